@@ -1,0 +1,68 @@
+"""The one error type for bad input, and the helpers that raise it."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+class PkvError(ValueError):
+    """Input that pkvframe cannot calculate with. The message names the place and the cause."""
+
+
+class RowError(PkvError):
+    """A `PkvError` that knows which elements of an array are bad, so a portfolio can name its rows."""
+
+    def __init__(self, bad: Any, describe: Callable[[int], str]) -> None:
+        super().__init__(describe(int(np.flatnonzero(bad)[0])))
+        self.bad = bad
+        self.describe = describe
+
+    def __reduce__(self) -> tuple[type[PkvError], tuple[str]]:
+        return PkvError, (str(self),)
+
+
+def require(condition: Any, message: str, *values: Any) -> None:
+    """Raise `PkvError` unless the condition holds for every element.
+
+    Each `{}` in the message takes the failing element of one of `values`. In a portfolio, only the
+    failing rows are reported.
+    """
+    if condition is True or np.asarray(condition).all():
+        return
+    good, *columns = np.broadcast_arrays(condition, *values)
+    raise RowError(~good, lambda row: message.format(*(column.flat[row] for column in columns)))
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a place in front of any `PkvError` raised inside."""
+    try:
+        yield
+    except PkvError as error:
+        raise PkvError(f"{place}: {error}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return the likely spelling of a word, or else the choices, as the tail of a message."""
+    from difflib import get_close_matches
+
+    choices = {choice.casefold(): choice for choice in known}
+    close = get_close_matches(word.casefold(), choices, n=1)
+    if close:
+        return f"; did you mean '{choices[close[0]]}'?"
+    listed = sorted(choices.values())
+    return f"; known: {', '.join(listed[:30])}{', ...' * (len(listed) > 30)}" if listed else ""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional library, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise PkvError(f'this needs the extra "{extra}": pip install "pkvframe[{extra}]"') from None

@@ -1,0 +1,1 @@
+"""Rechnungsgrundlagen and the small value types that everything else is built from."""

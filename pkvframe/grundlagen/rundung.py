@@ -1,0 +1,43 @@
+"""Commercial rounding, and where a tariff applies it."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from pkvframe.grundlagen.numeric import Betrag, plain
+from pkvframe.grundlagen.validators import Between
+
+# Floats miss a decimal tie such as 2.675 by a few units in the last place; this lifts them onto it.
+_LIFT = 1 + 2e-15
+_places = Between(0, 12, whole=True)
+
+
+def round_commercial(wert: Betrag, stellen: int | None = 2) -> Betrag:
+    """Round half away from zero, on the decimal value. `None` does not round.
+
+    >>> round_commercial(2.675), round_commercial(-0.5, 0)
+    (2.68, -1.0)
+    """
+    if stellen is None:
+        return plain(wert)
+    scale = 10.0**stellen
+    size = np.abs(wert) * scale
+    # Beyond 13 digits the lift would reach values that are no tie.
+    lifted = np.where(size < 1e13, size * _LIFT, size)
+    return plain(np.copysign(np.floor(lifted + 0.5), wert) / scale + 0.0)
+
+
+@attrs.frozen(kw_only=True)
+class Rundung:
+    """Decimal places at each point where a tariff rounds; `None` leaves a value as it is."""
+
+    beitrag: int | None = attrs.field(default=2, validator=_places)
+    ueberlebensfaktor: int | None = attrs.field(default=None, validator=_places)
+    barwerte: int | None = attrs.field(default=None, validator=_places)
+    stueckkosten: int | None = attrs.field(default=None, validator=_places)
+
+
+def round_down(wert: Betrag, stellen: int | None = 2) -> Betrag:
+    """Round towards minus infinity, for amounts that must not pass a limit."""
+    return wert if stellen is None else plain(np.floor(wert * 10.0**stellen + 1e-6) / 10.0**stellen)

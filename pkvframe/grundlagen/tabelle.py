@@ -1,0 +1,164 @@
+"""The one type for tabular results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, KeysView, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pkvframe.errors import PkvError, import_extra, suggestion
+from pkvframe.grundlagen.rundung import round_commercial
+
+_SHOWN_ROWS = 200
+
+
+class Tabelle:
+    """Named, read-only columns of equal length. `None` marks a cell that has no value.
+
+    `places` gives the decimal places that people see (default 2); the values keep their precision.
+    `notes` are remarks that belong under the table.
+
+    >>> tabelle = Tabelle({"alter": [30, 31], "beitrag": [337.86, 345.1]})
+    >>> tabelle.at(alter=31)["beitrag"]
+    345.1
+    """
+
+    def __init__(
+        self,
+        columns: Mapping[str, Any],
+        *,
+        places: Mapping[str, int] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        arrays = [np.asarray(column) for column in columns.values()]
+        try:
+            arrays = [np.array(np.atleast_1d(array)) for array in np.broadcast_arrays(*arrays)]
+        except ValueError:
+            raise PkvError(f"the columns {', '.join(columns)} differ in length") from None
+        for array in arrays:
+            array.flags.writeable = False
+        self._columns: dict[str, NDArray[Any]] = dict(zip(columns, arrays, strict=True))
+        self.places = dict(places or {})
+        self.notes = tuple(notes)
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: Iterable[Mapping[str, Any]],
+        *,
+        missing: Any = None,
+        places: Mapping[str, int] | None = None,
+        notes: Iterable[str] = (),
+    ) -> Tabelle:
+        """Return a table with every column that any row has; `missing` fills the gaps."""
+        rows = list(rows)
+        names = dict.fromkeys(name for row in rows for name in row)
+        columns = {name: [row.get(name, missing) for row in rows] for name in names}
+        return cls(columns, places=places, notes=notes)
+
+    def keys(self) -> KeysView[str]:
+        """Return the column names, so that `dict(tabelle)` works."""
+        return self._columns.keys()
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._columns:
+            raise KeyError(f"no column {name!r}{suggestion(str(name), self._columns)}")
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        """Return the number of rows."""
+        return len(next(iter(self._columns.values()), ()))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Tabelle)
+            and list(self) == list(other)
+            and all(np.array_equal(self[name], other[name]) for name in self)
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return the rows as dictionaries of plain Python values."""
+        columns = [column.tolist() for column in self._columns.values()]
+        return [dict(zip(self._columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def at(self, **key: Any) -> dict[str, Any]:
+        """Return the one row with these values, such as `at(alter=80)`."""
+        found = self.where(np.all([self[name] == value for name, value in key.items()], axis=0))
+        if len(found) != 1:
+            raise PkvError(f"{len(found)} rows have {key}, not one")
+        return found.rows()[0]
+
+    def where(self, mask: Any) -> Tabelle:
+        """Return the rows that a boolean mask or an index selects."""
+        return Tabelle({name: self[name][mask] for name in self}, places=self.places, notes=self.notes)
+
+    def select(self, *names: str) -> Tabelle:
+        """Return these columns."""
+        return Tabelle({name: self[name] for name in names}, places=self.places, notes=self.notes)
+
+    def to_pandas(self) -> Any:
+        """Return a pandas data frame."""
+        import pandas
+
+        return pandas.DataFrame(self._columns)
+
+    def to_polars(self) -> Any:
+        """Return a polars data frame."""
+        columns = {name: self[name].tolist() for name in self}
+        return import_extra("polars", "bestand").DataFrame(columns, strict=False)
+
+    def _texts(self, name: str) -> list[str]:
+        places = self.places.get(name, 2)
+        column = self[name]
+        if column.dtype.kind == "f":
+            return [f"{value:.{places}f}" for value in np.asarray(round_commercial(column, places)).tolist()]
+        return [
+            f"{round_commercial(cell, places):.{places}f}" if isinstance(cell, float) else _word(cell)
+            for cell in column.tolist()
+        ]
+
+    def __str__(self) -> str:
+        columns = []
+        for name in self:
+            texts = [name, *self._texts(name)]
+            width = max(map(len, texts))
+            is_text = any(isinstance(cell, str) for cell in self[name].tolist())
+            columns.append([text.ljust(width) if is_text else text.rjust(width) for text in texts])
+        lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+        return "\n".join([*lines, *([""] if self.notes else []), *self.notes])
+
+    def _head(self) -> Tabelle:
+        if len(self) <= _SHOWN_ROWS:
+            return self
+        head = self.where(slice(_SHOWN_ROWS))
+        head.notes = (f"The first {_SHOWN_ROWS} of {len(self)} rows.", *self.notes)
+        return head
+
+    def __repr__(self) -> str:
+        return str(self._head())
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        shown = self._head()
+        head = "".join(f"<th>{escape(name)}</th>" for name in shown)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
+            for row in zip(*map(shown._texts, shown), strict=True)
+        )
+        notes = "".join(f"<p>{escape(note)}</p>" for note in shown.notes)
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tabelle, (self._columns,), {"places": self.places, "notes": self.notes}
+
+
+def _word(cell: Any) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if cell is None else str(cell)

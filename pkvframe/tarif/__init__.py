@@ -1,0 +1,1 @@
+"""Tariffs: present values, premiums and reserves."""

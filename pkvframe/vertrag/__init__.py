@@ -1,0 +1,1 @@
+"""Contracts: their events, and their course year by year."""

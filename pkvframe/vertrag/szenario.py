@@ -1,0 +1,43 @@
+"""What happens to a contract if claims rise and investments earn more than assumed."""
+
+from __future__ import annotations
+
+import attrs
+
+from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.anpassung import Beitragsanpassung
+from pkvframe.vertrag.umstellung import Limitierung
+
+
+@attrs.frozen(kw_only=True)
+class Szenario:
+    """Yearly growth of claims and of the highest GKV contribution, and the investment yield.
+
+    `limitierung` applies to the adjustments that the trend triggers.
+    """
+
+    schadentrend: float = attrs.field(default=0.0, validator=validators.interest)
+    kapitalrendite: float | None = attrs.field(default=None, validator=validators.interest)
+    hoechstbeitragstrend: float = attrs.field(default=0.0, validator=validators.interest)
+    limitierung: Limitierung | None = None
+
+    def ausloesender_faktor(self, jahre: int, niveau: float) -> float:
+        """Return the factor for a contract year, if the tariff's claims are `niveau` times those at entry.
+
+        The last year that can have been observed lies two years back, as in § 15 (3) KVAV.
+        """
+        observed = [(1 + self.schadentrend) ** (jahre - back) for back in (4, 3, 2)]
+        return extrapolate_grundkopfschaden(observed) / niveau
+
+    def anpassung(self, tarif: Tarif, alter: int, faktor: float) -> Beitragsanpassung | None:
+        """Return the adjustment to the extrapolated claims, if the factor triggers one."""
+        if not triggers(faktor, tarif.schwellenwert):
+            return None
+        return Beitragsanpassung(alter=alter, tarif=tarif.with_trend(faktor), limitierung=self.limitierung)
+
+
+def triggers(faktor: float, schwelle: float) -> bool:
+    """Say whether a factor is more than the threshold away from 1 (§ 155 (3), (4) VAG)."""
+    return bool(round(abs(faktor - 1), 12) > schwelle)
