@@ -1,0 +1,1 @@
+"""Showing the work: the explanation, the HTML report, the workbook and plots."""

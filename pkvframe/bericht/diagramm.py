@@ -1,0 +1,125 @@
+"""Plots, described as data and drawn with matplotlib."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.output import replacing
+from pkvframe.files.text import PathLike
+
+# Told apart with any colour vision, and by their dashes in black and white.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+_DASHES = ("-", "--", "-.", ":")
+_STYLE = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "text.parse_math": False,
+    "svg.hashsalt": "pkvframe",
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Arial", "Helvetica"],
+}
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+}
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Diagramm:
+    """Series over `x`, each by its label: `linien`, `punkte`, and `flaechen`, which are stacked.
+
+    NaN leaves a gap. `marken` labels positions on the x axis, and `stufen` draws lines as yearly steps.
+    """
+
+    titel: str
+    x: Any
+    x_titel: str = "Alter"
+    y_titel: str = "Euro"
+    linien: Mapping[str, Any] = attrs.field(factory=dict)
+    punkte: Mapping[str, Any] = attrs.field(factory=dict)
+    flaechen: Mapping[str, Any] = attrs.field(factory=dict)
+    marken: Mapping[float, str] = attrs.field(factory=dict)
+    stufen: bool = False
+    logarithmisch: bool = False
+
+
+def save_plot(diagramme: Sequence[Diagramm], path: PathLike) -> None:
+    """Draw plots one above the other into a .png, .svg or .pdf file."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _UNDATED:
+        raise PkvError(f"{path}: a plot's ending must be .png, .svg or .pdf")
+    picture = _render(diagramme, kind, german=False, titled=True)
+    with replacing(path) as draft:
+        draft.write_bytes(picture)
+
+
+def inline_svg(diagramm: Diagramm, prefix: str) -> str:
+    """Return a plot with German numbers as an element for a page, its ids made unique by a prefix."""
+    svg = _render([diagramm], "svg", german=True, titled=False).decode()
+    svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :])
+    return re.sub(r"<[^>]*>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}-", tag[0]), svg)
+
+
+def _render(diagramme: Sequence[Diagramm], kind: str, *, german: bool, titled: bool) -> bytes:
+    style = import_extra("matplotlib.style", "bericht")
+    from matplotlib.figure import Figure
+
+    with style.context(["default", _STYLE]):
+        figure = Figure(figsize=(7.2, 3.1 * len(diagramme)), layout="constrained")
+        for axes, diagramm in zip(
+            figure.subplots(len(diagramme), squeeze=False)[:, 0], diagramme, strict=True
+        ):
+            _draw(axes, diagramm, german)
+            if titled:
+                axes.set_title(diagramm.titel, loc="left", fontweight="bold")
+        picture = io.BytesIO()
+        figure.savefig(picture, format=kind, dpi=140, metadata=_UNDATED[kind])
+    return picture.getvalue()
+
+
+def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
+    from matplotlib.ticker import MaxNLocator, NullFormatter
+
+    x, colours = diagramm.x, iter(_COLOURS * 20)
+    handles = []
+    if diagramm.flaechen:
+        fills = [next(colours) for _ in diagramm.flaechen]
+        handles += axes.stackplot(x, *diagramm.flaechen.values(), colors=fills, alpha=0.8, linewidth=0)
+    for values in diagramm.punkte.values():
+        handles += axes.plot(x, values, "o", markersize=2.5, color="#777777")
+    for number, values in enumerate(diagramm.linien.values()):
+        drawn = "steps-post" if diagramm.stufen else "default"
+        handles += axes.plot(x, values, linestyle=_DASHES[number % 4], color=next(colours), drawstyle=drawn)
+    for position, label in diagramm.marken.items():
+        axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
+        where = {"xycoords": ("data", "axes fraction"), "xytext": (-1, -2), "textcoords": "offset points"}
+        axes.annotate(
+            label, (position, 1), **where, rotation=90, ha="right", va="top", fontsize=7, color="#444444"
+        )
+    if diagramm.logarithmisch and any(np.any(np.greater(values, 0)) for values in diagramm.linien.values()):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.axhline(0, color="black", linewidth=0.6)
+    marks = str.maketrans(",.", ".,") if german else {}
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.8f}".rstrip("0").rstrip(".").translate(marks))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.set(xlabel=diagramm.x_titel, ylabel=diagramm.y_titel, xmargin=0.01)
+    axes.grid(axis="y", color="#e4e4e4")
+    labels = [*diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
+    if len(labels) > 1:
+        columns = min(len(labels), max(2, 95 // (max(map(len, labels)) + 8)))
+        axes.legend(
+            handles, labels, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.19)
+        )

@@ -1,0 +1,66 @@
+"""`pkvframe check`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from pkvframe.cli.command import Command, add_output_options, emit, number_argument, shows_all
+from pkvframe.errors import located
+from pkvframe.files.load import load_tarif
+from pkvframe.files.records import read_records
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.pruefung.check import check
+
+
+def add_check_options(parser: argparse.ArgumentParser) -> None:
+    """Add the inputs that some rules need."""
+    parser.add_argument("--vorversion", metavar="TARIF", help="the tariff's previous version")
+    parser.add_argument("--unternehmenszins", type=number_argument, metavar="RATE", help="the company's AUZ")
+    parser.add_argument(
+        "--neugeschaeft", metavar="FILE", help="a year's entrants, in the columns alter and anzahl"
+    )
+
+
+def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
+    """Return those inputs as arguments for `check`."""
+    entrants = None
+    if args.neugeschaeft:
+        records = read_records(args.neugeschaeft, "alter", "anzahl")
+        counts = records.numbers("anzahl")
+        records.require(counts >= 0, "anzahl", "is negative")
+        entrants = Alterstafel(0, np.bincount(records.ages("alter"), counts))
+    previous = load_tarif(args.vorversion) if args.vorversion else None
+    return {"vorversion": previous, "unternehmenszins": args.unternehmenszins, "neugeschaeft": entrants}
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
+    add_check_options(parser)
+    add_output_options(parser)
+
+
+def _run(args: argparse.Namespace) -> int:
+    tarif, inputs = load_tarif(args.tarif), check_inputs(args)
+    with located(args.tarif):
+        befunde = check(tarif, **inputs)
+    rows = [
+        {name: getattr(b, name) for name in ("norm", "status", "alter", "wert", "grenze", "text")}
+        for b in befunde
+    ]
+    if not shows_all(args):
+        rows = [row | {n: f"{row[n]:.8g}" for n in ("wert", "grenze") if row[n] is not None} for row in rows]
+    emit(Tabelle.from_rows(rows), args)
+    return int(any(befund.status == "verletzt" for befund in befunde))
+
+
+COMMAND = Command(
+    "check",
+    "statutory checks; exit status 1 if one is violated",
+    "pkvframe check tarife/2027/komfort.toml --vorversion tarife/komfort.toml --unternehmenszins 2.6%",
+    _configure,
+    _run,
+)

@@ -1,0 +1,111 @@
+"""What a command is, and the options and output that all commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pkvframe.errors import PkvError
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from pkvframe.grundlagen.tabelle import Tabelle
+
+
+class Command(NamedTuple):
+    """A subcommand. `configure` adds its arguments; `run` may return an exit status other than 0."""
+
+    name: str
+    summary: str
+    example: str
+    configure: Callable[[argparse.ArgumentParser], None]
+    run: Callable[[argparse.Namespace], int | None]
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--format`, `--output` and `--german-csv`, which `emit` follows."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--format", choices=["table", "csv", "json"], help="default: an aligned table")
+    group.add_argument("--output", metavar="FILE", help="write .csv, .json, .txt, .xlsx or .parquet")
+    group.add_argument("--german-csv", action="store_true", help="CSV with semicolons and decimal commas")
+
+
+def add_reader_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--blatt` and `--dezimal`, which settle what a table file leaves open."""
+    group = parser.add_argument_group("reading")
+    group.add_argument("--blatt", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--dezimal", choices=[",", "."], metavar="MARK", help='"," or ".", for numbers like 1.234'
+    )
+
+
+def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
+    """Print or save a table as the output options say. Its notes go to stderr unless people read it."""
+    from pkvframe.files.output import format_of, render, save_tabelle
+
+    kind = format_of(args.output) if args.output else args.format or ("csv" if args.german_csv else "table")
+    if args.format not in (None, kind):
+        raise PkvError(f"--format {args.format} does not go with the ending of {args.output}")
+    if args.german_csv and kind != "csv":
+        raise PkvError(f"--german-csv does not go with the format {kind}")
+    if args.output:
+        save_tabelle(tabelle, args.output, german_csv=args.german_csv)
+    else:
+        write(render(tabelle, kind, german_csv=args.german_csv), utf8=kind != "table")
+    if kind != "table":
+        for note in tabelle.notes:
+            print(f"note: {note}", file=sys.stderr)
+
+
+def write(text: str, *, utf8: bool = False) -> None:
+    """Write to stdout: in UTF-8 for programs, or as well as the console can show it."""
+    buffer = getattr(sys.stdout, "buffer", None)
+    if utf8 and buffer is not None:
+        sys.stdout.flush()
+        buffer.write(text.encode())
+    else:
+        sys.stdout.write(text)
+
+
+def shows_all(args: argparse.Namespace) -> bool:
+    """Say whether the output goes to a program, which wants every column."""
+    return bool(args.output or args.german_csv or args.format in ("csv", "json"))
+
+
+def _parsed(read: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        if (value := read(text)) is None:
+            raise argparse.ArgumentTypeError(f"'{text}' is not {expected}")
+        return value
+
+    return parse
+
+
+def _number(text: str) -> float | None:
+    from pkvframe.files.cells import readings
+
+    options = readings(text)
+    # A point is a decimal point, as everywhere on a command line; 1,234 could be either.
+    if "," in text and len(set(options.values())) > 1:
+        return None
+    return options.get(".", options.get(","))
+
+
+def _date(text: str) -> date | None:
+    from pkvframe.files.cells import as_date
+
+    return as_date(text)
+
+
+def _age(text: str) -> int | None:
+    from pkvframe.files.cells import as_age
+
+    return as_age(text)
+
+
+number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
+date_argument = _parsed(_date, "a date such as 2026-12-31 or 31.12.2026")
+age_argument = _parsed(_age, "an age or a number of years")

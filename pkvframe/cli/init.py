@@ -1,0 +1,41 @@
+"""`pkvframe init`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from pkvframe.cli.command import Command
+from pkvframe.errors import PkvError
+from pkvframe.files.output import replacing
+
+
+def _examples() -> Path:
+    package = Path(__file__).parents[1]
+    # A wheel carries the folder inside the package; a checkout has it beside.
+    return next(folder for folder in (package / "_tariffs", package.parent / "tariffs") if folder.is_dir())
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="created if need be; no file is overwritten")
+
+
+def _run(args: argparse.Namespace) -> None:
+    source = _examples()
+    files = {
+        args.folder / path.relative_to(source): path.read_bytes()
+        for path in source.rglob("*.*")
+        if path.is_file()
+    }
+    if changed := sorted(str(path) for path in files if path.exists() and path.read_bytes() != files[path]):
+        raise PkvError(f"nothing was copied, because these files would be overwritten: {', '.join(changed)}")
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    print(
+        f"Copied {len(files)} invented example files. Next: pkvframe premiums {args.folder / 'komfort.toml'}"
+    )
+
+
+COMMAND = Command("init", "copy the example tariffs, to start from", "pkvframe init tarife", _configure, _run)

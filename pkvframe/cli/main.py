@@ -1,0 +1,121 @@
+"""Finds the command, runs it, and turns bad input into a message and exit status 2."""
+
+from __future__ import annotations
+
+import argparse
+import codecs
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+import pkvframe
+from pkvframe.cli.command import Command
+from pkvframe.errors import PkvError, suggestion
+from pkvframe.registry import registry
+
+# Each is imported only when it is run, which keeps the start quick.
+BUILT_IN = ("init", "premiums", "project", "check", "trigger", "table", "plugins")
+
+_EXAMPLE = """\
+example:
+  pkvframe init tarife
+  pkvframe premiums tarife/komfort.toml
+  pkvframe COMMAND --help
+
+exit status: 0 done, 1 a check is violated, 2 bad input"""
+
+_SPELLED = {
+    "−": "-",
+    "·": "*",
+    "×": "x",
+    "€": "EUR",
+    "§": "Par.",
+    "≤": "<=",
+    "≥": ">=",
+    "ß": "ss",
+    "Σ": "Sum",
+}
+_SPELLED |= {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue"}
+
+
+def _built_in(name: str) -> Command:
+    command: Command = importlib.import_module(f"pkvframe.cli.{name}").COMMAND
+    return command
+
+
+def commands() -> dict[str, Command]:
+    """Return all commands, the plugins' too."""
+    built_in = {name: _built_in(name) for name in BUILT_IN}
+    return built_in | registry().named("pkvframe_commands", built_in.values())
+
+
+def parser_of(command: Command) -> argparse.ArgumentParser:
+    """Return the parser of one command. Abbreviations are off, so that new flags break no script."""
+    parser = argparse.ArgumentParser(
+        prog=f"pkvframe {command.name}",
+        description=command.summary,
+        epilog="example:\n" + "\n".join(f"  {line}" for line in command.example.splitlines()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.configure(parser)
+    return parser
+
+
+def _overview() -> str:
+    lines = [f"  {name:<14}{command.summary}" for name, command in commands().items()]
+    head = (
+        "usage: pkvframe [--version] COMMAND ...\n\nPremiums and reserves of German private health insurance."
+    )
+    return "\n".join([head, "", "commands:", *lines, "", _EXAMPLE])
+
+
+def _run(arguments: Sequence[str]) -> int:
+    name = arguments[0] if arguments else "--help"
+    if name in ("--version", "--help", "-h"):
+        print(f"pkvframe {pkvframe.__version__}" if name == "--version" else _overview())
+        return 0
+    command = _built_in(name) if name in BUILT_IN else commands().get(name)
+    if command is None:
+        raise PkvError(f"there is no command '{name}'{suggestion(name, commands())}")
+    try:
+        args = parser_of(command).parse_args(arguments[1:])
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return command.run(args) or 0
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Replace a letter that the console lacks: Δ becomes Delta."""
+    import unicodedata
+
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "").split()
+    greek = (
+        (name[-1].capitalize() if letter.isupper() else name[-1].lower()) if name[:1] == ["GREEK"] else "?"
+    )
+    return _SPELLED.get(letter, greek), error.start + 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    codecs.register_error("pkvframe", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="pkvframe")  # type: ignore[union-attr]
+    try:
+        status = _run(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has seen enough. Without this, Python complains while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (PkvError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return status

@@ -1,0 +1,48 @@
+"""`pkvframe premiums`."""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from pkvframe.cli.command import Command, add_output_options, age_argument, emit
+from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.files.load import load_tarif
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
+    parser.add_argument("--alter", type=age_argument, nargs="+", metavar="X", help="only these entry ages")
+    parser.add_argument("--variante", metavar="NAME", help="the premiums of one of the tariff's variants")
+    parser.add_argument("--dauer", type=age_argument, nargs="+", metavar="N", help="durations, for a variant")
+    add_output_options(parser)
+
+
+def _run(args: argparse.Namespace) -> None:
+    tarif = load_tarif(args.tarif)
+    with located(args.tarif):
+        ages = np.array(args.alter or tarif.neugeschaeftsalter)
+        tarif.monatsbeitrag(ages)  # refuses ages that the tariff lacks
+        if args.variante:
+            varianten = {variante.name: variante for variante in tarif.varianten}
+            if args.variante not in varianten:
+                raise PkvError(
+                    f"has no table [varianten.{args.variante}]{suggestion(args.variante, varianten)}"
+                )
+            tabelle = varianten[args.variante].beitragstabelle(tarif, ages, args.dauer or ())
+        elif args.dauer:
+            raise PkvError("--dauer goes with --variante")
+        else:
+            tabelle = tarif.beitragstabelle()
+            tabelle = tabelle.where(ages - tarif.mindestalter) if args.alter else tabelle
+    emit(tabelle, args)
+
+
+COMMAND = Command(
+    "premiums",
+    "premiums and present values by entry age",
+    "pkvframe premiums tarife/komfort.toml\npkvframe premiums tarife/komfort.toml --alter 30 40 --format csv",
+    _configure,
+    _run,
+)

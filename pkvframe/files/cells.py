@@ -1,0 +1,123 @@
+"""What a single cell means: a number, an age, a date, or nothing."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import date, datetime
+from functools import lru_cache
+from typing import TypeAlias
+
+from pkvframe.limits import MAX_ALTER
+
+Cell: TypeAlias = str | float | date
+
+MISSING = frozenset(
+    ["", "na", "n/a", "nan", "null", "none", "#nv", "#n/a", "-", "–", "—", ".", "...", "k.a."]
+)
+DATE_FORMS = "write 31.12.2026 or 2026-12-31"
+GESCHLECHTER = {
+    **dict.fromkeys(["m", "männlich", "maennlich", "mann", "male"], "m"),
+    **dict.fromkeys(["w", "f", "weiblich", "frau", "female"], "w"),
+}
+
+_EXPONENTS = {"%": -2, "‰": -3}
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)(?:€|eur)? ?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
+    r"(?:e(?P<exponent>[-+]?[0-9]{1,3}))? ?(?P<unit>%|‰|€|euro?)?"
+)
+_DIGITS = {
+    mark: re.compile(rf"(?:[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+_AGE = re.compile(r"(?:alter )?([0-9]{1,3})(?:[.,]0+)? ?(?:j\.?|jahre?|years?)? ?(?:\+|und (?:älter|mehr))?")
+_TIME = r"(?:[ t][0-9]{1,2}:[0-9:.]+z?)?"
+_DATES = (
+    re.compile(rf"(?P<y>[0-9]{{4}})[-/](?P<m>[0-9]{{1,2}})[-/](?P<d>[0-9]{{1,2}}){_TIME}"),
+    re.compile(rf"(?P<d>[0-9]{{1,2}})\. ?(?P<m>[0-9]{{1,2}})\. ?(?P<y>[0-9]{{4}}){_TIME}"),
+    re.compile(r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"),
+)
+
+
+def shown(cell: Cell) -> str:
+    """Return a cell as the text a person sees."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    return cell.strip() if isinstance(cell, str) else cell.isoformat()
+
+
+def tidied(cell: Cell) -> str:
+    """Return a cell without stray spaces and invisible marks."""
+    text = shown(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\ufeff]", "", text))
+        text = text.replace("−", "-").replace("’", "'")
+    return " ".join(text.split())
+
+
+def folded(cell: Cell) -> str:
+    """Return a cell without regard to letter case either."""
+    return tidied(cell).lower()
+
+
+def is_missing(cell: Cell) -> bool:
+    """Say whether a cell is empty or marked as having no value."""
+    return isinstance(cell, str) and folded(cell) in MISSING
+
+
+@lru_cache(maxsize=4096)
+def readings(cell: Cell) -> dict[str, float]:
+    """Return the number that a cell holds under each decimal mark that fits it.
+
+    >>> readings("1.234"), readings("2,7 %")
+    ({'.': 1.234, ',': 1234.0}, {',': 0.027})
+    """
+    if isinstance(cell, float):
+        return dict.fromkeys(".,", cell) if math.isfinite(cell) else {}
+    match = isinstance(cell, str) and len(cell) < 100 and _NUMBER.fullmatch(folded(cell))
+    if not match or not re.search("[0-9]", match["digits"]) or (match["sign"] and match["late_sign"]):
+        return {}
+    # Shifting the exponent keeps "2,7 %" the very same float as 0.027.
+    exponent = int(match["exponent"] or 0) + _EXPONENTS.get(match["unit"], 0)
+    values = {}
+    for mark, pattern in _DIGITS.items():
+        if pattern.fullmatch(match["digits"]):
+            digits = re.sub(f"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
+            value = float(f"{match['sign']}{match['late_sign']}{digits}e{exponent}")
+            if math.isfinite(value):
+                values[mark] = value
+    return values
+
+
+def as_age(cell: Cell) -> int | None:
+    """Return the age in a cell such as `40`, `40,0`, `1 Jahr` or `100 und älter`."""
+    text = folded(cell)
+    if text == "unter 1 jahr":
+        return 0
+    match = _AGE.fullmatch(text)
+    return int(match[1]) if match and int(match[1]) <= MAX_ALTER else None
+
+
+def as_date(cell: Cell) -> date | None:
+    """Return the date in a cell. `01/02/2024` and two-digit years could mean several, so they are none."""
+    if isinstance(cell, date):
+        return cell.date() if isinstance(cell, datetime) else cell
+    text = folded(cell)
+    for pattern in _DATES:
+        if match := pattern.fullmatch(text):
+            try:
+                return date(int(match["y"]), int(match["m"]), int(match["d"]))
+            except ValueError:
+                return None
+    return None
+
+
+def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:
+    """Return the names a heading answers to: itself, and `Rate [q]` also to `Rate` and `q`."""
+    text = spelling(cell)
+    names = {text, text.translate({228: "ae", 246: "oe", 252: "ue", 223: "ss"})}
+    if match := re.fullmatch(r"(.+?) (?:\[(.+)\]|\(.+\)|in (?:%|‰|€|euro?))", text[:200]):
+        names |= set(match.groups())
+    return names - {"", None}

@@ -1,0 +1,111 @@
+"""A TOML file, merged with the files that it extends."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from pkvframe.errors import PkvError
+from pkvframe.files.text import decode, read_bytes, sha256
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.limits import MAX_FILE_DEPTH, MAX_TOML_BYTES
+
+FORMAT = 1
+Key: TypeAlias = tuple[str | int, ...]
+
+
+class Document(NamedTuple):
+    """Merged content, and the file that each key was last set in."""
+
+    content: dict[str, Any]
+    origins: dict[Key, Quelle]
+
+    def origin(self, key: Key) -> Quelle:
+        """Return the file that holds a key, or the table around it."""
+        while key not in self.origins:
+            key = key[:-1]
+        return self.origins[key]
+
+
+def parse(path: Path) -> tuple[dict[str, Any], Quelle]:
+    """Return one file's own content."""
+    content = read_bytes(path, MAX_TOML_BYTES)
+    try:
+        return tomllib.loads(decode(content, path)), Quelle(str(path), sha256(content))
+    except PkvError:
+        raise
+    except ValueError as error:
+        raise PkvError(f"{path}: is not valid TOML: {error}") from None
+    except RecursionError:
+        raise PkvError(f"{path}: is nested too deeply") from None
+
+
+def beside(holder: str, name: str) -> Path:
+    """Return the path that a file means, whichever slashes it uses."""
+    path = Path(holder).parent / name.replace("\\", "/")
+    short = os.path.normpath(path)
+    # Through a linked folder, ".." leads elsewhere than the shortened path.
+    return Path(short) if "\0" in name or os.path.realpath(short) == os.path.realpath(path) else path
+
+
+def extend_chain(chain: tuple[Path, ...], path: Path) -> tuple[Path, ...]:
+    """Return a chain of references with one more file, unless it closes a circle or grows too long."""
+    if "\0" in str(path):
+        raise PkvError(f"{str(path)!r} is no file name")
+    for start, earlier in enumerate(chain):
+        if os.path.realpath(earlier) == os.path.realpath(path):
+            circle = " -> ".join(map(str, (*chain[start:], path)))
+            raise PkvError(f"files refer to each other in a circle: {circle}")
+    if len(chain) > MAX_FILE_DEPTH:
+        raise PkvError(f"{chain[0]}: refers through more than {MAX_FILE_DEPTH} files, which is the limit")
+    return (*chain, path)
+
+
+def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
+    """Return a file merged over the one it names with `erweitert`."""
+    chain = extend_chain(chain, path)
+    content, quelle = parse(path)
+    version = content.pop("format", None)
+    if type(version) is not int or version != FORMAT:
+        if type(version) is int and version > FORMAT:
+            raise PkvError(f"{path}: format {version} needs a newer pkvframe; this one reads format {FORMAT}")
+        raise PkvError(f"{path}: format: the file must start with format = {FORMAT}")
+    document = Document({}, {})
+    if (base := content.pop("erweitert", None)) is not None:
+        if not isinstance(base, str):
+            raise PkvError(f"{path}: erweitert: must be the name of a file, not {base!r}")
+        try:
+            document = read_document(beside(str(path), base), chain)
+        except PkvError as error:
+            raise PkvError(f"{path}: erweitert: {error}" if len(chain) == 1 else str(error)) from None
+    document.origins[()] = quelle
+    _merge(document.content, content, (), document.origins, quelle)
+    return document
+
+
+def is_age_table(value: dict[str, Any]) -> bool:
+    """Say whether a TOML table is one value, which is replaced whole, rather than a section."""
+    if value.keys() & {"datei", "spalte", "stufen", "ab_alter"} or isinstance(value.get("werte"), list):
+        return True
+    return bool(value) and all(key.isdecimal() for key in value)
+
+
+def _merge(
+    base: dict[str, Any], over: dict[str, Any], at: Key, origins: dict[Key, Quelle], quelle: Quelle
+) -> None:
+    if len(at) > 100:
+        raise PkvError(f"{quelle.datei}: is nested too deeply")
+    for name, value in over.items():
+        key = (*at, name)
+        section = isinstance(value, dict) and not is_age_table(value)
+        if name in base and not (section and isinstance(base[name], dict) and not is_age_table(base[name])):
+            del base[name]
+            for old in [old for old in origins if old[: len(key)] == key]:
+                del origins[old]
+        origins[key] = quelle
+        if section:
+            _merge(base.setdefault(name, {}), value, key, origins, quelle)
+        else:
+            base[name] = value

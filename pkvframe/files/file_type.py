@@ -1,0 +1,26 @@
+"""Kinds of TOML file."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from pkvframe.registry import registry
+
+
+class FileType(NamedTuple):
+    """A kind of TOML file other than a tariff: known by a top-level `key`, read as `cls`, run by `command`."""
+
+    name: str
+    key: str
+    cls: type
+    command: str
+
+
+def file_type_of(content: dict[str, Any]) -> FileType | None:
+    """Return the kind of a file's content; `None` for a tariff."""
+    if "ausscheideordnung" in content or "profil" in content:
+        return None
+    from pkvframe.vertrag.vertrag import Vertrag
+
+    kinds = registry().named("pkvframe_file_types", [FileType("contract", "tarif", Vertrag, "project")])
+    return next((kind for kind in kinds.values() if kind.key in content), None)

@@ -1,0 +1,142 @@
+"""Writing results. A file appears only once it is complete."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.tabelle import Tabelle
+
+# Text that a spreadsheet would run as a formula: anything but a plain number after a sign.
+FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+SIGNED_NUMBER = r"^[-+]?[0-9., ]*(?:[eE][-+]?[0-9]+)? ?[%€]?$"
+_ENDINGS = {".csv": "csv", ".json": "json", ".txt": "table", ".xlsx": "xlsx", ".parquet": "parquet"}
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a path to write to, which takes the place of `path` only if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
+    draft = target.with_name(f".{target.stem[:100]}.{os.getpid()}.part{target.suffix}")
+    try:
+        draft.touch()
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise PkvError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write a UTF-8 file, whole or not at all."""
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def format_of(path: PathLike) -> str:
+    """Return the format that a file's ending asks for."""
+    ending = Path(path).suffix.lower()
+    if ending not in _ENDINGS:
+        raise PkvError(f"{path}: the ending must be one of {', '.join(_ENDINGS)}")
+    return _ENDINGS[ending]
+
+
+def save_tabelle(tabelle: Tabelle, path: PathLike, *, german_csv: bool = False) -> None:
+    """Save a table as .csv, .json, .txt, .xlsx or .parquet. `german_csv` is CSV as German Excel reads it."""
+    kind = format_of(path)
+    if kind == "xlsx":
+        with workbook(path) as book:
+            write_rows(book, list(tabelle), (list(row.values()) for row in tabelle.rows()))
+    elif kind == "parquet":
+        with replacing(path) as draft:
+            tabelle.to_polars().write_parquet(draft)
+    else:
+        write_text(path, render(tabelle, kind, german_csv=german_csv))
+
+
+def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
+    """Return a table as text for people (`table`) or for programs (`csv`, `json`)."""
+    if kind == "table":
+        return f"{tabelle}\n"
+    rows = [{name: _denoised(cell) for name, cell in row.items()} for row in tabelle.rows()]
+    if kind == "json":
+        import json
+
+        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+    text = io.StringIO()
+    writer = csv.writer(
+        text, delimiter=";" if german_csv else ",", lineterminator="\r\n" if german_csv else "\n"
+    )
+    writer.writerow(map(as_text, tabelle))
+    writer.writerows([_csv_cell(cell, german_csv) for cell in row.values()] for row in rows)
+    return "\ufeff" * german_csv + text.getvalue()
+
+
+def as_text(text: str) -> str:
+    """Return text so that a spreadsheet shows it instead of running it."""
+    import re
+
+    return f"'{text}" if text.startswith(FORMULA_START) and not re.match(SIGNED_NUMBER, text) else text
+
+
+def _denoised(cell: Any) -> Any:
+    """Drop the float noise in the last digits, which lies far below a cent."""
+    return (
+        round(float(f"{cell:.15g}"), 12 if abs(cell) < 1 else 10) + 0.0 if isinstance(cell, float) else cell
+    )
+
+
+def _csv_cell(cell: Any, german: bool) -> str:
+    if isinstance(cell, float):
+        digits = np.format_float_positional(cell, min_digits=2)
+        return digits.replace(".", ",") if german else digits
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return as_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
+
+
+@contextmanager
+def workbook(path: PathLike) -> Iterator[Any]:
+    """Yield an XlsxWriter workbook in which text stays text and the bytes depend on the content alone."""
+    from datetime import datetime
+
+    xlsxwriter = import_extra("xlsxwriter", "excel")
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "default_date_format": "yyyy-mm-dd"}
+    content = io.BytesIO()
+    book = xlsxwriter.Workbook(content, {**options, "in_memory": True, "remove_timezone": True})
+    book.set_properties({"created": datetime(2000, 1, 1)})
+    yield book
+    book.close()
+    with replacing(path) as draft:
+        draft.write_bytes(content.getvalue())
+
+
+def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:
+    """Add a sheet with a frozen header and these rows."""
+    sheet = book.add_worksheet()
+    # Without this, XlsxWriter takes "{=...}" for an array formula.
+    sheet.add_write_handler(str, lambda sheet, *arguments: sheet.write_string(*arguments))
+    sheet.write_row(0, 0, names, book.add_format({"bold": True}))
+    sheet.freeze_panes(1, 0)
+    for column, name in enumerate(names):
+        sheet.set_column(column, column, max(11, len(name) + 2))
+    for line, row in enumerate(rows, 1):
+        if sheet.write_row(line, 0, row):
+            raise PkvError(f"row {line} does not fit into a worksheet; write .csv or .parquet instead")

@@ -1,0 +1,354 @@
+"""Finds the table in a sheet: its headings, its rows of data, and what their cells mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pkvframe.errors import PkvError, suggestion
+from pkvframe.files import cells
+from pkvframe.files.cells import Cell, as_age, folded, is_missing, names_of, readings, shown, tidied
+from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.limits import MAX_AMOUNT
+
+Spalte: TypeAlias = str | int
+HEADER_ROWS = 100
+_SUM = re.compile(r"(summe|gesamt|insgesamt|total|zusammen|mittel|durchschnitt|sum\b)")
+
+
+class NoSuchColumn(PkvError):
+    """A sheet lacks a column, so another sheet may be the one that is meant."""
+
+
+def cell_at(row: Sequence[Cell], column: int) -> Cell:
+    """Return a cell; rows may be cut short."""
+    return row[column] if column < len(row) else ""
+
+
+def has_digit(cell: Cell) -> bool:
+    """Say whether a cell could be data rather than a label."""
+    return not isinstance(cell, str) or any(map(str.isdigit, cell))
+
+
+def is_age(cell: Cell) -> bool:
+    """Say whether a cell holds an age."""
+    return as_age(cell) is not None
+
+
+class Records:
+    """The rows of data in a sheet, with columns found by heading or by number (from 1).
+
+    A row is data if its cell in the `key` column passes `is_key`. Without a `key`, it is the first column.
+    """
+
+    def __init__(
+        self, sheet: Sheet, key: Spalte | None, is_key: Callable[[Cell], bool], dezimal: str | None = None
+    ) -> None:
+        if dezimal not in (None, ",", "."):
+            raise PkvError(f'dezimal is "," or ".", not {dezimal!r}')
+        self.sheet, self._is_key, self._dezimal = sheet, is_key, dezimal
+        self._first, self.key = self._find_start(key)
+        self._header = sheet.rows[: self._first]
+        self._data = [
+            i for i in range(self._first, len(sheet.rows)) if self._is_data(sheet.rows[i], self.key)
+        ]
+        self._selected = self._data
+        self._refuse_wide_rows()
+
+    def _is_data(self, row: list[Cell], key: int) -> bool:
+        filled = sum(cell != "" for cell in row)
+        return self._is_key(cell_at(row, key)) and (
+            filled > 1 or bool(readings(row[key])) or is_age(row[key])
+        )
+
+    def _find_start(self, key: Spalte | None) -> tuple[int, int]:
+        rows = self.sheet.rows
+        column = None if key is None or not str(key).isdecimal() else int(key) - 1
+        start = 0
+        if isinstance(key, str) and column is None:
+            places = [
+                (i, j)
+                for i, row in enumerate(rows[:HEADER_ROWS])
+                for j, cell in enumerate(row)
+                if folded(key) in names_of(cell) and sum(other != "" for other in row) > 1
+            ]
+            if not places:
+                widest = max(
+                    rows[:HEADER_ROWS], key=lambda row: sum(not has_digit(c) and c != "" for c in row)
+                )
+                raise NoSuchColumn(
+                    f"{self.sheet.place}: no column '{key}'{suggestion(key, map(shown, widest))}"
+                )
+            start, column = places[0]
+        for index in range(start, len(rows)):
+            filled = [j for j, cell in enumerate(rows[index]) if shown(cell)]
+            candidate = filled[0] if column is None else column
+            titled = index == 0 and len(filled) == 1
+            if candidate >= 0 and not titled and self._is_data(rows[index], candidate):
+                return index, candidate
+        if key is None:
+            raise NoSuchColumn(
+                f"{self.sheet.place}: the first column holds no ages; name one with altersspalte"
+            )
+        raise NoSuchColumn(f"{self.sheet.place}: the column {key} holds no usable values")
+
+    def _refuse_wide_rows(self) -> None:
+        width = max(map(len, self._header), default=0)
+        for index in self._data if self.sheet.delimiter and width > 1 else ():
+            if any(map(shown, self.sheet.rows[index][width:])):
+                raise PkvError(
+                    f"{self._place(index)}: has more cells than the {width} headings; "
+                    f"is '{self.sheet.delimiter}' both delimiter and part of a number?"
+                )
+
+    def _place(self, index: int, column: int | None = None) -> str:
+        place = f"{self.sheet.place}, line {self.sheet.lines[index]}"
+        return place if column is None else f"{place}, column {self.label(column)}"
+
+    # Columns
+
+    @cached_property
+    def _headings(self) -> list[list[Cell]]:
+        """The stacked headings of each column, top first. A merged heading spans the cells to its right."""
+        width = max(len(row) for row in [*self._header, self.sheet.rows[self._first]])
+        stacks: list[list[Cell]] = [[] for _ in range(width)]
+        rows = [
+            row
+            for row in self._header[-HEADER_ROWS:]
+            if any(map(shown, row[self.key + 1 :] or row[: self.key]))
+        ]
+        for number, row in enumerate(rows, 1):
+            spanning: Cell = ""
+            for column in range(width):
+                cell = cell_at(row, column)
+                if shown(cell):
+                    spanning = cell if column != self.key and number < len(rows) else ""
+                if heading := cell if shown(cell) else spanning:
+                    stacks[column].append(heading)
+        return stacks
+
+    def label(self, column: int) -> str:
+        """Return a column's headings, or its number if it has none."""
+        stack = self._headings[column] if column < len(self._headings) else []
+        return " / ".join(map(shown, stack)) or str(column + 1)
+
+    def headings(self) -> list[str]:
+        """Return the lowest heading of every column that has one."""
+        return [shown(stack[-1]) for stack in self._headings if stack]
+
+    def _matches(self, name: str) -> list[int]:
+        """Return the columns that fit best. Letter case decides only between names such as k_x and K_x."""
+        for parts, short, spelling in product(([name], name.split("/")), (False, True), (tidied, folded)):
+            found = [
+                column
+                for column, stack in enumerate(self._headings)
+                if {spelling(part) for part in parts}
+                <= {n for cell in stack for n in (names_of(cell, spelling) if short else [spelling(cell)])}
+            ]
+            if found:
+                # Flag columns beside the values share their merged heading.
+                headed = [column for column in found if shown(cell_at(self._header[-1], column))]
+                numeric = [column for column in found if self._holds_numbers(column)]
+                return numeric or headed or found
+        return []
+
+    def _holds_numbers(self, column: int) -> bool:
+        return any(readings(cell_at(self.sheet.rows[index], column)) for index in self._data)
+
+    def has(self, name: str) -> bool:
+        """Say whether a column has this heading."""
+        return bool(self._matches(name))
+
+    def column(self, spalte: Spalte) -> int:
+        """Return the index of the one column with this heading or number."""
+        found = [] if isinstance(spalte, int) else self._matches(spalte)
+        if not found and str(spalte).isdecimal() and 1 <= int(spalte) <= len(self._headings):
+            return int(spalte) - 1
+        if not found:
+            known = [shown(cell) for stack in self._headings for cell in stack]
+            hint = (
+                suggestion(str(spalte), known) or f"; it has no headings, so use 1 to {len(self._headings)}"
+            )
+            raise NoSuchColumn(f"{self.sheet.place}: no column '{spalte}'{hint}")
+        if len(found) > 1:
+            choices = ", ".join(f"{column + 1} ({self.label(column)})" for column in found)
+            raise PkvError(
+                f"{self.sheet.place}: the name '{spalte}' fits the columns {choices}; "
+                'set spalte to one of these numbers, or to stacked headings as "upper / lower"'
+            )
+        return found[0]
+
+    # Rows
+
+    def keep(self, filter: Mapping[Spalte, Any]) -> None:
+        """Keep only the rows that have these values in these columns."""
+        for spalte, value in filter.items():
+            column, wanted = self.column(spalte), folded(str(value))
+            present = self.texts(column + 1)
+            self._selected = [
+                i for i, text in zip(self._selected, present, strict=True) if folded(text) == wanted
+            ]
+            if not self._selected:
+                hint = suggestion(str(value), set(present))
+                raise PkvError(
+                    f"{self.sheet.place}: no row has '{value}' in the column {self.label(column)}{hint}"
+                )
+
+    @property
+    def lines(self) -> list[int]:
+        """The line of each row."""
+        return [self.sheet.lines[index] for index in self._selected]
+
+    def quelle(self, stelle: str = "") -> Quelle:
+        """Return where values from here came from."""
+        return Quelle(
+            str(self.sheet.path), self.sheet.sha256, ", ".join(filter(None, [self.sheet.name, stelle]))
+        )
+
+    def require(self, condition: Any, spalte: Spalte, cause: str) -> None:
+        """Refuse the first row for which a condition fails."""
+        if not np.all(condition):
+            index, column = self._selected[int(np.argmin(condition))], self.column(spalte)
+            cell = shown(cell_at(self.sheet.rows[index], column))
+            raise PkvError(
+                f"{self._place(index, column)}: {f'{cell!r}' if cell else 'the empty cell'} {cause}"
+            )
+
+    def require_unique(self, spalte: Spalte, *keys: Any) -> None:
+        """Refuse the first row that repeats an earlier one's keys."""
+        seen: dict[Any, int] = {}
+        first = [seen.setdefault(key, row) == row for row, key in enumerate(zip(*keys, strict=True))]
+        self.require(first, spalte, "is repeated; if the file holds several tables, choose one with --filter")
+
+    # Values
+
+    def _cells(self, spalte: Spalte) -> list[Cell]:
+        column = self.column(spalte)
+        return [cell_at(self.sheet.rows[index], column) for index in self._selected]
+
+    def texts(self, spalte: Spalte) -> list[str]:
+        """Return a column as text."""
+        return [shown(cell) for cell in self._cells(spalte)]
+
+    def ages(self, spalte: Spalte) -> Ints:
+        """Return a column of ages."""
+        self._refuse_stray_rows(self.column(spalte))
+        ages = [as_age(cell) for cell in self._cells(spalte)]
+        self.require([age is not None for age in ages], spalte, "is no age in whole years")
+        return np.array(ages, dtype=np.int64)
+
+    def years(self, spalte: Spalte) -> Ints:
+        """Return a column of years, which spreadsheets sometimes write as 2.024."""
+        found = [
+            [n for n in readings(cell).values() if n.is_integer() and 0 <= n < 1e4]
+            for cell in self._cells(spalte)
+        ]
+        self.require([bool(years) for years in found], spalte, "is no year")
+        return np.array([max(years) for years in found], dtype=np.int64)
+
+    def dates(self, spalte: Spalte, *, optional: bool = False) -> Any:
+        """Return a column of dates as datetime64, with NaT for empty cells if they are allowed."""
+        self._refuse_stray_rows(self.column(spalte))
+        values = self._cells(spalte)
+        found: list[date | None] = [cells.as_date(cell) for cell in values]
+        good = [
+            day is not None or (optional and is_missing(cell))
+            for day, cell in zip(found, values, strict=True)
+        ]
+        self.require(good, spalte, f"is no clear date; {cells.DATE_FORMS}")
+        return np.array(found, dtype="datetime64[D]")
+
+    def numbers(self, spalte: Spalte, *, optional: bool = False) -> Floats:
+        """Return a column of numbers, with NaN for empty cells if they are allowed."""
+        column, values = self.column(spalte), self._cells(spalte)
+        self._refuse_stray_rows(column)
+        options = [readings(cell) for cell in values]
+        empty = [optional and is_missing(cell) for cell in values]
+        self.require([bool(o) or e for o, e in zip(options, empty, strict=True)], spalte, "is no number")
+        mark = self._dezimal or self._decimal_mark(spalte, options)
+        self.require([not o or mark in o for o in options], spalte, f"does not use the decimal mark '{mark}'")
+        numbers = np.array([option.get(mark, np.nan) for option in options])
+        self.require(~(np.abs(numbers) > MAX_AMOUNT), spalte, "is too large")
+        return numbers
+
+    def _decimal_mark(self, spalte: Spalte, options: list[dict[str, float]]) -> str:
+        if marks := _marks(options):
+            return marks[0]
+        clear = [len(set(option.values())) < 2 for option in options]
+        if all(clear):
+            return "."
+        rows = (self.sheet.rows[index] for index in self._data)
+        marks = _marks(readings(cell) for row in rows for cell in row)
+        if len(marks) == 1:
+            return marks[0]
+        # Between commas, a dot is a decimal point: programs that write 1.234 for 1234 use semicolons.
+        if self.sheet.delimiter != "," or any("," in text for text in self.texts(spalte)):
+            cause = 'may have a decimal mark or a thousands separator; set dezimal to "," or "."'
+            self.require(clear, spalte, cause)
+        return "."
+
+    def _refuse_stray_rows(self, column: int) -> None:
+        """Refuse a row that has a value but no usable key. Sums, titles and footers pass."""
+        rows, data = self.sheet.rows, set(self._data)
+        for index in range(max(self._first - 1, 1), len(rows)):
+            key, value = cell_at(rows[index], self.key), cell_at(rows[index], column)
+            if index in data or column == self.key or not (readings(value) or cells.as_date(value)):
+                continue
+            inside = self._first < index < self._data[-1] and not _SUM.match(folded(key))
+            if inside or re.match(r"[-+]?[0-9]", folded(key)):
+                raise PkvError(
+                    f"{self._place(index, self.key)}: '{shown(key)}' is not usable, but the row has values"
+                )
+
+
+def _marks(options: Iterable[dict[str, float]]) -> list[str]:
+    """Return the decimal marks that some cell proves, first seen first."""
+    return list(dict.fromkeys(next(iter(option)) for option in options if len(option) == 1))
+
+
+def pick_sheet(sheets: list[Sheet], blatt: str | int | None, open_sheet: Callable[[Sheet], Any]) -> Any:
+    """Open the named sheet, or the only one that has the columns wanted."""
+    path, names = sheets[0].path, [sheet.name for sheet in sheets]
+    if blatt is not None and sheets[0].name:
+        named = [sheet for sheet in sheets if folded(sheet.name) == folded(str(blatt))]
+        if not named and str(blatt).isdecimal():
+            named = sheets[int(blatt) - 1 : int(blatt)]
+        if not named:
+            raise PkvError(f"{path}: no sheet '{blatt}' with content{suggestion(str(blatt), names)}")
+        sheets = named[:1]
+    opened, refusals = {}, []
+    for sheet in sheets:
+        try:
+            opened[sheet.name] = open_sheet(sheet)
+        except NoSuchColumn as error:
+            refusals.append(str(error))
+    if len(opened) > 1:
+        raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt")
+    if not opened:
+        raise PkvError("\n".join(refusals))
+    return next(iter(opened.values()))
+
+
+def read_records(
+    datei: PathLike, *spalten: str, blatt: str | int | None = None, dezimal: str | None = None
+) -> Records:
+    """Return the table of a CSV file or workbook that has these columns. The first must hold digits."""
+
+    def open_sheet(sheet: Sheet) -> Records:
+        records = Records(sheet, spalten[0], has_digit, dezimal)
+        for spalte in spalten:
+            records.column(spalte)
+        return records
+
+    found: Records = pick_sheet(read_sheets(Path(datei)), blatt, open_sheet)
+    return found

@@ -1,0 +1,245 @@
+"""From TOML to attrs classes with cattrs: strictly, and with every mistake reported at once."""
+
+from __future__ import annotations
+
+import os
+import types
+import typing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import Enum
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import attrs
+import cattrs
+
+from pkvframe.errors import PkvError, suggestion
+from pkvframe.files import kinds
+from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
+from pkvframe.files.file_type import file_type_of
+from pkvframe.files.scalars import SCALARS, is_percent, wrong
+from pkvframe.files.sheets import read_sheets
+from pkvframe.files.table_spec import TableSpec
+from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel
+from pkvframe.grundlagen.validators import Between, Validator
+from pkvframe.grundlagen.zuschlagssystem import Kosten
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Variante
+
+_MOST_PROBLEMS = 50
+
+
+class _Reported(Exception):
+    """A part could not be built, and its mistakes are already on the list."""
+
+
+class Reader:
+    """Reads files and those they refer to, each only once."""
+
+    def __init__(self) -> None:
+        self._sheets = cache(read_sheets)
+        self._loaded: dict[tuple[str, type], Any] = {}
+        self._chain: tuple[Path, ...] = ()
+        self._document = Document({}, {})
+        self._key: Key = ()
+        self._problems: list[str] = []
+        self._converter = converter = cattrs.BaseConverter()
+        # Later registrations win.
+        converter.register_structure_hook_func(attrs.has, self._instance)
+        converter.register_structure_hook_func(_origin_in(list, tuple, Sequence), self._array)
+        converter.register_structure_hook_func(_origin_in(dict, Mapping), self._mapping)
+        converter.register_structure_hook_func(_origin_in(Literal), self._word)
+        converter.register_structure_hook_func(_origin_in(typing.Union, types.UnionType), self._union)
+        converter.register_structure_hook_func(lambda t: t in (Alterstafel, Tafelschar), self._table)
+        converter.register_structure_hook(Enum, self._word)
+        converter.register_structure_hook(Path, lambda value, _: self._path(SCALARS[str](value)))
+        for kind in SCALARS:
+            converter.register_structure_hook(kind, lambda value, kind: SCALARS[kind](value))
+
+    def load(self, path: Path, cls: type) -> Any:
+        """Return the object that a file describes."""
+        outer, chain = self._chain, extend_chain(self._chain, path)
+        name = (os.path.realpath(path), cls)
+        if name not in self._loaded:
+            self._chain = chain
+            try:
+                self._loaded[name] = self.build(self._open(path, cls), cls)
+            except PkvError as error:
+                self._loaded[name] = error
+            finally:
+                self._chain = outer
+        if isinstance(self._loaded[name], PkvError):
+            raise self._loaded[name]
+        return self._loaded[name]
+
+    def _open(self, path: Path, cls: type) -> Document:
+        document = read_document(path)
+        kind = file_type_of(document.content)
+        if kind and not issubclass(kind.cls, cls) and kind.key not in kinds.keys_of(cls):
+            raise PkvError(
+                f"{path}: is a {kind.name} file, not a {cls.__name__}; try pkvframe {kind.command}"
+            )
+        if (
+            not kind
+            and not issubclass(cls, Tarif)
+            and "ausscheideordnung" in document.content.keys() - kinds.keys_of(cls)
+        ):
+            raise PkvError(f"{path}: is a tariff file, not a {cls.__name__}; try pkvframe premiums")
+        return document
+
+    def build(self, document: Document, cls: type) -> Any:
+        """Return the object for a document, or raise one error with all its mistakes."""
+        outer = self._document, self._key, self._problems
+        self._document, self._key, self._problems = document, (), []
+        try:
+            with self._at():
+                built: Any = self._converter.structure(document.content, cls)
+            if self._problems:
+                problems = list(dict.fromkeys(self._problems))
+                more = [f"... and {len(problems) - _MOST_PROBLEMS} more"] * (len(problems) > _MOST_PROBLEMS)
+                raise PkvError("\n".join(problems[:_MOST_PROBLEMS] + more))
+        finally:
+            self._document, self._key, self._problems = outer
+        if isinstance(built, Tarif):
+            origins = {".".join(map(str, key)): quelle for key, quelle in document.origins.items()}
+            object.__setattr__(built, "herkunft", origins)
+        return built
+
+    # Where we are, and what went wrong
+
+    @contextmanager
+    def _at(self, *step: str | int) -> Iterator[None]:
+        """Descend to a key. An error there is noted, and reading goes on beside it."""
+        outer = self._key
+        self._key = (*outer, *step)
+        try:
+            yield
+        except _Reported:
+            pass
+        except PkvError as error:
+            key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self._key)[1:]
+            place = ": ".join(filter(None, [self._document.origin(self._key).datei, key]))
+            self._problems += [f"{place}: {line}" for line in str(error).splitlines()]
+        finally:
+            self._key = outer
+
+    def _each(self, parts: Mapping[Any, Callable[[], Any]]) -> dict[Any, Any]:
+        """Build every part under its key, and fail only after all were tried."""
+        built = {}
+        for key, build in parts.items():
+            with self._at(key):
+                built[key] = build()
+        if len(built) < len(parts):
+            raise _Reported
+        return built
+
+    def _later(self, value: Any, kind: Any) -> Callable[[], Any]:
+        return lambda: self._converter.structure(value, kind)
+
+    def _path(self, name: str) -> Path:
+        return beside(self._document.origin(self._key).datei, name)
+
+    # One hook for each kind of type
+
+    def _instance(self, value: Any, declared: type) -> Any:
+        if isinstance(value, str) and issubclass(declared, Tarif):
+            return self.load(self._path(value), declared)
+        if not isinstance(value, dict):
+            raise wrong(value, "the name of a tariff file" if issubclass(declared, Tarif) else "a table")
+        value = dict(value)
+        tag, choose = kinds.chooser(declared)
+        chosen = value.pop(tag, None)
+        cls = self._each({tag: lambda: choose(chosen)})[tag]
+        fields = kinds.fields_of(cls)
+        keys = [*value, *(key for key, field in fields.items() if field.default is attrs.NOTHING)]
+        built = self._each({key: partial(self._field, cls, value, key) for key in keys})
+        try:
+            return cls(**{fields[key].alias: part for key, part in built.items()})
+        except (ValueError, TypeError) as error:  # a subclass may use attrs' own validators
+            raise PkvError(str(error.args[0] if error.args else error)) from error
+
+    def _field(self, cls: type, section: dict[str, Any], key: str) -> Any:
+        fields = kinds.fields_of(cls)
+        if key not in fields:
+            known = [*fields, "klasse", *(["erweitert"] if not self._key[:-1] else [])]
+            raise PkvError(f"unknown key{suggestion(key, known)}")
+        if key not in section:
+            raise PkvError("is missing")
+        field, value = fields[key], section[key]
+        rule = field.validator
+        in_euros = (
+            section.get("system") == "starr" if cls is Kosten else isinstance(rule, Between) and not rule.rate
+        )
+        if in_euros and is_percent(value):
+            raise wrong(value, "an amount")
+        if field.type == tuple[Variante, ...]:
+            return self._variants(value)
+        built = self._converter.structure(value, field.type or Any)
+        if isinstance(rule, Validator) and built is not None and (problem := rule.problem(built)):
+            raise PkvError(problem)
+        return built
+
+    def _variants(self, value: Any) -> list[Any]:
+        if not isinstance(value, dict):
+            raise wrong(value, "a table")
+
+        def later(name: str) -> Callable[[], Any]:
+            return lambda: self._converter.structure(
+                value[name], kinds.registered("pkvframe_varianten", name)
+            )
+
+        return list(self._each({name: later(name) for name in value if value[name] is not False}).values())
+
+    def _array(self, value: Any, kind: Any) -> Any:
+        if not isinstance(value, list):
+            raise wrong(value, "an array")
+        items = get_args(kind) or (Any,)
+        if get_origin(kind) is not tuple or items[-1] is Ellipsis:
+            items = items[:1] * len(value)
+        if len(items) != len(value):
+            raise PkvError(f"must have {len(items)} values, not {len(value)}")
+        built = self._each({i: self._later(part, items[i]) for i, part in enumerate(value)}).values()
+        return list(built) if get_origin(kind) is list else tuple(built)
+
+    def _mapping(self, value: Any, kind: Any) -> dict[Any, Any]:
+        if not isinstance(value, dict):
+            raise wrong(value, "a table")
+        keys, values = get_args(kind) or (str, Any)
+        built = self._each({key: self._later(part, values) for key, part in value.items()})
+        if keys is not int:
+            return built
+        if odd := [key for key in built if not (key.isdecimal() and len(key) < 10 and str(int(key)) == key)]:
+            raise PkvError(f"the key '{odd[0]}' must be a whole number")
+        return {int(key): part for key, part in built.items()}
+
+    def _word(self, value: Any, kind: Any) -> Any:
+        choices = {c: c for c in get_args(kind)} or {member.value: member for member in kind}
+        if isinstance(value, dict | list) or value not in choices:
+            raise PkvError(f"cannot be {value!r}{suggestion(str(value), map(str, choices))}")
+        return choices[value]
+
+    def _union(self, value: Any, kind: Any) -> Any:
+        options = get_args(kind)
+        # TOML has no null: false unsets a value, such as an inherited one.
+        if value is False and type(None) in options and bool not in options:
+            return None
+        return self._converter.structure(value, kinds.best_fit(value, options))
+
+    def _table(self, value: Any, kind: type) -> Any:
+        if kind is Tafelschar and kinds.is_family(value) and "je" not in value:
+            return Tafelschar(self._mapping(value, dict[int, Alterstafel]))
+        if isinstance(value, dict):
+            built = self._instance(value, TableSpec).build(self._sheets)
+        elif type(value) in (int, float) or is_percent(value):
+            built = as_alterstafel(SCALARS[float](value))
+        else:
+            raise wrong(value, "an age table: a number, { ab_alter, werte }, { stufen } or { datei, spalte }")
+        if not isinstance(built, kind):
+            raise PkvError("needs one table for each entry age" if kind is Tafelschar else "takes no je")
+        return built
+
+
+def _origin_in(*origins: Any) -> Callable[[Any], bool]:
+    return lambda kind: get_origin(kind) in origins

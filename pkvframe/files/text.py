@@ -1,0 +1,73 @@
+"""Bytes and text from disk, however they were saved."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import stat
+from pathlib import Path
+from typing import TypeAlias
+
+from pkvframe.errors import PkvError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def file_size(path: Path) -> int:
+    """Return the size of an ordinary file, or say why it cannot be read."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise PkvError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise PkvError(f"{path}: is {'a folder' if stat.S_ISDIR(status.st_mode) else 'no ordinary file'}")
+    return status.st_size
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a file's content, unless it is larger than the limit."""
+    if (size := file_size(path)) > limit:
+        raise PkvError(f"{path}: has {size / 2**20:.0f} MiB; the limit is {limit // 2**20} MiB")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise PkvError(f"{path}: {error.strerror}") from None
+
+
+def sha256(content: bytes) -> str:
+    """Return the hash by which reports and manifests identify a file."""
+    import hashlib
+
+    return hashlib.sha256(content).hexdigest()
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """Return the encoding that a file's first bytes give away, if any."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", head[1:200:2]), ("utf-16-be", head[0:200:2])):
+        if high_bytes and high_bytes.count(0) > len(high_bytes) / 2:
+            return encoding
+    return None
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Return text from UTF-8, UTF-16 or Windows-1252."""
+    marked = marked_encoding(content)
+    for encoding in [marked] if marked else ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise PkvError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252")

@@ -1,0 +1,1 @@
+"""Statutory checks and auslösende Faktoren."""

@@ -1,0 +1,206 @@
+"""Checks of premiums and reserves (§§ 8 (3), 10 and 27 KVAV, §§ 146 and 152 to 155 VAG)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
+from pkvframe.pruefung.regel import Regel
+from pkvframe.tarif.altersgruppe import gruppenart
+from pkvframe.tarif.tarif import Tarif
+
+
+def _premium_noise(tarif: Tarif, ages: Ints) -> Floats:
+    """Return how far apart the tariff's own rounding can put two equal monthly premiums."""
+
+    def unit(stellen: int | None) -> float:
+        return 0.0 if stellen is None else 10.0**-stellen
+
+    rundung = tarif.rundung
+    # Each step of a recursion may be off by half a unit, so A/G and a by half a unit for each year of a.
+    steps = unit(rundung.barwerte) * (tarif.profil.grundkopfschaden + tarif.nettopraemie(ages))
+    return np.asarray(unit(rundung.beitrag) + steps / (12 * (1 - tarif.proportionalzuschlag(ages))) + 1e-9)
+
+
+def _reserves(tarif: Tarif, entry: Ints) -> tuple[Floats, Floats]:
+    """Return the reserve, lifted by the rounding noise, and the survivors, as [entrant, contract year]."""
+    ages = entry[:, None] + np.arange(tarif.endalter - tarif.beginnalter + 1)
+    running, ages = ages <= tarif.endalter, np.minimum(ages, tarif.endalter)
+    noise = (
+        12
+        * (_premium_noise(tarif, entry)[:, None] + _premium_noise(tarif, ages))
+        / 2
+        * tarif.rentenbarwert(ages)
+    )
+    reserve = tarif.alterungsrueckstellung(entry[:, None], ages) + noise
+    stay = np.cumprod(tarif.verbleibswahrscheinlichkeit(ages), axis=1)
+    return reserve * running, np.hstack([np.ones((len(entry), 1)), stay[:, :-1]])
+
+
+def negative_rueckstellung(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, x = auftrag.tarif, auftrag.tarif.neugeschaeftsalter
+    reserve, survivors = _reserves(tarif, x)
+    # The rule limits Zillmerung, so only the years from entry on count, not a negative stretch late in life.
+    years = np.cumprod(reserve < 0, axis=1).sum(axis=1)
+    most = gesetz.NEGATIVJAHRE_EINZELN
+    limit = np.minimum(most.wert, gesetz.NEGATIVANTEIL_VERTRAGSDAUER.wert * (tarif.endalter + 1 - x))
+    zillmered = np.greater(tarif.zillmersatz(x), 0) & (x < tarif.endalter)
+    regel = Regel(
+        most.fundstelle,
+        "Years with a negative reserve, for each entrant",
+        "Jahre mit negativer Einzelrückstellung",
+    )
+    yield regel.at_most(years[zillmered], limit[zillmered], x[zillmered])
+
+    most = gesetz.NEGATIVJAHRE_ZUGANG
+    regel = Regel(
+        most.fundstelle,
+        "Years with a negative reserve, for a year's new business",
+        "Jahre mit negativer Gesamtrückstellung eines Zugangsjahres",
+    )
+    if not zillmered.any():
+        yield regel.befund("ok")
+    elif auftrag.neugeschaeft is not None:
+        table = auftrag.neugeschaeft
+        known = (table.ab_alter <= x) & (x <= table.bis_alter)
+        weights = known * table(np.clip(x, table.ab_alter, table.bis_alter))
+        if not np.any(weights):
+            raise PkvError(f"neugeschaeft has no entrants at the entry ages {x[0]}-{x[-1]}")
+        yield regel.at_most(np.cumprod(weights @ (reserve * survivors) < 0).sum(), most.wert)
+    elif (reserve[:, : most.wert + 1] >= 0).all(axis=0).any():
+        # In some year no entrant is negative, so no mix of them is.
+        yield regel.befund(
+            "ok",
+            "holds for any mix of entry ages",
+            "gilt für jede Altersverteilung",
+            wert=float(years.max()),
+            grenze=most.wert,
+        )
+    elif years.min() > most.wert:
+        yield regel.at_most(years.min(), most.wert)
+    else:
+        yield regel.lacks("--neugeschaeft")
+
+
+def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, gruppen = auftrag.tarif, auftrag.tarif.altersgruppen
+    ages: dict[str, list[int]] = {"kinder": [], "jugendliche": [], "ausbildung": []}
+    for gruppe in gruppen:
+        ages[gruppenart(gruppe, gruppen)] += range(gruppe.von, gruppe.bis + 1)
+    kinder, jugend, ausbildung = (np.array(found, dtype=np.int64) for found in ages.values())
+    norm = gesetz.KINDER_BIS.fundstelle
+    if not gruppen:
+        yield Regel(norm, "Premiums go by single ages", "Prämienstaffel nach Einzelaltern").befund("ok")
+    if kinder.size:
+        yield Regel(norm, "Children are under 16", "Kinder unter 16 Jahren").at_most(
+            kinder, gesetz.KINDER_BIS.wert, kinder
+        )
+    if jugend.size:
+        regel = Regel(norm, "Youths are under 21", "Jugendliche unter 21 Jahren")
+        yield regel.at_most(jugend, gesetz.JUGENDLICHE_BIS.wert, jugend)
+        regel = Regel(
+            norm,
+            "The youths span no more ages than the children",
+            "Nicht mehr Alter bei Jugendlichen als bei Kindern",
+        )
+        yield regel.at_most(jugend.size, jugend.min(), jugend)
+    if ausbildung.size:
+        sizes = [
+            g.bis - g.von + 1
+            for g in gruppen
+            if gruppenart(g, gruppen) == "ausbildung"
+            for _ in range(g.von, g.bis + 1)
+        ]
+        regel = Regel(norm, "Ages in each group of trainees", "Alter je Gruppe im Ausbildungstarif")
+        yield regel.at_most(sizes, gesetz.AUSBILDUNGSGRUPPE_ALTER.wert, ausbildung)
+
+    regel = Regel(
+        gesetz.AUSBILDUNG_BIS.fundstelle,
+        "Premiums rise by plan only for the young and for trainees",
+        "Planmäßig steigende Prämien nur bis 21 oder in Ausbildung",
+    )
+    if gruppen:
+        limits = [gesetz.JUGENDLICHE_BIS.wert] * (kinder.size + jugend.size) + [
+            gesetz.AUSBILDUNG_BIS.wert
+        ] * ausbildung.size
+        grouped = np.concatenate([kinder, jugend, ausbildung])
+        yield regel.at_most(grouped, limits, grouped)
+    regel = Regel(
+        gesetz.AUSBILDUNG_BIS.fundstelle,
+        "No adult's premium rises at the Grenzalter",
+        "Kein Anstieg der Prämie im Grenzalter",
+    )
+    x = tarif.neugeschaeftsalter
+    yield regel.at_most(
+        tarif.tarifbeitrag(x, tarif.endalter), tarif.monatsbeitrag(x), x, slack=_premium_noise(tarif, x)
+    )
+
+
+def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, unisex = auftrag.tarif, gesetz.UNISEX_AB
+    regel = Regel(
+        unisex.fundstelle,
+        f"Only tariffs introduced before {unisex.wert} differ by sex",
+        f"Geschlechtsabhängig nur bei Einführung vor dem {unisex.wert:%d.%m.%Y}",
+    )
+    if tarif.eingefuehrt is None:
+        yield (
+            regel.lacks("eingefuehrt")
+            if tarif.geschlecht
+            else regel.befund("ok", "unisex", "geschlechtsunabhängig")
+        )
+    elif tarif.geschlecht:
+        status: Status = "ok" if tarif.eingefuehrt < unisex.wert else "verletzt"
+        yield regel.befund(
+            status, f"introduced {tarif.eingefuehrt}", f"eingeführt am {tarif.eingefuehrt:%d.%m.%Y}"
+        )
+    elif tarif.eingefuehrt < unisex.wert:
+        yield regel.befund(
+            "hinweis", "this one is older, yet unisex", "dieser Tarif ist älter, aber geschlechtsunabhängig"
+        )
+    else:
+        yield regel.befund("ok", "unisex", "geschlechtsunabhängig")
+
+
+def fallende_praemien(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, x = auftrag.tarif, auftrag.tarif.neugeschaeftsalter
+    regel = Regel(
+        "§ 146 (2) VAG",
+        "No entrant pays less than a younger one",
+        "Kein Neuzugang zahlt weniger als ein jüngerer",
+    )
+    entry = np.asarray(tarif.monatsbeitrag(x)) + np.zeros(len(x))
+    young = x < tarif.zuschlagssystem.grenzalter
+    highest = np.concatenate([np.maximum.accumulate(entry[young]), np.maximum.accumulate(entry[~young])])
+    # Compared with the highest premium so far, so that many falls of a cent each do not pass as rounding.
+    yield regel.at_least(entry, highest, x, slack=_premium_noise(tarif, x))
+
+
+def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif = auftrag.tarif
+    if tarif.art == "notlagentarif":
+        regel = Regel("§ 153 (2) VAG", "All pay one premium", "Einheitliche Prämie für alle")
+        ages = tarif.alle_alter
+        premiums = np.asarray(tarif.monatsbeitrag(ages))
+        yield regel.at_most(premiums, premiums.min(), ages, slack=_premium_noise(tarif, ages))
+    if tarif.art in ("basistarif", "standardtarif"):
+        regel = Regel(
+            "§ 152 (3) VAG", "The amount payable is capped", "Zahlbeitrag ist auf den Höchstbeitrag begrenzt"
+        )
+        cap = tarif.hoechstbeitrag()
+        yield regel.lacks("hoechstbeitrag") if cap is None else regel.befund("ok", grenze=cap)
+    most = gesetz.SCHWELLE_LEISTUNGEN
+    regel = Regel(
+        most.fundstelle,
+        "The threshold for claims is within the statutory one",
+        "Schwellenwert höchstens gesetzlich",
+    )
+    yield regel.at_most(tarif.schwellenwert, most.wert)
+
+
+RULES = (negative_rueckstellung, altersgruppen, geschlecht, fallende_praemien, sozialtarife)

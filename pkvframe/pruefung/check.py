@@ -1,0 +1,32 @@
+"""Runs the core's rules and the plugins'."""
+
+from __future__ import annotations
+
+import re
+
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.pruefung import beitraege, grundlagen
+from pkvframe.pruefung.befund import Befund, Pruefauftrag
+from pkvframe.registry import registry
+from pkvframe.tarif.tarif import Tarif
+
+
+def check(
+    tarif: Tarif,
+    *,
+    vorversion: Tarif | None = None,
+    unternehmenszins: float | None = None,
+    neugeschaeft: Alterstafel | None = None,
+) -> list[Befund]:
+    """Return what a Treuhänder checks, ordered by statute. A rule that lacks its input is `ungeprueft`."""
+    auftrag = Pruefauftrag(
+        tarif=tarif, vorversion=vorversion, unternehmenszins=unternehmenszins, neugeschaeft=neugeschaeft
+    )
+    befunde = [befund for rule in (*grundlagen.RULES, *beitraege.RULES) for befund in rule(auftrag)]
+    befunde += [befund for _, befund in registry().call("pkvframe_befunde", auftrag=auftrag)]
+    return sorted(befunde, key=_order)
+
+
+def _order(befund: Befund) -> tuple[bool, bool, list[int]]:
+    numbers = [int(number) for number in re.findall("[0-9]+", befund.norm)]
+    return "KVAV" not in befund.norm, "VAG" not in befund.norm, numbers

@@ -1,0 +1,134 @@
+"""The two auslösende Faktoren (§§ 15 and 16 KVAV, § 155 (3) and (4) VAG)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError, require
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.numeric import Ints, amounts, whole_ages
+from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
+from pkvframe.limits import MAX_ALTER
+from pkvframe.tarif.altersgruppe import gruppenart
+from pkvframe.tarif.barwerte import barwerte
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.szenario import triggers
+
+
+@attrs.frozen(kw_only=True)
+class AusloesenderFaktor:
+    """The factor of one Beobachtungseinheit, with the intermediate values by name."""
+
+    art: str
+    einheit: str
+    faktor: float
+    schwelle: float
+    zwischenwerte: Mapping[str, float]
+
+    @property
+    def ausgeloest(self) -> bool:
+        """Whether the premiums must be reviewed."""
+        return triggers(self.faktor, self.schwelle)
+
+
+def faktor_leistungen(
+    tarif: Tarif, *, jahr: Any, alter: Any, bestand: Any, schaden: Any, kinder_mit_jugendlichen: bool = False
+) -> list[AusloesenderFaktor]:
+    """Return G_ext/G for each Beobachtungseinheit observed, from the last three years (KVAV Anlage 2).
+
+    `bestand` is the mean count and `schaden` the claims incurred, less risk surcharges. Ages above
+    `endalter` count as that age.
+    """
+    ages = np.minimum(
+        whole_ages(alter, tarif.mindestalter, MAX_ALTER, f"the tariff {tarif.name}"), tarif.endalter
+    )
+    years, ages, counts, claims = np.broadcast_arrays(
+        jahr, ages, amounts(bestand, "bestand"), amounts(schaden, "schaden")
+    )
+    require(counts >= 0, "bestand must not be negative, but is {} at age {}", counts, ages)
+    last_three = np.unique(years)[-3:].tolist()
+    if len(last_three) < 3 or last_three[2] - last_three[0] != 2:
+        raise PkvError(
+            f"the factor needs the last three years in a row, not {', '.join(f'{y:g}' for y in last_three)}"
+        )
+    faktoren = []
+    for einheit, own_ages in _units(tarif, kinder_mit_jugendlichen).items():
+        rows = np.isin(ages, own_ages)
+        if not counts[rows].any():
+            continue
+        adults = own_ages[0] == tarif.beginnalter
+        grund = tarif.profil.grundkopfschaden if adults else float(tarif.kopfschaden(int(own_ages[0])))
+        observed = []
+        for year in last_three:
+            of_year = rows & (years == year)
+            calculated = np.sum(counts[of_year] * tarif.kopfschaden(ages[of_year]))
+            require(calculated > 0, "{} has no bestand with calculated claims in {:g}", einheit, year)
+            observed.append(float(grund * claims[of_year].sum() / calculated))
+        extrapolated = extrapolate_grundkopfschaden(observed)
+        steps = dict(zip(("g_1", "g_2", "g_3"), observed, strict=True))
+        faktoren.append(
+            AusloesenderFaktor(
+                art="leistungen",
+                einheit=einheit,
+                faktor=extrapolated / grund,
+                schwelle=min(tarif.schwellenwert, gesetz.SCHWELLE_LEISTUNGEN.wert),
+                zwischenwerte={**steps, "g_extrapoliert": extrapolated, "g_rechnungsmaessig": grund},
+            )
+        )
+    require(bool(faktoren), "the observations hold no bestand")
+    return faktoren
+
+
+def _units(tarif: Tarif, kinder_mit_jugendlichen: bool) -> dict[str, Ints]:
+    units: dict[str, list[int]] = {"erwachsene": tarif.erwachsenenalter.tolist()}
+    for gruppe in tarif.altersgruppen:
+        name = gruppenart(gruppe, tarif.altersgruppen)
+        if kinder_mit_jugendlichen and name != "ausbildung":
+            name = "kinder_und_jugendliche"
+        units.setdefault(name, []).extend(range(gruppe.von, gruppe.bis + 1))
+    return {name: np.array(ages) for name, ages in units.items()}
+
+
+def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> AusloesenderFaktor:
+    """Return the largest mean, over the age ranges of § 16 KVAV, of A on the newest table over A on the tariff's.
+
+    Both are without lapse. Past the end of the new table the tariff's own rates hold. Age groups calculate
+    with no mortality, so adults are the only unit.
+    """
+    ages = tarif.erwachsenenalter
+    own = np.asarray(tarif.ausscheideordnung.sterbetafel(ages))
+    covered = min(tarif.endalter, max(sterbetafel.bis_alter, gesetz.STERBLICHKEIT_BEREICHE.wert[-1][1]))
+    new = sterbetafel.between(tarif.beginnalter, covered, "the new sterbetafel")
+    require(
+        (new >= 0) & (new <= 1),
+        "the new sterbetafel is {} at age {}, which is no probability",
+        new,
+        ages[: len(new)],
+    )
+    claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
+    values = [
+        barwerte(claims, (1 - q) / (1 + tarif.rechnungszins), None)
+        for q in (np.append(new, own[len(new) :]), own)
+    ]
+    # Krankenhaustagegeld is a tagegeld too, but runs for life. Krankentagegeld ends by 75 (§ 196 VVG).
+    until_retirement = tarif.art == "tagegeld" and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert
+    ranges = (
+        gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if until_retirement else gesetz.STERBLICHKEIT_BEREICHE
+    ).wert
+    means = {}
+    for low, high in ranges:
+        if (inside := (low <= ages) & (ages <= high) & (values[1] > 0)).any():
+            means[f"mittel_{low}_{high}"] = float(np.mean(values[0][inside] / values[1][inside]))
+    require(bool(means), "the tariff {} has no claims at the ages of § 16 KVAV", tarif.name)
+    return AusloesenderFaktor(
+        art="sterblichkeit",
+        einheit="erwachsene",
+        faktor=max(means.values()),
+        schwelle=gesetz.SCHWELLE_STERBLICHKEIT.wert,
+        zwischenwerte=means,
+    )

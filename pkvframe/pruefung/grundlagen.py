@@ -1,0 +1,238 @@
+"""Checks of the bases: interest, lapse and loadings (§§ 4 to 8 KVAV, § 50 VAG)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem, stufen
+from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
+from pkvframe.pruefung.regel import Regel
+from pkvframe.tarif.tarif import Tarif
+
+VOLLSCHUTZ = ("vollversicherung", "basistarif", "standardtarif")
+
+
+def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    zins, highest = auftrag.tarif.rechnungszins, gesetz.HOECHSTRECHNUNGSZINS
+    regel = Regel(
+        highest.fundstelle,
+        "Interest is within the statutory maximum",
+        "Rechnungszins höchstens Höchstrechnungszins",
+    )
+    yield regel.at_most(zins, highest.wert)
+    regel = Regel(
+        highest.fundstelle,
+        "Interest is within the Aktuarieller Unternehmenszins",
+        "Rechnungszins höchstens Aktuarieller Unternehmenszins",
+    )
+    limit = auftrag.unternehmenszins
+    yield regel.lacks("--unternehmenszins") if limit is None else regel.at_most(zins, limit)
+
+
+def storno_im_basistarif(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif = auftrag.tarif
+    if tarif.art != "basistarif":
+        return
+    regel = Regel(
+        "§ 5 (2) KVAV", "Only lapse to the statutory system counts", "Nur Abgang zur GKV ist eingerechnet"
+    )
+    ages, ordnung = tarif.erwachsenenalter[:-1], tarif.ausscheideordnung
+    lapse = np.asarray(ordnung.stornotafel(ages))
+    if ordnung.storno_gkv is not None:
+        allowed = ordnung.storno_gkv.between(
+            tarif.beginnalter, tarif.endalter, "ausscheideordnung.storno_gkv"
+        )
+        yield regel.at_most(lapse, allowed[:-1], ages)
+    else:
+        yield regel.lacks("ausscheideordnung.storno_gkv") if lapse.any() else regel.befund("ok")
+
+
+def profil(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    werte, age = auftrag.tarif.profil.werte, auftrag.tarif.profil.normierungsalter
+    if age is not None and werte.ab_alter <= age <= werte.bis_alter and abs(float(werte(age)) - 1) > 1e-4:
+        regel = Regel(
+            "§ 6 KVAV",
+            "The profile is not 1 at the normierungsalter",
+            "Profil im Normierungsalter ungleich 1",
+        )
+        yield regel.befund("hinweis", alter=str(age), wert=float(werte(age)), grenze=1.0)
+
+
+def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, least = auftrag.tarif, gesetz.MINDESTSICHERHEITSZUSCHLAG
+    system = tarif.zuschlagssystem
+    regel = Regel(
+        least.fundstelle,
+        "The safety loading reaches the minimum",
+        "Sicherheitszuschlag erreicht den Mindestsatz",
+    )
+    yield regel.at_least(system.sicherheit(tarif.alle_alter), least.wert, tarif.alle_alter)
+    regel = Regel(
+        least.fundstelle,
+        "It does so in the first years, after paying acquisition costs",
+        "Ebenso in den ersten Jahren, nach Abzug der Abschlusskosten",
+    )
+    x = tarif.neugeschaeftsalter
+    early = [
+        system.sicherheit(np.minimum(x + year, tarif.endalter), year)
+        for year in range(system.abschluss_aus_sicherheit_jahre)
+    ]
+    yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
+    for variante in tarif.varianten:
+        if isinstance(own := getattr(variante, "zuschlagssystem", None), Zuschlagssystem):
+            regel = Regel(
+                least.fundstelle,
+                f"It does so in the variant {variante.name}",
+                f"Ebenso in der Variante {variante.name}",
+            )
+            yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
+
+
+def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    umlage = stufen(system.basistarifzuschlag)
+    if tarif.art in VOLLSCHUTZ:
+        regel = Regel(
+            "§ 8 (1) KVAV",
+            "Full cover has the loading for the Basistarif's cap",
+            "Zuschlag für den Basistarif ist eingerechnet",
+        )
+        # The social tariffs' loadings are set for the whole industry, so the insurer cannot add one.
+        missing: Status = "verletzt" if tarif.art == "vollversicherung" else "hinweis"
+        yield regel.befund("ok" if min(umlage) > 0 else missing, wert=min(umlage))
+    elif tarif.art == "zusatz" or tarif.art == "pflege":
+        regel = Regel(
+            "§ 8 (1) KVAV",
+            "Supplementary cover has no loading for the social tariffs",
+            "Zusatztarif ohne Zuschläge für Basis- und Standardtarif",
+        )
+        yield regel.at_most(max(*umlage, *stufen(system.standardtarifzuschlag)), 0)
+    addition = tarif.profil.vorerkrankungszuschlag
+    regel = Regel(
+        "§ 8 (1) KVAV",
+        "The Basistarif, and no other, has a loading for pre-existing conditions",
+        "Zuschlag für Vorerkrankungen im Basistarif und nur dort",
+    )
+    if tarif.art != "basistarif":
+        yield regel.at_most(addition, 0)
+    elif addition:
+        yield regel.befund("ok", wert=addition)
+    else:
+        yield regel.befund(
+            "hinweis", "none is stated, so the profile must contain it", "nicht gesondert ausgewiesen"
+        )
+
+
+def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    if tarif.art == "tagegeld":
+        return
+    ages = tarif.erwachsenenalter
+    regel = Regel(
+        "§ 8 (4) KVAV",
+        "Adults' costs are amounts, not shares of the premium",
+        "Kostenzuschläge der Erwachsenen sind absolut",
+    )
+    share = max(system.kosten.summe()) * (system.kosten.system == "proportional")
+    if share and tarif.art == "pflege":
+        yield regel.befund(
+            "hinweis",
+            "shares are allowed for Pflegetagegeld only",
+            "proportional nur im Pflegetagegeld",
+            wert=share,
+        )
+    else:
+        yield regel.at_most(share, 0, ages)
+    regel = Regel(
+        "§ 8 (4) KVAV",
+        "Costs are the same at all ages, except that direct acquisition costs may end",
+        "Kostenzuschläge sind altersunabhängig, bis auf den Wegfall der unmittelbaren Abschlusskosten",
+    )
+    kosten, senior = system.kosten, ages >= system.grenzalter
+    others = (kosten.abschluss_mittelbar, kosten.schadenregulierung, kosten.verwaltung)
+    before, after = stufen(kosten.abschluss_unmittelbar, endet=True)
+    steps = [abs(high - low) for low, high in map(stufen, others)] + [max(after - before, 0)]
+    fixed = tarif.stueckkosten(ages) + np.zeros(len(ages))
+    drift = np.abs(fixed - np.where(senior, fixed[-1], fixed[0]))
+    yield regel.at_most(drift + senior * (not senior.all()) * max(steps), 0, ages, slack=1e-9)
+
+
+def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    ages = tarif.erwachsenenalter[tarif.erwachsenenalter >= gesetz.GRENZALTER.wert]
+    before, after = stufen(system.standardtarifzuschlag, endet=True)
+    if before or after:
+        regel = Regel(
+            "§ 8 (5) KVAV",
+            "The loading for the Standardtarif ends at 65",
+            "Zuschlag für den Standardtarif entfällt ab 65",
+        )
+        yield regel.at_most(np.where(ages < system.grenzalter, before, after), 0, ages)
+    if system.am_grenzalter == "beitrag_bleibt" and tarif.beginnalter < system.grenzalter <= tarif.endalter:
+        regel = Regel(
+            "§ 8 (5) KVAV",
+            "With beitrag_bleibt, loadings that end do not lower a running premium, and the reserve jumps",
+            "Entfallende Zuschläge senken den laufenden Beitrag nicht; die Rückstellung springt (beitrag_bleibt)",
+        )
+        yield regel.befund("hinweis", alter=str(system.grenzalter))
+
+
+def zillmersatz(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, most = auftrag.tarif, gesetz.PROVISION_MONATSBEITRAEGE
+    regel = Regel(
+        most.fundstelle,
+        "The Zillmersatz is within the cap on commission",
+        "Zillmersatz innerhalb des Provisionsdeckels",
+    )
+    x = tarif.neugeschaeftsalter
+    yield regel.at_most(tarif.zillmersatz(x), most.wert, x, "hinweis")
+
+
+def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
+    tarif, alt = auftrag.tarif, auftrag.vorversion
+    safety = Regel(
+        "§ 155 (3) VAG", "The safety loading has not been raised", "Sicherheitszuschlag nicht erhöht"
+    )
+    costs = Regel(
+        "§ 8 (3) KVAV",
+        "Running acquisition costs have been raised only if they end at 65",
+        "Laufende Abschlusskosten nur erhöht, wenn sie ab 65 entfallen",
+    )
+    if alt is None:
+        yield from (safety.lacks("--vorversion"), costs.lacks("--vorversion"))
+        return
+    ages = np.intersect1d(tarif.erwachsenenalter, alt.erwachsenenalter)
+    yield safety.at_most(tarif.zuschlagssystem.sicherheit(ages), alt.zuschlagssystem.sicherheit(ages), ages)
+    now, before = _acquisition_costs(tarif, ages), _acquisition_costs(alt, ages)
+    senior = ages >= gesetz.GRENZALTER.wert
+    yield costs.at_most(now, before, ages, slack=0.005) if now[senior].any() else costs.befund("ok")
+
+
+def _acquisition_costs(tarif: Tarif, ages: Ints) -> Floats:
+    """Return α^u in euros a year, which is what § 8 (3) KVAV compares."""
+    system = tarif.zuschlagssystem
+    young = ages < system.grenzalter
+    own = np.where(young, *stufen(system.kosten.abschluss_unmittelbar, endet=True))
+    if system.kosten.system == "proportional":
+        return np.asarray(own * 12 * tarif.monatsbeitrag(ages))
+    if system.kosten.system == "dynamisch":
+        total = np.where(young, *system.kosten.summe())
+        return np.asarray(tarif.dynamische_kosten(ages) * own / np.where(total > 0, total, 1))
+    return own
+
+
+RULES = (
+    rechnungszins,
+    storno_im_basistarif,
+    profil,
+    sicherheitszuschlag,
+    zuschlagsarten,
+    kostensystem,
+    grenzalter,
+    zillmersatz,
+    vorversion,
+)
