@@ -1,0 +1,131 @@
+"""What AnspAwV and RisAwV share: their loadings, the choice of a method, and weighted means."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import pkvframe as pkv
+
+EXAKT = "exakt"
+_USUAL_DURATIONS = (1, 2, 3, 5, 10)
+
+
+@attrs.frozen(kw_only=True)
+class Anwartschaftsregeln(pkv.Variante):
+    """The loadings Δ' and Γ', and two flat rates: on the gross premium, and on c before loadings."""
+
+    pauschalen: ClassVar[tuple[str, ...]] = ("prozentsatz", "nettosatz")
+
+    zuschlagssystem: pkv.Zuschlagssystem | None = None
+    prozentsatz: float | None = attrs.field(default=None, validator=pkv.validators.share)
+    nettosatz: pkv.Alterstafel | None = attrs.field(
+        default=None,
+        converter=attrs.converters.optional(pkv.as_alterstafel),
+        validator=pkv.validators.Between(-1, 1, rate=True),
+    )
+
+    def validate(self, tarif: pkv.Tarif) -> None:
+        if self.zuschlagssystem:
+            self.validate_loadings(self.zuschlagssystem, tarif)
+
+    def given(self, key: str) -> Any:
+        """Return a setting that the chosen method cannot do without."""
+        if (value := getattr(self, key)) is None:
+            raise pkv.PkvError(f"the tariff's [varianten.{self.name}] has no {key}")
+        return value
+
+    def methode(self, asked: str | None, *, has_end: bool) -> str:
+        """Return how a phase is priced: exactly if it has an end, else by the tariff's one flat rate."""
+        offered = [key for key in self.pauschalen if getattr(self, key) is not None]
+        if asked not in (None, EXAKT, *self.pauschalen):
+            raise pkv.PkvError(
+                f"methode must be one of {', '.join((EXAKT, *self.pauschalen))}, not '{asked}'"
+            )
+        if asked == EXAKT and not has_end:
+            raise pkv.PkvError("the exact premium needs a dauer")
+        if asked is None and not has_end and len(offered) != 1:
+            choice = f"choose {' or '.join(offered)} with methode" if offered else "the tariff states none"
+            raise pkv.PkvError(f"{self.name} without a dauer needs a flat rate; {choice}")
+        return asked or (EXAKT if has_end else offered[0])
+
+    def pauschalsaetze(
+        self,
+        tarif: pkv.Tarif,
+        *,
+        eintrittsalter: pkv.Alter,
+        alter: pkv.Alter,
+        dauer: pkv.Alter,
+        anzahl: pkv.Betrag,
+    ) -> pkv.Tabelle:
+        """Return every flat rate that a portfolio of phases gives, each phase weighted by `anzahl`."""
+        x, u, n, weights = (np.ravel(a) for a in np.broadcast_arrays(eintrittsalter, alter, dauer, anzahl))
+        pkv.require(weights >= 0, "anzahl must not be negative, but is {}", weights)
+        pkv.require(weights.sum() > 0, "the portfolio is empty")
+        x, u, n, weights = (column[weights > 0] for column in (x, u, n, weights))
+        pkv.require(n > 0, "dauer must be at least 1, not {}", n)
+        rows = self._flat_rates(aktiv(tarif, x, u), u + n, weights)
+        return pkv.Tabelle(
+            dict(zip(("methode", "alter", "satz"), zip(*rows, strict=True), strict=True)), places={"satz": 6}
+        )
+
+    def _flat_rates(
+        self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
+    ) -> list[tuple[str, int | None, float]]:
+        raise NotImplementedError
+
+
+def aktiv(tarif: pkv.Tarif, eintrittsalter: pkv.Alter, alter: pkv.Alter) -> pkv.Stand:
+    """Return positions that pay the tariff premium."""
+    return pkv.Stand(
+        tarif=tarif,
+        eintrittsalter=eintrittsalter,
+        alter=alter,
+        tarifbeitrag=tarif.tarifbeitrag(eintrittsalter, alter),
+        zillmerbetrag=tarif.zillmerbetrag(eintrittsalter),
+    )
+
+
+def mean(values: pkv.Betrag, weights: pkv.Floats) -> float:
+    """Return the weighted mean."""
+    return float(np.average(values, weights=weights))
+
+
+def ratio(values: pkv.Betrag, base: pkv.Betrag) -> pkv.Floats:
+    """Return values as shares of a premium."""
+    pkv.require(np.greater(base, 0), "a flat rate is a share of the premium, which is {} here", base)
+    return np.asarray(values / base)
+
+
+def net_rates(
+    shares: pkv.Floats, ages: pkv.Alter, weights: pkv.Floats
+) -> list[tuple[str, int | None, float]]:
+    """Return the mean net rate overall, and for each age."""
+    by_age = [
+        ("nettosatz", age, mean(shares[ages == age], weights[ages == age]))
+        for age in np.unique(ages).tolist()
+    ]
+    return [("nettosatz", None, mean(shares, weights)), *by_age]
+
+
+def grid(tarif: pkv.Tarif, *axes: Sequence[int] | pkv.Ints, dauer: Sequence[int]) -> list[pkv.Ints]:
+    """Return all combinations of the axes, the last of them an age, with each duration that fits after it."""
+    if 0 in dauer:
+        raise pkv.PkvError("dauer must be at least 1")
+    columns = [column.ravel() for column in np.meshgrid(*axes, dauer or _USUAL_DURATIONS, indexing="ij")]
+    fits = (columns[0] <= columns[-2]) & (columns[-2] + columns[-1] <= tarif.endalter)
+    if not fits.any():
+        raise pkv.PkvError(f"no such phase ends by the endalter {tarif.endalter}")
+    return [column[fits] for column in columns]
+
+
+def premium_table(tarif: pkv.Tarif, columns: dict[str, Any]) -> pkv.Tabelle:
+    """Return premiums as a table that points out the negative ones."""
+    negative = np.less(columns["nettopraemie"], 0)
+    note = f"The net premium is negative for some phases from ages {pkv.describe_ages(columns['alter'][negative])}."
+    return pkv.Tabelle(
+        columns, places=dict.fromkeys(columns, tarif.stellen), notes=[note] * bool(negative.any())
+    )

@@ -1,0 +1,234 @@
+"""RisAwV (kleine Anwartschaft): no cover and no saving; only the state of health is preserved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import pkvframe as pkv
+from pkvframe_anwartschaft import flatrates, gemeinsam
+from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+
+
+@attrs.frozen(kw_only=True)
+class RisAwVRegeln(Anwartschaftsregeln):
+    """The table `[varianten.risawv]`.
+
+    `risikozuschlag` is R, the mean monthly risk surcharge of new business by age. The flat rates refer to
+    the premium of new business at the start of the phase, by whose age `nettosatz` goes.
+    """
+
+    name: ClassVar[str] = "risawv"
+    spalten: ClassVar[tuple[str, ...]] = ("rvz_rueckstellung",)
+    angaben: ClassVar[tuple[str, ...]] = ("rvz", "rvz_praemie", "ruhende_rueckstellung")
+    pauschalen: ClassVar[tuple[str, ...]] = ("prozentsatz", "nettosatz", "festbetrag")
+
+    risikozuschlag: pkv.Alterstafel | None = attrs.field(
+        default=None, converter=attrs.converters.optional(pkv.as_alterstafel), validator=pkv.validators.amount
+    )
+    festbetrag: float | None = attrs.field(default=None, validator=pkv.validators.amount)
+
+    def rvz(self, beginn: pkv.Alter, ende: pkv.Alter) -> pkv.Betrag:
+        """Return the monthly surcharge that worsened health would cost: max(0, R_e − R_u)."""
+        table: pkv.Alterstafel = self.given("risikozuschlag")
+        with pkv.located("risikozuschlag"):
+            return np.maximum(0.0, table(ende) - table(beginn))
+
+    def begin(
+        self, stand: pkv.Stand, ende: pkv.Alter | None, methode: str | None, rvz: Any = None
+    ) -> pkv.Stand:
+        """Return the position at the start of a phase."""
+        stand.require_free(self.name, ende)
+        methode = self.methode(methode, has_end=ende is not None)
+        if rvz is None and ende is not None and (methode == EXAKT or self.risikozuschlag):
+            rvz = self.rvz(stand.alter, ende)
+        # Someone who had no cover yet has spent no acquisition costs, and holds only what was paid in.
+        neu = np.equal(stand.alter, stand.eintrittsalter) & np.equal(stand.anfangsrueckstellung, 0)
+        held = stand.rueckstellung - neu * stand.as_new_business().rueckstellung
+        phase = Risiko(ende=ende, beginn=stand.alter, methode=methode, rvz=rvz, rueckstellung=held, neu=neu)
+        stand = stand.evolve(zillmerbetrag=stand.zillmerbetrag * ~neu)
+        return stand.start(phase.priced(stand, 0.0))
+
+    def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
+        if angaben.zustand != self.name:
+            return (
+                stand.with_baustein(Gesundheit(rvz=angaben.get("rvz", 0.0)))
+                if "rvz" in angaben.spalten
+                else stand
+            )
+        beginn, ende = angaben.zeitraum(stand)
+        rvz = None
+        if "rvz" in angaben.spalten:
+            rvz = angaben.get(
+                "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
+            )
+        then = self.begin(stand.evolve(alter=beginn), ende, angaben.methode, rvz)
+        assert isinstance(then.phase, Risiko)
+        phase = then.phase
+        while np.any(then.alter < stand.alter):
+            behind = then.alter < stand.alter
+            phase = attrs.evolve(
+                phase, rueckstellung=np.where(behind, then.rueckstellungen[1], phase.rueckstellung)
+            )
+            then = then.evolve(alter=then.alter + behind, phase=phase)
+        held, praemie = (
+            angaben.get("ruhende_rueckstellung", phase.rueckstellung),
+            angaben.get("rvz_praemie", phase.praemie),
+        )
+        return then.evolve(phase=attrs.evolve(phase, rueckstellung=held, praemie=praemie))
+
+    def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
+        """Return the premiums of phases that start at these ages, for each duration."""
+        u, n = gemeinsam.grid(tarif, alter, dauer=dauer)
+        aktiv = gemeinsam.aktiv(tarif, u, u)
+        exact = self.begin(aktiv, u + n, EXAKT)
+        assert isinstance(exact.phase, Risiko)
+        columns = {"alter": u, "dauer": n, "rvz": exact.phase.rvz, "nettopraemie": exact.phase.praemie}
+        columns["monatsbeitrag"] = exact.monatsbeitrag
+        for methode in self.pauschalen:
+            if getattr(self, methode) is not None:
+                columns[f"beitrag_{methode}"] = self.begin(aktiv, None, methode).monatsbeitrag
+        return gemeinsam.premium_table(tarif, columns)
+
+    def _flat_rates(
+        self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
+    ) -> list[tuple[str, int | None, float]]:
+        neu = stand.as_new_business()
+        exact = self.begin(neu, ende, EXAKT)
+        assert isinstance(exact.phase, Risiko)
+        gross = gemeinsam.ratio(exact.monatsbeitrag, neu.tarifbeitrag)
+        return [
+            ("prozentsatz", None, gemeinsam.mean(gross, weights)),
+            ("prozentsatz_maximum", None, float(gross.max())),
+            ("festbetrag", None, gemeinsam.mean(exact.monatsbeitrag, weights)),
+            *gemeinsam.net_rates(
+                gemeinsam.ratio(exact.phase.praemie, neu.phase.nettopraemie(neu)), stand.alter, weights
+            ),
+        ]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Risiko(pkv.Ruhephase):
+    """A running RisAwV. `praemie` is the exact P'; `neu` marks those who had no cover before."""
+
+    zustand: ClassVar[str] = "risawv"
+    beginn: pkv.Alter
+    methode: str
+    neu: Any
+    rvz: pkv.Betrag | None
+    praemie: pkv.Betrag = 0.0
+
+    def _bedarf(self, stand: pkv.Stand, ende: pkv.Alter, rvz: pkv.Betrag) -> pkv.Betrag:
+        """Return 12·RVZ·N_e/D_t."""
+        tarif = stand.tarif
+        return 12 * rvz * tarif.erlebensbarwert(stand.alter, ende) * tarif.zeitrente(ende, tarif.endalter + 1)
+
+    def priced(self, stand: pkv.Stand, held: pkv.Betrag) -> Risiko:
+        """Return the phase with P' = (12·RVZ·N_e/D_t − reserve held)/a_{t:e}."""
+        if self.ende is None or self.rvz is None:
+            return self
+        needed = self._bedarf(stand, self.ende, self.rvz) - held
+        return attrs.evolve(self, praemie=needed / stand.tarif.zeitrente(stand.alter, self.ende))
+
+    def rvz_rueckstellung(self, stand: pkv.Stand) -> pkv.Betrag:
+        """Return the phase's own reserve. With no end in sight it is what ending now would need."""
+        if self.ende is not None and self.rvz is not None:
+            due = self.praemie * stand.tarif.zeitrente(stand.alter, self.ende)
+            return self._bedarf(stand, self.ende, self.rvz) - due
+        regeln, rvz = stand.tarif.variante(RisAwVRegeln), self.rvz
+        if rvz is None:
+            rvz = regeln.rvz(self.beginn, stand.alter) if regeln.risikozuschlag else 0.0
+        return 12 * rvz * stand.tarif.rentenbarwert(stand.alter)
+
+    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
+        tarif, regeln, netto = stand.tarif, stand.tarif.variante(RisAwVRegeln), self.praemie
+        if self.methode == "festbetrag":
+            return stand.round(regeln.given("festbetrag") + np.zeros_like(stand.alter))
+        if self.methode == "prozentsatz":
+            return stand.round(regeln.given("prozentsatz") * tarif.tarifbeitrag(self.beginn, stand.alter))
+        if self.methode == "nettosatz":
+            with pkv.located("nettosatz"):
+                satz = regeln.given("nettosatz")(self.beginn)
+            netto = satz * tarif.zillmerpraemie(self.beginn, tarif.monatsbeitrag(self.beginn))
+        return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
+
+    def zuschlagssystem(self, stand: pkv.Stand) -> pkv.Zuschlagssystem:
+        return stand.tarif.variante(RisAwVRegeln).zuschlagssystem or pkv.Zuschlagssystem()
+
+    def risikopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
+        return self.zuschlagssystem(stand).nettopraemie(stand.alter, stand.monatsbeitrag)
+
+    def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
+        return {"rvz_rueckstellung": self.rvz_rueckstellung(stand)}
+
+    def angaben(self, stand: pkv.Stand) -> dict[str, pkv.Betrag]:
+        return {"rvz_praemie": self.praemie, "ruhende_rueckstellung": self.rueckstellung}
+
+    def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
+        neu = super().change(stand, umstellung)
+        neu.aktiv.require_free(self.zustand, self.ende)
+        assert isinstance(neu.phase, Risiko)
+        return neu.evolve(phase=neu.phase.priced(neu, umstellung.anteil * self.rvz_rueckstellung(stand)))
+
+    def finish(self, stand: pkv.Stand) -> pkv.Stand:
+        if self.neu:
+            resumed = stand.aktiv.as_new_business()
+            if self.rueckstellung:
+                resumed = resumed.evolve(
+                    tarifbeitrag=resumed.beitrag_fuer(resumed.rueckstellung + self.rueckstellung)
+                )
+        else:
+            resumed = super().finish(stand)
+        return resumed.with_baustein(Gesundheit(rvz=0.0 if self.rvz is None else self.rvz))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Gesundheit(pkv.Baustein):
+    """After a RisAwV: the reserve 12·RVZ·a_t for the surcharge that is not charged."""
+
+    rvz: pkv.Betrag
+
+    def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
+        return {"rvz_rueckstellung": 12 * self.rvz * stand.tarif.rentenbarwert(stand.alter)}
+
+    def change(self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Baustein:
+        return Gesundheit(rvz=self.rvz * umstellung.anteil)
+
+
+@attrs.frozen(kw_only=True)
+class RisAwV(pkv.Ereignis):
+    """Keep only the state of health for `dauer` years, or for good. At the entry age: no cover before.
+
+    `methode` is `exakt` (the default with a `dauer`), `prozentsatz`, `nettosatz` or `festbetrag`.
+    `rvz` replaces the surcharge that follows from the tariff.
+    """
+
+    art: ClassVar[str] = "risawv"
+    dauer: int | None = attrs.field(default=None, validator=pkv.validators.years)
+    methode: str | None = attrs.field(
+        default=None, validator=pkv.validators.OneOf(EXAKT, *RisAwVRegeln.pauschalen)
+    )
+    rvz: float | None = attrs.field(default=None, validator=pkv.validators.amount)
+
+    def apply(self, stand: pkv.Stand) -> pkv.Stand:
+        ende = None if self.dauer is None else self.alter + self.dauer
+        stand.require_free(self.art, ende)
+        return stand.tarif.variante(RisAwVRegeln).begin(stand, ende, self.methode, self.rvz)
+
+
+@pkv.hookimpl
+def pkvframe_varianten() -> list[type[pkv.Variante]]:
+    return [RisAwVRegeln]
+
+
+@pkv.hookimpl
+def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
+    return [RisAwV]
+
+
+@pkv.hookimpl
+def pkvframe_commands() -> list[pkv.Command]:
+    return [flatrates.COMMAND]

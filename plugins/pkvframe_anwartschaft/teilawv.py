@@ -1,0 +1,172 @@
+"""TeilAwV: cover in one tariff from entry, with the reserve of a better one, and a move to it later."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import attrs
+
+import pkvframe as pkv
+from pkvframe_anwartschaft import gemeinsam
+from pkvframe_anwartschaft.anspawv import AnspAwVRegeln
+
+
+@attrs.frozen(kw_only=True)
+class TeilAwVRegeln(pkv.Variante):
+    """The table `[varianten.teilawv]`: the usual target, and a flat rate if not that of the AnspAwV."""
+
+    name: ClassVar[str] = "teilawv"
+    angaben: ClassVar[tuple[str, ...]] = ("zielbeitrag",)
+
+    zieltarif: pkv.Tarif | None = None
+    prozentsatz: float | None = attrs.field(default=None, validator=pkv.validators.share)
+
+    def validate(self, tarif: pkv.Tarif) -> None:
+        if self.zieltarif:
+            tarif.require_same_kind(self.zieltarif)
+
+    def with_trend(self, faktor: float) -> Self:
+        return attrs.evolve(self, zieltarif=self.zieltarif.with_trend(faktor)) if self.zieltarif else self
+
+    def _ziel(self) -> pkv.Tarif:
+        if self.zieltarif is None:
+            raise pkv.PkvError("the tariff's [varianten.teilawv] names no zieltarif")
+        return self.zieltarif
+
+    def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
+        if angaben.zustand != self.name:
+            return stand
+        beginn, ende = angaben.zeitraum(stand)
+        ziel = _target(stand, self._ziel(), beginn, ende)
+        beitrag = angaben.get("zielbeitrag", ziel.tarifbeitrag)
+        return stand.start(Teil(ende=ende, ziel=ziel.evolve(tarifbeitrag=beitrag)))
+
+    def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
+        aktiv = gemeinsam.aktiv(tarif, alter, alter)
+        ziel = _target(aktiv, self._ziel(), alter, None)
+        blended = aktiv.start(Teil(ziel=ziel)).monatsbeitrag
+        columns = {
+            "tarifbeitrag": aktiv.tarifbeitrag,
+            "zielbeitrag": ziel.tarifbeitrag,
+            "monatsbeitrag": blended,
+        }
+        return pkv.Tabelle({"alter": alter, **columns}, places=dict.fromkeys(columns, tarif.stellen))
+
+
+def prozentsatz(tarif: pkv.Tarif) -> float:
+    """Return a tariff's flat rate pr."""
+    for art in (TeilAwVRegeln, AnspAwVRegeln):
+        if tarif.offers(art) and (satz := getattr(tarif.variante(art), "prozentsatz", None)) is not None:
+            return float(satz)
+    raise pkv.PkvError(
+        f"teilawv needs a prozentsatz in [varianten.anspawv] or [varianten.teilawv] of {tarif.name}"
+    )
+
+
+def _target(stand: pkv.Stand, tarif: pkv.Tarif, beginn: pkv.Alter, ende: pkv.Alter | None) -> pkv.Stand:
+    """Return the same entrant in the target tariff."""
+    x = stand.eintrittsalter
+    pkv.require(beginn == x, "teilawv begins at the entry age {}, not at {}", x, beginn)
+    stand.tarif.require_same_kind(tarif)
+    ziel = gemeinsam.aktiv(tarif, x, stand.alter).evolve(tagegeld=stand.tagegeld)
+    ziel.evolve(alter=x).require_free(TeilAwVRegeln.name, ende)
+    return ziel.evolve(tarifbeitrag=ziel.round(ziel.tarifbeitrag))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Teil(pkv.Phase):
+    """A running TeilAwV. `ziel` is the contract as if it were in the target tariff, whose reserve it holds."""
+
+    zustand: ClassVar[str] = "teilawv"
+    ziel: pkv.Stand
+
+    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
+        """Return b' = (1 − pr(i))·b(i) + pr(j)·b(j)."""
+        cover = (1 - prozentsatz(stand.tarif)) * stand.tarifbeitrag
+        return stand.round(cover + prozentsatz(self.ziel.tarif) * self.ziel.tarifbeitrag)
+
+    def rueckstellungen(self, stand: pkv.Stand) -> tuple[pkv.Betrag, pkv.Betrag]:
+        return self.ziel.rueckstellungen
+
+    def nettopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
+        return stand.tarif.zillmerpraemie(stand.alter, stand.monatsbeitrag)
+
+    def traeger(self, stand: pkv.Stand) -> pkv.Stand:
+        return self.ziel
+
+    def angaben(self, stand: pkv.Stand) -> dict[str, pkv.Betrag]:
+        return {"zielbeitrag": self.ziel.tarifbeitrag}
+
+    def next_year(self, stand: pkv.Stand) -> pkv.Stand:
+        return (
+            super()
+            .next_year(stand)
+            .evolve(phase=attrs.evolve(self, ziel=self.ziel.phase.next_year(self.ziel)))
+        )
+
+    def angepasster_tarif(self, stand: pkv.Stand, neu: pkv.Tarif) -> pkv.Tarif:
+        """New bases replace the target tariff if they bear its name, and otherwise the one that covers."""
+        if stand.tarif.name == self.ziel.tarif.name:
+            raise pkv.PkvError(
+                f"during teilawv both tariffs are called {neu.name}, so it is unclear which is adjusted"
+            )
+        return self.ziel.tarif if neu.name == self.ziel.tarif.name else stand.tarif
+
+    def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
+        ziel = self.ziel.evolve(tagegeld=stand.tagegeld, konten=stand.konten, buchungen=stand.buchungen)
+        if umstellung.art == "tarifwechsel":
+            moved = ziel.evolve(bausteine=stand.bausteine, geplant=stand.geplant)
+            return moved if umstellung.tarif is ziel.tarif else umstellung.apply(moved)
+        if umstellung.art == "einzahlung":
+            if umstellung.anteil != 1:
+                raise pkv.PkvError("tagegeldaenderung cannot re-price both tariffs of a running teilawv")
+            ziel = attrs.evolve(umstellung, tarif=ziel.tarif).apply(ziel)
+        elif self.angepasster_tarif(stand, umstellung.tarif) is not stand.tarif:
+            ziel = umstellung.apply(ziel)
+        else:
+            # The covering tariff holds no reserve here, so nothing could pay for a Limitierung of it.
+            stand = attrs.evolve(umstellung, limitierung=None).apply(stand.aktiv)
+            if (neu := _stated_target(stand.tarif)) and neu.name == ziel.tarif.name and neu != ziel.tarif:
+                ziel = attrs.evolve(umstellung, tarif=neu).apply(ziel)
+        return stand.evolve(phase=attrs.evolve(self, ziel=ziel), buchungen=ziel.buchungen)
+
+    def finish(self, stand: pkv.Stand) -> pkv.Stand:
+        return stand.change(pkv.Umstellung(art="tarifwechsel", tarif=self.ziel.tarif))
+
+
+def _stated_target(tarif: pkv.Tarif) -> pkv.Tarif | None:
+    return tarif.variante(TeilAwVRegeln).zieltarif if tarif.offers(TeilAwVRegeln) else None
+
+
+@attrs.frozen(kw_only=True)
+class TeilAwV(pkv.Ereignis):
+    """From entry, save for `zieltarif` (by default the tariff's own), and move to it after `dauer` years."""
+
+    art: ClassVar[str] = "teilawv"
+    dauer: int | None = attrs.field(default=None, validator=pkv.validators.years)
+    zieltarif: pkv.Tarif | None = None
+
+    def apply(self, stand: pkv.Stand) -> pkv.Stand:
+        ende = None if self.dauer is None else self.alter + self.dauer
+        stand.require_free(self.art, ende)
+        tarif = self.zieltarif or _stated_target(stand.tarif)
+        if tarif is None:
+            raise pkv.PkvError("needs a zieltarif, here or in the tariff's [varianten.teilawv]")
+        ziel = _target(stand, tarif, self.alter, ende)
+        if stand.anfangsrueckstellung:
+            ziel = ziel.evolve(zillmerbetrag=0.0, anfangsrueckstellung=stand.anfangsrueckstellung)
+            ziel = ziel.evolve(tarifbeitrag=ziel.beitrag_fuer(stand.anfangsrueckstellung))
+        elif stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
+            raise pkv.PkvError("must come before einmalbeitrag or any other event that changes the premium")
+        return stand.start(Teil(ende=ende, ziel=ziel))
+
+
+@pkv.hookimpl
+def pkvframe_varianten() -> list[type[pkv.Variante]]:
+    return [TeilAwVRegeln]
+
+
+@pkv.hookimpl
+def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
+    return [TeilAwV]

@@ -1,0 +1,209 @@
+"""The right to move to better tariffs on set dates without a health check."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar, Self
+
+import attrs
+import numpy as np
+
+import pkvframe as pkv
+
+
+@attrs.frozen(kw_only=True)
+class Ausuebung:
+    """One target and date. `mlrvz` is the monthly surcharge that worsened health would cost, by entry age."""
+
+    zieltarif: pkv.Tarif
+    nach_jahren: int = attrs.field(validator=pkv.validators.years)
+    wahrscheinlichkeit: float = attrs.field(validator=pkv.validators.share)
+    mlrvz: pkv.Alterstafel = attrs.field(converter=pkv.as_alterstafel, validator=pkv.validators.amount)
+
+
+def _tuple(ausuebungen: Iterable[Ausuebung]) -> tuple[Ausuebung, ...]:
+    return tuple(ausuebungen)
+
+
+@attrs.frozen(kw_only=True)
+class Option(pkv.Variante):
+    """Every contract in the tariff pays a surcharge until the last date on which it may move."""
+
+    name: ClassVar[str] = "option"
+    spalten: ClassVar[tuple[str, ...]] = ("optionsrueckstellung",)
+
+    trend: float = attrs.field(default=1.0, validator=pkv.validators.Between(0.5, 5))
+    zuschlagssystem: pkv.Zuschlagssystem
+    ausuebungen: tuple[Ausuebung, ...] = attrs.field(converter=_tuple, metadata={"toml": "ausuebung"})
+
+    def __attrs_post_init__(self) -> None:
+        dates = [(teil.zieltarif.name, teil.nach_jahren) for teil in self.ausuebungen]
+        if not dates or len(set(dates)) < len(dates):
+            raise pkv.PkvError(
+                "an option needs at least one ausuebung, and no two with one zieltarif name and date"
+            )
+        total = sum(teil.wahrscheinlichkeit for teil in self.ausuebungen)
+        if total > 1 + 1e-12:
+            raise pkv.PkvError(
+                f"the probabilities of the ausuebung entries sum to {total:g}, which is more than 1"
+            )
+
+    def validate(self, tarif: pkv.Tarif) -> None:
+        self.validate_loadings(self.zuschlagssystem, tarif)
+        for number, teil in enumerate(self.ausuebungen, 1):
+            with pkv.located(f"ausuebung[{number}]"):
+                tarif.require_same_kind(teil.zieltarif)
+                teil.mlrvz.between(tarif.beginnalter, int(tarif.neugeschaeftsalter[-1]), "mlrvz")
+                self.bedarf(tarif, teil, tarif.beginnalter)
+
+    def termin(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Alter:
+        """Return the age x + μ; or x, so that nothing is paid, if that lies past the end of a tariff."""
+        age = eintrittsalter + teil.nach_jahren
+        return np.where(age <= min(tarif.endalter, teil.zieltarif.endalter), age, eintrittsalter)
+
+    def bedarf(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Betrag:
+        """Return what each contract must have saved by the date: 12·MLRVZ·f·o·a_{x+μ} of the target."""
+        age = np.minimum(eintrittsalter + teil.nach_jahren, teil.zieltarif.endalter)
+        mlrvz = teil.mlrvz(eintrittsalter)
+        return 12 * mlrvz * self.trend * teil.wahrscheinlichkeit * teil.zieltarif.rentenbarwert(age)
+
+    def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
+        x = np.maximum(stand.eintrittsalter, stand.tarif.beginnalter)
+        return stand.with_baustein(
+            Optionsrecht.priced(self, stand.tarif, x, x, [0.0] * len(self.ausuebungen))
+        )
+
+    def with_trend(self, faktor: float) -> Self:
+        teile = [attrs.evolve(teil, zieltarif=teil.zieltarif.with_trend(faktor)) for teil in self.ausuebungen]
+        return attrs.evolve(self, ausuebungen=teile)
+
+    def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
+        """Return the surcharge and its reserve by entry age and years since entry."""
+        years = dauer or range(max(teil.nach_jahren for teil in self.ausuebungen) + 1)
+        x, n = (grid.ravel() for grid in np.meshgrid(alter, years, indexing="ij"))
+        x, n = x[x + n <= tarif.endalter], n[x + n <= tarif.endalter]
+        stand = pkv.Stand(
+            tarif=tarif, eintrittsalter=x, alter=x + n, tarifbeitrag=tarif.tarifbeitrag(x, x + n)
+        )
+        stand.require_adult(self.name)
+        columns = self.attach(stand, pkv.Angaben()).bausteine[0].columns(stand)
+        total = tarif.round_beitrag(stand.tarifbeitrag + columns["optionszuschlag"])
+        return pkv.Tabelle(
+            {
+                "alter": x,
+                "dauer": n,
+                "monatsbeitrag": stand.tarifbeitrag,
+                **columns,
+                "beitrag_mit_option": total,
+            }
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Optionsrecht(pkv.Baustein):
+    """An option not yet used. Each part has its own yearly net premium, paid until its own date."""
+
+    regeln: Option
+    eintrittsalter: pkv.Alter
+    praemien: tuple[pkv.Betrag, ...]
+
+    @classmethod
+    def priced(
+        cls, regeln: Option, tarif: pkv.Tarif, x: pkv.Alter, alter: pkv.Alter, reserves: Sequence[pkv.Betrag]
+    ) -> Optionsrecht:
+        """Return the option with P = (need·D_e/D_t − reserve held)/a_{t:e} for each part."""
+        praemien = []
+        for teil, held in zip(regeln.ausuebungen, reserves, strict=True):
+            termin = regeln.termin(tarif, teil, x)
+            needed = regeln.bedarf(tarif, teil, x) * tarif.erlebensbarwert(alter, termin) - held
+            praemien.append((alter < termin) * needed / np.maximum(tarif.zeitrente(alter, termin), 1))
+        return cls(regeln=regeln, eintrittsalter=x, praemien=tuple(praemien))
+
+    def _termine(self, stand: pkv.Stand) -> list[pkv.Alter]:
+        return [
+            self.regeln.termin(stand.tarif, teil, self.eintrittsalter) for teil in self.regeln.ausuebungen
+        ]
+
+    def _reserves(self, stand: pkv.Stand) -> list[pkv.Betrag]:
+        tarif, t = stand.tarif, np.maximum(stand.alter, self.eintrittsalter)
+        reserves: list[pkv.Betrag] = []
+        for teil, termin, praemie in zip(
+            self.regeln.ausuebungen, self._termine(stand), self.praemien, strict=True
+        ):
+            needed = self.regeln.bedarf(tarif, teil, self.eintrittsalter) * tarif.erlebensbarwert(t, termin)
+            reserves.append((t < termin) * (needed - praemie * tarif.zeitrente(t, termin)))
+        return reserves
+
+    def zuschlag(self, stand: pkv.Stand) -> pkv.Betrag:
+        ahead = [
+            (self.eintrittsalter <= stand.alter) & (stand.alter < termin) for termin in self._termine(stand)
+        ]
+        netto = sum(praemie * due for praemie, due in zip(self.praemien, ahead, strict=True))
+        return stand.round(
+            self.regeln.zuschlagssystem.bruttobeitrag(stand.alter, netto) * np.array(ahead).any(axis=0)
+        )
+
+    def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
+        return {"optionszuschlag": self.zuschlag(stand), "optionsrueckstellung": sum(self._reserves(stand))}
+
+    def due(self, stand: pkv.Stand) -> list[Ausuebung]:
+        """Return the parts that a single contract may use now."""
+        return [
+            teil for teil in self.regeln.ausuebungen if self.eintrittsalter + teil.nach_jahren == stand.alter
+        ]
+
+    def change(
+        self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung
+    ) -> pkv.Baustein | None:
+        if umstellung.art == "tarifwechsel":
+            used = [teil for teil in self.due(vorher) if teil.zieltarif.name == umstellung.tarif.name]
+            return (
+                Mehrleistung(mlrvz=used[0].mlrvz(self.eintrittsalter) * self.regeln.trend) if used else None
+            )
+        # The dates are the customer's right, so new bases count only if they keep them.
+        regeln = nachher.tarif.variante(Option) if nachher.tarif.offers(Option) else self.regeln
+        if [teil.nach_jahren for teil in regeln.ausuebungen] != [
+            teil.nach_jahren for teil in self.regeln.ausuebungen
+        ]:
+            regeln = self.regeln
+        held = [umstellung.anteil * reserve for reserve in self._reserves(vorher)]
+        return self.priced(
+            regeln, nachher.tarif, self.eintrittsalter, np.maximum(nachher.alter, self.eintrittsalter), held
+        )
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Mehrleistung(pkv.Baustein):
+    """A used option: the reserve 12·MLRVZ·f·a_t for the surcharge that is not charged."""
+
+    mlrvz: pkv.Betrag
+
+    def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
+        return {"mlrvz_rueckstellung": 12 * self.mlrvz * stand.tarif.rentenbarwert(stand.alter)}
+
+
+@attrs.frozen(kw_only=True)
+class Optionsausuebung(pkv.Ereignis):
+    """Use the option. `zieltarif` is the target's name, needed only where a date offers several."""
+
+    art: ClassVar[str] = "option"
+    zieltarif: str | None = None
+    einmalkosten: float = attrs.field(default=0.0, validator=pkv.validators.amount)
+
+    def apply(self, stand: pkv.Stand) -> pkv.Stand:
+        recht = next((rider for rider in stand.bausteine if isinstance(rider, Optionsrecht)), None)
+        if recht is None:
+            raise pkv.PkvError(
+                f"the contract holds no option: {stand.tarif.name} offers none, or it has lapsed"
+            )
+        due = [teil for teil in recht.due(stand) if self.zieltarif in (None, teil.zieltarif.name)]
+        if len(due) != 1:
+            offers = (
+                f"{t.zieltarif.name} at {recht.eintrittsalter + t.nach_jahren}"
+                for t in recht.regeln.ausuebungen
+            )
+            cause = "name the zieltarif" if due else "this is no date and target of the option"
+            raise pkv.PkvError(f"{cause}; it offers {', '.join(offers)}")
+        return pkv.Tarifwechsel(
+            alter=self.alter, tarif=due[0].zieltarif, einmalkosten=self.einmalkosten
+        ).apply(stand)

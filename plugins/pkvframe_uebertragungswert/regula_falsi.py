@@ -1,0 +1,104 @@
+"""The regula falsi of Wallner and Zwiesler, with every iterate and with loadings by contract year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import pkvframe as pkv
+from pkvframe_uebertragungswert.rekursion import JAHRE, run_back
+from pkvframe_uebertragungswert.variante import hoechstbarwert, tafeln
+
+_MOST_STEPS = 1000
+
+
+class Iterate(NamedTuple):
+    """A trial premium, and V_x(b) + α_x·b for it."""
+
+    beitrag: float
+    wert: float
+
+
+class Loesung(NamedTuple):
+    """The unrounded premium, the two premiums that bracket it, and every iterate."""
+
+    monatsbeitrag: float
+    schranken: tuple[Iterate, Iterate]
+    iterationen: tuple[Iterate, ...]
+
+
+def sekante(unten: tuple[float, float], oben: tuple[float, float]) -> float:
+    """Return where the line through two (premium, value) points is zero.
+
+    >>> round(sekante((1497.67, 2536.90), (1812.16, -29.52)), 2)
+    1808.54
+    """
+    return unten[0] - unten[1] * (oben[0] - unten[0]) / (oben[1] - unten[1])
+
+
+def regula_falsi(
+    tarif: pkv.Tarif,
+    eintrittsalter: int,
+    *,
+    proportionalzuschlag: Sequence[float] | None = None,
+    stueckkosten: Sequence[float] | None = None,
+    toleranz: float = 1e-9,
+) -> Loesung:
+    """Solve for the premium of one entry age, to within `toleranz`.
+
+    Δ and Γ may be given by contract year; the last value holds for the years after it.
+    """
+    x, tables = eintrittsalter, tarif.derived(tafeln)
+    tarif.zeitrente(x, x)  # refuses ages outside the adult tariff
+    ages = np.arange(x, tarif.endalter + 1)
+    delta, gamma = tarif.proportionalzuschlag(x), tarif.stueckkosten(x)
+    # What the given loadings take each year beyond the tariff's own: a share of b, and an amount.
+    more_share, more_amount = (
+        np.zeros(len(ages)) if given is None else _by_year(given, len(ages)) - own
+        for given, own in ((proportionalzuschlag, delta), (stueckkosten, gamma))
+    )
+    erleben = np.asarray(tarif.erlebensbarwert(ages[:, None], ages))
+    alpha = float(tarif.zillmersatz(x))
+    early = 12 * (1 - delta - more_share[:JAHRE]) @ erleben[0, :JAHRE]
+    if early <= alpha or np.any(delta + more_share >= 1):
+        raise pkv.PkvError(
+            "with these loadings the premium has no unique root: Δ < 1 − α_x/(12·a_{x:x+5}) must hold"
+        )
+
+    def without_transfer(b: float) -> tuple[float, pkv.Floats]:
+        claims = tables.leistungsbarwert.copy()
+        claims[x:] += erleben @ (12 * more_share * b + more_amount)
+        return float(claims[x] - tarif.zillmerpraemie(x, b) * tables.rentenbarwert[x] + alpha * b), claims
+
+    def trial(b: float) -> Iterate:
+        value, claims = without_transfer(b)
+        c, entry = np.array([tarif.zillmerpraemie(x, b)]), np.array([x])
+        barwert, _ = run_back(
+            tables._replace(leistungsbarwert=claims), entry, entry, c, np.array([alpha * b]), entry
+        )
+        return Iterate(b, value + float(barwert[0]))
+
+    at_zero, slope = without_transfer(0.0)[0], (without_transfer(0.0)[0] - without_transfer(1000.0)[0]) / 1000
+    most = float(hoechstbarwert(tarif, np.array([x]))[0])
+    schranken = low, high = trial(at_zero / slope), trial((at_zero + most) / slope)
+    iterates: list[Iterate] = []
+    best = min(schranken, key=lambda point: abs(point.wert))
+    # The value falls at least as steeply as the first five years' premiums pay, which bounds the error.
+    while abs(best.wert) > toleranz * (early - alpha) and high.beitrag - low.beitrag > toleranz:
+        if len(iterates) == _MOST_STEPS:
+            raise pkv.PkvError(f"the regula falsi has not reached {toleranz:g} after {_MOST_STEPS} steps")
+        best = trial(sekante(low, high))
+        if best in (low, high):
+            break
+        iterates.append(best)
+        low, high = (best, high) if best.wert > 0 else (low, best)
+    return Loesung(best.beitrag, schranken, tuple(iterates))
+
+
+def _by_year(values: Sequence[float], years: int) -> pkv.Floats:
+    given = np.asarray(values, dtype=np.float64)
+    if given.ndim != 1 or not given.size or not np.isfinite(given).all():
+        raise pkv.PkvError("loadings by contract year are a list of at least one number")
+    return given[np.minimum(np.arange(years), len(given) - 1)]
