@@ -44,6 +44,9 @@ def located(place: object) -> Iterator[None]:
     """Put a place in front of any `PkvError` raised inside."""
     try:
         yield
+    except RowError as error:
+        describe = error.describe
+        raise RowError(error.bad, lambda row: f"{place}: {describe(row)}") from None
     except PkvError as error:
         raise PkvError(f"{place}: {error}") from None
 

@@ -13,12 +13,17 @@ from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.tabelle import Tabelle
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that a tariff file has beside `datei` and `spalte`."""
-    parser.add_argument("--altersspalte", metavar="C", help="the column of ages; default: the first")
+def add_filter_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--filter`, for files in long form."""
     parser.add_argument(
         "--filter", action="append", default=[], metavar="C=VALUE", help="keep only these rows"
     )
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that a tariff file has beside `datei` and `spalte`."""
+    parser.add_argument("--altersspalte", metavar="C", help="the column of ages; default: the first")
+    add_filter_option(parser)
     parser.add_argument("--faktor", type=number_argument, metavar="F", help="multiply every value")
     add_reader_options(parser)
 

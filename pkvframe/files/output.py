@@ -44,6 +44,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
             draft.unlink()
 
 
+def refuse_overwriting(output: PathLike, *others: PathLike) -> None:
+    """Refuse an output that would replace an input, or another output."""
+    if any(os.path.realpath(output) == os.path.realpath(other) for other in others):
+        raise PkvError(f"{output}: is also an input or another output of this run; choose a different name")
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Write a UTF-8 file, whole or not at all."""
     with replacing(path) as draft:

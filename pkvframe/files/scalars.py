@@ -36,7 +36,7 @@ def _number(value: Any) -> float:
 
 def _exactly(kind: type, expected: str) -> Callable[[Any], Any]:
     def read(value: Any) -> Any:
-        if type(value) is not kind or (kind is int and abs(value) > 2**62):
+        if (kind is int and isinstance(value, int) and abs(value) > 2**62) or type(value) is not kind:
             raise wrong(value, expected)
         return value
 

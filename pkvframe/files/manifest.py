@@ -1,0 +1,47 @@
+"""The record of a run that is written beside its output."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+import pkvframe
+from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.registry import registry
+
+
+def manifest_path(output: PathLike) -> Path:
+    """Return where the manifest of an output file goes."""
+    return Path(f"{output}.manifest.json")
+
+
+def sources(value: Any) -> Iterator[Quelle]:
+    """Yield the file of everything in a tariff, or in any structure of them."""
+    if isinstance(value, Quelle):
+        yield value
+    elif attrs.has(type(value)):
+        for field in attrs.fields(type(value)):
+            yield from sources(getattr(value, field.name))
+    elif isinstance(value, Mapping | tuple | list):
+        for part in value.values() if isinstance(value, Mapping) else value:
+            yield from sources(part)
+
+
+def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]) -> str:
+    """Return version, plugins, settings and the hashes of all inputs as JSON. It holds no time of day."""
+    plugins = registry()
+    content = {
+        "format": 1,
+        "pkvframe": pkvframe.__version__,
+        "plugins": {name: plugins.package_of(name) for name in plugins.plugins},
+        "command": command,
+        "settings": dict(settings),
+        "sha256": dict(sorted((quelle.datei, quelle.sha256) for quelle in sources(inputs))),
+        **results,
+    }
+    return json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n"

@@ -1,0 +1,56 @@
+"""From observations to bases: roh (observed), effektiv (graduated), rechnungsmäßig (with trend and safety).
+
+No function applies a safety margin unless it is given one.
+"""
+
+from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
+from pkvframe.herleitung.ausgleich import Ausgleich, monotone, whittaker_henderson
+from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel, with_abschlag
+from pkvframe.herleitung.kopfschaeden import (
+    bedarfsgrundkopfschaden,
+    bekannter_anteil,
+    derive_kopfschaeden,
+    derive_profil,
+    endschaden,
+    kopfschaden,
+    selektionsersparnis,
+    sum_bereiche,
+)
+from pkvframe.herleitung.kosten import derive_kosten, kostensatz, zillmersatz
+from pkvframe.herleitung.verwandte import (
+    krankentage,
+    schwangerschaftsumlage,
+    unisex,
+    with_karenz,
+    with_selbstbehalt,
+)
+from pkvframe.herleitung.zaehlung import count_bestand, group_ages, interpolate_groups
+
+__all__ = [
+    "Ausgleich",
+    "bedarfsgrundkopfschaden",
+    "bekannter_anteil",
+    "count_bestand",
+    "derive_ausscheideordnung",
+    "derive_kopfschaeden",
+    "derive_kosten",
+    "derive_profil",
+    "derive_sterbetafel",
+    "endschaden",
+    "extrapolate_grundkopfschaden",
+    "group_ages",
+    "interpolate_groups",
+    "kopfschaden",
+    "kostensatz",
+    "krankentage",
+    "monotone",
+    "schwangerschaftsumlage",
+    "selektionsersparnis",
+    "sum_bereiche",
+    "unisex",
+    "whittaker_henderson",
+    "with_abschlag",
+    "with_karenz",
+    "with_selbstbehalt",
+    "zillmersatz",
+]

@@ -1,0 +1,144 @@
+"""Mortality and lapse from counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import located, require
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.numeric import Betrag, Floats, Ints
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung.ausgleich import Ausgleich
+from pkvframe.herleitung.beobachtung import by_age, counts, fraction, raw_rates
+from pkvframe.herleitung.zaehlung import group_ages, interpolate_groups
+
+_TREND_KNOT_SPACING = 10
+
+
+def with_abschlag(werte: Any, abschlag: float, stellen: int | None = None) -> Betrag:
+    """Return rates lowered by a share, which is the prudent side for q and w."""
+    return round_commercial(counts(werte, "a rate") * (1 - fraction(abschlag, "abschlag")), stellen)
+
+
+def derive_ausscheideordnung(
+    *,
+    alter: Any,
+    bestand: Any,
+    tod: Any,
+    storno: Any,
+    rueckstellung: Any = None,
+    ausgleich: Ausgleich = Ausgleich(),
+    gruppen: Sequence[int] = (),
+    abschlag_q: float = 0.0,
+    abschlag_w: float = 0.0,
+    stellen: int | None = None,
+) -> Tabelle:
+    """Return raw, graduated and prudent q and w. Rows of one age, such as several years', are pooled.
+
+    With `rueckstellung` (the reserve held), `storno` is the reserve released. With `gruppen` (their first
+    ages), rates are pooled in groups and interpolated instead of graduated. `ausgleich.monoton_ab` binds q only.
+    """
+    base = counts(bestand if rueckstellung is None else rueckstellung, "the base of lapse")
+    ages, (heads, deaths, base, lapses) = by_age(
+        alter, counts(bestand, "bestand"), counts(tod, "tod"), base, counts(storno, "storno")
+    )
+    gone = deaths + (lapses if rueckstellung is None else 0)
+    require((gone <= heads) & (lapses <= base), "at age {} more have left than were there", ages)
+    columns: dict[str, Any] = {"alter": ages}
+    notes = []
+    for name, events, exposure, abschlag, how in (
+        ("q", deaths, heads, abschlag_q, ausgleich),
+        ("w", lapses, base, abschlag_w, attrs.evolve(ausgleich, monoton_ab=None)),
+    ):
+        if gruppen:
+            effective = _pooled(ages, events, exposure, gruppen)
+            notes.append(f"{name}: pooled in age groups and interpolated.")
+        else:
+            effective, lam = how.graduate(
+                ages, events, exposure, anzahlen=name == "q" or rueckstellung is None
+            )
+            notes.append(f"{name}: graduated by {how.methode} with glaettung {lam:g}.")
+        effective = np.minimum(effective, 1 - columns.get("q_effektiv", 0))
+        columns[f"{name}_roh"], columns[f"{name}_effektiv"] = raw_rates(events, exposure), effective
+        columns[name] = with_abschlag(effective, abschlag, stellen)
+        notes[-1] += f" Lowered by {100 * abschlag:g} % for safety." if abschlag else " No safety margin."
+    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=notes)
+
+
+def _pooled(ages: Ints, events: Floats, exposure: Floats, gruppen: Sequence[int]) -> Floats:
+    groups = group_ages(ages, gruppen, events=events, exposure=exposure)
+    groups = groups.where(groups["exposure"] > 0)
+    require(len(groups) > 0, "the observations hold no bestand")
+    rates = groups["events"] / groups["exposure"]
+    return interpolate_groups(groups["mittleres_alter"], rates, int(ages[0]), int(ages[-1])).werte
+
+
+def derive_sterbetafel(
+    *,
+    jahr: Any,
+    alter: Any,
+    bestand: Any,
+    tod: Any,
+    ausgleich: Ausgleich = Ausgleich(),
+    sicherheitsniveau: float | None = None,
+    projektion: int = 7,
+    vortafel: Alterstafel | None = None,
+) -> Tabelle:
+    """Return a mortality table with its trend, from several years of counts.
+
+    Each year is graduated, and each age gets a log-linear trend. The yearly `trend` factors are smoothed
+    piecewise linearly and capped at 1. The table is projected from the last year, lowered so that total
+    deaths exceed its own with the probability `sicherheitsniveau`, and kept below `vortafel`.
+    """
+    years = np.unique(jahr)
+    require(len(years) >= 3, "a trend needs at least three years, not {}", len(years))
+    require(0 <= projektion <= 100, "projektion must lie between 0 and 100 years, not {}", projektion)
+    logs = []
+    for year in years:
+        own = np.equal(jahr, year)
+        ages, (heads, deaths) = by_age(alter, own * counts(bestand, "bestand"), own * counts(tod, "tod"))
+        with located(f"year {year}"):
+            require(deaths <= heads, "at age {} more have died than were there", ages)
+            require(deaths.any(), "there are no deaths")
+            logs.append(np.log(np.minimum(ausgleich.graduate(ages, deaths, heads).werte, 1)))
+    slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
+    trend = np.minimum(_piecewise_linear(ages, np.exp(slope), by_age(alter, tod)[1][0] + 1), 1)
+    effective = np.minimum(np.exp(np.mean(logs, axis=0)) * trend ** (years[-1] - years.mean()), 1)
+    q = effective * (1 - _fluctuation(effective, heads, sicherheitsniveau)) * trend**projektion
+    if vortafel is not None:
+        known = (vortafel.ab_alter <= ages) & (ages <= vortafel.bis_alter)
+        q[known] = np.minimum(q[known], vortafel(ages[known]))
+    margin = f"Safety level {100 * sicherheitsniveau:g} %." if sicherheitsniveau else "No safety margin."
+    columns = {
+        "alter": ages,
+        "q_roh": raw_rates(deaths, heads),
+        "q_effektiv": effective,
+        "trend": trend,
+        "q": q,
+    }
+    note = f"q_roh and q_effektiv are those of {years[-1]}; q is projected {projektion} years on. {margin}"
+    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=[note])
+
+
+def _piecewise_linear(ages: Ints, values: Floats, weights: Floats) -> Floats:
+    knots = np.linspace(ages[0], ages[-1], max(2, round(len(ages) / _TREND_KNOT_SPACING) + 1))
+    hats = np.array([np.interp(ages, knots, unit) for unit in np.eye(len(knots))]).T
+    root = np.sqrt(weights)
+    smoothed: Floats = hats @ np.linalg.lstsq(hats * root[:, None], values * root)[0]
+    return smoothed.clip(min=values.min())
+
+
+def _fluctuation(q: Floats, heads: Floats, niveau: float | None) -> float:
+    """Return the share by which all rates fall so that total deaths reach theirs with this probability."""
+    if niveau is None:
+        return 0.0
+    require(0.5 <= niveau < 1, "sicherheitsniveau must be at least 0.5 and below 1, not {}", niveau)
+    share = NormalDist().inv_cdf(niveau) * np.sqrt(heads @ (q * (1 - q))) / (heads @ q)
+    require(share < 1, "there are too few deaths for the sicherheitsniveau {}", niveau)
+    return float(share)

@@ -1,0 +1,153 @@
+"""Kopfschäden, profile and Grundkopfschaden from claims."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from pkvframe.errors import PkvError, located, require
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.numeric import Betrag, Floats, amounts
+from pkvframe.grundlagen.profil import Profil, extrapolate_grundkopfschaden
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung.ausgleich import Ausgleich
+from pkvframe.herleitung.beobachtung import by_age, counts, fraction, quotient, raw_rates
+
+
+def kopfschaden(
+    schaeden: Any, bestand: Any, *, risikozuschlaege: Any = 0.0, kappung: float | None = None
+) -> float:
+    """Return claims incurred, each capped if asked, less risk surcharges, over the mean count.
+
+    >>> round(kopfschaden([20, 20, 4, 37, 9], 9.5), 2)
+    9.47
+    """
+    claims = np.minimum(
+        amounts(schaeden, "schaeden"), np.inf if kappung is None else counts(kappung, "kappung")
+    )
+    net = np.sum(claims) - counts(risikozuschlaege, "risikozuschlaege").sum()
+    return float(quotient(net, counts(bestand, "bestand").sum(), "bestand"))
+
+
+def sum_bereiche(*bereiche: Alterstafel) -> Alterstafel:
+    """Return the sum of the Kopfschäden of several benefit areas, which must cover the same ages."""
+    require(bool(bereiche), "there is no benefit area to sum")
+    von, bis = min(b.ab_alter for b in bereiche), max(b.bis_alter for b in bereiche)
+    return Alterstafel(von, sum(b.between(von, bis, f"benefit area {n}") for n, b in enumerate(bereiche, 1)))
+
+
+def selektionsersparnis(
+    *, schadenquote: float, rechnungsmaessig: float, schaden: float, risikozuschlaege: float = 0.0
+) -> Betrag:
+    """Return the portfolio's claims ratio × new business's calculated claims − (its claims − its surcharges)."""
+    expected = counts(schadenquote, "schadenquote") * counts(rechnungsmaessig, "rechnungsmaessig")
+    return float(expected - amounts(schaden, "schaden") + counts(risikozuschlaege, "risikozuschlaege"))
+
+
+def bekannter_anteil(bekannt: Any, gesamt: Any, methode: Literal["mittel", "trend"] = "mittel") -> float:
+    """Return the share of a year's claims that is known by a month, from the years before, oldest first."""
+    shares = np.atleast_1d(quotient(counts(bekannt, "bekannt"), counts(gesamt, "gesamt"), "gesamt"))
+    if methode == "mittel":
+        return float(shares.mean())
+    if methode != "trend" or shares.size < 2:
+        raise PkvError('methode is "mittel", or "trend" with at least two years')
+    return min(1.0, float(np.polyfit(np.arange(-shares.size, 0), shares, 1)[1]))
+
+
+def endschaden(bekannt: Any, anteil: float) -> Any:
+    """Return a year's total claims, open ones included: known so far over the share known."""
+    return quotient(amounts(bekannt, "bekannt"), fraction(anteil, "the share known"), "the share known")
+
+
+def bedarfsgrundkopfschaden(schaden: Any, bestand: Any, profil: Any) -> float:
+    """Return G' = S/Σ L·k, for the tariff's own profile values or borrowed ones (KVAV Anlage 2 A)."""
+    weighted = np.sum(counts(bestand, "bestand") * counts(profil, "profil"))
+    return float(quotient(np.sum(amounts(schaden, "schaden")), weighted, "Σ L·k"))
+
+
+def derive_profil(
+    kopfschaeden: Alterstafel,
+    normierungsalter: int,
+    *,
+    stellen: int | None = None,
+    monoton_ab: int | None = None,
+) -> Profil:
+    """Return the profile of Kopfschäden, rounded, and kept from falling after an age."""
+    profil = Profil.from_kopfschaeden(kopfschaeden, normierungsalter)
+    werte = np.array(round_commercial(profil.werte.werte, stellen))
+    if monoton_ab is not None:
+        later = kopfschaeden.alter >= monoton_ab
+        werte[later] = np.maximum.accumulate(werte[later])
+    table = Alterstafel(kopfschaeden.ab_alter, werte)
+    return Profil(grundkopfschaden=profil.grundkopfschaden, werte=table, normierungsalter=normierungsalter)
+
+
+def derive_kopfschaeden(
+    *,
+    jahr: Any,
+    alter: Any,
+    bestand: Any,
+    schaden: Any,
+    bereich: Sequence[str] | None = None,
+    ausgleich: Ausgleich = Ausgleich(),
+    anteil_bekannt: float = 1.0,
+    trendjahre: int = 3,
+    sicherheit: float = 0.0,
+) -> Tabelle:
+    """Return raw, graduated and calculated Kopfschäden. `schaden` is net of risk surcharges.
+
+    `roh` and `effektiv` pool all years; each `bereich` is graduated alone and the areas are summed.
+    `anteil_bekannt` completes the last year's open claims. `rechnungsmaessig` carries the level of the last
+    `trendjahre` years on to two years after the last (0: no trend), and adds `sicherheit`.
+    """
+    years, exposure = np.asarray(jahr), counts(bestand, "bestand")
+    claims = np.where(years == years.max(), endschaden(schaden, anteil_bekannt), schaden)
+    areas = np.full(len(exposure), "") if bereich is None else np.asarray(bereich)
+    raw, effective, notes = [], [], []
+    fitted = np.zeros(len(exposure))
+    for area in dict.fromkeys(areas.tolist()):
+        own = areas == area
+        ages, (count, total) = by_age(alter, own * exposure, own * claims)
+        require(total >= 0, "the claims at age {} add up to {:g}, which is negative", ages, total)
+        with located(area or "schaden"):
+            werte, lam = ausgleich.graduate(ages, total, count, anzahlen=False)
+        raw.append(raw_rates(total, count))
+        effective.append(werte)
+        fitted[own] = werte[np.asarray(alter, dtype=np.int64)[own] - ages[0]]
+        notes.append(f"{area}{': ' * bool(area)}Graduated by {ausgleich.methode} with glaettung {lam:g}.")
+    trend, note = _trend(years, exposure, claims, fitted, trendjahre)
+    margin = float(fraction(sicherheit, "sicherheit"))
+    columns = {
+        "alter": ages,
+        "roh": [None if None in rates else sum(rates) for rates in zip(*raw, strict=True)],
+        "effektiv": sum(effective),
+        "rechnungsmaessig": sum(effective) * trend * (1 + margin),
+    }
+    return Tabelle(
+        columns,
+        notes=[*notes, note, f"Raised by {100 * margin:g} % for safety." if margin else "No safety margin."],
+    )
+
+
+def _trend(
+    years: Any, exposure: Floats, claims: Floats, fitted: Floats, trendjahre: int
+) -> tuple[float, str]:
+    """Return the extrapolated level relative to the pooled one."""
+    require(trendjahre == 0 or trendjahre >= 3, "trendjahre is 0, or 3 and more, not {}", trendjahre)
+    observed = np.unique(years)
+    if not trendjahre or len(observed) < 3 or not fitted.any():
+        return 1.0, "No trend." if not trendjahre else "No trend: it needs claims of three years."
+    used = observed[-trendjahre:]
+    require(np.diff(used) == 1, "a trend needs years in a row, but {} follows {}", used[1:], used[:-1])
+    levels = [
+        bedarfsgrundkopfschaden(claims[years == y], exposure[years == y], fitted[years == y]) for y in used
+    ]
+    trend = extrapolate_grundkopfschaden(levels)
+    require(
+        trend > 0, "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"
+    )
+    shown = ", ".join(f"{year}: {level:.4f}" for year, level in zip(used, levels, strict=True))
+    return trend, f"Level relative to effektiv: {shown}; extrapolated to {used[-1] + 2}: {trend:.4f}."
