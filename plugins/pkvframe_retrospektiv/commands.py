@@ -1,0 +1,106 @@
+"""`pkvframe retrospektiv` and `pkvframe distribute`. The model is imported only when one is run."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+import pkvframe as pkv
+import pkvframe_retrospektiv as retro
+
+if TYPE_CHECKING:
+    from pkvframe_retrospektiv.verein import Abrechnung
+
+
+def _configure_policy(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("police", metavar="FILE", help="a retrospective policy")
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--methode",
+        choices=["stetig", "geschlossen", "jaehrlich"],
+        help="Thiele's differential equation (default), its closed form, or the yearly difference equation",
+    )
+    choice.add_argument("--kennzahlen", action="store_true", help="show the key figures instead of the years")
+    parser.add_argument("--plot", metavar="FILE", help="draw the Sparsumme into a .png, .svg or .pdf file")
+    pkv.add_output_options(parser)
+
+
+def _run_policy(args: argparse.Namespace) -> None:
+    police = pkv.load_file(args.police, retro.Police)
+    with pkv.located(args.police):
+        verlauf = police.verlauf(args.methode or "stetig") if args.plot or not args.kennzahlen else None
+        tabelle = _kennzahlen(police) if verlauf is None or args.kennzahlen else verlauf
+    if args.plot and verlauf is not None:
+        from pkvframe_retrospektiv.diagramme import diagramme_of
+
+        pkv.save_plot(diagramme_of(verlauf), args.plot)
+    pkv.emit(tabelle, args)
+
+
+def _kennzahlen(police: retro.Police) -> pkv.Tabelle:
+    figures = {name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None}
+    werte = np.array(list(figures.values()), dtype=object)
+    return pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6})
+
+
+def _configure_period(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("periode", metavar="PERIODE", help="a year's interest, costs, deaths and leavers")
+    parser.add_argument(
+        "--mitglieder",
+        required=True,
+        metavar="FILE",
+        help="columns mitglied, alter, sparsumme, sterbesumme, jahresbeitrag",
+    )
+    parser.add_argument(
+        "--prognose", type=int, metavar="JAHRE", help="add the Sparsumme after so many more years"
+    )
+    parser.add_argument("--folgejahr", metavar="FILE", help="write the member list for the next year")
+    pkv.add_reader_options(parser)
+    pkv.add_output_options(parser)
+
+
+def _run_period(args: argparse.Namespace) -> None:
+    from pkvframe_retrospektiv.periode import Periodendatei
+
+    periode = pkv.load_file(args.periode, Periodendatei)
+    mitglieder = retro.read_mitglieder(args.mitglieder, blatt=args.blatt, dezimal=args.dezimal)
+    with pkv.located(f"{args.periode} with {args.mitglieder}"):
+        verein = retro.Verein(sterbeintensitaet=periode.sterbeintensitaet, mitglieder=mitglieder)
+        abrechnung = verein.distribute(periode)
+    konten, rates = dict(abrechnung.konten), abrechnung.erfahrung
+    if args.prognose is not None:
+        with pkv.located("--prognose"):
+            konten["prognose"] = _prognose(abrechnung, args.prognose)
+    experience = ", ".join(f"{name} = {wert:.6g}" for name, wert in attrs.asdict(rates).items())
+    pkv.emit(pkv.Tabelle(konten, notes=[*abrechnung.konten.notes, f"The year's rates: {experience}."]), args)
+    # Last, so that a run that fails never moves a member list on by a year.
+    if args.folgejahr:
+        pkv.save_tabelle(abrechnung.verein.mitglieder, args.folgejahr, german_csv=args.german_csv)
+
+
+def _prognose(abrechnung: Abrechnung, jahre: int) -> pkv.Floats:
+    column = np.zeros(len(abrechnung.konten))
+    forecast = abrechnung.verein.prognose(abrechnung.erfahrung, jahre)
+    column[abrechnung.konten["zustand"] == "aktiv"] = pkv.round_commercial(forecast["sparsumme"])
+    return column
+
+
+COMMANDS = [
+    pkv.Command(
+        "retrospektiv",
+        "the Sparsumme of a retrospective life policy (Hansen)",
+        "pkvframe retrospektiv tarife/retrospektiv.toml",
+        _configure_policy,
+        _run_policy,
+    ),
+    pkv.Command(
+        "distribute",
+        "share a year's result among the members of a retrospective association",
+        "pkvframe distribute tarife/retrospektiv-periode.toml --mitglieder tarife/daten/mitglieder.csv",
+        _configure_period,
+        _run_period,
+    ),
+]

@@ -1,0 +1,96 @@
+"""Whether a policy is lifelong, when it peaks and when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import attrs
+
+from pkvframe_retrospektiv.barwerte import discounted, lebensende, rentenbarwert
+from pkvframe_retrospektiv.optierung import selektion
+from pkvframe_retrospektiv.strecken import cut, require_sums
+from pkvframe_retrospektiv.thiele import Strecke, roll
+
+if TYPE_CHECKING:
+    from pkvframe_retrospektiv.police import Police
+
+# A policy that pays just the grenzbeitrag is lifelong, although rounding may leave it this much short.
+_ROUNDING = 1e-12
+
+
+@attrs.frozen(kw_only=True)
+class Kennzahlen:
+    """A policy's key figures in continuous time; `None` where one does not exist.
+
+    A policy that is not `lebenslang` ends after `dauer` years, and its Sparsumme peaks at `gipfelalter`.
+    `grenzbeitrag` is the lowest level jahresbeitrag that makes it lifelong; `rentenbarwert` is ā at entry.
+    The rest describe the Optierungsrecht at entry: M, θ, and the three mortalities as multiples of μ.
+    """
+
+    lebenslang: bool
+    dauer: float | None = None
+    gipfelalter: float | None = None
+    gipfelsparsumme: float | None = None
+    grenzbeitrag: float | None
+    rentenbarwert: float
+    hoechstsumme: float | None = None
+    nichtoptierende: float | None = None
+    faktor_nichtoptierende: float | None = None
+    faktor_optierende: float | None = None
+    faktor_summen: float | None = None
+
+
+class _Bilanz(NamedTuple):
+    """Present values from entry to some age. V ≥ 0 there if einlagen + beitraege ≥ ausgaben."""
+
+    einlagen: float
+    beitraege: float
+    ausgaben: float
+    rente: float
+
+
+def _bilanzen(strecken: list[Strecke], einlagen: float) -> Iterator[_Bilanz]:
+    """Yield the balance wherever V may be lowest: at both ends of each stretch, and after the last death."""
+    beitraege = ausgaben = rente = 0.0
+    for part in discounted(strecken):
+        strecke = part.strecke
+        einlagen += part.start * strecke.einmalbeitrag
+        ausgaben += part.start * strecke.vorschuss
+        yield _Bilanz(einlagen, beitraege, ausgaben, rente)
+        beitraege += part.rente * strecke.beitrag
+        ausgaben += part.rente * strecke.kosten + part.tod * strecke.sterbesumme
+        rente += part.rente
+        yield _Bilanz(einlagen, beitraege, ausgaben, rente)
+    if strecke.anteil < 1:
+        yield _Bilanz(
+            einlagen, beitraege, ausgaben + part.end * strecke.sterbesumme / (1 - strecke.anteil), rente
+        )
+
+
+def kennzahlen_of(police: Police) -> Kennzahlen:
+    """Return the key figures."""
+    ende = lebensende(police, police.sparsummenanteil)
+    require_sums(police, ende)
+    strecken = cut(police, ende)
+    bilanzen = list(_bilanzen(strecken, police.anfangssparsumme))
+    # With S = V + a constant, no Sparsumme covers the sum at risk once death is certain.
+    possible = police.sparsummenanteil < 1 or strecken[-1].sterbesumme == 0
+    lebenslang = possible and all(b.einlagen + b.beitraege >= b.ausgaben * (1 - _ROUNDING) for b in bilanzen)
+    needed = max([0.0, *((b.ausgaben - b.einlagen) / b.rente for b in bilanzen if b.rente)])
+
+    figures: dict[str, float] = {}
+    if not lebenslang:
+        schritte = list(roll(strecken, police.anfangssparsumme, "geschlossen"))
+        alter, sparsumme = max((schritt.peak() for schritt in schritte), key=lambda peak: peak[1])
+        last = schritte[-1].zero() if schritte[-1].end < 0 else ende
+        figures = {"dauer": last - police.eintrittsalter, "gipfelalter": alter, "gipfelsparsumme": sparsumme}
+    if recht := police.optierungsrecht:
+        figures["hoechstsumme"] = police._hoechstsumme
+        figures |= selektion(recht, strecken[0].sterbesumme, police._hoechstsumme)._asdict()
+    return Kennzahlen(
+        lebenslang=lebenslang,
+        grenzbeitrag=needed if possible else None,
+        rentenbarwert=rentenbarwert(police),
+        **{name: float(value) for name, value in figures.items()},
+    )

@@ -1,0 +1,86 @@
+"""The member list: its columns, their rules, and reading it from a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+import pkvframe as pkv
+from pkvframe_retrospektiv.cents import is_whole
+from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, numbers
+
+_REQUIRED = ("alter", "mitglied", "sparsumme", "sterbesumme", "jahresbeitrag")
+_OPTIONAL = ("biologisches_alter", "sparsummenanteil", "persoenliche_kosten")
+_SUMS = ("", "sum", "summe", "summen", "gesamtsumme", "gesamt", "insgesamt", "zusammen", "total")
+_AMOUNTS = ("sparsumme", "sterbesumme", "jahresbeitrag", "persoenliche_kosten")
+_NUMBERS = ("alter", "biologisches_alter", "sparsumme", "sterbesumme", "sparsummenanteil", *_AMOUNTS[2:])
+
+
+def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], None]) -> None:
+    names = columns["mitglied"].tolist()
+    require(columns["mitglied"] != "", "mitglied", "names no member")
+    if len(set(names)) < len(names):
+        seen: dict[str, int] = {}
+        require(
+            [seen.setdefault(name, row) == row for row, name in enumerate(names)], "mitglied", "is repeated"
+        )
+    limits = {"alter": LAST_AGE, "biologisches_alter": LAST_AGE, "sparsummenanteil": 1}
+    for name in _NUMBERS:
+        high = limits.get(name, pkv.validators.amount.high)
+        require((columns[name] >= 0) & (columns[name] <= high), name, f"must lie between 0 and {high:g}")
+    require(columns["alter"] % 1 == 0, "alter", "is no age in whole years")
+    for name in _AMOUNTS:
+        require(is_whole(columns[name]), name, "holds a fraction of a cent")
+
+
+def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
+    """Return a checked member list with all its columns. An attrs converter."""
+    if not hasattr(given, "keys"):
+        raise pkv.PkvError(f"mitglieder must be a table of columns, not {type(given).__name__}")
+    stated = {name: given[name] for name in given}
+    known = pkv.validators.OneOf(*_REQUIRED, *_OPTIONAL)
+    if problem := next(filter(None, map(known.problem, stated)), None):
+        raise pkv.PkvError(f"mitglieder: a column {problem}")
+    if missing := [name for name in _REQUIRED if name not in stated]:
+        raise pkv.PkvError(f"mitglieder: lacks the columns {', '.join(missing)}")
+    stated.setdefault("biologisches_alter", stated["alter"])
+    columns = {name: numbers(stated.get(name, 0.0), name) for name in _NUMBERS}
+    tabelle = pkv.Tabelle({"mitglied": np.asarray(stated["mitglied"]).astype(str), **columns})
+    if tabelle["mitglied"].ndim != 1:
+        raise pkv.PkvError("mitglieder: each column must be a number or a flat list")
+
+    def require(condition: Any, name: str, cause: str) -> None:
+        pkv.require(condition, f"mitglied {{}}: {name} {{}} {cause}", tabelle["mitglied"], tabelle[name])
+
+    _validate(dict(tabelle), require)
+    return pkv.Tabelle({**tabelle, "alter": tabelle["alter"].astype(np.int64)})
+
+
+def read_mitglieder(
+    datei: str | os.PathLike[str], *, blatt: str | int | None = None, dezimal: str | None = None
+) -> pkv.Tabelle:
+    """Return the member list in a CSV file or workbook. An empty optional cell takes its default."""
+    records = pkv.read_records(os.fspath(datei), *_REQUIRED, blatt=blatt, dezimal=dezimal)
+    alter = records.ages("alter")
+    # A first or last row without an age passes for a title or a sum, so look at the rows with a Sparsumme.
+    accounts = pkv.read_records(os.fspath(datei), "sparsumme", *_REQUIRED, blatt=blatt, dezimal=dezimal)
+    sums = [name.casefold().split(" ")[0].rstrip(":") in _SUMS for name in accounts.texts("mitglied")]
+    accounts.require(np.isin(accounts.lines, records.lines) | sums, "alter", "is no age in whole years")
+    columns: dict[str, Any] = {"mitglied": np.array(records.texts("mitglied")), "alter": alter}
+    columns |= {name: records.numbers(name) for name in _REQUIRED[2:]}
+    used = {records.column(name) for name in (*_REQUIRED, *_OPTIONAL) if records.has(name)}
+    others = {heading.casefold(): heading for heading in records.headings()}
+    for name in _OPTIONAL:
+        default = alter if name == "biologisches_alter" else np.zeros(len(alter))
+        values = records.numbers(name, optional=True) if records.has(name) else default
+        columns[name] = np.where(np.isnan(values), default, values)
+        # Other columns are welcome, but a misspelt one would silently leave the default in force.
+        for close in () if records.has(name) else get_close_matches(name, others, cutoff=0.8):
+            if records.column(others[close]) not in used:
+                raise pkv.PkvError(f"{datei}: unknown column '{others[close]}'; did you mean '{name}'?")
+    _validate(columns, records.require)
+    return as_mitglieder(columns)

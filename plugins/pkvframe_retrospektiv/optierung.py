@@ -1,0 +1,66 @@
+"""The Optierungsrecht: its terms, and the mortalities that selection brings about."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import attrs
+
+import pkvframe as pkv
+
+REGELN = pkv.validators.OneOf("risiko", "lebenslang", "gemischt")
+
+
+@attrs.frozen(kw_only=True)
+class Optierungsrecht:
+    """The right to raise the Sterbesumme up to M, and to lower it again, without a health check.
+
+    `hoechstsumme` is M, or a rule of `Police.hoechstsumme` with its `dauer`. `selektionsfaktor` is k.
+    `nichtoptierende` is θ, by default the share θ* at which the mortality by sums is highest.
+    """
+
+    hoechstsumme: float | str
+    selektionsfaktor: float = attrs.field(validator=pkv.validators.share)
+    nichtoptierende: float | None = attrs.field(default=None, validator=pkv.validators.share)
+    dauer: int | None = attrs.field(default=None, validator=pkv.validators.years)
+
+    def __attrs_post_init__(self) -> None:
+        by_rule = isinstance(self.hoechstsumme, str)
+        if problem := (REGELN if by_rule else pkv.validators.positive).problem(self.hoechstsumme):
+            raise pkv.PkvError(f"hoechstsumme {problem}")
+        if by_rule:
+            require_rule(str(self.hoechstsumme), self.dauer)
+        elif self.dauer is not None:
+            raise pkv.PkvError('dauer goes with hoechstsumme = "risiko" or "gemischt"')
+
+
+def require_rule(regel: str, dauer: int | None) -> None:
+    """Refuse an unknown rule for M, and a term that does not go with it."""
+    if problem := REGELN.problem(regel):
+        raise pkv.PkvError(f"regel {problem}")
+    if (regel == "lebenslang") != (dauer is None):
+        raise pkv.PkvError(f"the rule {regel} {'needs a' if dauer is None else 'takes no'} dauer")
+    if dauer is not None and (problem := pkv.validators.years.problem(dauer)):
+        raise pkv.PkvError(f"dauer {problem}")
+
+
+class Selektion(NamedTuple):
+    """θ, and the three mortalities as multiples of μ."""
+
+    nichtoptierende: float
+    faktor_nichtoptierende: float
+    faktor_optierende: float
+    faktor_summen: float
+
+
+def selektion(recht: Optierungsrecht, sterbesumme: float, hoechstsumme: float) -> Selektion:
+    """Return the mortalities for the S and M in force."""
+    k, theta = recht.selektionsfaktor, recht.nichtoptierende
+    ratio = sterbesumme / hoechstsumme if sterbesumme < hoechstsumme else 1.0
+    if theta is None:
+        theta = 1 / (1 + math.sqrt(ratio))
+    staying, opting = theta + (1 - theta) * k, 1 + theta * (1 - k)
+    # μ_sums is the mean of the two, weighted by the sums insured. With S = 0 only those who opt hold any.
+    share = theta * ratio / (theta * ratio + (1 - theta)) if ratio else 0.0
+    return Selektion(theta, staying, opting, share * staying + (1 - share) * opting)
