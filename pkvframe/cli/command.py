@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pkvframe.errors import PkvError
+from pkvframe.files.cells import as_age, as_date, readings
+from pkvframe.files.output import format_of, render, save_tabelle
 
 if TYPE_CHECKING:
-    from datetime import date
-
     from pkvframe.grundlagen.tabelle import Tabelle
 
 
@@ -42,15 +42,19 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
-    """Print or save a table as the output options say. Its notes go to stderr unless people read it."""
-    from pkvframe.files.output import format_of, render, save_tabelle
-
+def output_format(args: argparse.Namespace) -> str:
+    """Return the format that the output options ask for, unless they contradict each other."""
     kind = format_of(args.output) if args.output else args.format or ("csv" if args.german_csv else "table")
     if args.format not in (None, kind):
         raise PkvError(f"--format {args.format} does not go with the ending of {args.output}")
     if args.german_csv and kind != "csv":
         raise PkvError(f"--german-csv does not go with the format {kind}")
+    return kind
+
+
+def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
+    """Print or save a table as the output options say. Its notes go to stderr unless people read it."""
+    kind = output_format(args)
     if args.output:
         save_tabelle(tabelle, args.output, german_csv=args.german_csv)
     else:
@@ -85,8 +89,6 @@ def _parsed(read: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
 
 
 def _number(text: str) -> float | None:
-    from pkvframe.files.cells import readings
-
     options = readings(text)
     # A point is a decimal point, as everywhere on a command line; 1,234 could be either.
     if "," in text and len(set(options.values())) > 1:
@@ -94,18 +96,6 @@ def _number(text: str) -> float | None:
     return options.get(".", options.get(","))
 
 
-def _date(text: str) -> date | None:
-    from pkvframe.files.cells import as_date
-
-    return as_date(text)
-
-
-def _age(text: str) -> int | None:
-    from pkvframe.files.cells import as_age
-
-    return as_age(text)
-
-
 number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
-date_argument = _parsed(_date, "a date such as 2026-12-31 or 31.12.2026")
-age_argument = _parsed(_age, "an age or a number of years")
+date_argument = _parsed(as_date, "a date such as 2026-12-31 or 31.12.2026")
+age_argument = _parsed(as_age, "an age or a number of years")

@@ -16,7 +16,19 @@ from pkvframe.errors import PkvError, suggestion
 from pkvframe.registry import registry
 
 # Each is imported only when it is run, which keeps the start quick.
-BUILT_IN = ("init", "premiums", "project", "check", "trigger", "derive", "table", "plugins")
+BUILT_IN = (
+    "init",
+    "premiums",
+    "project",
+    "check",
+    "trigger",
+    "derive",
+    "value",
+    "adjust",
+    "generate",
+    "table",
+    "plugins",
+)
 
 _EXAMPLE = """\
 example:

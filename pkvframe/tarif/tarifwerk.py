@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import cached_property
 from pathlib import PurePath
 
 import attrs
@@ -32,16 +33,27 @@ class Tarifwerk:
     def __len__(self) -> int:
         return len(self.tarife)
 
+    @cached_property
+    def _by_name(self) -> dict[str, list[Tarif]]:
+        names: dict[str, list[Tarif]] = {}
+        files: dict[str, list[Tarif]] = {}
+        for tarif in self:
+            names.setdefault(tarif.name.casefold(), []).append(tarif)
+            if tarif.herkunft:
+                files.setdefault(_file(tarif).stem.casefold(), []).append(tarif)
+        return files | names
+
+    def has(self, name: str) -> bool:
+        """Say whether any tariff has this name or file name."""
+        return name.strip().casefold() in self._by_name
+
     def find(self, name: str, geschlecht: str | None = None, stichtag: date | None = None) -> Tarif:
         """Return the one tariff of this name (or file name) for this sex, in the version valid on a date.
 
         A unisex tariff fits any sex. Where several fit, the file that is called exactly `name` is meant;
         failing that, nothing is guessed.
         """
-        wanted = name.strip().casefold()
-        found = [tarif for tarif in self if tarif.name.casefold() == wanted] or [
-            tarif for tarif in self if wanted and _file(tarif).stem.casefold() == wanted
-        ]
+        found = self._by_name.get(name.strip().casefold(), [])
         if not found:
             raise PkvError(f"no tariff '{name}'{suggestion(name, {tarif.name for tarif in self})}")
         if geschlecht is not None:

@@ -144,9 +144,11 @@ class Angaben:
 
     def get(self, name: str, default: Any = None) -> Betrag:
         """Return a numeric column, with `default` for empty cells; without one they are an error."""
+        if name not in self.spalten and default is not None:
+            return plain(default)
         values = self.spalten.get(name, np.nan)
         if default is None:
-            require(~np.isnan(values), "the zustand {} needs a value in the column {}", self.zustand, name)
+            require(~np.isnan(values), "{} is empty, but the zustand {} needs it", name, self.zustand)
             return values
         return plain(np.where(np.isnan(values), default, values))
 

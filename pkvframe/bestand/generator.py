@@ -1,0 +1,70 @@
+"""Invented but lifelike portfolios."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pkvframe.errors import require
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarifwerk import Tarifwerk
+
+# How common each kind of tariff is, relative to the others.
+_WEIGHTS = {"basistarif": 0.02, "standardtarif": 0.02, "notlagentarif": 0.02, "tagegeld": 0.7}
+_SHARE_IN_GROUPS = 0.15
+_MOST_ROWS = 100_000_000
+
+
+def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0) -> pl.DataFrame:
+    """Return an invented portfolio; the same seed gives the same rows.
+
+    Adults entered around 33 and have thinned out as the tariff expects. Each pays something between the
+    premium of the entry age and that of new business, as if past adjustments had raised it.
+    """
+    require(
+        0 <= anzahl <= _MOST_ROWS and seed >= 0,
+        "the seed must not be negative, and the rows at most {}",
+        _MOST_ROWS,
+    )
+    require(len(tarife) > 0, "there are no tariffs")
+    rng = np.random.default_rng(seed)
+    newest = {
+        (t.name, t.geschlecht): t for t in sorted(tarife, key=lambda t: (t.name, str(t.gueltig_ab or "")))
+    }
+    tariffs = list(newest.values())
+    weights = np.array([_WEIGHTS.get(tarif.art, 1.0) for tarif in tariffs])
+    counts = rng.multinomial(anzahl, weights / weights.sum())
+    frame = pl.concat([_rows(tarif, int(count), rng) for tarif, count in zip(tariffs, counts, strict=True)])
+    unused = ["geschlecht"] * (not any(t.geschlecht for t in tariffs)) + ["tagegeld"] * all(
+        t.art != "tagegeld" for t in tariffs
+    )
+    ids = pl.int_range(1, anzahl + 1).cast(pl.String).str.zfill(9).alias("vertrag")
+    return frame.drop(unused)[rng.permutation(anzahl)].select(ids, pl.all())
+
+
+def _rows(tarif: Tarif, count: int, rng: np.random.Generator) -> pl.DataFrame:
+    entry, ages = tarif.neugeschaeftsalter[:, None], tarif.erwachsenenalter
+    staying = tarif.erlebensbarwert(entry, ages) * (1 + tarif.rechnungszins) ** (ages - entry)
+    # Fewer joined in the distant past.
+    density = (np.exp(-(((entry - 33) / 11) ** 2)) + 1e-6) * staying * 0.985 ** (ages - entry)
+    row, column = np.divmod(rng.choice(density.size, count, p=density.ravel() / density.sum()), len(ages))
+    x, u = entry[row, 0], ages[column]
+    if tarif.altersgruppen:
+        young = rng.random(count) < _SHARE_IN_GROUPS
+        u = np.where(young, rng.integers(tarif.mindestalter, tarif.beginnalter, count), u)
+        x = np.where(young, rng.integers(tarif.mindestalter, np.minimum(u, tarif.beginnalter) + 1), x)
+    original = tarif.tarifbeitrag(x, u)
+    beitrag = original + rng.beta(3, 6, count) * np.maximum(tarif.monatsbeitrag(u) - original, 0)
+    tagegeld: Any = 5.0 * rng.integers(6, 41, count) if tarif.art == "tagegeld" else None
+    columns = {
+        "tarif": pl.repeat(tarif.name, count, eager=True),
+        "geschlecht": np.full(count, tarif.geschlecht) if tarif.geschlecht else rng.choice(["m", "w"], count),
+        "eintrittsalter": x,
+        "alter": u,
+        "monatsbeitrag": round_commercial(beitrag * (1 if tagegeld is None else tagegeld)),
+        "tagegeld": pl.repeat(None, count, dtype=pl.Float64, eager=True) if tagegeld is None else tagegeld,
+    }
+    return pl.DataFrame(columns, schema_overrides={"geschlecht": pl.String})

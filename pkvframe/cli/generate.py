@@ -1,0 +1,37 @@
+"""`pkvframe generate`."""
+
+from __future__ import annotations
+
+import argparse
+
+from pkvframe.cli.command import Command
+from pkvframe.files.load import load_tarifwerk
+from pkvframe.files.output import format_of, replacing
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tarife", required=True, metavar="DIR", help="the folder of tariff files")
+    parser.add_argument("--anzahl", type=int, default=10_000, metavar="N", help="rows; default 10000")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same rows")
+    parser.add_argument("--output", required=True, metavar="FILE", help=".csv, .parquet, .xlsx or .json")
+
+
+def _run(args: argparse.Namespace) -> None:
+    from pkvframe.bestand import generate
+    from pkvframe.files.batches.sink import open_sink
+
+    kind = format_of(args.output)
+    frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed)
+    with replacing(args.output) as draft, open_sink(draft, kind, frame.clear()) as sink:
+        for batch in frame.iter_slices(500_000):
+            sink.write(sink.encode(batch))
+    print(f"Wrote {frame.height} invented rows to {args.output}.")
+
+
+COMMAND = Command(
+    "generate",
+    "an invented portfolio, to try value and adjust",
+    "pkvframe generate --tarife tarife --anzahl 100000 --output bestand.csv",
+    _configure,
+    _run,
+)

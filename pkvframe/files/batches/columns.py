@@ -1,0 +1,120 @@
+"""Columns of a batch as numbers, ages, dates or words. polars reads the plain cells, `cells` the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pkvframe.files import cells
+from pkvframe.files.batches.source import Source
+from pkvframe.limits import MAX_ALTER
+
+_GERMAN = r"^-?(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?: ?€)?$"
+
+
+def decimal_mark(source: Source, names: Iterable[str]) -> str | None:
+    """Return the decimal mark that the first rows prove, or `None` if each cell must speak for itself."""
+    columns = [source.sample[name].head(1000) for name in names if source.sample[name].dtype == pl.String]
+    options = [cells.readings(text) for column in columns for text in column.drop_nulls()]
+    marks = {next(iter(option)) for option in options if len(option) == 1}
+    if source.delimiter and len(marks) == 1:
+        return marks.pop()
+    return (
+        "."
+        if source.delimiter == "," and not marks and not any(c.str.contains(",").any() for c in columns)
+        else None
+    )
+
+
+class Columns:
+    """Reads columns, and notes for each bad row its first cause."""
+
+    def __init__(self, frame: pl.DataFrame, dezimal: str | None, causes: dict[int, str]) -> None:
+        self.frame, self.dezimal, self.causes = frame, dezimal, causes
+
+    def refuse(self, bad: Any, cause: Callable[[int], str]) -> None:
+        """Note the rows of a mask as bad."""
+        if np.any(bad):
+            for row in np.flatnonzero(bad).tolist():
+                if row not in self.causes:
+                    self.causes[row] = cause(row)
+
+    def _complete(
+        self, name: str, fast: pl.Series, read: Callable[[str], Any], expected: Callable[[str], str]
+    ) -> pl.Series:
+        """Fill in what the fast way left empty, one distinct text at a time."""
+        column = self.frame[name]
+        if fast.null_count() == column.null_count():
+            return fast
+        left = column.cast(pl.String).zip_with(fast.is_null(), pl.Series([None], dtype=pl.String))
+        found = {text: read(text) for text in left.drop_nulls().unique()}
+        unreadable = [text for text, value in found.items() if value is None and not cells.is_missing(text)]
+        bad = left.is_in(unreadable).fill_null(False).to_numpy()
+        self.refuse(bad, lambda row: f"{name} '{left[row]}' {expected(left[row])}")
+        return fast.fill_null(left.replace_strict(found, default=None, return_dtype=fast.dtype))
+
+    def _plain(self, name: str) -> pl.Series:
+        column = self.frame[name]
+        if column.dtype.is_nested():
+            return pl.Series(
+                name, [None if cell is None else str(cell) for cell in column.to_list()], pl.String
+            )
+        if column.dtype == pl.Float32:
+            return column.cast(pl.String).cast(pl.Float64)  # 337.86, not 337.8599853515625
+        return column if column.dtype.is_numeric() or column.dtype.is_temporal() else column.cast(pl.String)
+
+    def numbers(self, name: str) -> pl.Series:
+        column = self._plain(name)
+        if column.dtype.is_numeric():
+            return column.cast(pl.Float64).fill_nan(None)
+        column = column.cast(pl.String)
+        if self.dezimal == ",":
+            digits = column.str.replace_many([".", " ", "€", ","], ["", "", "", "."])
+            fast = digits.zip_with(
+                column.str.contains(_GERMAN).fill_null(False), pl.Series([None], dtype=pl.String)
+            )
+        else:
+            unclear = (
+                pl.Series([False]) if self.dezimal else column.str.contains(r"\.[0-9]{3}$").fill_null(False)
+            )
+            fast = column if self.dezimal else column.zip_with(~unclear, pl.Series([None], dtype=pl.String))
+        return self._complete(
+            name, fast.cast(pl.Float64, strict=False).fill_nan(None), self._number, self._why_no_number
+        )
+
+    def _number(self, text: str) -> float | None:
+        options = cells.readings(text)
+        if self.dezimal:
+            return options.get(self.dezimal)
+        return next(iter(options.values())) if len(set(options.values())) == 1 else None
+
+    def _why_no_number(self, text: str) -> str:
+        if not cells.readings(text):
+            return "is no number"
+        if self.dezimal:
+            return f"does not use the file's decimal mark '{self.dezimal}'"
+        return 'may have a decimal mark or a thousands separator; set dezimal to "," or "."'
+
+    def ages(self, name: str) -> pl.Series:
+        column = self._plain(name)
+        if not column.dtype.is_integer():
+            column = column.cast(pl.String)
+        fast = column.cast(pl.Int64, strict=False)
+        if fast.null_count() < len(fast) and not 0 <= fast.min() <= fast.max() <= MAX_ALTER:  # type: ignore[operator]
+            fast = fast.set(~fast.is_between(0, MAX_ALTER).fill_null(True), None)
+        return self._complete(name, fast, cells.as_age, lambda _: "is no age in whole years")
+
+    def dates(self, name: str) -> pl.Series:
+        column = self._plain(name)
+        if column.dtype in (pl.Date, pl.Datetime):
+            return column.dt.date()
+        column = column.cast(pl.String)
+        form = "%d.%m.%Y" if "." in (column.drop_nulls().first() or "") else "%Y-%m-%d"  # type: ignore[operator]
+        full_length = column.zip_with(
+            (column.str.len_bytes() == 10).fill_null(False), pl.Series([None], dtype=pl.String)
+        )
+        fast = full_length.str.to_date(form, strict=False)
+        return self._complete(name, fast, cells.as_date, lambda _: f"is no clear date; {cells.DATE_FORMS}")

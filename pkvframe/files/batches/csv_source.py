@@ -1,0 +1,157 @@
+"""A CSV file of any size and encoding, cut into batches at the ends of rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pkvframe.errors import PkvError, suggestion
+from pkvframe.files.batches.source import Batch, Source, column_names
+from pkvframe.files.cells import folded
+from pkvframe.files.records import HEADER_ROWS
+from pkvframe.files.sheets import find_delimiter, stated_delimiter
+from pkvframe.files.text import decode, file_size, marked_encoding
+
+_HEAD_BYTES = 2**17
+_LONGEST_ROW = 2**24
+
+
+class Csv(Source):
+    """Every cell is read as text, so that ids keep their leading zeros."""
+
+    def __init__(self, path: Path, key: str) -> None:
+        super().__init__(path)
+        with path.open("rb") as stream:
+            start = stream.read(_HEAD_BYTES)
+        self._encoding = marked_encoding(start)
+        self._old_mac = b"\r" in start and b"\n" not in start
+        head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
+        lines = self._utf8(head).decode().split("\n")
+        stated = stated_delimiter(lines[0])
+        for number, line in enumerate(lines[:HEADER_ROWS]):
+            self.delimiter = stated or find_delimiter([line])
+            cells = next(
+                csv.reader(
+                    [line[:10_000].replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True
+                ),
+                [],
+            )
+            if key in map(folded, cells) and len(cells) > 1:
+                self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
+                break
+        else:
+            hint = (
+                suggestion(key, lines[0].strip().split(find_delimiter(lines[:1]))) if lines[0].strip() else ""
+            )
+            raise PkvError(f"{path}: no column '{key}'{hint}")
+        self._row_bytes = max(8, len(head) // len(lines))
+        self.sample = self._parse(self._after_header(head), self._skip + 1, 0.0).frame
+
+    def _after_header(self, block: bytes) -> bytes:
+        parts = block.split(b"\n", self._skip)
+        return parts[-1] if len(parts) > self._skip else b""
+
+    def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
+        """Yield whole rows, and the share of the file that they are."""
+        wide = self._encoding not in (None, "utf-8-sig")
+        decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
+        total, rest = file_size(self.path) or 1, b""
+        with self.path.open("rb") as stream:
+            stream.seek(len(codecs.BOM_UTF8) * (self._encoding == "utf-8-sig"))
+            while raw := stream.read(size):
+                final = not stream.peek(1)
+                try:
+                    data = decoder.decode(raw, final).encode() if wide else raw
+                except UnicodeError:
+                    raise PkvError(f"{self.path}: is not valid {self._encoding} throughout") from None
+                data = rest + (data.replace(b"\r", b"\n") if self._old_mac else data)
+                cut = len(data) if final else _last_row_end(data)
+                if len(data) - cut > _LONGEST_ROW:
+                    raise PkvError(f"{self.path}: has a row of more than {_LONGEST_ROW // 2**20} MiB")
+                rest = data[cut:]
+                if cut:
+                    yield data[:cut].removesuffix(b"\x1a"), len(raw) / total
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        line = 1
+        for block, share in self._blocks(rows * self._row_bytes):
+            count = block.count(b"\n")
+            if line <= self._skip:
+                parts = block.split(b"\n", self._skip + 1 - line)
+                skipped = len(parts) - 1
+                block, line, count = (
+                    parts[-1] if line + skipped > self._skip else b"",
+                    line + skipped,
+                    count - skipped,
+                )
+            yield partial(self._parse, block, line, share, count)
+            line += count
+
+    def _utf8(self, block: bytes) -> bytes:
+        return block if block.isascii() and b"\0" not in block[:1000] else decode(block, self.path).encode()
+
+    def _parse(self, block: bytes, line: int, share: float, count: int | None = None) -> Batch:
+        """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
+        block = self._utf8(block)
+        count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
+        spare = [f"\0{number}" for number in range(self._width - len(self._names))]
+        schema = dict.fromkeys([*self._names, *spare], pl.String)
+        try:
+            frame = pl.read_csv(block, has_header=False, separator=self.delimiter, schema=schema)
+        except pl.exceptions.PolarsError:
+            return self._parse_slowly(block, line, share)
+        spaced_quotes = b'"' in block and f'{self.delimiter} "'.encode() in block
+        if frame.height != count or spaced_quotes or any(frame[name].null_count() < count for name in spare):
+            return self._parse_slowly(block, line, share)
+        frame, lines = frame.drop(spare), np.arange(line, line + count)
+        if b'"' in block or all(column.has_nulls() for column in frame[:, 1:]):
+            frame = frame.with_columns(pl.all().replace("", None))
+            filled = frame.select(
+                pl.any_horizontal(pl.all().str.strip_chars().str.len_bytes() > 0).fill_null(False)
+            ).to_series()
+            frame, lines = frame.filter(filled), lines[filled.to_numpy()]
+        return Batch(frame, lines, {}, share)
+
+    def _parse_slowly(self, block: bytes, line: int, share: float) -> Batch:
+        reader = csv.reader(
+            io.StringIO(block.decode(), newline=""),
+            delimiter=self.delimiter,
+            skipinitialspace=True,
+            strict=True,
+        )
+        width, start = len(self._names), line
+        rows: list[list[str | None]] = []
+        lines, broken = [], {}
+        try:
+            for row in reader:
+                if any(map(str.strip, row)):
+                    if any(map(str.strip, row[width:])):
+                        broken[len(rows)] = f"has {len(row)} cells for {width} headings"
+                        row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
+                    rows.append([cell or None for cell in row[:width]] + [None] * (width - len(row)))
+                    lines.append(start)
+                start = line + reader.line_num
+        except csv.Error as error:
+            raise PkvError(f"{self.path}, line {start}: {error}; is a quotation mark left open?") from None
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(self._names, pl.String), orient="row")
+        return Batch(frame, np.array(lines, dtype=np.int64), broken, share)
+
+
+def _last_row_end(data: bytes) -> int:
+    """Return the position after the last line break outside quotation marks."""
+    last = cut = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    for _ in range(1000):
+        if quotes % 2 == 0:
+            return cut
+        earlier = data.rfind(b"\n", 0, cut - 1) + 1
+        quotes -= data.count(b'"', earlier, cut)
+        cut = earlier
+    return last  # a stray quotation mark, not a cell of a thousand lines

@@ -1,0 +1,109 @@
+"""Writes batches as CSV, JSON, Parquet, a workbook or an aligned table."""
+
+from __future__ import annotations
+
+import io
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from pkvframe.errors import PkvError
+from pkvframe.files.output import FORMULA_START, SIGNED_NUMBER, as_text, workbook, write_rows
+from pkvframe.grundlagen.tabelle import Tabelle
+
+_SHEET_ROWS = 2**20 - 1
+_TABLE_ROWS = 10_000
+
+
+class Sink(NamedTuple):
+    """`encode` may run in any thread; `write` takes its results in order."""
+
+    encode: Callable[[pl.DataFrame], Any]
+    write: Callable[[Any], object]
+
+
+@contextmanager
+def open_sink(path: Path, kind: str, empty: pl.DataFrame, german_csv: bool = False) -> Iterator[Sink]:
+    """Yield a sink for frames with the columns of `empty`."""
+    try:
+        if kind in ("csv", "json"):
+            yield from _text(path, kind, empty, german_csv)
+        elif kind == "parquet":
+            yield from _parquet(path, empty)
+        else:
+            yield from _in_memory(path, kind, empty)
+    except pl.exceptions.PolarsError as error:
+        raise PkvError(f"the rows cannot be written as {kind}: {error}") from None
+
+
+def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
+    """Mark text that a spreadsheet would run, as `as_text` does."""
+    for column in frame.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)):
+        risky = column.str.head(1).is_in(FORMULA_START)
+        if risky.any():
+            risky = (risky & ~column.str.contains(SIGNED_NUMBER)).fill_null(False)
+            frame = frame.with_columns(("'" + column).zip_with(risky, column).alias(column.name))
+    return frame
+
+
+def _text(path: Path, kind: str, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
+    dialect: dict[str, Any] = (
+        {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
+    )
+
+    def encode(frame: pl.DataFrame) -> memoryview:
+        buffer = io.BytesIO()
+        if kind == "json":
+            frame.write_ndjson(buffer)
+            return memoryview(buffer.getvalue().rstrip().replace(b"\n", b",\n"))
+        _guarded(frame).write_csv(buffer, include_header=False, **dialect)
+        return buffer.getbuffer()
+
+    with path.open("wb") as stream:
+
+        def write(content: memoryview) -> None:
+            if kind == "json" and len(content):
+                stream.write(b",\n" if stream.tell() > 1 else b"\n")
+            stream.write(content)
+
+        header = "[" if kind == "json" else "\ufeff" * german + empty.rename(as_text).write_csv(**dialect)
+        stream.write(header.encode())
+        yield Sink(encode, write)
+        stream.write(b"\n]\n" * (kind == "json"))
+
+
+def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
+    """Keep the batches on disk, and let polars stream them into one file."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as folder:
+        parts: list[Path] = []
+
+        def write(frame: pl.DataFrame) -> None:
+            parts.append(Path(folder, f"{len(parts)}.arrow"))
+            frame.write_ipc(parts[-1])
+
+        write(empty)
+        yield Sink(lambda frame: frame, write)
+        pl.scan_ipc(parts, glob=False).sink_parquet(path)
+
+
+def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
+    frames, most = [empty], _SHEET_ROWS if kind == "xlsx" else _TABLE_ROWS
+
+    def write(frame: pl.DataFrame) -> None:
+        frames.append(frame)
+        if sum(map(len, frames)) > most:
+            raise PkvError(
+                f"more than {most:,} rows do not fit the format {kind}; write .csv or .parquet with --output"
+            )
+
+    yield Sink(lambda frame: frame, write)
+    frame = pl.concat(frames)
+    if kind == "xlsx":
+        with workbook(path) as book:
+            write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())
+    else:
+        path.write_bytes(f"{Tabelle(frame.to_dict(as_series=False))}\n".encode())

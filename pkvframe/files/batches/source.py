@@ -1,0 +1,129 @@
+"""A portfolio file as a sequence of data frames."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pkvframe.errors import PkvError
+from pkvframe.files.cells import Cell, folded, readings, shown
+from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, pick_sheet
+from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen.numeric import Ints
+
+
+class Batch(NamedTuple):
+    """Rows, the line of each, the causes of any that could not be split, and the share of the file they are."""
+
+    frame: pl.DataFrame
+    lines: Ints
+    broken: dict[int, str]
+    share: float
+
+
+class Source:
+    """An open file. Iterating gives a function for each batch, so that parsing can run in other threads.
+
+    `sample` holds the first rows, and `delimiter` is empty unless the file is text.
+    """
+
+    sample: pl.DataFrame
+    delimiter = ""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        raise NotImplementedError
+
+    def quelle(self) -> Quelle:
+        """Return the file's hash. Call it after reading."""
+        with self.path.open("rb") as stream:
+            return Quelle(str(self.path), hashlib.file_digest(stream, "sha256").hexdigest())
+
+
+def column_names(cells: Sequence[Cell], place: object) -> list[str]:
+    """Return the headings without empty ones at the end, and refuse two of one name."""
+    names = [shown(cell) for cell in cells]
+    while names and not names[-1]:
+        names.pop()
+    names = [name or f"spalte_{number}" for number, name in enumerate(names, 1)]
+    if twice := [name for name in names if [folded(other) for other in names].count(folded(name)) > 1]:
+        raise PkvError(f"{place}: two columns are called '{twice[0]}'; rename one")
+    return names
+
+
+class Parquet(Source):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._scan = pl.scan_parquet(path, glob=False)
+        self.sample = self._slice(0, 1000, 1).frame
+        self._height: int = self._scan.select(pl.len()).collect().item()
+        column_names(self.sample.columns, path)
+
+    def _slice(self, start: int, rows: int, height: int) -> Batch:
+        try:
+            frame = self._scan.slice(start, rows).collect()
+        except pl.exceptions.PolarsError as error:
+            raise PkvError(f"{self.path}: cannot be read as Parquet: {error}") from None
+        return Batch(frame, np.arange(start + 1, start + 1 + frame.height), {}, frame.height / height)
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        return (partial(self._slice, start, rows, self._height) for start in range(0, self._height, rows))
+
+
+class Workbook(Source):
+    def __init__(self, path: Path, key: str, blatt: str | None) -> None:
+        super().__init__(path)
+
+        def find_header(sheet: Sheet) -> tuple[Sheet, int]:
+            for index, row in enumerate(sheet.rows[:HEADER_ROWS]):
+                if key in map(folded, row) and sum(cell != "" for cell in row) > 1:
+                    return sheet, index
+            raise NoSuchColumn(f"{sheet.place}: no column '{key}'")
+
+        sheet, header = pick_sheet(read_sheets(path), blatt, find_header)
+        rows, width = sheet.rows[header + 1 :], max(map(len, sheet.rows))
+        used = [j for j in range(width) if any(cell_at(row, j) != "" for row in sheet.rows[header:])]
+        names = column_names(
+            [shown(cell_at(sheet.rows[header], j)) or f"spalte_{j + 1}" for j in used], sheet.place
+        )
+        self._frame = pl.DataFrame(
+            [_series(name, [cell_at(row, j) for row in rows]) for name, j in zip(names, used, strict=True)]
+        )
+        self._lines = np.array(sheet.lines[header + 1 :], dtype=np.int64)
+        self.sample = self._frame.head(1000)
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        for start in range(0, self._frame.height, rows):
+            frame = self._frame.slice(start, rows)
+            yield partial(
+                Batch, frame, self._lines[start : start + rows], {}, frame.height / self._frame.height
+            )
+
+
+def _series(name: str, cells: list[Cell]) -> pl.Series:
+    """Return a column as numbers or dates if all its cells are, and as text otherwise."""
+    filled = [cell for cell in cells if cell != ""]
+    values = [None if cell == "" else cell for cell in cells]
+    if filled and all(isinstance(cell, float) for cell in filled):
+        numbers = pl.Series(name, values, pl.Float64)
+        whole = all(isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 for cell in filled)
+        return numbers.cast(pl.Int64) if whole else numbers
+    if filled and all(type(cell) is date for cell in filled):
+        return pl.Series(name, values, pl.Date)
+    return pl.Series(name, [None if cell is None else _unambiguous(cell) for cell in values], pl.String)
+
+
+def _unambiguous(cell: Cell) -> str:
+    """Return a cell as text. A true number 1.234 gets a fourth place, so that it is not taken for 1234."""
+    text = cell if isinstance(cell, str) else shown(cell)
+    return text + "0" if isinstance(cell, float) and len(set(readings(text).values())) > 1 else text
