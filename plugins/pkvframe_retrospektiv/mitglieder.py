@@ -15,7 +15,7 @@ from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, numbers
 
 _REQUIRED = ("alter", "mitglied", "sparsumme", "sterbesumme", "jahresbeitrag")
 _OPTIONAL = ("biologisches_alter", "sparsummenanteil", "persoenliche_kosten")
-_SUMS = ("", "sum", "summe", "summen", "gesamtsumme", "gesamt", "insgesamt", "zusammen", "total")
+_SUMS = ("sum", "summe", "summen", "gesamtsumme", "gesamt", "insgesamt", "zusammen", "total")
 _AMOUNTS = ("sparsumme", "sterbesumme", "jahresbeitrag", "persoenliche_kosten")
 _NUMBERS = ("alter", "biologisches_alter", "sparsumme", "sterbesumme", "sparsummenanteil", *_AMOUNTS[2:])
 
@@ -64,23 +64,46 @@ def read_mitglieder(
     datei: str | os.PathLike[str], *, blatt: str | int | None = None, dezimal: str | None = None
 ) -> pkv.Tabelle:
     """Return the member list in a CSV file or workbook. An empty optional cell takes its default."""
-    records = pkv.read_records(os.fspath(datei), *_REQUIRED, blatt=blatt, dezimal=dezimal)
+
+    def keyed(key: str) -> pkv.Records:
+        return pkv.read_records(os.fspath(datei), key, *_REQUIRED, blatt=blatt, dezimal=dezimal)
+
+    records = keyed("alter")
+    names = records.texts("mitglied")
+    records.require(
+        [not _is_sum(name) for name in names], "mitglied", "is a sum, not a member; remove the row"
+    )
     alter = records.ages("alter")
-    # A first or last row without an age passes for a title or a sum, so look at the rows with a Sparsumme.
-    accounts = pkv.read_records(os.fspath(datei), "sparsumme", *_REQUIRED, blatt=blatt, dezimal=dezimal)
-    sums = [name.casefold().split(" ")[0].rstrip(":") in _SUMS for name in accounts.texts("mitglied")]
-    accounts.require(np.isin(accounts.lines, records.lines) | sums, "alter", "is no age in whole years")
-    columns: dict[str, Any] = {"mitglied": np.array(records.texts("mitglied")), "alter": alter}
+    columns: dict[str, Any] = {"mitglied": np.array(names), "alter": alter}
     columns |= {name: records.numbers(name) for name in _REQUIRED[2:]}
-    used = {records.column(name) for name in (*_REQUIRED, *_OPTIONAL) if records.has(name)}
-    others = {heading.casefold(): heading for heading in records.headings()}
     for name in _OPTIONAL:
         default = alter if name == "biologisches_alter" else np.zeros(len(alter))
-        values = records.numbers(name, optional=True) if records.has(name) else default
+        with pkv.located(datei):
+            heading = _heading(records, name)
+        values = records.numbers(heading, optional=True) if heading else default
         columns[name] = np.where(np.isnan(values), default, values)
-        # Other columns are welcome, but a misspelt one would silently leave the default in force.
-        for close in () if records.has(name) else get_close_matches(name, others, cutoff=0.8):
-            if records.column(others[close]) not in used:
-                raise pkv.PkvError(f"{datei}: unknown column '{others[close]}'; did you mean '{name}'?")
-    _validate(columns, records.require)
+
+    def require(condition: Any, name: str, cause: str) -> None:
+        if not np.all(condition):
+            records.require(condition, _heading(records, name) or name, cause)
+
+    _validate(columns, require)
+    # A first or last row without an age passes for a title or a sum, so look at all rows with a Sparsumme.
+    accounts = keyed("sparsumme")
+    sums = [not name or _is_sum(name) for name in accounts.texts("mitglied")]
+    accounts.require(np.isin(accounts.lines, records.lines) | sums, "alter", "is no age in whole years")
     return as_mitglieder(columns)
+
+
+def _is_sum(name: str) -> bool:
+    return name.casefold().split(" ")[0].rstrip(":") in _SUMS
+
+
+def _heading(records: pkv.Records, name: str) -> str | None:
+    """Find an optional column. Others are welcome, but a misspelt one would leave the default in force."""
+    if records.has(name):
+        return name
+    headings = {text.casefold().replace(" ", "_").replace("ö", "oe"): text for text in records.headings()}
+    if name not in headings and (close := get_close_matches(name, headings, cutoff=0.8)):
+        raise pkv.PkvError(f"unknown column '{headings[close[0]]}'; did you mean '{name}'?")
+    return headings.get(name)

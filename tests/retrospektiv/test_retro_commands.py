@@ -108,7 +108,7 @@ def test_one_years_list_starts_the_next(cli, tmp_path, style):
 
 
 def test_a_german_list_with_empty_optional_cells(write):
-    text = f"{HEAD.replace(',', ';')};biologisches_alter;ort\nMüller;40;1.234,50;5000;0;;Ulm\n7;41;0;0;0;44,5;Hof\n"
+    text = f"{HEAD.replace(',', ';')};Biologisches Alter;Ort\nMüller;40;1.234,50;5000;0;;Ulm\n7;41;0;0;0;44,5;Hof\n"
     text += "Summe;;1.234,50;5000;0;;\n"
     members = retro.read_mitglieder(write("m.csv", text.encode("utf-8-sig")))
     assert members.select("mitglied", "sparsumme", "biologisches_alter") == pkv.Tabelle(
@@ -127,6 +127,7 @@ def test_a_german_list_with_empty_optional_cells(write):
         (f"{HEAD}\nB,,1,1,1\nA,40,1,1,1\n", "line 2, column alter"),
         (f"{HEAD}\nA,40,1,1,1\nB,,1,1,1\nC,40,1,1,1\n", "line 3, column alter"),
         (f"{HEAD},biologische_alter\nA,40,1,1,1,50\n", "did you mean 'biologisches_alter'"),
+        (f"{HEAD}\nA,40,1,1,1\nTotal,40,1,1,1\n", "'Total' is a sum"),
         ("mitglied,alter\nA,40\n", "no column 'sparsumme'"),
     ],
 )
