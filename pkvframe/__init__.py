@@ -10,7 +10,11 @@ from typing import TYPE_CHECKING
 __version__ = "1.0.0"
 
 _EXPORTS = {
+    "bericht.abschnitt": "Abschnitt Beispiel Blatt Rechnung Schritt Zelle",
+    "bericht.bilder": "verlaufsdiagramme",
     "bericht.diagramm": "Diagramm save_plot",
+    "bericht.erklaerung": "Erklaerung explain",
+    "bericht.tb": "save_report",
     "cli.command": "Command add_output_options add_reader_options emit",
     "errors": "PkvError import_extra located require",
     "files.age_tables": "read_alterstafel",
@@ -51,7 +55,11 @@ _EXPORTS = {
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 if TYPE_CHECKING:
+    from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Blatt, Rechnung, Schritt, Zelle
+    from pkvframe.bericht.bilder import verlaufsdiagramme
     from pkvframe.bericht.diagramm import Diagramm, save_plot
+    from pkvframe.bericht.erklaerung import Erklaerung, explain
+    from pkvframe.bericht.tb import save_report
     from pkvframe.cli.command import Command, add_output_options, add_reader_options, emit
     from pkvframe.errors import PkvError, import_extra, located, require
     from pkvframe.files.age_tables import read_alterstafel
@@ -102,6 +110,7 @@ else:
 
 
 __all__ = [
+    "Abschnitt",
     "Alter",
     "Altersgruppe",
     "Alterstafel",
@@ -110,12 +119,15 @@ __all__ = [
     "Ausscheideordnung",
     "Baustein",
     "Befund",
+    "Beispiel",
     "Beitragsanpassung",
     "Betrag",
+    "Blatt",
     "Command",
     "Diagramm",
     "Einmalbeitrag",
     "Ereignis",
+    "Erklaerung",
     "FileType",
     "Floats",
     "Hoechstbeitrag",
@@ -128,9 +140,11 @@ __all__ = [
     "Position",
     "Profil",
     "Pruefauftrag",
+    "Rechnung",
     "Records",
     "Ruhephase",
     "Rundung",
+    "Schritt",
     "Stand",
     "Szenario",
     "Tabelle",
@@ -142,6 +156,7 @@ __all__ = [
     "Umstellung",
     "Variante",
     "Vertrag",
+    "Zelle",
     "Zusatzleistung",
     "Zuschlagssystem",
     "Zweistufig",
@@ -152,6 +167,7 @@ __all__ = [
     "check",
     "describe_ages",
     "emit",
+    "explain",
     "faktor_leistungen",
     "faktor_sterblichkeit",
     "gesetz",
@@ -168,9 +184,11 @@ __all__ = [
     "require",
     "round_commercial",
     "save_plot",
+    "save_report",
     "save_tabelle",
     "save_tarif",
     "save_vertrag",
     "use_plugins",
     "validators",
+    "verlaufsdiagramme",
 ]

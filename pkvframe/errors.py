@@ -33,7 +33,7 @@ def require(condition: Any, message: str, *values: Any) -> None:
     Each `{}` in the message takes the failing element of one of `values`. In a portfolio, only the
     failing rows are reported.
     """
-    if condition is True or np.asarray(condition).all():
+    if condition is True or np.count_nonzero(condition) == np.size(condition):
         return
     good, *columns = np.broadcast_arrays(condition, *values)
     raise RowError(~good, lambda row: message.format(*(column.flat[row] for column in columns)))

@@ -17,11 +17,10 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from pkvframe.bericht.abschnitt import Abschnitt
+    from pkvframe.bericht.abschnitt import Abschnitt, Beispiel
     from pkvframe.cli.command import Command
     from pkvframe.files.file_type import FileType
     from pkvframe.pruefung.befund import Befund, Pruefauftrag
-    from pkvframe.tarif.tarif import Tarif
     from pkvframe.tarif.variante import Variante
     from pkvframe.vertrag.ereignis import Ereignis
 
@@ -54,8 +53,8 @@ def pkvframe_befunde(auftrag: Pruefauftrag) -> Iterable[Befund]:
 
 
 @hookspec
-def pkvframe_abschnitte(tarif: Tarif, eintrittsalter: int, alter: int) -> Iterable[Abschnitt]:
-    """Return sections for `explain`, the report and the workbook, worked for this entry age and age."""
+def pkvframe_abschnitte(beispiel: Beispiel) -> Iterable[Abschnitt]:
+    """Return sections for `explain`, the report and the workbook, worked for an example."""
     raise NotImplementedError
 
 

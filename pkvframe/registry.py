@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
 from pkvframe import hookspecs
 from pkvframe.errors import PkvError, suggestion
+
+if TYPE_CHECKING:
+    from importlib import metadata
 
 BLOCK_VARIABLE = "PKVFRAME_BLOCK"
 CORE = "pkvframe"
@@ -96,6 +98,8 @@ def registry() -> Registry:
 
 
 def _installed() -> Registry:
+    from importlib import metadata  # slow to import, and a plain tariff needs no plugin
+
     blocked = os.environ.get(BLOCK_VARIABLE, "").replace(",", " ").split()
     plugins: dict[str, object] = {}
     entries: dict[str, metadata.EntryPoint] = {}

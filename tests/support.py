@@ -64,11 +64,15 @@ def random_tarif(seed, *, rundung=EXACT, **changes):
             "endalter": int(rng.integers(95, 111)),
             "ausscheideordnung": pkv.Ausscheideordnung(
                 sterbetafel=pkv.Alterstafel(0, np.minimum(0.0003 + rng.uniform(1e-5, 3e-5) * 1.1**ages, 0.6)),
-                stornotafel=pkv.Alterstafel(0, rng.uniform(0.05, 0.2) * 0.96**ages * rng.uniform(0.9, 1.1, 111)),
+                stornotafel=pkv.Alterstafel(
+                    0, rng.uniform(0.05, 0.2) * 0.96**ages * rng.uniform(0.9, 1.1, 111)
+                ),
             ),
             "profil": pkv.Profil(
                 grundkopfschaden=rng.uniform(1500, 4000),
-                werte=pkv.Alterstafel(0, rng.uniform(1.02, 1.035) ** (ages - 40) * rng.uniform(0.97, 1.03, 111)),
+                werte=pkv.Alterstafel(
+                    0, rng.uniform(1.02, 1.035) ** (ages - 40) * rng.uniform(0.97, 1.03, 111)
+                ),
             ),
             "zuschlagssystem": pkv.Zuschlagssystem(
                 sicherheitszuschlag=rng.uniform(0.05, 0.1),
@@ -76,7 +80,9 @@ def random_tarif(seed, *, rundung=EXACT, **changes):
                 standardtarifzuschlag=0.002,
                 beitragsrueckerstattung=rng.uniform(0, 200),
                 zillmersatz={21: rng.uniform(1, 7), 75: 0},
-                kosten=pkv.Kosten(system="starr", abschluss_unmittelbar=80.0, verwaltung=rng.uniform(100, 400)),
+                kosten=pkv.Kosten(
+                    system="starr", abschluss_unmittelbar=80.0, verwaltung=rng.uniform(100, 400)
+                ),
             ),
             "rundung": rundung,
             **changes,
@@ -97,7 +103,9 @@ def with_variants(tarif, *, transfer=True, cap=0.9, more=()):
     """Return the tariff with both Anwartschaften and, unless declined, a transfer value."""
     varianten = [
         AnspAwVRegeln(zuschlagssystem=LEAN, prozentsatz=0.35),
-        RisAwVRegeln(zuschlagssystem=LEAN, prozentsatz=0.05, risikozuschlag=pkv.Alterstafel(0, np.arange(111) * 0.8)),
+        RisAwVRegeln(
+            zuschlagssystem=LEAN, prozentsatz=0.05, risikozuschlag=pkv.Alterstafel(0, np.arange(111) * 0.8)
+        ),
         *more,
     ]
     if transfer:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import date
@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import attrs
+import numpy as np
 import polars as pl
 
 from pkvframe.bestand.aufgaben import Anpassung, Aufgabe, Bewertung, Summen, add_up
 from pkvframe.bestand.budget import tightest
 from pkvframe.bestand.stapel import SHOWN_ROWS, Ergebnis, Stapel, describe_bad, with_added
-from pkvframe.bestand.zeilen import Leser
+from pkvframe.bestand.zeilen import AGES, Leser
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
 from pkvframe.files.batches.csv_source import Csv
@@ -33,7 +34,7 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.umstellung import Limitierung
 
-# One batch is calculated while the others are parsed and encoded.
+# One batch is calculated while the next is parsed and the last is written.
 _THREADS = 2
 
 
@@ -131,17 +132,18 @@ class _Run:
             stapel = Stapel(aufgabe, self.source.sample.columns, self.options.dezimal)
         amounts = [column for column, name in stapel.renames.items() if name in aufgabe.leser.numeric()]
         stapel.dezimal = stapel.dezimal or decimal_mark(self.source, amounts)
+        ages = [column for column, name in stapel.renames.items() if name in AGES]
+        self.source.expected = dict.fromkeys(ages, pl.Int64) | dict.fromkeys(
+            amounts * (stapel.dezimal == "."), pl.Float64
+        )
         return stapel
 
-    def _pass(
-        self, stapel: Stapel, encode: Callable[[Ergebnis], Any]
-    ) -> Iterator[tuple[Batch, Ergebnis, Any]]:
+    def _pass(self, stapel: Stapel) -> Generator[tuple[Batch, Ergebnis]]:
         """Yield the batches in order. Without a file for bad rows, they end the run."""
 
-        def work(parse: Callable[[], Batch]) -> tuple[Batch, Ergebnis, Any]:
+        def work(parse: Callable[[], Batch]) -> tuple[Batch, Ergebnis]:
             batch = parse()
-            result = stapel.run(batch.frame, batch.broken)
-            return batch, result, encode(result)
+            return batch, stapel.run(batch.frame, batch.broken)
 
         bad: list[str] = []
         count = 0
@@ -154,14 +156,14 @@ class _Run:
                     running.append(pool.submit(work, parse))
                 if not running or len(bad) >= SHOWN_ROWS:
                     break
-                batch, result, encoded = running.popleft().result()
+                batch, result = running.popleft().result()
                 if not self.options.bad_rows:
                     count += len(result.causes)
                     bad += describe_bad(
                         result, batch.lines, "row" if isinstance(self.source, Parquet) else "line"
                     )
                 if not bad:
-                    yield batch, result, encoded
+                    yield batch, result
                 if advance:
                     advance(batch.share)
         if bad:
@@ -172,7 +174,7 @@ class _Run:
     def sums(self, aufgabe: Aufgabe) -> Summen:
         """Return a job's sums, without writing."""
         summen: Summen = {}
-        for _, result, _ in self._pass(self._stapel(aufgabe), lambda _: None):
+        for _, result in self._pass(self._stapel(aufgabe)):
             add_up(summen, result.summen)
         return summen
 
@@ -190,13 +192,16 @@ class _Run:
                     draft = files.enter_context(replacing(path))
                     return sinks.enter_context(open_sink(draft, format_of(path), like, options.german_csv))
 
-                bad = sink(options.bad_rows, _rejected(empty, [], {})) if options.bad_rows else None
+                bad = (
+                    sink(options.bad_rows, self._rejected(Batch(empty, np.arange(0), {}, 0), {}))
+                    if options.bad_rows
+                    else None
+                )
                 good = sink(self.output, with_added(stapel.run(empty)))
-                passing = self._pass(stapel, lambda result: good.encode(with_added(result)))
-                for batch, result, encoded in sinks.enter_context(closing(passing)):  # type: ignore[type-var]
-                    good.write(encoded)
+                for batch, result in sinks.enter_context(closing(self._pass(stapel))):
+                    good(with_added(result))
                     if bad and result.causes:
-                        bad.write(bad.encode(_rejected(batch.frame, batch.lines, result.causes)))
+                        bad(self._rejected(batch, result.causes))
                     add_up(summen, result.summen)
                     read, rejected = read + batch.frame.height, rejected + len(result.causes)
             lauf = Lauf(
@@ -220,15 +225,14 @@ class _Run:
             record.write_bytes(manifest(command, settings, [quelle.result(), aufgabe], results).encode())
         return lauf
 
-
-def _rejected(frame: pl.DataFrame, lines: Any, causes: dict[int, str]) -> pl.DataFrame:
-    """Return the bad rows as they were read, with their line and cause."""
-    rows = sorted(causes)
-    # A file of rejected rows that was mended and is run again has these columns already.
-    return frame[rows].with_columns(
-        pl.Series("fehlerzeile", [lines[row] for row in rows], pl.Int64),
-        pl.Series("fehler", [causes[row] for row in rows], pl.String),
-    )
+    def _rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
+        """Return the bad rows as they were read, with their line and cause."""
+        rows = sorted(causes)
+        lines, texts = (
+            pl.Series("fehlerzeile", batch.lines[rows]),
+            pl.Series("fehler", [causes[row] for row in rows], pl.String),
+        )
+        return batch.frame[rows].cast(self.source.sample.schema).with_columns(lines, texts)
 
 
 def _progress_bar() -> Any:

@@ -47,15 +47,30 @@ class Stapel:
         """Return the result for a batch."""
         leser, causes = self.aufgabe.leser, dict(broken or {})
         frame = leser.typed(Columns(frame.rename(self.renames), self.dezimal, causes))
-        werte = {name: frame[name].to_numpy() for name in (*AGES, *DATES, *leser.numeric()) if name in frame}
-        result = Ergebnis(frame, {name: np.full(frame.height, np.nan) for name in self.spalten}, causes, {})
-        good = np.ones(frame.height, dtype=bool)
-        good[list(causes)] = False
-        groups = [(gruppe, rows[good[rows]] if causes else rows) for gruppe, rows in leser.groups(frame)]
+        groups = list(leser.groups(frame))
+        if causes:
+            groups = [(gruppe, rows[~np.isin(rows, list(causes))]) for gruppe, rows in groups]
+        # Each group's rows are put side by side once, which is far quicker than picking them out 50 times.
+        order = np.concatenate([np.arange(0), *(rows for _, rows in groups)])
+        werte = {
+            name: frame[name].to_numpy().take(order)
+            for name in (*AGES, *DATES, *leser.numeric())
+            if name in frame
+        }
+        ordered = Ergebnis(frame, {name: np.full(order.size, np.nan) for name in self.spalten}, {}, {})
+        ends = np.cumsum([rows.size for _, rows in groups]).tolist()
         with _ONE_AT_A_TIME:
-            for gruppe, rows in groups:
-                self._group(gruppe, rows, werte, result)
-        return result
+            for (gruppe, rows), end in zip(groups, ends, strict=True):
+                self._group(gruppe, np.arange(end - rows.size, end), werte, ordered)
+        added = {name: np.empty(frame.height) for name in self.spalten}
+        for name, values in added.items():
+            values[order] = ordered.added[name]
+        return Ergebnis(
+            frame,
+            added,
+            causes | {int(order[row]): cause for row, cause in ordered.causes.items()},
+            ordered.summen,
+        )
 
     def _group(self, gruppe: Gruppe, rows: Ints, werte: Mapping[str, Any], result: Ergebnis) -> None:
         """Calculate a group, leaving out the rows that an error names until the rest goes through."""
@@ -63,10 +78,11 @@ class Stapel:
         while waiting:
             if not (rows := waiting.pop()).size:
                 continue
+            span: Any = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
             try:
                 tarif = find(aufgabe.leser.tarifwerk, gruppe, aufgabe.tarifstichtag)
                 stand = aufgabe.leser.stand(
-                    tarif, gruppe, {name: column[rows] for name, column in werte.items()}
+                    tarif, gruppe, {name: column[span] for name, column in werte.items()}
                 )
                 values, summen = aufgabe.calculate(stand, gruppe, self.spalten)
             except PkvError as error:
@@ -81,7 +97,7 @@ class Stapel:
                     result.causes.update(dict.fromkeys(rows.tolist(), str(error)))
                 continue
             for name in values.keys() & result.added.keys():
-                result.added[name][rows] = values[name]
+                result.added[name][span] = values[name]
             add_up(result.summen, summen)
 
 

@@ -24,7 +24,7 @@ def _run(args: argparse.Namespace) -> None:
     frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed)
     with replacing(args.output) as draft, open_sink(draft, kind, frame.clear()) as sink:
         for batch in frame.iter_slices(500_000):
-            sink.write(sink.encode(batch))
+            sink(batch)
     print(f"Wrote {frame.height} invented rows to {args.output}.")
 
 

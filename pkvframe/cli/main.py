@@ -20,6 +20,8 @@ BUILT_IN = (
     "init",
     "premiums",
     "project",
+    "explain",
+    "report",
     "check",
     "trigger",
     "derive",

@@ -15,6 +15,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
     )
+    parser.add_argument("--plot", metavar="FILE", help="draw premium and reserves into .png, .svg or .pdf")
     add_output_options(parser)
 
 
@@ -29,6 +30,11 @@ def _run(args: argparse.Namespace) -> None:
     vertrag = load_vertrag(args.vertrag)
     with located(args.vertrag):
         verlauf = vertrag.verlauf()
+    if args.plot:
+        from pkvframe.bericht.bilder import verlaufsdiagramme
+        from pkvframe.bericht.diagramm import save_plot
+
+        save_plot(verlaufsdiagramme(verlauf), args.plot)
     emit(verlauf if args.all_columns or shows_all(args) else _for_people(verlauf), args)
 
 

@@ -57,6 +57,7 @@ def tidied(cell: Cell) -> str:
     return " ".join(text.split())
 
 
+@lru_cache(maxsize=4096)
 def folded(cell: Cell) -> str:
     """Return a cell without regard to letter case either."""
     return tidied(cell).lower()
@@ -91,6 +92,7 @@ def readings(cell: Cell) -> dict[str, float]:
     return values
 
 
+@lru_cache(maxsize=4096)
 def as_age(cell: Cell) -> int | None:
     """Return the age in a cell such as `40`, `40,0`, `1 Jahr` or `100 und älter`."""
     text = folded(cell)

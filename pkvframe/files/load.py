@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from pkvframe.errors import PkvError
-from pkvframe.files.document import beside, parse, read_document
+from pkvframe.files.document import beside, parse
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.structure import Reader
 from pkvframe.files.text import PathLike
@@ -53,7 +53,7 @@ def load_tarifwerk(folder: PathLike) -> Tarifwerk:
     reader, tarife, problems = Reader(), [], []
     for path in paths:
         try:
-            if _is_tariff(path, paths):
+            if _is_tariff(path, paths, reader):
                 tarife.append(reader.load(path, Tarif))
         except PkvError as error:
             problems.append(str(error))
@@ -64,10 +64,13 @@ def load_tarifwerk(folder: PathLike) -> Tarifwerk:
     return Tarifwerk(tarife)
 
 
-def _is_tariff(path: Path, neighbours: list[Path]) -> bool:
-    if not parse(path)[0].keys() & {"format", "erweitert", "rechnungszins", "profil"}:
-        return False
-    content = read_document(path).content
+def _is_tariff(path: Path, neighbours: list[Path], reader: Reader) -> bool:
+    try:
+        content = reader.document(path).content
+    except PkvError:
+        if parse(path)[0].keys() & {"format", "erweitert", "rechnungszins", "profil"}:
+            raise
+        return False  # some other program's file
     if file_type_of(content) or not content.keys() & {"ausscheideordnung", "profil", "zuschlagssystem"}:
         return False
     if "name" in content:

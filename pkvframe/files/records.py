@@ -122,11 +122,7 @@ class Records:
         """The stacked headings of each column, top first. A merged heading spans the cells to its right."""
         width = max(len(row) for row in [*self._header, self.sheet.rows[self._first]])
         stacks: list[list[Cell]] = [[] for _ in range(width)]
-        rows = [
-            row
-            for row in self._header[-HEADER_ROWS:]
-            if any(map(shown, row[self.key + 1 :] or row[: self.key]))
-        ]
+        rows = [row for row in self._header[-HEADER_ROWS:] if any(map(shown, row[1:]))]
         for number, row in enumerate(rows, 1):
             spanning: Cell = ""
             for column in range(width):
@@ -148,7 +144,8 @@ class Records:
 
     def _matches(self, name: str) -> list[int]:
         """Return the columns that fit best. Letter case decides only between names such as k_x and K_x."""
-        for parts, short, spelling in product(([name], name.split("/")), (False, True), (tidied, folded)):
+        spellings: list[Callable[[Cell], str]] = [tidied, folded]
+        for parts, short, spelling in product(([name], name.split("/")), (False, True), spellings):
             found = [
                 column
                 for column, stack in enumerate(self._headings)
@@ -300,15 +297,19 @@ class Records:
     def _refuse_stray_rows(self, column: int) -> None:
         """Refuse a row that has a value but no usable key. Sums, titles and footers pass."""
         rows, data = self.sheet.rows, set(self._data)
-        for index in range(max(self._first - 1, 1), len(rows)):
+        start = self._first
+        while start > 1 and has_digit(cell_at(rows[start - 1], column)):
+            start -= 1
+        for index in range(start, len(rows)):
             key, value = cell_at(rows[index], self.key), cell_at(rows[index], column)
             if index in data or column == self.key or not (readings(value) or cells.as_date(value)):
                 continue
             inside = self._first < index < self._data[-1] and not _SUM.match(folded(key))
-            if inside or re.match(r"[-+]?[0-9]", folded(key)):
-                raise PkvError(
-                    f"{self._place(index, self.key)}: '{shown(key)}' is not usable, but the row has values"
-                )
+            # An age table that loses an end row is found too short later; other tables have no such net.
+            keyless = is_missing(key) and self._is_key is not is_age
+            if inside or keyless or re.match(r"[-+]?[0-9]", folded(key)):
+                cause = f"'{shown(key)}' is not usable" if shown(key) else "is empty"
+                raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
 
 
 def _marks(options: Iterable[dict[str, float]]) -> list[str]:

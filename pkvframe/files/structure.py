@@ -39,6 +39,7 @@ class Reader:
     """Reads files and those they refer to, each only once."""
 
     def __init__(self) -> None:
+        self.document = cache(read_document)
         self._sheets = cache(read_sheets)
         self._loaded: dict[tuple[str, type], Any] = {}
         self._chain: tuple[Path, ...] = ()
@@ -75,7 +76,7 @@ class Reader:
         return self._loaded[name]
 
     def _open(self, path: Path, cls: type) -> Document:
-        document = read_document(path)
+        document = self.document(path)
         kind = file_type_of(document.content)
         if kind and not issubclass(kind.cls, cls) and kind.key not in kinds.keys_of(cls):
             raise PkvError(

@@ -35,7 +35,8 @@ class Quelle(NamedTuple):
 
 def _values(werte: Any) -> Floats:
     try:
-        return readonly(werte) if np.ndim(werte) == 1 else readonly([])
+        array = readonly(werte)
+        return array if array.ndim == 1 else readonly([])
     except (TypeError, ValueError):
         raise PkvError("the values of an age table must be numbers") from None
 
@@ -58,7 +59,8 @@ class Alterstafel:
             raise PkvError("an age table needs a flat list of at least one value")
         if self.bis_alter > MAX_ALTER:
             raise PkvError(f"the table runs to age {self.bis_alter}; the limit is {MAX_ALTER}")
-        refuse_ages(~(np.abs(self.werte) <= MAX_AMOUNT), self.alter, "the table has no usable number")
+        if np.count_nonzero(usable := np.abs(self.werte) <= MAX_AMOUNT) < usable.size:
+            refuse_ages(~usable, self.alter, "the table has no usable number")
 
     @classmethod
     def from_stufen(cls, stufen: Mapping[int, float]) -> Alterstafel:

@@ -24,13 +24,15 @@ class Ausscheideordnung:
 
     def verbleib(self, beginnalter: int, endalter: int) -> Floats:
         """Return p = 1 − q − w for these ages, with p = 0 at `endalter` whatever the tables say."""
-        ages = np.arange(beginnalter, endalter)
-        q = self.sterbetafel.between(beginnalter, endalter, "ausscheideordnung.sterbetafel")[:-1]
-        w = self.stornotafel.between(beginnalter, endalter, "ausscheideordnung.stornotafel")[:-1]
+        ages = np.arange(beginnalter, endalter + 1)
+        q = self.sterbetafel.between(beginnalter, endalter, "ausscheideordnung.sterbetafel")
+        w = self.stornotafel.between(beginnalter, endalter, "ausscheideordnung.stornotafel")
+        p = 1 - q - w
+        p[-1] = 0
         refuse_ages(q < 0, ages, "ausscheideordnung.sterbetafel is negative")
         refuse_ages(w < 0, ages, "ausscheideordnung.stornotafel is negative")
-        refuse_ages(q + w > 1 + 1e-12, ages, "ausscheideordnung: q + w is above 1")
-        return np.append(np.maximum(1 - q - w, 0), 0.0)
+        refuse_ages(p < -1e-12, ages, "ausscheideordnung: q + w is above 1")
+        return np.maximum(p, 0)
 
     def verweildauer(self, beginnalter: int, endalter: int) -> Alterstafel:
         """Return the expected further years: e = p·(1 + e') + (1 − p)/2."""

@@ -42,7 +42,7 @@ def whole_ages(alter: Any, first: int, last: int, owner: str) -> Alter:
         require(ages == np.floor(ages), "age {} is not a whole number", ages)
     elif ages.dtype.kind not in "iu":
         raise PkvError(f"an age must be a whole number, not {alter!r}")
-    if ages.size and (ages.min() < first or ages.max() > last):
+    if ages.size and (ages.flat[ages.argmin()] < first or ages.flat[ages.argmax()] > last):
         inside = (ages >= first) & (ages <= last)
         require(inside, "age {:g} is outside {}, which covers ages {} to {}", ages, owner, first, last)
     return ages.astype(np.int64, copy=False) if ages.ndim else int(ages)
@@ -71,7 +71,7 @@ def describe_ages(ages: Iterable[int]) -> str:
 
 def refuse_ages(bad: Any, ages: Any, cause: str) -> None:
     """Raise `PkvError` with the cause and all the ages at which it applies."""
-    if np.any(bad):
+    if np.count_nonzero(bad):
         raise PkvError(f"{cause} at ages {describe_ages(ages[bad])}")
 
 
@@ -83,8 +83,8 @@ def find_root(falling: Callable[[Any], Any], start: Betrag, slope: Betrag) -> Be
     A `start` that is already the root comes back unchanged.
     """
     value = np.asarray(falling(start))
-    done = np.abs(value / slope) <= _PREMIUM_TOLERANCE * np.maximum(1, np.abs(start) / 1e3)
-    if done.all():
+    done = np.abs(value / slope) <= _PREMIUM_TOLERANCE
+    if np.count_nonzero(done) == done.size:
         return start
     point: Any = start
     low: Any = -np.inf

@@ -9,7 +9,9 @@ from pkvframe.grundlagen.numeric import Betrag, plain
 from pkvframe.grundlagen.validators import Between
 
 # Floats miss a decimal tie such as 2.675 by a few units in the last place; this lifts them onto it.
-_LIFT = 1 + 2e-15
+_LIFT = 2e-15
+# Beyond 13 digits a full lift would reach values that are no tie.
+_MOST_LIFT = 0.02
 _places = Between(0, 12, whole=True)
 
 
@@ -23,9 +25,8 @@ def round_commercial(wert: Betrag, stellen: int | None = 2) -> Betrag:
         return plain(wert)
     scale = 10.0**stellen
     size = np.abs(wert) * scale
-    # Beyond 13 digits the lift would reach values that are no tie.
-    lifted = np.where(size < 1e13, size * _LIFT, size)
-    return plain(np.copysign(np.floor(lifted + 0.5), wert) / scale + 0.0)
+    half = np.minimum(size * _LIFT, _MOST_LIFT) + 0.5
+    return plain(np.copysign(np.floor(size + half), wert) / scale + 0.0)
 
 
 @attrs.frozen(kw_only=True)

@@ -29,6 +29,8 @@ class Between(Validator):
         self.low, self.high, self.whole, self.rate = low, high, whole, rate
 
     def problem(self, value: Any) -> str | None:
+        if type(value) is (int if self.whole else float) and self.low <= value <= self.high:
+            return None
         if parts := getattr(value, "parts", None):
             return next(filter(None, map(self.problem, parts())), None)
         if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):

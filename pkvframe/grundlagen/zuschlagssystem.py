@@ -87,7 +87,7 @@ class Zuschlagssystem:
             raise PkvError("abschluss_aus_sicherheit is a part of sicherheitszuschlag and cannot exceed it")
 
     def _at(self, alter: Alter, werte: tuple[float, float]) -> Betrag:
-        return plain(np.where(np.less(alter, self.grenzalter), *werte))
+        return plain(np.array(werte, dtype=np.float64).take(alter >= self.grenzalter))
 
     def sicherheit(self, alter: Alter, vertragsjahr: Alter | None = None) -> Betrag:
         """Return σ, less the part α^σ that pays acquisition costs in the first contract years (from 0)."""

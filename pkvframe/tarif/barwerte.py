@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from pkvframe.grundlagen.numeric import Floats
+from pkvframe.grundlagen.numeric import Betrag, Floats
 from pkvframe.grundlagen.rundung import round_commercial
 
 
 def barwerte(zahlungen: Floats, ueberlebensfaktoren: Floats, stellen: int | None) -> Floats:
     """Run X_t = payment_t + v·p_t·X_{t+1} from the last age down, rounding each step if asked."""
-    value = 0.0
-    values = []
-    for payment, factor in zip(zahlungen[::-1].tolist(), ueberlebensfaktoren[::-1].tolist(), strict=True):
-        value = payment + factor * value
-        if stellen is not None:
-            value = float(round_commercial(value, stellen))
-        values.append(value)
-    return np.array(values[::-1])
+    steps = zip(zahlungen[::-1].tolist(), ueberlebensfaktoren[::-1].tolist(), strict=True)
+    value: Betrag = 0.0
+    if stellen is None:
+        values = [value := payment + factor * value for payment, factor in steps]
+    else:
+        values = [value := round_commercial(payment + factor * value, stellen) for payment, factor in steps]
+    return np.fromiter(values, np.float64, len(values))[::-1]
 
 
 def products(faktoren: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import cached_property
@@ -14,7 +15,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.ausscheideordnung import Ausscheideordnung
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, plain, readonly, refuse_ages, whole_ages
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, plain, refuse_ages, whole_ages
 from pkvframe.grundlagen.profil import Profil
 from pkvframe.grundlagen.rundung import Rundung, round_commercial
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
@@ -94,22 +95,28 @@ class Grundwerte:
         """The lowest age with a premium."""
         return self.altersgruppen[0].von if self.altersgruppen else self.beginnalter
 
-    @property
+    @cached_property
     def alle_alter(self) -> Ints:
         """Every age with a premium, the groups' too."""
-        return np.arange(self.mindestalter, self.endalter + 1)
+        ages = np.arange(self.mindestalter, self.endalter + 1)
+        ages.flags.writeable = False
+        return ages
 
     @property
     def erwachsenenalter(self) -> Ints:
         """The ages with a reserve."""
-        return np.arange(self.beginnalter, self.endalter + 1)
+        return (
+            self.alle_alter[self.beginnalter - self.mindestalter :] if self.altersgruppen else self.alle_alter
+        )
 
     @property
     def stellen(self) -> int:
         """The decimal places at which people see the tariff's amounts."""
         return 6 if self.rundung.beitrag is None else max(2, self.rundung.beitrag)
 
-    def _ages(self, alter: Any) -> Alter:
+    def _ages(self, alter: Alter) -> Alter:
+        if alter is self.alle_alter:  # most look-ups are for these, which need no check
+            return alter
         return whole_ages(alter, self.mindestalter, self.endalter, f"the tariff {self.name}")
 
     def _adult_ages(self, alter: Any, beyond: int = 0) -> Alter:
@@ -121,20 +128,24 @@ class Grundwerte:
     def _all(self, rule: Callable[[Ints], Betrag]) -> Floats:
         """Return a rule's value for every age, even if a subclass answers with one number."""
         ages = self.alle_alter
-        values = rule(ages) + np.zeros(len(ages))
-        refuse_ages(~np.isfinite(values), ages, f"{rule.__name__} is not a finite number")
+        values = np.empty(len(ages))
+        values[:] = rule(ages)
+        if not math.isfinite(values @ values):
+            refuse_ages(~np.isfinite(values), ages, f"{rule.__name__} is not a finite number")
         return values
 
     def _by_age(self, values: Betrag) -> Floats:
         """Return the values of all ages in an array that the age itself indexes."""
-        return readonly(np.concatenate([np.zeros(self.mindestalter), np.asarray(values)]))
+        table = np.zeros(self.endalter + 1)
+        table[self.mindestalter :] = values
+        return table
 
     def _with_groups(self, adults: Betrag, of_group: Callable[[Altersgruppe], Betrag]) -> Floats:
         table = np.zeros(self.endalter + 1)
         table[self.beginnalter :] = adults
         for gruppe in self.altersgruppen:
             table[gruppe.von : gruppe.bis + 1] = of_group(gruppe)
-        return readonly(table)
+        return table
 
     # Probabilities and claims
 
@@ -155,8 +166,9 @@ class Grundwerte:
 
     @cached_property
     def _ueberlebensfaktoren(self) -> Floats:
-        ages = self.alle_alter
-        return self._all(self.ueberlebensfaktor) * ((ages >= self.beginnalter) & (ages < self.endalter))
+        factors = self._all(self.ueberlebensfaktor)
+        factors[: self.beginnalter - self.mindestalter] = factors[-1] = 0
+        return factors
 
     def kopfschaden(self, alter: Alter) -> Betrag:
         """Return K = G·k, the expected claims of a year (§ 6 KVAV)."""

@@ -59,12 +59,13 @@ def credit(
     b = (
         tarif.leistungsbarwert(u) + tarif.stueckkosten(u) * a - rueckstellung - einmalkosten * bisher
     ) / slope
-    adult = u >= tarif.beginnalter
 
     def excess(trial: Betrag) -> Any:
         held = reserve(tarif, position_at(trial))
-        if not np.all(adult):
-            held = np.where(adult, held, tarif.kopfschaden(u) - tarif.zillmerpraemie(u, trial))
+        if tarif.altersgruppen:
+            held = np.where(
+                u >= tarif.beginnalter, held, tarif.kopfschaden(u) - tarif.zillmerpraemie(u, trial)
+            )
         return held + einmalkosten * (trial - bisher) - rueckstellung
 
     return find_root(excess, b, -slope)

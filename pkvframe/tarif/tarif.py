@@ -93,16 +93,22 @@ class Tarif(Grundwerte):
     @final
     def tarifbeitrag(self, eintrittsalter: Alter, alter: Alter) -> Betrag:
         """Return what someone who entered at one age pays at another, if nothing has changed."""
-        x, u = self._entry_and_age(eintrittsalter, alter)
-        x = np.where(u < self.beginnalter, u, np.maximum(x, self.beginnalter))
-        entry, stepped = self._tarifbeitraege
-        grenze = self.zuschlagssystem.grenzalter
-        return plain(np.where((x < grenze) & (u >= grenze) & (u >= self.beginnalter), stepped[x], entry[x]))
+        return self._tarifbeitrag(*self._entry_and_age(eintrittsalter, alter))
+
+    def _tarifbeitrag(self, x: Alter, u: Alter) -> Betrag:
+        if self.altersgruppen:
+            x = np.where(u < self.beginnalter, u, np.maximum(x, self.beginnalter))
+        return plain(self._tarifbeitraege.take(2 * x + (u >= self.zuschlagssystem.grenzalter)))
 
     @cached_property
-    def _tarifbeitraege(self) -> tuple[Floats, Floats]:
-        entry = self._all(self.monatsbeitrag)
-        return self._by_age(entry), self._by_age(self.beitrag_ab_grenzalter(entry))
+    def _tarifbeitraege(self) -> Floats:
+        """The premium as [entry age, Grenzalter reached]."""
+        x, entry = self.alle_alter, self._all(self.monatsbeitrag)
+        steps = (x >= self.beginnalter) & (x < self.zuschlagssystem.grenzalter)
+        table = np.zeros((self.endalter + 1, 2))
+        table[self.mindestalter :, 0] = entry
+        table[self.mindestalter :, 1] = np.where(steps, self.beitrag_ab_grenzalter(entry), entry)
+        return table
 
     @final
     def zillmerbetrag(self, eintrittsalter: Alter) -> Betrag:
@@ -112,7 +118,7 @@ class Tarif(Grundwerte):
     @cached_property
     def _zillmerbetraege(self) -> Floats:
         x = np.maximum(self.alle_alter, self.beginnalter)
-        return self._by_age(self.zillmersatz(x) * self._tarifbeitraege[0][x])
+        return self._by_age(self.zillmersatz(x) * self._tarifbeitraege[x, 0])
 
     # Reserves
 
@@ -160,7 +166,7 @@ class Tarif(Grundwerte):
 
     def _position(self, eintrittsalter: Alter, alter: Alter, monatsbeitrag: Betrag | None) -> Position:
         x, u = self._entry_and_age(eintrittsalter, alter)
-        b = self.tarifbeitrag(x, u) if monatsbeitrag is None else amounts(monatsbeitrag, "monatsbeitrag")
+        b = self._tarifbeitrag(x, u) if monatsbeitrag is None else amounts(monatsbeitrag, "monatsbeitrag")
         if np.ndim(x) and np.shape(x) != np.shape(u):
             u = np.broadcast_arrays(x, u)[1]
         return Position(x, u, b, self.zillmerbetrag(x) if self.zusatzleistung else 0.0)

@@ -232,3 +232,10 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 @pkv.hookimpl
 def pkvframe_commands() -> list[pkv.Command]:
     return [flatrates.COMMAND]
+
+
+@pkv.hookimpl
+def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
+    from pkvframe_anwartschaft import bericht
+
+    return list(bericht.risawv(beispiel))

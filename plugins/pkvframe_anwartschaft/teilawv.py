@@ -170,3 +170,10 @@ def pkvframe_varianten() -> list[type[pkv.Variante]]:
 @pkv.hookimpl
 def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
     return [TeilAwV]
+
+
+@pkv.hookimpl
+def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
+    from pkvframe_anwartschaft import bericht
+
+    return list(bericht.teilawv(beispiel))

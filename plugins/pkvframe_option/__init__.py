@@ -16,3 +16,10 @@ def pkvframe_varianten() -> list[type[pkv.Variante]]:
 @pkv.hookimpl
 def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
     return [Optionsausuebung]
+
+
+@pkv.hookimpl
+def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
+    from pkvframe_option.bericht import abschnitt
+
+    return [abschnitt(beispiel)] if beispiel.tarif.offers(Option) else []

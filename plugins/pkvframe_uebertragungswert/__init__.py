@@ -25,3 +25,10 @@ def pkvframe_befunde(auftrag: pkv.Pruefauftrag) -> list[pkv.Befund]:
     from pkvframe_uebertragungswert.pruefung import befunde
 
     return list(befunde(auftrag.tarif))
+
+
+@pkv.hookimpl
+def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
+    from pkvframe_uebertragungswert.bericht import abschnitt
+
+    return [abschnitt(beispiel)] if beispiel.tarif.offers(Uebertragungswert) else []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import JAHRE, run_back
+from pkvframe_uebertragungswert.rekursion import JAHRE, Pfade, run_back
 from pkvframe_uebertragungswert.variante import hoechstbarwert, tafeln
 
 _MOST_STEPS = 1000
@@ -75,10 +75,9 @@ def regula_falsi(
     def trial(b: float) -> Iterate:
         value, claims = without_transfer(b)
         c, entry = np.array([tarif.zillmerpraemie(x, b)]), np.array([x])
-        barwert, _ = run_back(
-            tables._replace(leistungsbarwert=claims), entry, entry, c, np.array([alpha * b]), entry
-        )
-        return Iterate(b, value + float(barwert[0]))
+        pfad = Pfade(entry, c, np.array([alpha * b]), entry)
+        barwert = run_back(tables._replace(leistungsbarwert=claims), pfad, x, tarif.endalter)
+        return Iterate(b, value + float(barwert[0, 0]))
 
     at_zero, slope = without_transfer(0.0)[0], (without_transfer(0.0)[0] - without_transfer(1000.0)[0]) / 1000
     most = float(hoechstbarwert(tarif, np.array([x]))[0])

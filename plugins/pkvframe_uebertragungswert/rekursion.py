@@ -9,12 +9,13 @@ import numpy as np
 import pkvframe as pkv
 
 JAHRE = pkv.gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
-# Small enough for a block's arrays to stay in the processor's cache through all ages.
+# Rows, and rows times ages, that are few enough to stay in the processor's cache.
 BLOCK = 16_000
+_CELLS = 64_000
 
 
 class Tafeln(NamedTuple):
-    """A tariff's values, indexed by age. `spreizung` and `obergrenze` are indexed [age, entry age]."""
+    """A tariff's values, indexed by age. `spreizung` and `obergrenze` are [age, entry age]; the cap is not negative."""
 
     leistungsbarwert: pkv.Floats
     rentenbarwert: pkv.Floats
@@ -30,45 +31,54 @@ def uebertragungswert(rueckstellung: pkv.Betrag, spreizung: pkv.Betrag, obergren
     return np.maximum(0, np.minimum(rueckstellung + spreizung, obergrenze))
 
 
-def run_back(
-    tafeln: Tafeln,
-    eintrittsalter: pkv.Ints,
-    alter: pkv.Ints,
-    zillmerpraemie: pkv.Floats,
-    zillmerbetrag: pkv.Floats,
-    spalte: pkv.Ints,
-) -> tuple[pkv.Floats, pkv.Floats]:
-    """Return T_u and T_{u+1} from T_t = v·p_t·T_{t+1} + v·w^PKV_t·Ü_{t+1}, with c held fixed.
+class Pfade(NamedTuple):
+    """Contracts to follow back from the last age. `spalte` is each one's column in `Tafeln.obergrenze`."""
 
-    The rows must be sorted by age, so that those still running at age t are the first n.
-    `spalte` is each row's column in `tafeln.obergrenze`, which must not be negative.
-    """
-    last = len(tafeln.rentenbarwert) - 1
-    running = np.searchsorted(alter, np.arange(-1, last + 1), side="right").tolist()
-    early = np.flatnonzero(alter < eintrittsalter + JAHRE - 1)
-    early_running = np.searchsorted(alter[early], np.arange(-JAHRE, last + 1), side="right").tolist()
-    early_entry, early_betrag = eintrittsalter[early], zillmerbetrag[early]
-    now, later = np.zeros(len(alter)), np.zeros(len(alter))
-    value, cap, zero = np.empty(len(alter)), np.empty(len(alter)), np.zeros(len(alter))
-    claims, annuity = tafeln.leistungsbarwert.tolist(), tafeln.rentenbarwert.tolist()
-    stay, leave = tafeln.ueberlebensfaktor.tolist(), (tafeln.diskont * tafeln.uebertritt).tolist()
-    barwert, c = now, zillmerpraemie
-    for t in range(last - 1, int(alter[0]) - 1, -1):
-        n = running[t + 1]
-        if n < len(barwert):
-            barwert, c, spalte = barwert[:n], c[:n], spalte[:n]
-            value, cap, zero = value[:n], cap[:n], zero[:n]
-        later[running[t] : n] = barwert[running[t] :]
-        # V_{t+1} = A − c·a + T, and then `uebertragungswert`, in place for speed.
-        np.multiply(c, -annuity[t + 1], out=value)
-        value += barwert
-        value += claims[t + 1]
-        young = slice(early_running[t + 1], early_running[t + JAHRE])
-        if young.start < young.stop:
-            value[early[young]] += early_betrag[young] * tafeln.spreizung[t + 1][early_entry[young]]
-        np.minimum(value, tafeln.obergrenze[t + 1].take(spalte, out=cap, mode="clip"), out=value)
+    eintrittsalter: pkv.Ints
+    zillmerpraemie: pkv.Floats
+    zillmerbetrag: pkv.Floats
+    spalte: pkv.Ints
+
+
+def run_back(tafeln: Tafeln, pfade: Pfade, von: int, bis: int, start: pkv.Betrag = 0.0) -> pkv.Floats:
+    """Return T as [age − von, path] from T_t = v·p_t·T_{t+1} + v·w^PKV_t·Ü_{t+1}, given T_bis. c is held fixed."""
+    x, c, zillmerbetrag, spalte = pfade
+    following = slice(von + 1, bis + 1)
+    leave = tafeln.diskont * tafeln.uebertritt[von:bis, None]
+    # The parts of v·w^PKV·Ü that do not depend on T, for all these ages at once.
+    reserve = -leave * tafeln.rentenbarwert[following, None] * c
+    reserve += leave * tafeln.leistungsbarwert[following, None]
+    young = np.flatnonzero(x > von + 1 - JAHRE)
+    reserve[:, young] += (leave * tafeln.spreizung[following]).take(x[young], axis=1) * zillmerbetrag[young]
+    caps = (leave * tafeln.obergrenze[following]).take(spalte, axis=1, mode="clip")
+    barwert = np.empty((bis - von + 1, len(x)))
+    later, value, zero = barwert[-1], np.empty(len(x)), np.zeros(len(x))
+    later[:] = start
+    stay = tafeln.ueberlebensfaktor[von:bis]
+    steps = (barwert[-2::-1], reserve[::-1], caps[::-1], leave[::-1, 0].tolist(), stay[::-1].tolist())
+    for now, rest, cap, vw, vp in zip(*steps, strict=True):
+        # `uebertragungswert`, in place for speed.
+        np.multiply(later, vw, value)
+        value += rest
+        np.minimum(value, cap, out=value)
         np.maximum(value, zero, out=value)
-        value *= leave[t]
-        barwert *= stay[t]
-        barwert += value
+        later = np.multiply(later, vp, now)
+        later += value
+    return barwert
+
+
+def at_ages(tafeln: Tafeln, pfade: Pfade, alter: pkv.Ints) -> tuple[pkv.Floats, pkv.Floats]:
+    """Return each path's T at its age and a year later. The ages must be sorted.
+
+    The paths go back a few ages at a time, and drop out as their age is passed.
+    """
+    bis = len(tafeln.rentenbarwert) - 1
+    below = np.searchsorted(alter, np.arange(bis + 1)).tolist()
+    now, later, start = np.zeros(len(alter)), np.zeros(len(alter)), np.zeros(len(alter))
+    while running := below[bis]:
+        von = max(int(alter[0]), bis - max(2, _CELLS // running))
+        barwert = run_back(tafeln, Pfade(*(column[:running] for column in pfade)), von, bis, start[:running])  # type: ignore[arg-type]
+        done = np.arange(below[von], running)
+        now[done], later[done] = barwert[alter[done] - von, done], barwert[alter[done] + 1 - von, done]
+        start, bis = barwert[0], von
     return now, later

@@ -9,7 +9,15 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import BLOCK, JAHRE, Tafeln, run_back, uebertragungswert
+from pkvframe_uebertragungswert.rekursion import (
+    BLOCK,
+    JAHRE,
+    Pfade,
+    Tafeln,
+    at_ages,
+    run_back,
+    uebertragungswert,
+)
 
 
 def _optional_tables(value: Any) -> pkv.Alterstafel | pkv.Tafelschar | None:
@@ -61,7 +69,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
             raise pkv.PkvError(
                 f"w^PKV must lie between 0 and the lapse rate w, and does not at ages {pkv.describe_ages(x[bad])}"
             )
-        annuity = tarif.zeitrente(x, np.minimum(x + JAHRE, tarif.endalter + 1))
+        annuity = _early_annuities(tarif)[0]
         bad = np.greater_equal(tarif.proportionalzuschlag(x), 1 - tarif.zillmersatz(x) / (12 * annuity))
         if bad.any():
             raise pkv.PkvError(
@@ -102,17 +110,18 @@ class Uebertragungswert(pkv.Zusatzleistung):
                     table = self._given_table(x)
                     result[x + 1 :, entrant] = table.between(x + 1, tarif.endalter, "basisrueckstellung")
             return result
-        ages = np.arange(min(tarif.endalter, basis.endalter) + 1)
-        t, column = np.nonzero(ages[:, None] >= eintrittsalter)
-        entry, beitrag = eintrittsalter[column], None
-        if anfangsrueckstellung is not None:
+        if anfangsrueckstellung is None:
+            known = basis.derived(_triangle)
+        else:
             start = np.minimum(eintrittsalter, basis.endalter)
-            credited = basis.beitrag_fuer_rueckstellung(start, start, anfangsrueckstellung)
-            first = np.where(anfangsrueckstellung > 0, credited, basis.monatsbeitrag(start))
-            stepped = np.asarray(basis.beitrag_ab_grenzalter(first))
-            grenze = basis.zuschlagssystem.grenzalter
-            beitrag = np.where((entry < grenze) & (t >= grenze), stepped[column], first[column])
-        result[t, column] = basis.alterungsrueckstellung(entry, t, beitrag)
+            known = _reserves(
+                basis, eintrittsalter, basis.beitrag_fuer_rueckstellung(start, start, anfangsrueckstellung)
+            )
+        shared = min(len(known), len(result))
+        columns = (
+            np.minimum(eintrittsalter, basis.endalter + 1) if anfangsrueckstellung is None else slice(None)
+        )
+        result[:shared] = known[:shared, columns]
         return result
 
     def _given_table(self, eintrittsalter: int) -> pkv.Alterstafel:
@@ -139,16 +148,19 @@ class Uebertragungswert(pkv.Zusatzleistung):
             return 0.0, 0.0
         shape, (x, u, b, zillmer, brought) = _rows(tarif, position)
         c = np.asarray(tarif.zillmerpraemie(u, b))
-        now, later = np.empty(u.size), np.empty(u.size)
-        # Ages fit a byte, for which numpy sorts in linear time.
-        order = np.argsort(u.astype(np.uint8), kind="stable")
-        for start in range(0, u.size, BLOCK):
-            rows = order[start : start + BLOCK]
-            entry = x[rows]
-            caps, column = self._caps(tarif, entry, brought[rows])
-            tables = tarif.derived(tafeln)._replace(obergrenze=caps)
-            now[rows], later[rows] = run_back(tables, entry, u[rows], c[rows], zillmer[rows], column)
-        return now.reshape(shape)[()], later.reshape(shape)[()]
+        values = _shared_paths(tarif, x, u, c, zillmer) if not brought.any() else None
+        if values is None:
+            values = np.empty(u.size), np.empty(u.size)
+            # Ages fit a byte, for which numpy sorts in linear time.
+            order = np.argsort(u.astype(np.uint8), kind="stable")
+            for rows in np.array_split(order, u.size // BLOCK + 1):
+                caps, column = self._caps(tarif, x[rows], brought[rows])
+                tables, pfade = (
+                    tarif.derived(tafeln)._replace(obergrenze=caps),
+                    Pfade(x[rows], c[rows], zillmer[rows], column),
+                )
+                values[0][rows], values[1][rows] = at_ages(tables, pfade, u[rows])
+        return values[0].reshape(shape)[()], values[1].reshape(shape)[()]
 
     def wert(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
         """Return Ü at a position that holds this reserve. It is 0 at entry, unless a value was brought in."""
@@ -198,6 +210,58 @@ def _rows(tarif: pkv.Tarif, position: pkv.Position) -> tuple[tuple[int, ...], li
     return arrays[0].shape, [array.reshape(-1) for array in arrays]
 
 
+def _reserves(basis: pkv.Tarif, eintrittsalter: pkv.Ints, monatsbeitrag: pkv.Betrag) -> pkv.Floats:
+    """Return the Basistarif's reserves as [age, entrant], from the premiums at entry."""
+    result = np.zeros((basis.endalter + 1, len(eintrittsalter)))
+    t, entrant = np.nonzero(
+        np.arange(basis.endalter + 1)[:, None] >= np.maximum(eintrittsalter, basis.beginnalter)
+    )
+    x, grenze = np.maximum(eintrittsalter[entrant], basis.beginnalter), basis.zuschlagssystem.grenzalter
+    first, stepped = (
+        np.asarray(monatsbeitrag)[entrant],
+        np.asarray(basis.beitrag_ab_grenzalter(monatsbeitrag))[entrant],
+    )
+    result[t, entrant] = basis.alterungsrueckstellung(
+        x, t, np.where((x < grenze) & (t >= grenze), stepped, first)
+    )
+    return result
+
+
+def _triangle(basis: pkv.Tarif) -> pkv.Floats:
+    """Return them at the tariff premium, for every entry age and one past the end."""
+    x = np.arange(basis.endalter + 2)
+    return _reserves(basis, x, basis.monatsbeitrag(np.clip(x, basis.beginnalter, basis.endalter)))
+
+
+def _shared_paths(
+    tarif: pkv.Tarif, x: pkv.Ints, u: pkv.Ints, c: pkv.Floats, zillmer: pkv.Floats
+) -> tuple[pkv.Floats, pkv.Floats] | None:
+    """Return T_u and T_{u+1} if all of one entry age pay alike, as at the tariff premium, and so share a path."""
+    path = 2 * x + (u >= tarif.zuschlagssystem.grenzalter)
+    sample = np.full(2 * tarif.endalter + 2, -1)
+    sample[path] = np.arange(u.size)
+    same = sample.take(path)
+    if not ((c.take(same) == c) & (zillmer.take(same) == zillmer)).all():
+        return None
+    rows, von = sample[sample >= 0], int(u.min(initial=tarif.endalter))
+    barwert = run_back(
+        tarif.derived(tafeln), Pfade(x[rows], c[rows], zillmer[rows], x[rows]), von, tarif.endalter
+    )
+    cell = (u - von) * rows.size + (np.cumsum(sample >= 0) - 1).take(path)
+    # After the last age T is 0, as it is at the last age, to whose row the index is clipped.
+    return barwert.take(cell), barwert.take(cell + rows.size, mode="clip")
+
+
+def _early_annuities(tarif: pkv.Tarif) -> pkv.Floats:
+    """Return a_{t:x+5} as [t − x, adult entry age x]. Years past the last age repeat its value."""
+    x = tarif.erwachsenenalter
+    factors = np.asarray(tarif.ueberlebensfaktor(np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter)))
+    annuities = np.ones_like(factors)
+    for year in reversed(range(JAHRE - 1)):
+        annuities[year] += factors[year] * annuities[year + 1]
+    return annuities
+
+
 def tafeln(tarif: pkv.Tarif) -> Tafeln:
     """Return all that the recursion needs from a tariff. Call it through `tarif.derived`."""
     regeln, x = tarif.variante(Uebertragungswert), tarif.erwachsenenalter
@@ -206,9 +270,8 @@ def tafeln(tarif: pkv.Tarif) -> Tafeln:
         return np.concatenate([np.zeros(tarif.beginnalter), values + np.zeros(len(x))])
 
     spreizung = np.zeros((tarif.endalter + 1, tarif.endalter + 1))
-    end = np.minimum(x + JAHRE, tarif.endalter + 1)
-    t = np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter)
-    spreizung[t, x] = tarif.zeitrente(t, end) / tarif.zeitrente(x, end)
+    annuities = _early_annuities(tarif)
+    spreizung[np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter), x] = annuities / annuities[0]
     obergrenze = np.zeros_like(spreizung)
     obergrenze[:, tarif.beginnalter :] = np.maximum(regeln.fiktive_rueckstellung(tarif, x), 0)
     return Tafeln(

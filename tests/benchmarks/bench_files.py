@@ -36,7 +36,9 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 def measure(command):
     """Return a process's seconds and peak memory in GB."""
     os.sync()
-    out = subprocess.run([sys.executable, "-c", MEASURE, *map(str, command)], check=True, stdout=subprocess.PIPE)
+    out = subprocess.run(
+        [sys.executable, "-c", MEASURE, *map(str, command)], check=True, stdout=subprocess.PIPE
+    )
     return tuple(map(float, out.stdout.split()))
 
 
@@ -46,7 +48,10 @@ def write_tariffs(folder, faktor=1.0, transfer=False):
     folder.mkdir()
     for number in range(50):
         profil = attrs.evolve(komfort.profil, grundkopfschaden=faktor * (2000 + 50 * number))
-        pkv.save_tarif(attrs.evolve(komfort, name=f"T{number:02}", profil=profil, varianten=kept), folder / f"t{number}.toml")
+        pkv.save_tarif(
+            attrs.evolve(komfort, name=f"T{number:02}", profil=profil, varianten=kept),
+            folder / f"t{number}.toml",
+        )
     return folder
 
 
@@ -57,11 +62,17 @@ def check(output, tarife, neue_tarife=None):
     x, u, b = (rows[name].to_numpy() for name in ("eintrittsalter", "alter", "monatsbeitrag"))
     name, expected = "alterungsrueckstellung", tarif.alterungsrueckstellung(x, u, b)
     if neue_tarife:
-        name, expected = "monatsbeitrag_neu", pkv.load_tarifwerk(neue_tarife).find("T07").beitrag_fuer_rueckstellung(x, u, expected)
+        name, expected = (
+            "monatsbeitrag_neu",
+            pkv.load_tarifwerk(neue_tarife).find("T07").beitrag_fuer_rueckstellung(x, u, expected),
+        )
     np.testing.assert_allclose(rows[name], expected, rtol=0, atol=0.00501)
     totals = json.loads(Path(f"{output}.manifest.json").read_text(encoding="utf-8"))["summen"]
     total = next(row[name] for row in totals if row["tarif"] == "Summe")
-    assert round(100 * total) == written.select((pl.col(name) * 100).round().cast(pl.Int64).sum()).collect().item()
+    assert (
+        round(100 * total)
+        == written.select((pl.col(name) * 100).round().cast(pl.Int64).sum()).collect().item()
+    )
 
 
 def compare(rows, repeats):
@@ -93,8 +104,20 @@ def compare(rows, repeats):
         seconds, most_memory = job("adjust", large, plain, "--neue-tarife", new)
         check(output, plain, new)
         yield "adjust / polars copy", seconds, copy, "s", 4.0
-        yield "peak memory of value / at a tenth of the rows", memory, job("value", small, plain)[1], "GB", None
-        yield "peak memory of any of the three / 1.5 GB", max(memory, more_memory, most_memory), 1.5, "GB", 1.0
+        yield (
+            "peak memory of value / at a tenth of the rows",
+            memory,
+            job("value", small, plain)[1],
+            "GB",
+            None,
+        )
+        yield (
+            "peak memory of any of the three / 1.5 GB",
+            max(memory, more_memory, most_memory),
+            1.5,
+            "GB",
+            1.0,
+        )
 
 
 def compare_start(rows, repeats):

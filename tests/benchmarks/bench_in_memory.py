@@ -26,7 +26,9 @@ def build(grund=G, **more):
         rechnungszins=ZINS,
         beginnalter=FIRST,
         endalter=LAST,
-        ausscheideordnung=pkv.Ausscheideordnung(sterbetafel=pkv.Alterstafel(0, Q), stornotafel=pkv.Alterstafel(0, W)),
+        ausscheideordnung=pkv.Ausscheideordnung(
+            sterbetafel=pkv.Alterstafel(0, Q), stornotafel=pkv.Alterstafel(0, W)
+        ),
         profil=pkv.Profil(grundkopfschaden=grund, werte=pkv.Alterstafel(0, K)),
         zuschlagssystem=pkv.Zuschlagssystem(
             sicherheitszuschlag=DELTA, zillmersatz=ALPHA, kosten=pkv.Kosten(system="starr", verwaltung=GAMMA)
@@ -41,7 +43,9 @@ def with_pkvframe(**more):
 
 
 def with_transfer(basis, share=0.6):
-    return with_pkvframe(varianten=[Uebertragungswert(basistarif=basis, uebertrittstafel=pkv.Alterstafel(0, share * W))])
+    return with_pkvframe(
+        varianten=[Uebertragungswert(basistarif=basis, uebertrittstafel=pkv.Alterstafel(0, share * W))]
+    )
 
 
 def with_pyliferisk():
@@ -78,7 +82,9 @@ class Projection(heavylight.Model):
         return G * K[self.age(t)] + self.factor(t) * self.claims(t + 1) if t < len(ENTRY) else 0
 
     def premium(self):
-        return np.round((self.claims(0) + GAMMA * self.annuity(0)) / (12 * (1 - DELTA) * self.annuity(0) - ALPHA), 2)
+        return np.round(
+            (self.claims(0) + GAMMA * self.annuity(0)) / (12 * (1 - DELTA) * self.annuity(0) - ALPHA), 2
+        )
 
     def reserve(self, t):
         return self.claims(t) - (12 * (1 - DELTA) * self.premium() - GAMMA) * self.annuity(t)
@@ -107,13 +113,23 @@ def agree(ours, theirs):
 
 def compare(rows, repeats):
     agree(with_pkvframe(), with_pyliferisk())
-    yield "tariff, premiums, triangle / pyliferisk", *race(with_pkvframe, with_pyliferisk, 50 * repeats), "ms", 1 / 3
+    yield (
+        "tariff, premiums, triangle / pyliferisk",
+        *race(with_pkvframe, with_pyliferisk, 50 * repeats),
+        "ms",
+        1 / 3,
+    )
 
     # One Basistarif serves all of a company's tariffs, so it is built once.
     basis = build(0.9 * G)
     agree(with_transfer(basis, 0.0), with_heavylight())
     assert np.all(with_transfer(basis)[0][:60] > with_heavylight()[0][:60])
-    yield "the same with transfer values / heavylight without", *race(lambda: with_transfer(basis), with_heavylight, 20 * repeats), "ms", 1.0
+    yield (
+        "the same with transfer values / heavylight without",
+        *race(lambda: with_transfer(basis), with_heavylight, 20 * repeats),
+        "ms",
+        1.0,
+    )
 
     tarif, rng, count = build(), np.random.default_rng(1), rows // 10
     x = rng.integers(FIRST, 60, count)

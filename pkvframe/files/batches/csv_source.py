@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +25,7 @@ _LONGEST_ROW = 2**24
 
 
 class Csv(Source):
-    """Every cell is read as text, so that ids keep their leading zeros."""
+    """Cells are read as text, so that ids keep their leading zeros, unless a type is `expected` and fits."""
 
     def __init__(self, path: Path, key: str) -> None:
         super().__init__(path)
@@ -82,7 +83,7 @@ class Csv(Source):
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         line = 1
         for block, share in self._blocks(rows * self._row_bytes):
-            count = block.count(b"\n")
+            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if line <= self._skip:
                 parts = block.split(b"\n", self._skip + 1 - line)
                 skipped = len(parts) - 1
@@ -102,20 +103,21 @@ class Csv(Source):
         block = self._utf8(block)
         count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
         spare = [f"\0{number}" for number in range(self._width - len(self._names))]
-        schema = dict.fromkeys([*self._names, *spare], pl.String)
-        try:
-            frame = pl.read_csv(block, has_header=False, separator=self.delimiter, schema=schema)
-        except pl.exceptions.PolarsError:
+        schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
+        for types in [self.expected, {}] if self.expected else [{}]:
+            with suppress(pl.exceptions.PolarsError):
+                frame = pl.read_csv(block, has_header=False, separator=self.delimiter, schema=schema | types)
+                break
+        else:
             return self._parse_slowly(block, line, share)
         spaced_quotes = b'"' in block and f'{self.delimiter} "'.encode() in block
         if frame.height != count or spaced_quotes or any(frame[name].null_count() < count for name in spare):
             return self._parse_slowly(block, line, share)
         frame, lines = frame.drop(spare), np.arange(line, line + count)
         if b'"' in block or all(column.has_nulls() for column in frame[:, 1:]):
-            frame = frame.with_columns(pl.all().replace("", None))
-            filled = frame.select(
-                pl.any_horizontal(pl.all().str.strip_chars().str.len_bytes() > 0).fill_null(False)
-            ).to_series()
+            frame = frame.with_columns(pl.col(pl.String).replace("", None))
+            has_text = pl.all().cast(pl.String).str.strip_chars().str.len_bytes() > 0
+            filled = frame.select(pl.any_horizontal(has_text).fill_null(False)).to_series()
             frame, lines = frame.filter(filled), lines[filled.to_numpy()]
         return Batch(frame, lines, {}, share)
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import polars as pl
 
@@ -19,19 +18,17 @@ _SHEET_ROWS = 2**20 - 1
 _TABLE_ROWS = 10_000
 
 
-class Sink(NamedTuple):
-    """`encode` may run in any thread; `write` takes its results in order."""
-
-    encode: Callable[[pl.DataFrame], Any]
-    write: Callable[[Any], object]
+Sink: TypeAlias = Callable[[pl.DataFrame], object]
 
 
 @contextmanager
 def open_sink(path: Path, kind: str, empty: pl.DataFrame, german_csv: bool = False) -> Iterator[Sink]:
-    """Yield a sink for frames with the columns of `empty`."""
+    """Yield a function that writes frames with the columns of `empty`."""
     try:
-        if kind in ("csv", "json"):
-            yield from _text(path, kind, empty, german_csv)
+        if kind == "csv":
+            yield from _csv(path, empty, german_csv)
+        elif kind == "json":
+            yield from _json(path)
         elif kind == "parquet":
             yield from _parquet(path, empty)
         else:
@@ -43,37 +40,36 @@ def open_sink(path: Path, kind: str, empty: pl.DataFrame, german_csv: bool = Fal
 def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
     """Mark text that a spreadsheet would run, as `as_text` does."""
     for column in frame.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)):
-        risky = column.str.head(1).is_in(FORMULA_START)
-        if risky.any():
-            risky = (risky & ~column.str.contains(SIGNED_NUMBER)).fill_null(False)
+        # All the marks sort before "A" and outside the digits, so the extremes clear most columns at once.
+        lowest = str(column.min())
+        if lowest < "A" and not (lowest >= "0" and str(column.max()) < "="):
+            risky = (column.str.head(1).is_in(FORMULA_START) & ~column.str.contains(SIGNED_NUMBER)).fill_null(
+                False
+            )
             frame = frame.with_columns(("'" + column).zip_with(risky, column).alias(column.name))
     return frame
 
 
-def _text(path: Path, kind: str, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
+def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
     dialect: dict[str, Any] = (
         {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     )
+    with path.open("wb") as stream:
+        empty.rename(as_text).write_csv(stream, include_bom=german, **dialect)
+        yield lambda frame: _guarded(frame).write_csv(stream, include_header=False, **dialect)
 
-    def encode(frame: pl.DataFrame) -> memoryview:
-        buffer = io.BytesIO()
-        if kind == "json":
-            frame.write_ndjson(buffer)
-            return memoryview(buffer.getvalue().rstrip().replace(b"\n", b",\n"))
-        _guarded(frame).write_csv(buffer, include_header=False, **dialect)
-        return buffer.getbuffer()
 
+def _json(path: Path) -> Iterator[Sink]:
     with path.open("wb") as stream:
 
-        def write(content: memoryview) -> None:
-            if kind == "json" and len(content):
+        def write(frame: pl.DataFrame) -> None:
+            if frame.height:
                 stream.write(b",\n" if stream.tell() > 1 else b"\n")
-            stream.write(content)
+                stream.write(frame.write_ndjson().rstrip().replace("\n", ",\n").encode())
 
-        header = "[" if kind == "json" else "\ufeff" * german + empty.rename(as_text).write_csv(**dialect)
-        stream.write(header.encode())
-        yield Sink(encode, write)
-        stream.write(b"\n]\n" * (kind == "json"))
+        stream.write(b"[")
+        yield write
+        stream.write(b"\n]\n")
 
 
 def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
@@ -86,7 +82,7 @@ def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
             frame.write_ipc(parts[-1])
 
         write(empty)
-        yield Sink(lambda frame: frame, write)
+        yield write
         pl.scan_ipc(parts, glob=False).sink_parquet(path)
 
 
@@ -100,7 +96,7 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
                 f"more than {most:,} rows do not fit the format {kind}; write .csv or .parquet with --output"
             )
 
-    yield Sink(lambda frame: frame, write)
+    yield write
     frame = pl.concat(frames)
     if kind == "xlsx":
         with workbook(path) as book:

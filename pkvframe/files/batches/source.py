@@ -40,6 +40,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.expected: dict[str, type[pl.DataType]] = {}
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         raise NotImplementedError

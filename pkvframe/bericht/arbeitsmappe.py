@@ -1,0 +1,148 @@
+"""Writes the sheets as a workbook whose cells are live formulas."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+
+import pkvframe
+from pkvframe.bericht import angaben
+from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle
+from pkvframe.bericht.blaetter import blaetter
+from pkvframe.bericht.erklaerung import plugin_sections
+from pkvframe.errors import PkvError
+from pkvframe.files.output import workbook
+from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.tabelle import Tabelle
+
+_REFERENCE = re.compile(r"\{(?:(\w+)\.)?(\w+)([-+]1|:)?\}")
+_LOOKS: dict[str, dict[str, Any]] = {
+    "Eingabe": {"font_color": "#0000C0", "bg_color": "#FFF9DB"},
+    "Formel": {},
+    "fester Wert": {"font_color": "#555555", "bg_color": "#E7E7E7", "italic": True},
+    "Kopf": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom"},
+}
+
+
+def _kind(zelle: Zelle) -> str:
+    return "Formel" if zelle.formel else "fester Wert" if zelle.fest else "Eingabe"
+
+
+def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
+    """Write the workbook. Each formula carries pkvframe's value, for viewers that do not calculate."""
+    sections = plugin_sections(beispiel)
+    sheets = [*blaetter(beispiel), *(section.blatt for section in sections if section.blatt)]
+    names = [
+        name.casefold()
+        for sheet in sheets
+        for name in (f"sheet {sheet.name}", *(c.name for c in sheet.eingaben))
+    ]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise PkvError(f"two parts of the workbook claim the name {twice[0]}")
+    with workbook(path) as book:
+        writer = _Writer(book, sheets, len(beispiel.tarif.erwachsenenalter))
+        writer.inputs(beispiel)
+        for sheet in sheets:
+            writer.ages(sheet)
+        tables = {f"{s.titel}: {titel}".rstrip(": "): t for s in sections for titel, t in s.tabellen.items()}
+        if tables:
+            writer.fixed("Varianten", tables)
+        writer.fixed("Dateien", {"Dateien, aus denen die Eingaben stammen": angaben.files(beispiel.tarif)})
+
+
+class _Writer:
+    def __init__(self, book: Any, sheets: Sequence[Blatt], rows: int) -> None:
+        self.book, self.sheets, self.rows = book, sheets, rows
+        self.columns = {sheet.name: [cell.name for cell in sheet.spalten] for sheet in sheets}
+        self.replaced = {name: formel for sheet in sheets for name, formel in sheet.ersetzt.items()}
+        self.look = cache(
+            lambda kind, digits="General": book.add_format({**_LOOKS[kind], "num_format": digits})
+        )
+
+    def _formula(self, formel: str, sheet: str, row: int) -> str:
+        from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+
+        def address(match: re.Match[str]) -> str:
+            target = match[1] or sheet
+            column = self.columns[target].index(match[2])
+            if match[3] == ":":
+                return f"{target}!{xl_range_abs(1, column, self.rows, column)}"
+            return f"{target}!" * (target != sheet) + str(xl_rowcol_to_cell(row + int(match[3] or 0), column))
+
+        return "=" + _REFERENCE.sub(address, formel)
+
+    def _write(self, page: Any, row: int, column: int, zelle: Zelle, wert: Any) -> None:
+        look = self.look(_kind(zelle), zelle.format)
+        if zelle.formel:
+            page.write_formula(row, column, self._formula(zelle.formel, page.name, row), look, wert)
+        elif wert is not None and wert != "":
+            (page.write_string if isinstance(wert, str) else page.write_number)(row, column, wert, look)
+
+    def _current(self, zelle: Zelle, name: str) -> Zelle:
+        return attrs.evolve(zelle, formel=self.replaced[name], fest=False) if name in self.replaced else zelle
+
+    def _page(self, name: str, header: Sequence[str], widths: Sequence[int], row: int = 0) -> Any:
+        page = self.book.add_worksheet(name)
+        for column, (titel, width) in enumerate(zip(header, widths, strict=True)):
+            page.write_string(row, column, titel, self.look("Kopf"))
+            page.set_column(column, column, width)
+        page.freeze_panes(row + 1, 1)
+        page.repeat_rows(row)
+        page.set_paper(9)
+        page.fit_to_pages(1, 0)
+        return page
+
+    def inputs(self, beispiel: Beispiel) -> None:
+        page = self._page("Eingaben", ("Angabe", "Wert", "Name", "Art"), (52, 18, 40, 12), row=3)
+        page.write_string(
+            0, 0, f"Tarif {beispiel.tarif.name}", self.book.add_format({"bold": True, "font_size": 14})
+        )
+        legend = "Gelb: Eingabe. Weiß: Formel. Grau: fester Wert aus pkvframe {}, der keiner Eingabe folgt."
+        page.write_string(1, 0, legend.format(pkvframe.__version__))
+        cells = [self._current(cell, cell.name) for sheet in self.sheets for cell in sheet.eingaben]
+        for row, zelle in enumerate(cells, 4):
+            for column, text in ((0, zelle.titel), (2, zelle.name), (3, _kind(zelle))):
+                page.write_string(row, column, text)
+            self._write(page, row, 1, zelle, np.asarray(zelle.wert).item())
+            self.book.define_name(zelle.name, f"=Eingaben!$B${row + 1}")
+
+    def ages(self, sheet: Blatt) -> None:
+        cells = [self._current(cell, f"{sheet.name}.{cell.name}") for cell in sheet.spalten]
+        header = [cell.titel + " (fester Wert)" * (cell.fest and cell.name != "alter") for cell in cells]
+        page = self._page(sheet.name, header, [8] + [22] * (len(cells) - 1))
+        page.set_row(0, 32)
+        for column, zelle in enumerate(cells):
+            values = (
+                zelle.wert
+                if isinstance(zelle.wert, list)
+                else np.broadcast_to(zelle.wert, self.rows).tolist()
+            )
+            for row, wert in enumerate(values, 1):
+                self._write(page, row, column, zelle, wert)
+
+    def fixed(self, name: str, tables: dict[str, Tabelle]) -> None:
+        page, row = self._page(name, ["Feste Werte"], [34]), 2
+        page.set_column(1, 12, 18)
+        for titel, tabelle in tables.items():
+            page.write_string(row, 0, titel, self.book.add_format({"bold": True}))
+            for column, heading in enumerate(tabelle):
+                page.write_string(row + 1, column, heading, self.look("Kopf"))
+                digits = (
+                    "#,##0." + "0" * tabelle.places.get(heading, 2)
+                    if tabelle[heading].dtype.kind == "f"
+                    else "General"
+                )
+                for offset, wert in enumerate(tabelle[heading].tolist(), row + 2):
+                    self._write(
+                        page,
+                        offset,
+                        column,
+                        Zelle(name=heading, titel=heading, wert=wert, fest=True, format=digits),
+                        wert,
+                    )
+            row += len(tabelle) + 3

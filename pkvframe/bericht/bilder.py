@@ -1,0 +1,110 @@
+"""The plots of a tariff and of a contract."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pkvframe.bericht.diagramm import Diagramm
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.tarif.tarif import Tarif
+
+_CURVES = 4
+
+
+def grundlagen(tarif: Tarif) -> list[Diagramm]:
+    """Return the plot of the decrements."""
+    ages, ordnung = tarif.erwachsenenalter, tarif.ausscheideordnung
+    lines = {
+        "Sterbewahrscheinlichkeit q": ordnung.sterbetafel(ages),
+        "Stornowahrscheinlichkeit w": ordnung.stornotafel(ages),
+    }
+    used = {name: values for name, values in lines.items() if np.any(values)} or lines
+    return [
+        Diagramm(
+            titel=" und ".join(used),
+            x=ages,
+            y_titel="Wahrscheinlichkeit (logarithmisch)",
+            linien=used,
+            logarithmisch=True,
+        )
+    ]
+
+
+def beitraege(tarif: Tarif) -> list[Diagramm]:
+    """Return claims against net premiums, the parts of the premium, and the reserve by entry age."""
+    ages, x = tarif.erwachsenenalter, tarif.neugeschaeftsalter
+    last = min(int(x[-1]), max(int(x[0]), 55))
+    entries = sorted(
+        {int(np.clip(5 * round(age / 5), x[0], x[-1])) for age in np.linspace(x[0] + 3, last, _CURVES)}
+    )
+    level = {
+        f"Nettoprämie, Eintritt mit {age}": np.where(ages >= age, tarif.nettopraemie(age), np.nan)
+        for age in entries
+    }
+    reserves = {
+        f"Eintritt mit {age}": np.where(
+            ages >= age, tarif.alterungsrueckstellung(age, np.maximum(ages, age)), np.nan
+        )
+        for age in entries
+    }
+    b = tarif.monatsbeitrag(x) + np.zeros(len(x))
+    net, kept = tarif.nettopraemie(x) / 12, tarif.zillmerpraemie(x, b) / 12
+    safety, spent = (
+        b * tarif.zuschlagssystem.sicherheit(x),
+        tarif.zillmerbetrag(x) / (12 * tarif.rentenbarwert(x)),
+    )
+    parts = {
+        "Nettoprämie": net,
+        "Zillmerung": spent,
+        "Sicherheitszuschlag": safety,
+        "Kosten und sonstige Zuschläge": b - kept - safety,
+    }
+    if tarif.zusatzleistung:
+        parts[f"Variante {tarif.zusatzleistung.name}"] = kept - net - spent
+    claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
+    return [
+        Diagramm(
+            titel="Kopfschaden und Nettoprämie",
+            x=ages,
+            y_titel="Euro im Jahr",
+            linien={"Kopfschaden": claims, **level},
+        ),
+        Diagramm(
+            titel="Bestandteile des Monatsbeitrags",
+            x=x,
+            x_titel="Eintrittsalter",
+            y_titel="Euro im Monat",
+            flaechen=parts,
+        ),
+        Diagramm(titel="Alterungsrückstellung nach Eintrittsalter", x=ages, linien=reserves),
+    ]
+
+
+def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
+    """Return a contract's premium and reserves over its life, with its events marked, for `save_plot`."""
+    ages, states = verlauf["alter"], verlauf["zustand"].tolist()
+    marks = {}
+    for index, (age, event) in enumerate(zip(ages.tolist(), verlauf["ereignis"].tolist(), strict=True)):
+        ended = (
+            [f"Ende {states[index - 1]}"]
+            if index and states[index - 1] not in (states[index], "aktiv")
+            else []
+        )
+        if label := ", ".join([*ended, *filter(None, event.split("+"))]):
+            marks[age] = label
+    held = [
+        name for name in verlauf if name.endswith(("rueckstellung", "konto", "wert")) and verlauf[name].any()
+    ]
+    paid = {name: verlauf[name] for name in ("monatsbeitrag", "zahlbeitrag")}
+    titel = " / ".join(dict.fromkeys(verlauf["tarif"].tolist()))
+    return [
+        Diagramm(
+            titel=f"Beitrag: {titel}", x=ages, y_titel="Euro im Monat", linien=paid, marken=marks, stufen=True
+        ),
+        Diagramm(
+            titel="Rückstellungen",
+            x=ages,
+            linien={name: verlauf[name] for name in held or ["alterungsrueckstellung"]},
+            marken=dict.fromkeys(marks, ""),
+        ),
+    ]

@@ -1,0 +1,126 @@
+"""One premium and one reserve, step by step, as text."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import PurePath
+
+import attrs
+
+from pkvframe.bericht import rechenweg
+from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Schritt, overridden
+from pkvframe.bericht.formel import Formel, number, symbol_text
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.registry import registry
+from pkvframe.tarif.tarif import Tarif
+
+
+def plugin_sections(beispiel: Beispiel) -> list[Abschnitt]:
+    """Return the plugins' sections. Age groups have no variants."""
+    adult = beispiel.eintrittsalter >= beispiel.tarif.beginnalter
+    return (
+        [section for _, section in registry().call("pkvframe_abschnitte", beispiel=beispiel)] if adult else []
+    )
+
+
+def file_name(tarif: Tarif, quelle: Quelle) -> str:
+    """Return a file's path as seen from the tariff file, so that it is the same on every machine."""
+    if not tarif.herkunft:
+        return PurePath(quelle.datei).name
+    try:
+        return PurePath(os.path.relpath(quelle.datei, PurePath(tarif.herkunft[""].datei).parent)).as_posix()
+    except ValueError:  # another drive
+        return PurePath(quelle.datei).name
+
+
+def origin(tarif: Tarif, quelle: Quelle | None) -> str:
+    """Return the file and the place in it."""
+    return "" if quelle is None else ": ".join(filter(None, [file_name(tarif, quelle), quelle.stelle]))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Erklaerung:
+    """A worked calculation. Print it, or take its steps from `abschnitte` or `tabelle()`."""
+
+    beispiel: Beispiel
+    abschnitte: Sequence[Abschnitt]
+
+    def tabelle(self) -> Tabelle:
+        """Return one row for each step."""
+        rows = []
+        for abschnitt in self.abschnitte:
+            for schritt in abschnitt.schritte:
+                formel = Formel(schritt.formel) if schritt.formel and schritt.stimmt else None
+                row = {
+                    "abschnitt": abschnitt.titel,
+                    "name": schritt.name,
+                    "symbol": symbol_text(schritt.symbol),
+                    "wert": schritt.wert,
+                }
+                row |= {
+                    "formel": formel.text() if formel else "",
+                    "zahlen": formel.text(schritt.werte) if formel else "",
+                }
+                rows.append(
+                    row
+                    | {
+                        "norm": schritt.norm,
+                        "quelle": origin(self.beispiel.tarif, schritt.quelle),
+                        "hinweis": _remark(schritt),
+                    }
+                )
+        return Tabelle.from_rows(rows)
+
+    def __str__(self) -> str:
+        tarif = self.beispiel.tarif
+        lines = [f"{tarif.name} ({tarif.herkunft[''].datei})" if tarif.herkunft else tarif.name]
+        lines.append("Rounding is commercial. Inputs without a file are defaults or were set in Python.")
+        lines.append("`pkvframe premiums --format csv` lists the present values of all other ages.")
+        lines += ["Amounts are per euro of daily benefit."] * (tarif.art == "tagegeld")
+        if changed := overridden(tarif):
+            lines.append(f"Rules changed by a subclass: {', '.join(changed)}")
+        for abschnitt in self.abschnitte:
+            lines += ["", abschnitt.titel, "-" * len(abschnitt.titel)]
+            for schritt in abschnitt.schritte:
+                lines += self._lines(schritt)
+            for titel, tabelle in abschnitt.belege.items():
+                lines += ["", f"{titel}:", *(f"    {line}" for line in str(tabelle).splitlines())]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def _lines(self, schritt: Schritt) -> list[str]:
+        source = "; ".join(filter(None, [schritt.norm, origin(self.beispiel.tarif, schritt.quelle)]))
+        symbol, sides = (
+            symbol_text(schritt.symbol),
+            [number(schritt.wert, schritt.stellen if schritt.stimmt else None)],
+        )
+        if schritt.formel and schritt.stimmt:
+            formel = Formel(schritt.formel)
+            sides = list(dict.fromkeys([formel.text(), formel.text(schritt.werte), *sides]))
+        lines = [schritt.name + f"  [{source}]" * bool(source), f"    {symbol} = {sides[0]}"]
+        lines += [f"    {' ' * len(symbol)} = {side}" for side in sides[1:]]
+        return lines + [f"    {remark}" for remark in [_remark(schritt)] if remark]
+
+
+def _remark(schritt: Schritt) -> str:
+    if schritt.stimmt:
+        return f"Passes through {', '.join(schritt.regeln)}." * bool(schritt.regeln)
+    return f"Changed by {', '.join(schritt.regeln) or 'a subclass or plugin'}; the standard formula does not apply."
+
+
+def explain(tarif: Tarif, eintrittsalter: int, alter: int | None = None, *, dauer: int = 3) -> Erklaerung:
+    """Return the calculation of the premium at `eintrittsalter` and of the reserve at `alter` (default: at entry).
+
+    Variants add their own steps; those with phases work one of `dauer` years from `alter`.
+    """
+    beispiel = Beispiel(
+        tarif=tarif,
+        eintrittsalter=eintrittsalter,
+        alter=eintrittsalter if alter is None else alter,
+        dauer=dauer,
+    )
+    sections = [*rechenweg.abschnitte(beispiel), *plugin_sections(beispiel)]
+    return Erklaerung(beispiel, [section for section in sections if section.schritte or section.belege])

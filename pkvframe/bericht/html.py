@@ -1,0 +1,107 @@
+"""The report as one HTML page that needs no network."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pkvframe
+from pkvframe.bericht import angaben
+from pkvframe.bericht.abschnitt import Schritt
+from pkvframe.bericht.diagramm import inline_svg
+from pkvframe.bericht.erklaerung import origin
+from pkvframe.bericht.formel import Formel, number, symbol_mathml
+from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.text import PathLike, decode, read_bytes
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.limits import MAX_TOML_BYTES
+from pkvframe.tarif.tarif import Tarif
+
+if TYPE_CHECKING:
+    from pkvframe.bericht.tb import Kapitel
+
+# How many characters of a table fit across a page, and from how many rows it is set in several columns.
+_PAGE_WIDTH = 112
+_LONG = 24
+
+
+def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike | None) -> str:
+    """Return the page. Everything from users' files is escaped, and a template runs in Jinja2's sandbox."""
+    jinja, sandbox = import_extra("jinja2", "bericht"), import_extra("jinja2.sandbox", "bericht")
+    from markupsafe import Markup
+
+    folders = [Path(__file__).parent / "vorlagen", *([Path(template).parent] if template else [])]
+    environment = sandbox.SandboxedEnvironment(
+        loader=jinja.FileSystemLoader(folders),
+        autoescape=True,
+        undefined=jinja.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    plots = itertools.count(1)
+    filters: dict[str, Any] = {
+        "deutsch": angaben.german,
+        "symbol": lambda symbol: Markup(f"<math>{symbol_mathml(symbol)}</math>"),
+        "gleichung": lambda schritt: [
+            Markup(f'<math displaystyle="true">{side}</math>') for side in _sides(schritt)
+        ],
+        "herkunft": lambda quelle: origin(tarif, quelle),
+        "svg": lambda diagramm: Markup(inline_svg(diagramm, f"bild{next(plots)}")),
+        "satz": _layout,
+    }
+    environment.filters |= filters
+    steps = [schritt for chapter in kapitel for section in chapter.abschnitte for schritt in section.schritte]
+    symbols = {schritt.symbol: schritt.name for schritt in reversed(steps)}
+    try:
+        own = template and decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
+        page = environment.from_string(own) if template else environment.get_template("bericht.html")
+        return str(
+            page.render(
+                tarif=tarif,
+                kapitel=kapitel,
+                symbole=sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0])),
+                version=pkvframe.__version__,
+                rechtsstand=gesetz.RECHTSSTAND,
+            )
+        )
+    except (jinja.TemplateError, RecursionError, TypeError) as error:
+        if not template:
+            raise
+        line = f", line {error.lineno}" if isinstance(error, jinja.TemplateSyntaxError) else ""
+        raise PkvError(f"{template}{line}: {error}") from None
+
+
+def _sides(schritt: Schritt) -> list[str]:
+    """Return the right-hand sides of a step: formula, numbers and result."""
+    sides = [f"<mn>{number(schritt.wert, schritt.stellen if schritt.stimmt else None, german=True)}</mn>"]
+    if schritt.formel and schritt.stimmt:
+        formel = Formel(schritt.formel)
+        sides = [formel.mathml(), formel.mathml(schritt.werte), *sides]
+    return [f"<mo>=</mo>{side}" for side in dict.fromkeys(sides)]
+
+
+def _layout(tabelle: Tabelle) -> dict[str, Any]:
+    """Return a table's texts, cut into blocks that stand side by side if it is long and narrow."""
+    columns = [
+        [
+            number(cell, tabelle.places.get(name, 2), german=True)
+            if isinstance(cell, float)
+            else ""
+            if cell is None
+            else str(cell)
+            for cell in tabelle[name].tolist()
+        ]
+        for name in tabelle
+    ]
+    numeric = [not any(isinstance(cell, str) for cell in tabelle[name].tolist()) for name in tabelle]
+    width = sum(max(map(len, [name, *column])) + 3 for name, column in zip(tabelle, columns, strict=True))
+    count = min(3, max(1, _PAGE_WIDTH // width)) if len(tabelle) > _LONG and all(numeric) else 1
+    rows, height = list(zip(*columns, strict=True)), -(-len(tabelle) // count)
+    return {
+        "kopf": list(tabelle),
+        "zahl": numeric,
+        "bloecke": [rows[start : start + height] for start in range(0, len(rows), height)],
+    }

@@ -1,0 +1,68 @@
+"""The option in the explanation and the report."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import pkvframe as pkv
+from pkvframe_option.option import Option, Optionsrecht
+
+_TEXT = (
+    "Die Option erlaubt zu festen Terminen den Wechsel in einen besseren Tarif ohne Gesundheitsprüfung. Für jeden "
+    "Termin wird bis dahin der Barwert des Risikozuschlags angespart, den ein verschlechterter Gesundheitszustand "
+    "für die Mehrleistung kosten würde. Der Optionszuschlag endet mit dem letzten Termin."
+)
+
+
+def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
+    """Return the surcharge at entry, part by part, and its course."""
+    tarif, x = beispiel.tarif, beispiel.eintrittsalter
+    regeln, r = tarif.variante(Option), pkv.Rechnung(tarif)
+    recht = Optionsrecht.priced(regeln, tarif, x, x, [0.0] * len(regeln.ausuebungen))
+    r.add("Trendfaktor", "f", regeln.trend, quelle="varianten.option.trend")
+    parts = []
+    for n, (teil, praemie) in enumerate(zip(regeln.ausuebungen, recht.praemien, strict=True), 1):
+        if (e := int(regeln.termin(tarif, teil, x))) == x:
+            continue
+        key = "varianten.option.ausuebung"
+        r.add(
+            f"Ausübungswahrscheinlichkeit, {teil.zieltarif.name} im Alter e = {e}",
+            f"o_{n}",
+            teil.wahrscheinlichkeit,
+            quelle=key,
+        )
+        r.add(
+            "Monatlicher Risikozuschlag auf die Mehrleistung",
+            f"MLRVZ_{n}",
+            teil.mlrvz(x),
+            quelle=teil.mlrvz.quelle or key,
+        )
+        r.add(
+            "Rentenbarwert des Zieltarifs am Termin",
+            f"a^Z_{n}",
+            teil.zieltarif.rentenbarwert(e),
+            quelle=teil.zieltarif.herkunft.get(""),
+        )
+        r.add("Erlebensbarwert bis zum Termin", f"E_{n}", tarif.erlebensbarwert(x, e))
+        r.add("Zeitrente bis zum Termin", f"a_{n}", tarif.zeitrente(x, e))
+        r.add(
+            "Nettoprämie des Termins",
+            f"P'_{n}",
+            praemie,
+            f"12 * [MLRVZ_{n}] * [f] * [o_{n}] * [a^Z_{n}] * [E_{n}] / [a_{n}]",
+        )
+        parts.append(f"[P'_{n}]")
+    if parts:
+        stand = pkv.Stand(tarif=tarif, eintrittsalter=x, alter=x)
+        r.add_bruttobeitrag("Optionszuschlag", "b^O", recht.zuschlag(stand), " + ".join(parts), regeln, x)
+    course = regeln.beitragstabelle(tarif, np.array([x]), ())
+    names = {
+        "dauer": "Jahr",
+        "optionszuschlag": "Optionszuschlag",
+        "optionsrueckstellung": "Optionsrückstellung",
+        "beitrag_mit_option": "Beitrag mit Option",
+    }
+    table = pkv.Tabelle({german: course[name] for name, german in names.items()})
+    return pkv.Abschnitt(
+        titel="Option", text=_TEXT, schritte=r.take(), tabellen={f"Verlauf bei Eintritt mit {x}": table}
+    )
