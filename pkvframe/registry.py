@@ -57,12 +57,15 @@ class Registry:
 
     def call(self, hook: str, **arguments: Any) -> list[tuple[str, Any]]:
         """Return every plugin's answers to a hook, each with the plugin's name, in the order of the names."""
-        answers: list[tuple[str, Any]] = []
-        for name, plugin in self.plugins.items():
-            others = [other for other in self.plugins.values() if other is not plugin]
-            for results in self._manager.subset_hook_caller(hook, others)(**arguments):
-                answers += [(name, result) for result in results]
-        return answers
+        implementations = getattr(self._manager.hook, hook).get_hookimpls()
+        return [
+            (implementation.plugin_name, answer)
+            for implementation in sorted(
+                implementations, key=lambda implementation: implementation.plugin_name
+            )
+            for answer in implementation.function(*(arguments[name] for name in implementation.argnames))
+            or ()
+        ]
 
     def package_of(self, name: str) -> str:
         """Return the name and version of the package that installed a plugin."""

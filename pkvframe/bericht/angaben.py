@@ -101,7 +101,12 @@ def changed_settings(alt: Tarif, neu: Tarif) -> Tabelle:
         old, new = before.get(key), after.get(key)
         if old != new:
             rows.append(
-                {"Angabe": key, "bisher": german(old), "neu": german(new), "Änderung": _change(old, new)}
+                {
+                    "Angabe": key,
+                    "bisher": german(old),
+                    "neu": german(new),
+                    "relative Änderung": _change(old, new),
+                }
             )
     return Tabelle.from_rows(rows)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 # How many characters of a table fit across a page, and from how many rows it is set in several columns.
 _PAGE_WIDTH = 112
 _LONG = 24
+_EXAMPLE_DETAIL = re.compile(r", .*| = [0-9]+")
 
 
 def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike | None) -> str:
@@ -54,7 +56,7 @@ def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike |
     }
     environment.filters |= filters
     steps = [schritt for chapter in kapitel for section in chapter.abschnitte for schritt in section.schritte]
-    symbols = {schritt.symbol: schritt.name for schritt in reversed(steps)}
+    symbols = {schritt.symbol: _EXAMPLE_DETAIL.sub("", schritt.name) for schritt in reversed(steps)}
     try:
         own = template and decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
         page = environment.from_string(own) if template else environment.get_template("bericht.html")

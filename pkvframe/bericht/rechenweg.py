@@ -40,6 +40,45 @@ def abschnitte(beispiel: Beispiel) -> list[Abschnitt]:
     return [*sections, Abschnitt(titel=f"Alterungsrückstellung im Alter u = {u}", schritte=rechnung.take())]
 
 
+def vertragsregeln(beispiel: Beispiel) -> list[Abschnitt]:
+    """Return the rules of a running contract that the example does not reach by itself, for the report."""
+    tarif, x, u = beispiel.tarif, beispiel.eintrittsalter, beispiel.alter
+    grenze, sections = tarif.zuschlagssystem.grenzalter, []
+    r = Rechnung(tarif, {"b_x": tarif.monatsbeitrag(x)})
+    _loadings(r, x)
+    r.take()
+    if u < grenze <= tarif.endalter:
+        _reserve(r, x, grenze)
+        sections.append(
+            Abschnitt(titel=f"Beitrag und Rückstellung im Grenzalter u = {grenze}", schritte=r.take())
+        )
+    b, reserve = tarif.tarifbeitrag(x, u), tarif.alterungsrueckstellung(x, u)
+    known = {"A_u": tarif.leistungsbarwert(u), "a_u": tarif.rentenbarwert(u), "V_u": reserve, "b_u": b}
+    r = Rechnung(tarif, known | {"Γ_u": tarif.stueckkosten(u), "Δ_u": tarif.proportionalzuschlag(u)})
+    balance = tarif.bilanzrueckstellung(x, u)
+    r.add("Rückstellung im Folgealter, bei gleicher Zillmerprämie", "V_u+1", 2 * balance - reserve)
+    r.add("Bilanzrückstellung", "V^B", balance, "([V_u] + [V_u+1]) / 2", norm="§ 18 KVAV")
+    r.add("Anzurechnende Rückstellung, hier die vorhandene", "R", reserve, "[V_u]", norm="§§ 11, 13 KVAV")
+    r.add("Einmalige Kosten in Monatsbeiträgen der Erhöhung", "α''", 0.0, norm="§§ 11 (2), 13 (5) KVAV")
+    extra = _extra(r, "T_u", Position(x, u, b, tarif.zillmerbetrag(x)))
+    formel = f"([A_u] + [Γ_u] * [a_u]{extra} - [R] - [α''] * [b_u]) / (12 * (1 - [Δ_u]) * [a_u] - [α''])"
+    credited, rules = tarif.beitrag_fuer_rueckstellung(x, u, reserve), ["zillmerpraemie", "round_beitrag"]
+    r.add(
+        "Monatsbeitrag nach Anrechnung",
+        "b^neu",
+        credited,
+        formel,
+        runden=tarif.rundung.beitrag,
+        norm="Anlage 1 B KVAV",
+        regeln=rules,
+    )
+    text = (
+        "Bei Beitragsanpassung und Tarifwechsel wird die Rückstellung zu den neuen Grundlagen angerechnet. Das "
+        f"Beispiel tut dies im Alter u = {u} zu unveränderten Grundlagen und kommt so auf den bisherigen Beitrag."
+    )
+    return [*sections, Abschnitt(titel="Bilanzrückstellung und Anrechnung", text=text, schritte=r.take())]
+
+
 def _present_values(r: Rechnung, x: int) -> None:
     tarif = r.tarif
     profil, rundung, last = tarif.profil, tarif.rundung, x == tarif.endalter

@@ -82,7 +82,11 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
     changed = overridden(tarif)
     method = _METHOD + f" Eine Unterklasse ersetzt diese Regeln: {', '.join(changed)}." * bool(changed)
     method += " Alle Beträge gelten je Euro Tagegeld." * (tarif.art == "tagegeld")
-    worked = [Abschnitt(titel="Verfahren", text=method), *rechenweg.abschnitte(beispiel)]
+    worked = [
+        Abschnitt(titel="Verfahren", text=method),
+        *rechenweg.abschnitte(beispiel),
+        *rechenweg.vertragsregeln(beispiel),
+    ]
     if tarif.altersgruppen:
         young = tarif.mindestalter
         worked += rechenweg.abschnitte(attrs.evolve(beispiel, eintrittsalter=young, alter=young))

@@ -66,9 +66,8 @@ class Records:
         self._refuse_wide_rows()
 
     def _is_data(self, row: list[Cell], key: int) -> bool:
-        filled = sum(cell != "" for cell in row)
         return self._is_key(cell_at(row, key)) and (
-            filled > 1 or bool(readings(row[key])) or is_age(row[key])
+            _filled(row) > 1 or bool(readings(row[key])) or is_age(row[key])
         )
 
     def _find_start(self, key: Spalte | None) -> tuple[int, int]:
@@ -80,7 +79,7 @@ class Records:
                 (i, j)
                 for i, row in enumerate(rows[:HEADER_ROWS])
                 for j, cell in enumerate(row)
-                if folded(key) in names_of(cell) and sum(other != "" for other in row) > 1
+                if folded(key) in names_of(cell) and _filled(row) > 1
             ]
             if not places:
                 widest = max(
@@ -304,12 +303,17 @@ class Records:
             key, value = cell_at(rows[index], self.key), cell_at(rows[index], column)
             if index in data or column == self.key or not (readings(value) or cells.as_date(value)):
                 continue
-            inside = self._first < index < self._data[-1] and not _SUM.match(folded(key))
             # An age table that loses an end row is found too short later; other tables have no such net.
-            keyless = is_missing(key) and self._is_key is not is_age
-            if inside or keyless or re.match(r"[-+]?[0-9]", folded(key)):
+            full = self._is_key is not is_age and _filled(rows[index]) >= _filled(rows[self._first]) - 1
+            among_data = full or self._first < index < self._data[-1]
+            is_sum = any(_SUM.match(folded(cell)) for cell in rows[index])
+            if (among_data and not is_sum) or re.match(r"[-+]?[0-9]", folded(key)):
                 cause = f"'{shown(key)}' is not usable" if shown(key) else "is empty"
                 raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
+
+
+def _filled(row: list[Cell]) -> int:
+    return sum(cell != "" for cell in row)
 
 
 def _marks(options: Iterable[dict[str, float]]) -> list[str]:

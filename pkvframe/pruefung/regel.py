@@ -29,7 +29,7 @@ class Regel(NamedTuple):
 
     def lacks(self, what: str) -> Befund:
         """Return the finding of a rule whose input is missing."""
-        return self.befund("ungeprueft", f"needs {what}", f"es fehlt {what}")
+        return self.befund("ungeprueft", f"needs {what}", f"es fehlt die Angabe {what.lstrip('-')}")
 
     def at_most(
         self, wert: Any, grenze: Any, alter: Any = None, otherwise: Status = "verletzt", slack: Any = 0.0

@@ -66,7 +66,8 @@ def anspawv(beispiel: pkv.Beispiel) -> Iterator[pkv.Abschnitt]:
         )
     text = (
         "Der Versicherungsschutz ruht, die Alterungsrückstellung wächst weiter, und danach gilt wieder der alte "
-        f"Beitrag. Bei bekannter Dauer entfällt genau der Kopfschaden; sonst gilt ein Pauschalsatz. Eintrittsalter {x}."
+        "Beitrag. Bei bekannter Dauer entfällt genau der Kopfschaden; sonst gilt ein Pauschalsatz. "
+        f"Wo die Rückstellung bereits abgebaut wird, ist der Beitrag negativ. Das Beispiel hat das Eintrittsalter {x}."
     )
     yield pkv.Abschnitt(
         titel="Große Anwartschaft (AnspAwV)",

@@ -64,11 +64,7 @@ def read_mitglieder(
     datei: str | os.PathLike[str], *, blatt: str | int | None = None, dezimal: str | None = None
 ) -> pkv.Tabelle:
     """Return the member list in a CSV file or workbook. An empty optional cell takes its default."""
-
-    def keyed(key: str) -> pkv.Records:
-        return pkv.read_records(os.fspath(datei), key, *_REQUIRED, blatt=blatt, dezimal=dezimal)
-
-    records = keyed("alter")
+    records = pkv.read_records(datei, "alter", *_REQUIRED, blatt=blatt, dezimal=dezimal)
     names = records.texts("mitglied")
     records.require(
         [not _is_sum(name) for name in names], "mitglied", "is a sum, not a member; remove the row"
@@ -88,10 +84,6 @@ def read_mitglieder(
             records.require(condition, _heading(records, name) or name, cause)
 
     _validate(columns, require)
-    # A first or last row without an age passes for a title or a sum, so look at all rows with a Sparsumme.
-    accounts = keyed("sparsumme")
-    sums = [not name or _is_sum(name) for name in accounts.texts("mitglied")]
-    accounts.require(np.isin(accounts.lines, records.lines) | sums, "alter", "is no age in whole years")
     return as_mitglieder(columns)
 
 
