@@ -24,8 +24,9 @@ _REFERENCE = re.compile(r"\{(?:(\w+)\.)?(\w+)([-+]1|:)?\}")
 _LOOKS: dict[str, dict[str, Any]] = {
     "Eingabe": {"font_color": "#0000C0", "bg_color": "#FFF9DB"},
     "Formel": {},
+    "Text": {"indent": 1},
     "fester Wert": {"font_color": "#555555", "bg_color": "#E7E7E7", "italic": True},
-    "Kopf": {"bold": True, "bottom": 1, "text_wrap": True, "valign": "bottom"},
+    "Kopf": {"bold": True, "bottom": 1, "text_wrap": True, "align": "center"},
 }
 
 
@@ -98,7 +99,7 @@ class _Writer:
         return page
 
     def inputs(self, beispiel: Beispiel) -> None:
-        page = self._page("Eingaben", ("Angabe", "Wert", "Name", "Art"), (52, 18, 40, 12), row=3)
+        page = self._page("Eingaben", ("Angabe", "Wert", "Name", "Art"), (62, 18, 42, 12), row=3)
         page.write_string(
             0, 0, f"Tarif {beispiel.tarif.name}", self.book.add_format({"bold": True, "font_size": 14})
         )
@@ -107,7 +108,7 @@ class _Writer:
         cells = [self._current(cell, cell.name) for sheet in self.sheets for cell in sheet.eingaben]
         for row, zelle in enumerate(cells, 4):
             for column, text in ((0, zelle.titel), (2, zelle.name), (3, _kind(zelle))):
-                page.write_string(row, column, text)
+                page.write_string(row, column, text, self.look("Text"))
             self._write(page, row, 1, zelle, np.asarray(zelle.wert).item())
             self.book.define_name(zelle.name, f"=Eingaben!$B${row + 1}")
 
@@ -115,7 +116,7 @@ class _Writer:
         cells = [self._current(cell, f"{sheet.name}.{cell.name}") for cell in sheet.spalten]
         header = [cell.titel + " (fester Wert)" * (cell.fest and cell.name != "alter") for cell in cells]
         page = self._page(sheet.name, header, [8] + [22] * (len(cells) - 1))
-        page.set_row(0, 32)
+        page.set_row(0, 48)
         for column, zelle in enumerate(cells):
             values = (
                 zelle.wert

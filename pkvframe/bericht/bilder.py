@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pkvframe.bericht.diagramm import Diagramm
+from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
 
@@ -104,7 +105,13 @@ def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
         Diagramm(
             titel="Rückstellungen",
             x=ages,
-            linien={name: verlauf[name] for name in held or ["alterungsrueckstellung"]},
+            linien={name: _while_held(verlauf[name]) for name in held or ["alterungsrueckstellung"]},
             marken=dict.fromkeys(marks, ""),
         ),
     ]
+
+
+def _while_held(values: Floats) -> Floats:
+    """Leave out the years in which an account is empty, apart from those next to a balance."""
+    near = np.convolve(values != 0, [1, 1, 1], "full")[1:-1]
+    return np.where(near, values, np.nan)

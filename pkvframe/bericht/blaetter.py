@@ -302,7 +302,13 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
             "zillmerpraemie",
             format="#,##0.000000",
         ),
-        column("b", "Monatsbeitrag", rounded("{b_exakt}", rundung.beitrag), "monatsbeitrag", "round_beitrag"),
+        column(
+            "b",
+            "Monatsbeitrag" + ", nur gültig, solange T gilt" * len(extra),
+            rounded("{b_exakt}", rundung.beitrag),
+            "monatsbeitrag",
+            "round_beitrag",
+        ),
     ]
     return [
         Blatt(name="Tafeln", spalten=tafeln, eingaben=_eingaben(beispiel)),

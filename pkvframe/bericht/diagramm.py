@@ -105,17 +105,20 @@ def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
         axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
         where = {"xycoords": ("data", "axes fraction"), "xytext": (-1, -2), "textcoords": "offset points"}
         axes.annotate(
-            label, (position, 1), **where, rotation=90, ha="right", va="top", fontsize=7, color="#444444"
+            label, (position, 1), **where, rotation=90, ha="right", va="top", fontsize=6.5, color="#444444"
         )
     if diagramm.logarithmisch and any(np.any(np.greater(values, 0)) for values in diagramm.linien.values()):
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
         axes.axhline(0, color="black", linewidth=0.6)
-    marks = str.maketrans(",.", ".,") if german else {}
+    marks = str.maketrans(",.", ".," if german else " .")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.8f}".rstrip("0").rstrip(".").translate(marks))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel=diagramm.x_titel, ylabel=diagramm.y_titel, xmargin=0.01)
+    if any(diagramm.marken.values()):
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.5 * (high - low))  # room for the labels
     axes.grid(axis="y", color="#e4e4e4")
     labels = [*diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
     if len(labels) > 1:

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 # How many characters of a table fit across a page, and from how many rows it is set in several columns.
 _PAGE_WIDTH = 112
 _LONG = 24
+# From this many characters a formula gets the whole width of the page.
+_LONG_FORMULA = 95
 _EXAMPLE_DETAIL = re.compile(r", .*| = [0-9]+")
 
 
@@ -53,6 +55,7 @@ def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike |
         "herkunft": lambda quelle: origin(tarif, quelle),
         "svg": lambda diagramm: Markup(inline_svg(diagramm, f"bild{next(plots)}")),
         "satz": _layout,
+        "breit": lambda s: s.formel and len(Formel(s.formel).text(s.werte)) > _LONG_FORMULA,
     }
     environment.filters |= filters
     steps = [schritt for chapter in kapitel for section in chapter.abschnitte for schritt in section.schritte]

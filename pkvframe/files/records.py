@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from itertools import product
@@ -96,6 +97,8 @@ class Records:
             if candidate >= 0 and not titled and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
+            with suppress(NoSuchColumn):
+                return self._find_start("alter")
             raise NoSuchColumn(
                 f"{self.sheet.place}: the first column holds no ages; name one with altersspalte"
             )

@@ -66,8 +66,18 @@ def decode(content: bytes, path: Path) -> str:
     for encoding in [marked] if marked else ["utf-8", "cp1252"]:
         try:
             text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and _mostly_utf8(content):
+                near = content[max(0, error.start - 20) : error.end + 20].decode(errors="replace")
+                raise PkvError(f"{path}: mixes UTF-8 with another encoding, near {near!r}") from None
             continue
         if "\0" not in text:
             return text
     raise PkvError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252")
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    """Say whether reading as Windows-1252 would garble more letters than it mends."""
+    text = content.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken > broken

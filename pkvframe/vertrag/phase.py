@@ -148,7 +148,8 @@ class Angaben:
             return plain(default)
         values = self.spalten.get(name, np.nan)
         if default is None:
-            require(~np.isnan(values), "{} is empty, but the zustand {} needs it", name, self.zustand)
+            reason = f", but the zustand {self.zustand} needs it" * (self.zustand != Phase.zustand)
+            require(~np.isnan(values), "{} is empty{}", name, reason)
             return values
         return plain(np.where(np.isnan(values), default, values))
 

@@ -210,7 +210,7 @@ def _sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     checks = [
         pkv.Zelle(
             name="Probe",
-            titel="Probe V + α·b: mit der Zielwertsuche über den ungerundeten Beitrag auf 0 bringen",
+            titel="Probe V + α·b (Zielwertsuche: 0, über den ungerundeten Beitrag)",
             wert=0.0,
             formel=balance,
             format="0.0000",

@@ -29,6 +29,7 @@ FORMS = {
         ",".join(f'"{cell}"' for cell in line.split(",")) + "\n" for line in CLEAN.splitlines()
     ),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "spaces": CLEAN.replace(",", ", "),
     "old mac": CLEAN.replace("\n", "\r").rstrip(),
 }
 

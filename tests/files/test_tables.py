@@ -28,6 +28,7 @@ FORMS = {
     "na at the end": GERMAN + "3;NA\n4;\n",
     "stacked": ";Werte;\nAlter;Größe;Anderes\n;Euro;Euro\n0;0,027;1\n1;1234,5;1\n2;3;1\n",
     "shifted": "Titel\n;Alter;Größe;\n;0;0,027;\n;1;1234,5;\n;2;3;\n",
+    "ages last": "Größe;Alter\n0,027;0\n1234,5;1\n300 %;2",
     "unit in the heading": GERMAN.replace("Größe", "Größe (Euro)"),
 }
 
@@ -104,7 +105,7 @@ def test_long_form_like_the_kopfschaden_file(write, cli):
         ),
         ("alter;k in ‰\n1;0,5", "set faktor to 0.001", {"faktor": 0.001}, 0.0005),
         (",alter,k\n0,1,5", "altersspalte", {"altersspalte": "alter"}, 5),
-        ("tarif,alter,k\nA,1,5", "altersspalte", {"altersspalte": 2}, 5),
+        ("tarif,x,k\nA,1,5", "altersspalte", {"altersspalte": 2}, 5),
     ],
 )
 def test_an_ambiguity_names_the_setting_that_resolves_it(write, content, message, setting, value):
@@ -127,6 +128,7 @@ def test_an_ambiguity_names_the_setting_that_resolves_it(write, content, message
         ("alter,k\n1,1e999", "is no number"),
         ("alter,kk\n1,5", "did you mean 'kk'"),
         ("", "is empty"),
+        ("Größe für".encode() + b"\xe9\nalter,k\n1,5", "mixes UTF-8 with another encoding"),
         (b"\x00\x01\x02\xff\x81", "is not text"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
     ],

@@ -26,7 +26,7 @@ def with_option(seed, probabilities=(0.15, 0.1, 0.2)):
     return attrs.evolve(tarif, varianten=[Option(trend=1.12, zuschlagssystem=LEAN, ausuebungen=parts)])
 
 
-@pytest.mark.parametrize(("seed", "x"), enumerate([21, 45, 62, 80]))
+@pytest.mark.parametrize(("seed", "x"), [(0, 21), (1, 45), (2, 62), (3, 80)])
 def test_the_surcharges_fund_those_who_use_the_option(seed, x):
     tarif = with_option(seed)
     verlauf = pkv.Vertrag(tarif, x).verlauf()

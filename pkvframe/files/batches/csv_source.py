@@ -111,6 +111,8 @@ class Csv(Source):
         else:
             return self._parse_slowly(block, line, share)
         spaced_quotes = b'"' in block and f'{self.delimiter} "'.encode() in block
+        if b" " in block:
+            frame = frame.with_columns(pl.col(pl.String).str.strip_chars_start(" ").replace("", None))
         if frame.height != count or spaced_quotes or any(frame[name].null_count() < count for name in spare):
             return self._parse_slowly(block, line, share)
         frame, lines = frame.drop(spare), np.arange(line, line + count)
@@ -137,7 +139,9 @@ class Csv(Source):
                     if any(map(str.strip, row[width:])):
                         broken[len(rows)] = f"has {len(row)} cells for {width} headings"
                         row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
-                    rows.append([cell or None for cell in row[:width]] + [None] * (width - len(row)))
+                    rows.append(
+                        [cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row))
+                    )
                     lines.append(start)
                 start = line + reader.line_num
         except csv.Error as error:
