@@ -58,3 +58,5 @@ SCHWELLE_LEISTUNGEN = Norm(0.1, "§ 155 (3) VAG", _VAG)
 SCHWELLE_STERBLICHKEIT = Norm(0.05, "§ 155 (4) VAG", _VAG)
 KRANKENTAGEGELD_BIS = Norm(75, "§ 196 VVG", date(2008, 1, 1))
 STANDARDTARIF_PAAR = Norm(1.5, "§ 257 (2a) SGB V, Fassung bis 2008", date(2000, 7, 1))
+
+__all__ = [name for name in dir() if name.isupper() and len(name) > 1 and not name.startswith("_")]

@@ -8,6 +8,8 @@ from typing import Any
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 
+__all__ = ["Between", "OneOf", "age", "amount", "interest", "positive", "share", "years"]
+
 
 class Validator:
     """A rule for one field on its own. `None` passes where the field's type allows it."""

@@ -1,0 +1,129 @@
+"""What programs may rely on. Lines of surface.txt may be added, and never changed or removed."""
+
+import argparse
+import importlib
+import inspect
+import io
+import json
+import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import attrs
+
+from pkvframe import hookspecs
+from pkvframe.cli.main import commands, main, parser_of
+from pkvframe.files.kinds import keys_of
+from pkvframe.registry import registry
+
+PINNED = Path(__file__).with_name("surface.txt")
+MODULES = [
+    "pkvframe", "pkvframe.bestand", "pkvframe.herleitung", "pkvframe.testing",
+    "pkvframe_anwartschaft", "pkvframe_option", "pkvframe_uebertragungswert", "pkvframe_retrospektiv",
+]  # fmt: skip
+RUNS = [
+    "premiums T/komfort.toml",
+    *(
+        f"premiums T/spar.toml --alter 30 --variante {name}"
+        for name in ("anspawv", "risawv", "teilawv", "option", "uebertragungswert")
+    ),
+    "flatrates T/komfort.toml --variante anspawv --bestand T/daten/anwartschaften.csv",
+    *(f"project T/vertrag{name}.toml" for name in ("", "-option", "-szenario", "-wechsel")),
+    "explain T/zahn.toml --eintrittsalter 30",
+    "check T/zahn.toml",
+    "trigger T/komfort.toml --schaeden T/daten/schaeden.csv --sterbetafel T/tafeln.csv --spalte q",
+    "derive kopfschaeden T/daten/schaeden.csv",
+    "derive ausscheideordnung T/daten/abgaenge.csv",
+    "derive sterbetafel T/daten/abgaenge.csv",
+    "derive bestand T/daten/personen.csv --jahre 2024",
+    "value T/b.csv --tarife T",
+    "adjust T/b.csv --tarife T --neue-tarife T/2027",
+    "table T/tafeln.csv --spalte q",
+    "plugins",
+    "retrospektiv T/retrospektiv.toml",
+]
+
+
+def signature(function):
+    """Return names, kinds and plain defaults. Annotations may be refined."""
+
+    def plain(parameter):
+        simple = parameter.default is parameter.empty or isinstance(
+            parameter.default, str | int | float | type(None)
+        )
+        return parameter.replace(annotation=parameter.empty, default=parameter.default if simple else ...)
+
+    return str(
+        inspect.Signature([plain(p) for p in inspect.signature(function).parameters.values()])
+    ).replace("Ellipsis", "...")
+
+
+def names():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            own = getattr(value, "__module__", "").startswith("pkvframe")
+            yield path + (
+                signature(value)
+                if own and (inspect.isfunction(value) or attrs.has(value) or name == "Tabelle")
+                else ""
+            )
+            if inspect.ismodule(value):
+                yield from (f"{path}.{member}" for member in value.__all__)
+            elif own and inspect.isclass(value):
+                fields = attrs.fields_dict(value) if attrs.has(value) else {}
+                inherited = {
+                    m for base in value.__mro__[1:] if base.__name__ != "Grundwerte" for m in dir(base)
+                }
+                for member in sorted(
+                    set(dir(value)) - inherited - {n for n, field in fields.items() if field.init}
+                ):
+                    if not member.startswith("_"):
+                        found = getattr(value, member)
+                        yield f"{path}.{member}" + (signature(found) if inspect.isroutine(found) else "")
+                if attrs.has(value) and any("toml" in field.metadata for field in fields.values()):
+                    yield f"keys of {name}: {', '.join(sorted(keys_of(value)))}"
+
+
+def flags(parser, path):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for name, sub in action.choices.items():
+                yield from flags(sub, f"{path} {name}")
+        elif action.dest != "help":
+            yield f"{path} {'/'.join(action.option_strings) or action.metavar}" + (
+                f" {{{','.join(action.choices)}}}" if action.choices else ""
+            )
+
+
+def columns():
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        Path(folder, "b.csv").write_text("tarif,eintrittsalter,alter\nKomfort,30,40")
+        for run in ["init T", *RUNS]:
+            words = [folder + word[1:] if word.startswith("T") else word for word in run.split()]
+            with redirect_stdout(io.StringIO()) as out:
+                assert main(words + ["--format", "json"] * (run != "init T")) == 0
+            if run != "init T":
+                yield f"columns of {run}: {', '.join(json.loads(out.getvalue())[0])}"
+
+
+def surface():
+    hooks = [
+        f"hook {name}{signature(hook)}"
+        for name, hook in vars(hookspecs).items()
+        if name.startswith("pkvframe_")
+    ]
+    options = [
+        line for name, command in commands().items() for line in flags(parser_of(command), f"command {name}")
+    ]
+    return [*names(), *hooks, *(f"plugin {name}" for name in registry().plugins), *options, *columns()]
+
+
+def test_the_public_surface_is_as_pinned():
+    pinned, found = set(PINNED.read_text(encoding="utf-8").splitlines()), set(surface())
+    assert not pinned - found, "these would break programs"
+    assert not found - pinned, "if these are meant to be public for good, run this file to pin them"
+
+
+if __name__ == "__main__":
+    PINNED.write_text("\n".join(surface()) + "\n", encoding="utf-8")
