@@ -1,211 +1,16 @@
-"""The core's sheets: inputs, tables, present values, premiums and one contract, as Excel formulas."""
+"""The core's sheets by age: tables, present values, premiums and one contract, as Excel formulas."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle, overridden
-from pkvframe.bericht.rechenweg import ANTEILE, ENDING, KOSTEN
-from pkvframe.grundlagen.zuschlagssystem import stufen
+from pkvframe.bericht.eingaben import DELTA_RULES, SENIOR, calculated, delta_formula, eingaben_of, rounded
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Position
 
 RATE, FACTOR = "0.000000", "#,##0.0000"
-SENIOR = "_ab_Grenzalter"
-
-
-def rounded(formel: str, stellen: int | None) -> str:
-    """Return an Excel formula with the tariff's rounding around it."""
-    return formel if stellen is None else f"ROUND({formel},{stellen})"
-
-
-def _at(column: str, age: str) -> str:
-    return f"INDEX({{{column}:}},MATCH({age},{{Tafeln.alter:}},0))"
-
-
-def _cell(
-    tarif: Tarif,
-    name: str,
-    titel: str,
-    wert: Any,
-    formel: str | None,
-    *regeln: str,
-    format: str | None = None,
-) -> Zelle:
-    """Return a formula, or a fixed value where a subclass has replaced the rule."""
-    fest = formel is None or bool(regeln and overridden(tarif, *regeln))
-    money = "#,##0." + "0" * tarif.stellen
-    return Zelle(
-        name=name, titel=titel, wert=wert, formel=None if fest else formel, fest=fest, format=format or money
-    )
-
-
-def _eingaben(beispiel: Beispiel) -> list[Zelle]:
-    tarif, system = beispiel.tarif, beispiel.tarif.zuschlagssystem
-    kosten = system.kosten
-    cells = [
-        Zelle(name="Rechnungszins", titel="Rechnungszins i", wert=tarif.rechnungszins, format="0.00#%"),
-        Zelle(
-            name="Grundkopfschaden",
-            titel="Grundkopfschaden G",
-            wert=tarif.profil.grundkopfschaden,
-            format="#,##0.00##",
-        ),
-        Zelle(
-            name="Vorerkrankungszuschlag",
-            titel="Zuschlag für Vorerkrankungen",
-            wert=tarif.profil.vorerkrankungszuschlag,
-        ),
-        Zelle(name="Grenzalter", titel="Grenzalter", wert=system.grenzalter, format="0"),
-        # The fictitious reserves behind a variant's benefit belong to one entry age.
-        Zelle(
-            name="Eintrittsalter",
-            titel="Eintrittsalter des Vertrags",
-            wert=beispiel.eintrittsalter,
-            fest=bool(tarif.zusatzleistung),
-            format="0",
-        ),
-    ]
-    refund = {"beitragsrueckerstattung": ("Beitragsrückerstattung", "E")}
-    for owner, names, share in (
-        (system, ANTEILE, True),
-        (kosten, KOSTEN, kosten.system != "starr"),
-        (system, refund, False),
-    ):
-        for key, (titel, _) in names.items():
-            name, look = key.capitalize(), "0.00#%" if share else "#,##0.00"
-            before, after = stufen(getattr(owner, key), endet=key in ENDING)
-            follows = name if isinstance(getattr(owner, key), int | float) and key not in ENDING else None
-            cells.append(Zelle(name=name, titel=titel, wert=before, format=look))
-            cells.append(
-                Zelle(
-                    name=name + SENIOR,
-                    titel=f"{titel} ab dem Grenzalter",
-                    wert=after,
-                    formel=follows,
-                    format=look,
-                )
-            )
-    for senior, suffix in enumerate(("", SENIOR)):
-        titel = "Summe der Kosten" + " ab dem Grenzalter" * senior
-        formel = "+".join(key.capitalize() + suffix for key in KOSTEN)
-        cells.append(
-            _cell(tarif, "Kosten" + suffix, titel, kosten.summe()[senior], formel, format="#,##0.00##")
-        )
-    if kosten.system == "dynamisch":
-        r, places = "Repraesentatives_Alter", tarif.rundung.stueckkosten
-        refund_r = f"IF({r}<Grenzalter,Beitragsrueckerstattung,Beitragsrueckerstattung{SENIOR})"
-        rest = f"1-{_at('Beitraege.delta', r)}-Kosten-{_at('Tafeln.alpha', r)}/(12*{_at('Barwerte.a', r)})"
-        young = rounded(f"Kosten*({_at('Barwerte.P', r)}+{refund_r})/({rest})", places)
-        old = rounded(f"IF(Kosten=0,0,Stueckkosten*Kosten{SENIOR}/Kosten)", places)
-        grenze = system.grenzalter
-        cells += [
-            Zelle(name=r, titel="Repräsentatives Alter", wert=kosten.repraesentatives_alter, format="0"),
-            _cell(
-                tarif,
-                "Stueckkosten",
-                "Kosten in Euro",
-                tarif.dynamische_kosten(grenze - 1),
-                young,
-                "dynamische_kosten",
-            ),
-            _cell(
-                tarif,
-                "Stueckkosten" + SENIOR,
-                "Kosten in Euro ab dem Grenzalter",
-                tarif.dynamische_kosten(grenze),
-                old,
-                "dynamische_kosten",
-            ),
-        ]
-    return cells + _groups(tarif) + _contract_inputs(beispiel)
-
-
-def _delta(tarif: Tarif, suffix: str) -> str:
-    proportional = ["Kosten"] * (tarif.zuschlagssystem.kosten.system == "proportional")
-    return "+".join(name + suffix for name in [*map(str.capitalize, ANTEILE), *proportional])
-
-
-_DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
-_PREMIUM_RULES = ("monatsbeitrag", "round_beitrag", "ungerundeter_beitrag", "zillmerpraemie")
-
-
-def _groups(tarif: Tarif) -> list[Zelle]:
-    cells = []
-    for number, gruppe in enumerate(tarif.altersgruppen, 1):
-        name, titel = f"Gruppe{number}_", f"{gruppe.name} ({gruppe.von} bis {gruppe.bis}): "
-        premium = rounded(
-            f"({name}Kopfschaden+{name}Stueckkosten)/(12*(1-({_delta(tarif, '')}+{name}Kostenanteil)))",
-            tarif.rundung.beitrag,
-        )
-        rules = (*_PREMIUM_RULES, *_DELTA_RULES, "kopfschaden", "stueckkosten", "leistungsbarwert")
-        cells += [
-            Zelle(name=name + "Kopfschaden", titel=titel + "Kopfschaden", wert=gruppe.kopfschaden),
-            Zelle(name=name + "Stueckkosten", titel=titel + "Stückkosten", wert=gruppe.stueckkosten),
-            Zelle(
-                name=name + "Kostenanteil",
-                titel=titel + "Kostenanteil",
-                wert=gruppe.kostenanteil,
-                format="0.00#%",
-            ),
-            _cell(
-                tarif,
-                name + "Monatsbeitrag",
-                titel + "Monatsbeitrag",
-                tarif.monatsbeitrag(gruppe.von),
-                premium,
-                *rules,
-            ),
-        ]
-    return cells
-
-
-def _contract_inputs(beispiel: Beispiel) -> list[Zelle]:
-    tarif, x, places = beispiel.tarif, beispiel.eintrittsalter, beispiel.tarif.rundung.beitrag
-    exact = None if tarif.zusatzleistung else _at("Beitraege.b_exakt", "Eintrittsalter")
-    stepped = "Vertrag_Beitrag"
-    if (
-        tarif.zuschlagssystem.am_grenzalter == "beitrag_sinkt"
-        and tarif.beginnalter < tarif.zuschlagssystem.grenzalter <= tarif.endalter
-    ):
-        c = f"12*(1-{_at('Beitraege.delta', 'Grenzalter-1')})*Vertrag_Beitrag-{_at('Beitraege.gamma', 'Grenzalter-1')}"
-        senior = rounded(
-            f"({c}+{_at('Beitraege.gamma', 'Grenzalter')})/(12*(1-{_at('Beitraege.delta', 'Grenzalter')}))",
-            places,
-        )
-        stepped = f"IF(Eintrittsalter<Grenzalter,{senior},Vertrag_Beitrag)"
-    solved = _cell(
-        tarif,
-        "Vertrag_Beitrag_ungerundet",
-        "Vertrag: ungerundeter Beitrag",
-        tarif.ungerundeter_beitrag(x),
-        exact,
-        format="#,##0.00000000",
-    )
-    return [
-        attrs.evolve(solved, fest=False),
-        _cell(
-            tarif,
-            "Vertrag_Beitrag",
-            "Vertrag: Monatsbeitrag",
-            tarif.monatsbeitrag(x),
-            rounded(solved.name, places),
-            *_PREMIUM_RULES[:2],
-        ),
-        _cell(
-            tarif,
-            "Vertrag_Beitrag" + SENIOR,
-            "Vertrag: Monatsbeitrag ab dem Grenzalter",
-            tarif.tarifbeitrag(x, tarif.endalter),
-            stepped,
-            "beitrag_ab_grenzalter",
-            "zillmerpraemie",
-            "round_beitrag",
-        ),
-    ]
 
 
 def blaetter(beispiel: Beispiel) -> list[Blatt]:
@@ -217,7 +22,9 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
     def column(
         name: str, titel: str, formel: str, method: str, *more: str, format: str | None = None
     ) -> Zelle:
-        return _cell(tarif, name, titel, getattr(tarif, method)(ages), formel, method, *more, format=format)
+        return calculated(
+            tarif, name, titel, getattr(tarif, method)(ages), formel, method, *more, format=format
+        )
 
     alpha = Zelle(
         name="alpha",
@@ -281,8 +88,8 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         column(
             "delta",
             "Zuschlag Δ",
-            f"IF({{alter}}<Grenzalter,{_delta(tarif, '')},{_delta(tarif, SENIOR)})",
-            *_DELTA_RULES,
+            f"IF({{alter}}<Grenzalter,{delta_formula(tarif, '')},{delta_formula(tarif, SENIOR)})",
+            *DELTA_RULES,
             format="0.00#%",
         ),
         column(
@@ -311,7 +118,7 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         ),
     ]
     return [
-        Blatt(name="Tafeln", spalten=tafeln, eingaben=_eingaben(beispiel)),
+        Blatt(name="Tafeln", spalten=tafeln, eingaben=eingaben_of(beispiel)),
         Blatt(name="Barwerte", spalten=barwerte),
         Blatt(name="Beitraege", spalten=beitraege),
         Blatt(name="Vertrag", spalten=[alter, *_contract(beispiel)]),
@@ -323,7 +130,7 @@ def _benefit(tarif: Tarif, position: Position) -> list[Zelle]:
     if tarif.zusatzleistung is None:
         return []
     return [
-        _cell(
+        calculated(
             tarif,
             "T",
             f"Barwert T ({tarif.zusatzleistung.name})",
@@ -339,14 +146,14 @@ def _contract(beispiel: Beispiel) -> list[Zelle]:
     b = tarif.tarifbeitrag(x, ages)
     extra = _benefit(tarif, Position(x, ages, b, tarif.zillmerbetrag(x)))
     cells = [
-        _cell(
+        calculated(
             tarif,
             "b",
             "Monatsbeitrag",
             b,
             f"IF({{alter}}<Grenzalter,Vertrag_Beitrag,Vertrag_Beitrag{SENIOR})",
         ),
-        _cell(
+        calculated(
             tarif,
             "c",
             "Zillmerprämie c",
@@ -355,7 +162,7 @@ def _contract(beispiel: Beispiel) -> list[Zelle]:
             "zillmerpraemie",
         ),
         *extra,
-        _cell(
+        calculated(
             tarif,
             "V",
             "Alterungsrückstellung V",

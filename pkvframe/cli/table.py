@@ -8,7 +8,7 @@ from pathlib import Path
 from pkvframe.cli.command import Command, add_output_options, add_reader_options, emit, number_argument
 from pkvframe.errors import PkvError
 from pkvframe.files.age_tables import open_table, table_of
-from pkvframe.files.records import Spalte
+from pkvframe.files.headings import Spalte
 from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.tabelle import Tabelle
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError
-from pkvframe.files.records import Records, Spalte, is_age, pick_sheet
+from pkvframe.files.headings import Spalte
+from pkvframe.files.records import Records, is_age, pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, with_quelle

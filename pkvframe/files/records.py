@@ -3,37 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import date
-from functools import cached_property
-from itertools import product
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files import cells
-from pkvframe.files.cells import Cell, as_age, folded, is_missing, names_of, readings, shown, tidied
+from pkvframe.files.cells import Cell, as_age, folded, is_missing, names_of, readings, shown
+from pkvframe.files.headings import HEADER_ROWS, Headings, NoSuchColumn, Spalte, cell_at
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.limits import MAX_AMOUNT
 
-Spalte: TypeAlias = str | int
-HEADER_ROWS = 100
 _SUM = re.compile(r"(summe|gesamt|insgesamt|total|zusammen|mittel|durchschnitt|sum\b)")
-
-
-class NoSuchColumn(PkvError):
-    """A sheet lacks a column, so another sheet may be the one that is meant."""
-
-
-def cell_at(row: Sequence[Cell], column: int) -> Cell:
-    """Return a cell; rows may be cut short."""
-    return row[column] if column < len(row) else ""
 
 
 def has_digit(cell: Cell) -> bool:
@@ -64,6 +52,7 @@ class Records:
             i for i in range(self._first, len(sheet.rows)) if self._is_data(sheet.rows[i], self.key)
         ]
         self._selected = self._data
+        self._headings = Headings(sheet.place, self._header, [sheet.rows[i] for i in self._data], self.key)
         self._refuse_wide_rows()
 
     def _is_data(self, row: list[Cell], key: int) -> bool:
@@ -119,73 +108,21 @@ class Records:
 
     # Columns
 
-    @cached_property
-    def _headings(self) -> list[list[Cell]]:
-        """The stacked headings of each column, top first. A merged heading spans the cells to its right."""
-        width = max(len(row) for row in [*self._header, self.sheet.rows[self._first]])
-        stacks: list[list[Cell]] = [[] for _ in range(width)]
-        rows = [row for row in self._header[-HEADER_ROWS:] if any(map(shown, row[1:]))]
-        for number, row in enumerate(rows, 1):
-            spanning: Cell = ""
-            for column in range(width):
-                cell = cell_at(row, column)
-                if shown(cell):
-                    spanning = cell if column != self.key and number < len(rows) else ""
-                if heading := cell if shown(cell) else spanning:
-                    stacks[column].append(heading)
-        return stacks
-
     def label(self, column: int) -> str:
         """Return a column's headings, or its number if it has none."""
-        stack = self._headings[column] if column < len(self._headings) else []
-        return " / ".join(map(shown, stack)) or str(column + 1)
+        return self._headings.label(column)
 
     def headings(self) -> list[str]:
         """Return the lowest heading of every column that has one."""
-        return [shown(stack[-1]) for stack in self._headings if stack]
-
-    def _matches(self, name: str) -> list[int]:
-        """Return the columns that fit best. Letter case decides only between names such as k_x and K_x."""
-        spellings: list[Callable[[Cell], str]] = [tidied, folded]
-        for parts, short, spelling in product(([name], name.split("/")), (False, True), spellings):
-            found = [
-                column
-                for column, stack in enumerate(self._headings)
-                if {spelling(part) for part in parts}
-                <= {n for cell in stack for n in (names_of(cell, spelling) if short else [spelling(cell)])}
-            ]
-            if found:
-                # Flag columns beside the values share their merged heading.
-                headed = [column for column in found if shown(cell_at(self._header[-1], column))]
-                numeric = [column for column in found if self._holds_numbers(column)]
-                return numeric or headed or found
-        return []
-
-    def _holds_numbers(self, column: int) -> bool:
-        return any(readings(cell_at(self.sheet.rows[index], column)) for index in self._data)
+        return [shown(stack[-1]) for stack in self._headings.stacks if stack]
 
     def has(self, name: str) -> bool:
         """Say whether a column has this heading."""
-        return bool(self._matches(name))
+        return bool(self._headings.matches(name))
 
     def column(self, spalte: Spalte) -> int:
         """Return the index of the one column with this heading or number."""
-        found = [] if isinstance(spalte, int) else self._matches(spalte)
-        if not found and str(spalte).isdecimal() and 1 <= int(spalte) <= len(self._headings):
-            return int(spalte) - 1
-        if not found:
-            known = [shown(cell) for stack in self._headings for cell in stack]
-            hint = (
-                suggestion(str(spalte), known) or f"; it has no headings, so use 1 to {len(self._headings)}"
-            )
-            raise NoSuchColumn(f"{self.sheet.place}: no column '{spalte}'{hint}")
-        if len(found) > 1:
-            choices = ", ".join(f"{column + 1} ({self.label(column)})" for column in found)
-            raise PkvError(
-                f"{self.sheet.place}: the name '{spalte}' fits the columns {choices}; "
-                'set spalte to one of these numbers, or to stacked headings as "upper / lower"'
-            )
-        return found[0]
+        return self._headings.column(spalte)
 
     # Rows
 

@@ -138,8 +138,8 @@ class Alterstafel:
                 tail = last * (last / self.werte[-1 - jahre]) ** (steps / jahre)
         return Alterstafel(self.ab_alter, np.concatenate([self.werte, tail]))
 
-    def parts(self) -> tuple[float, float]:
-        """Return the smallest and the largest value."""
+    def _extremes(self) -> tuple[float, float]:
+        """Return the values that a validator must see."""
         return float(self.werte.min()), float(self.werte.max())
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -33,8 +33,8 @@ class Between(Validator):
     def problem(self, value: Any) -> str | None:
         if type(value) is (int if self.whole else float) and self.low <= value <= self.high:
             return None
-        if parts := getattr(value, "parts", None):
-            return next(filter(None, map(self.problem, parts())), None)
+        if extremes := getattr(value, "_extremes", None):
+            return next(filter(None, map(self.problem, extremes())), None)
         if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
             return f"must be a {'whole ' * self.whole}number, not {value!r}"
         number: Any = value

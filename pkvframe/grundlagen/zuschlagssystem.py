@@ -24,14 +24,18 @@ class Zweistufig:
     vor_grenzalter: float
     ab_grenzalter: float
 
-    def parts(self) -> tuple[float, float]:
-        """Return both values."""
+    def _extremes(self) -> tuple[float, float]:
+        """Return the values that a validator must see."""
         return self.vor_grenzalter, self.ab_grenzalter
 
 
 def stufen(zuschlag: float | Zweistufig, *, endet: bool = False) -> tuple[float, float]:
     """Return a loading below and from the Grenzalter. A plain number that `endet` is 0 from there."""
-    return zuschlag.parts() if isinstance(zuschlag, Zweistufig) else (zuschlag, 0.0 if endet else zuschlag)
+    return (
+        attrs.astuple(zuschlag)
+        if isinstance(zuschlag, Zweistufig)
+        else (zuschlag, 0.0 if endet else zuschlag)
+    )
 
 
 @attrs.frozen(kw_only=True)

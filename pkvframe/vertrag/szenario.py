@@ -6,8 +6,6 @@ import attrs
 
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
-from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.umstellung import Limitierung
 
 
@@ -23,19 +21,14 @@ class Szenario:
     hoechstbeitragstrend: float = attrs.field(default=0.0, validator=validators.interest)
     limitierung: Limitierung | None = None
 
-    def ausloesender_faktor(self, jahre: int, niveau: float) -> float:
-        """Return the factor for a contract year, if the tariff's claims are `niveau` times those at entry.
 
-        The last year that can have been observed lies two years back, as in § 15 (3) KVAV.
-        """
-        observed = [(1 + self.schadentrend) ** (jahre - back) for back in (4, 3, 2)]
-        return extrapolate_grundkopfschaden(observed) / niveau
+def ausloesender_faktor(szenario: Szenario, jahre: int, niveau: float) -> float:
+    """Return the factor for a contract year, if the tariff's claims are `niveau` times those at entry.
 
-    def anpassung(self, tarif: Tarif, alter: int, faktor: float) -> Beitragsanpassung | None:
-        """Return the adjustment to the extrapolated claims, if the factor triggers one."""
-        if not triggers(faktor, tarif.schwellenwert):
-            return None
-        return Beitragsanpassung(alter=alter, tarif=tarif.with_trend(faktor), limitierung=self.limitierung)
+    The last year that can have been observed lies two years back, as in § 15 (3) KVAV.
+    """
+    observed = [(1 + szenario.schadentrend) ** (jahre - back) for back in (4, 3, 2)]
+    return extrapolate_grundkopfschaden(observed) / niveau
 
 
 def triggers(faktor: float, schwelle: float) -> bool:

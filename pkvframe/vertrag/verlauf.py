@@ -15,6 +15,7 @@ from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.phase import Angaben
 from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.szenario import ausloesender_faktor, triggers
 from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 
 if TYPE_CHECKING:
@@ -130,13 +131,15 @@ class _Projection:
         if not szenario.schadentrend:
             return stand
         years = alter - self.vertrag.eintrittsalter
-        self.faktor = szenario.ausloesender_faktor(years, self._niveau(stand)) if years else 1.0
+        self.faktor = ausloesender_faktor(szenario, years, self._niveau(stand)) if years else 1.0
         # A stated adjustment, and its interest steps, take the place of a triggered one.
         stated = any(isinstance(event, Beitragsanpassung) and event.alter == alter for event in self.pending)
-        if stated or stand.geplant or self.happened:
+        if stated or stand.geplant or self.happened or not triggers(self.faktor, stand.tarif.schwellenwert):
             return stand
-        anpassung = szenario.anpassung(stand.tarif, alter, self.faktor)
-        return self._apply(anpassung, stand) if anpassung else stand
+        tarif = stand.tarif.with_trend(self.faktor)
+        return self._apply(
+            Beitragsanpassung(alter=alter, tarif=tarif, limitierung=szenario.limitierung), stand
+        )
 
     def _row(
         self, stand: Stand, following: Stand | None, gutschrift: konten.Ueberzins, brought_forward: Betrag

@@ -49,7 +49,7 @@ def require_tables(police: Police, bis: int, name: str) -> None:
 def require_sums(police: Police, bis: int) -> None:
     """Refuse a Sterbesumme above M, or one that advances take below zero."""
     stated = [change.sterbesumme for change in police.aenderungen if change.sterbesumme is not None]
-    noise = _ROUNDING * max([police.sterbesumme.parts()[1], *stated])
+    noise = _ROUNDING * max([float(police.sterbesumme.werte.max()), *stated])
     # A change beyond `bis` is checked too, as far as the tables tell.
     known = min(police.sterbesumme.bis_alter, police.jahresbeitrag.bis_alter)
     last = min(known, max([bis, *(math.ceil(change.alter) for change in police.aenderungen)]))

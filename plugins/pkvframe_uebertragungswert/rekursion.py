@@ -82,3 +82,30 @@ def at_ages(tafeln: Tafeln, pfade: Pfade, alter: pkv.Ints) -> tuple[pkv.Floats, 
         now[done], later[done] = barwert[alter[done] - von, done], barwert[alter[done] + 1 - von, done]
         start, bis = barwert[0], von
     return now, later
+
+
+def shared_paths(
+    tarif: pkv.Tarif, tafeln: Tafeln, x: pkv.Ints, u: pkv.Ints, c: pkv.Floats, zillmer: pkv.Floats
+) -> tuple[pkv.Floats, pkv.Floats] | None:
+    """Return T_u and T_{u+1} if all of one entry age pay alike, as at the tariff premium, and so share a path."""
+    path = 2 * x + (u >= tarif.zuschlagssystem.grenzalter)
+    sample = np.full(2 * tarif.endalter + 2, -1)
+    sample[path] = np.arange(u.size)
+    same = sample.take(path)
+    if not ((c.take(same) == c) & (zillmer.take(same) == zillmer)).all():
+        return None
+    rows, von = sample[sample >= 0], int(u.min(initial=tarif.endalter))
+    barwert = run_back(tafeln, Pfade(x[rows], c[rows], zillmer[rows], x[rows]), von, tarif.endalter)
+    cell = (u - von) * rows.size + (np.cumsum(sample >= 0) - 1).take(path)
+    # After the last age T is 0, as it is at the last age, to whose row the index is clipped.
+    return barwert.take(cell), barwert.take(cell + rows.size, mode="clip")
+
+
+def early_annuities(tarif: pkv.Tarif) -> pkv.Floats:
+    """Return a_{t:x+5} as [t − x, adult entry age x]. Years past the last age repeat its value."""
+    x = tarif.erwachsenenalter
+    factors = np.asarray(tarif.ueberlebensfaktor(np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter)))
+    annuities = np.ones_like(factors)
+    for year in reversed(range(JAHRE - 1)):
+        annuities[year] += factors[year] * annuities[year + 1]
+    return annuities

@@ -9,13 +9,15 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
+from pkvframe_uebertragungswert.basis import basis_reserves, basis_triangle
 from pkvframe_uebertragungswert.rekursion import (
     BLOCK,
     JAHRE,
     Pfade,
     Tafeln,
     at_ages,
-    run_back,
+    early_annuities,
+    shared_paths,
     uebertragungswert,
 )
 
@@ -69,7 +71,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
             raise pkv.PkvError(
                 f"w^PKV must lie between 0 and the lapse rate w, and does not at ages {pkv.describe_ages(x[bad])}"
             )
-        annuity = _early_annuities(tarif)[0]
+        annuity = early_annuities(tarif)[0]
         bad = np.greater_equal(tarif.proportionalzuschlag(x), 1 - tarif.zillmersatz(x) / (12 * annuity))
         if bad.any():
             raise pkv.PkvError(
@@ -111,10 +113,10 @@ class Uebertragungswert(pkv.Zusatzleistung):
                     result[x + 1 :, entrant] = table.between(x + 1, tarif.endalter, "basisrueckstellung")
             return result
         if anfangsrueckstellung is None:
-            known = basis.derived(_triangle)
+            known = basis.derived(basis_triangle)
         else:
             start = np.minimum(eintrittsalter, basis.endalter)
-            known = _reserves(
+            known = basis_reserves(
                 basis, eintrittsalter, basis.beitrag_fuer_rueckstellung(start, start, anfangsrueckstellung)
             )
         shared = min(len(known), len(result))
@@ -148,7 +150,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
             return 0.0, 0.0
         shape, (x, u, b, zillmer, brought) = _rows(tarif, position)
         c = np.asarray(tarif.zillmerpraemie(u, b))
-        values = _shared_paths(tarif, x, u, c, zillmer) if not brought.any() else None
+        values = None if brought.any() else shared_paths(tarif, tarif.derived(tafeln), x, u, c, zillmer)
         if values is None:
             values = np.empty(u.size), np.empty(u.size)
             # Ages fit a byte, for which numpy sorts in linear time.
@@ -210,58 +212,6 @@ def _rows(tarif: pkv.Tarif, position: pkv.Position) -> tuple[tuple[int, ...], li
     return arrays[0].shape, [array.reshape(-1) for array in arrays]
 
 
-def _reserves(basis: pkv.Tarif, eintrittsalter: pkv.Ints, monatsbeitrag: pkv.Betrag) -> pkv.Floats:
-    """Return the Basistarif's reserves as [age, entrant], from the premiums at entry."""
-    result = np.zeros((basis.endalter + 1, len(eintrittsalter)))
-    t, entrant = np.nonzero(
-        np.arange(basis.endalter + 1)[:, None] >= np.maximum(eintrittsalter, basis.beginnalter)
-    )
-    x, grenze = np.maximum(eintrittsalter[entrant], basis.beginnalter), basis.zuschlagssystem.grenzalter
-    first, stepped = (
-        np.asarray(monatsbeitrag)[entrant],
-        np.asarray(basis.beitrag_ab_grenzalter(monatsbeitrag))[entrant],
-    )
-    result[t, entrant] = basis.alterungsrueckstellung(
-        x, t, np.where((x < grenze) & (t >= grenze), stepped, first)
-    )
-    return result
-
-
-def _triangle(basis: pkv.Tarif) -> pkv.Floats:
-    """Return them at the tariff premium, for every entry age and one past the end."""
-    x = np.arange(basis.endalter + 2)
-    return _reserves(basis, x, basis.monatsbeitrag(np.clip(x, basis.beginnalter, basis.endalter)))
-
-
-def _shared_paths(
-    tarif: pkv.Tarif, x: pkv.Ints, u: pkv.Ints, c: pkv.Floats, zillmer: pkv.Floats
-) -> tuple[pkv.Floats, pkv.Floats] | None:
-    """Return T_u and T_{u+1} if all of one entry age pay alike, as at the tariff premium, and so share a path."""
-    path = 2 * x + (u >= tarif.zuschlagssystem.grenzalter)
-    sample = np.full(2 * tarif.endalter + 2, -1)
-    sample[path] = np.arange(u.size)
-    same = sample.take(path)
-    if not ((c.take(same) == c) & (zillmer.take(same) == zillmer)).all():
-        return None
-    rows, von = sample[sample >= 0], int(u.min(initial=tarif.endalter))
-    barwert = run_back(
-        tarif.derived(tafeln), Pfade(x[rows], c[rows], zillmer[rows], x[rows]), von, tarif.endalter
-    )
-    cell = (u - von) * rows.size + (np.cumsum(sample >= 0) - 1).take(path)
-    # After the last age T is 0, as it is at the last age, to whose row the index is clipped.
-    return barwert.take(cell), barwert.take(cell + rows.size, mode="clip")
-
-
-def _early_annuities(tarif: pkv.Tarif) -> pkv.Floats:
-    """Return a_{t:x+5} as [t − x, adult entry age x]. Years past the last age repeat its value."""
-    x = tarif.erwachsenenalter
-    factors = np.asarray(tarif.ueberlebensfaktor(np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter)))
-    annuities = np.ones_like(factors)
-    for year in reversed(range(JAHRE - 1)):
-        annuities[year] += factors[year] * annuities[year + 1]
-    return annuities
-
-
 def tafeln(tarif: pkv.Tarif) -> Tafeln:
     """Return all that the recursion needs from a tariff. Call it through `tarif.derived`."""
     regeln, x = tarif.variante(Uebertragungswert), tarif.erwachsenenalter
@@ -270,7 +220,7 @@ def tafeln(tarif: pkv.Tarif) -> Tafeln:
         return np.concatenate([np.zeros(tarif.beginnalter), values + np.zeros(len(x))])
 
     spreizung = np.zeros((tarif.endalter + 1, tarif.endalter + 1))
-    annuities = _early_annuities(tarif)
+    annuities = early_annuities(tarif)
     spreizung[np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter), x] = annuities / annuities[0]
     obergrenze = np.zeros_like(spreizung)
     obergrenze[:, tarif.beginnalter :] = np.maximum(regeln.fiktive_rueckstellung(tarif, x), 0)

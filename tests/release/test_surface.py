@@ -59,6 +59,7 @@ def signature(function):
 
 
 def names():
+    exported = importlib.import_module("pkvframe").__all__
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
@@ -73,7 +74,10 @@ def names():
             elif own and inspect.isclass(value):
                 fields = attrs.fields_dict(value) if attrs.has(value) else {}
                 inherited = {
-                    m for base in value.__mro__[1:] if base.__name__ != "Grundwerte" for m in dir(base)
+                    m
+                    for base in value.__mro__[1:]
+                    if base.__name__ in exported or "pkv" not in base.__module__
+                    for m in dir(base)
                 }
                 for member in sorted(
                     set(dir(value)) - inherited - {n for n, field in fields.items() if field.init}

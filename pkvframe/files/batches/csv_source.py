@@ -16,7 +16,7 @@ import polars as pl
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.batches.source import Batch, Source, column_names
 from pkvframe.files.cells import folded
-from pkvframe.files.records import HEADER_ROWS
+from pkvframe.files.headings import HEADER_ROWS
 from pkvframe.files.sheets import find_delimiter, stated_delimiter
 from pkvframe.files.text import decode, file_size, marked_encoding
 

@@ -14,7 +14,8 @@ import polars as pl
 
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import Cell, folded, readings, shown
-from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, pick_sheet
+from pkvframe.files.headings import HEADER_ROWS, NoSuchColumn, cell_at
+from pkvframe.files.records import pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Ints

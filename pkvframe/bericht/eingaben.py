@@ -1,0 +1,209 @@
+"""The named cells of the workbook: inputs, and the single values that follow from them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+from pkvframe.bericht.abschnitt import Beispiel, Zelle, overridden
+from pkvframe.bericht.zuschlaege import ANTEILE, ENDING, KOSTEN
+from pkvframe.grundlagen.zuschlagssystem import stufen
+from pkvframe.tarif.tarif import Tarif
+
+SENIOR = "_ab_Grenzalter"
+
+
+def rounded(formel: str, stellen: int | None) -> str:
+    """Return an Excel formula with the tariff's rounding around it."""
+    return formel if stellen is None else f"ROUND({formel},{stellen})"
+
+
+def _at(column: str, age: str) -> str:
+    return f"INDEX({{{column}:}},MATCH({age},{{Tafeln.alter:}},0))"
+
+
+def calculated(
+    tarif: Tarif,
+    name: str,
+    titel: str,
+    wert: Any,
+    formel: str | None,
+    *regeln: str,
+    format: str | None = None,
+) -> Zelle:
+    """Return a formula, or a fixed value where a subclass has replaced the rule."""
+    fest = formel is None or bool(regeln and overridden(tarif, *regeln))
+    money = "#,##0." + "0" * tarif.stellen
+    return Zelle(
+        name=name, titel=titel, wert=wert, formel=None if fest else formel, fest=fest, format=format or money
+    )
+
+
+def eingaben_of(beispiel: Beispiel) -> list[Zelle]:
+    """Return the cells of the sheet Eingaben."""
+    tarif, system = beispiel.tarif, beispiel.tarif.zuschlagssystem
+    kosten = system.kosten
+    cells = [
+        Zelle(name="Rechnungszins", titel="Rechnungszins i", wert=tarif.rechnungszins, format="0.00#%"),
+        Zelle(
+            name="Grundkopfschaden",
+            titel="Grundkopfschaden G",
+            wert=tarif.profil.grundkopfschaden,
+            format="#,##0.00##",
+        ),
+        Zelle(
+            name="Vorerkrankungszuschlag",
+            titel="Zuschlag für Vorerkrankungen",
+            wert=tarif.profil.vorerkrankungszuschlag,
+        ),
+        Zelle(name="Grenzalter", titel="Grenzalter", wert=system.grenzalter, format="0"),
+        # The fictitious reserves behind a variant's benefit belong to one entry age.
+        Zelle(
+            name="Eintrittsalter",
+            titel="Eintrittsalter des Vertrags",
+            wert=beispiel.eintrittsalter,
+            fest=bool(tarif.zusatzleistung),
+            format="0",
+        ),
+    ]
+    refund = {"beitragsrueckerstattung": ("Beitragsrückerstattung", "E")}
+    for owner, names, share in (
+        (system, ANTEILE, True),
+        (kosten, KOSTEN, kosten.system != "starr"),
+        (system, refund, False),
+    ):
+        for key, (titel, _) in names.items():
+            name, look = key.capitalize(), "0.00#%" if share else "#,##0.00"
+            before, after = stufen(getattr(owner, key), endet=key in ENDING)
+            follows = name if isinstance(getattr(owner, key), int | float) and key not in ENDING else None
+            cells.append(Zelle(name=name, titel=titel, wert=before, format=look))
+            cells.append(
+                Zelle(
+                    name=name + SENIOR,
+                    titel=f"{titel} ab dem Grenzalter",
+                    wert=after,
+                    formel=follows,
+                    format=look,
+                )
+            )
+    for senior, suffix in enumerate(("", SENIOR)):
+        titel = "Summe der Kosten" + " ab dem Grenzalter" * senior
+        formel = "+".join(key.capitalize() + suffix for key in KOSTEN)
+        cells.append(
+            calculated(tarif, "Kosten" + suffix, titel, kosten.summe()[senior], formel, format="#,##0.00##")
+        )
+    if kosten.system == "dynamisch":
+        r, places = "Repraesentatives_Alter", tarif.rundung.stueckkosten
+        refund_r = f"IF({r}<Grenzalter,Beitragsrueckerstattung,Beitragsrueckerstattung{SENIOR})"
+        rest = f"1-{_at('Beitraege.delta', r)}-Kosten-{_at('Tafeln.alpha', r)}/(12*{_at('Barwerte.a', r)})"
+        young = rounded(f"Kosten*({_at('Barwerte.P', r)}+{refund_r})/({rest})", places)
+        old = rounded(f"IF(Kosten=0,0,Stueckkosten*Kosten{SENIOR}/Kosten)", places)
+        grenze = system.grenzalter
+        cells += [
+            Zelle(name=r, titel="Repräsentatives Alter", wert=kosten.repraesentatives_alter, format="0"),
+            calculated(
+                tarif,
+                "Stueckkosten",
+                "Kosten in Euro",
+                tarif.dynamische_kosten(grenze - 1),
+                young,
+                "dynamische_kosten",
+            ),
+            calculated(
+                tarif,
+                "Stueckkosten" + SENIOR,
+                "Kosten in Euro ab dem Grenzalter",
+                tarif.dynamische_kosten(grenze),
+                old,
+                "dynamische_kosten",
+            ),
+        ]
+    return cells + _groups(tarif) + _contract_inputs(beispiel)
+
+
+def delta_formula(tarif: Tarif, suffix: str) -> str:
+    """Return Δ as a sum of named inputs."""
+    proportional = ["Kosten"] * (tarif.zuschlagssystem.kosten.system == "proportional")
+    return "+".join(name + suffix for name in [*map(str.capitalize, ANTEILE), *proportional])
+
+
+DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
+
+
+_PREMIUM_RULES = ("monatsbeitrag", "round_beitrag", "ungerundeter_beitrag", "zillmerpraemie")
+
+
+def _groups(tarif: Tarif) -> list[Zelle]:
+    cells = []
+    for number, gruppe in enumerate(tarif.altersgruppen, 1):
+        name, titel = f"Gruppe{number}_", f"{gruppe.name} ({gruppe.von} bis {gruppe.bis}): "
+        premium = rounded(
+            f"({name}Kopfschaden+{name}Stueckkosten)/(12*(1-({delta_formula(tarif, '')}+{name}Kostenanteil)))",
+            tarif.rundung.beitrag,
+        )
+        rules = (*_PREMIUM_RULES, *DELTA_RULES, "kopfschaden", "stueckkosten", "leistungsbarwert")
+        cells += [
+            Zelle(name=name + "Kopfschaden", titel=titel + "Kopfschaden", wert=gruppe.kopfschaden),
+            Zelle(name=name + "Stueckkosten", titel=titel + "Stückkosten", wert=gruppe.stueckkosten),
+            Zelle(
+                name=name + "Kostenanteil",
+                titel=titel + "Kostenanteil",
+                wert=gruppe.kostenanteil,
+                format="0.00#%",
+            ),
+            calculated(
+                tarif,
+                name + "Monatsbeitrag",
+                titel + "Monatsbeitrag",
+                tarif.monatsbeitrag(gruppe.von),
+                premium,
+                *rules,
+            ),
+        ]
+    return cells
+
+
+def _contract_inputs(beispiel: Beispiel) -> list[Zelle]:
+    tarif, x, places = beispiel.tarif, beispiel.eintrittsalter, beispiel.tarif.rundung.beitrag
+    exact = None if tarif.zusatzleistung else _at("Beitraege.b_exakt", "Eintrittsalter")
+    stepped = "Vertrag_Beitrag"
+    if (
+        tarif.zuschlagssystem.am_grenzalter == "beitrag_sinkt"
+        and tarif.beginnalter < tarif.zuschlagssystem.grenzalter <= tarif.endalter
+    ):
+        c = f"12*(1-{_at('Beitraege.delta', 'Grenzalter-1')})*Vertrag_Beitrag-{_at('Beitraege.gamma', 'Grenzalter-1')}"
+        senior = rounded(
+            f"({c}+{_at('Beitraege.gamma', 'Grenzalter')})/(12*(1-{_at('Beitraege.delta', 'Grenzalter')}))",
+            places,
+        )
+        stepped = f"IF(Eintrittsalter<Grenzalter,{senior},Vertrag_Beitrag)"
+    solved = calculated(
+        tarif,
+        "Vertrag_Beitrag_ungerundet",
+        "Vertrag: ungerundeter Beitrag",
+        tarif.ungerundeter_beitrag(x),
+        exact,
+        format="#,##0.00000000",
+    )
+    return [
+        attrs.evolve(solved, fest=False),
+        calculated(
+            tarif,
+            "Vertrag_Beitrag",
+            "Vertrag: Monatsbeitrag",
+            tarif.monatsbeitrag(x),
+            rounded(solved.name, places),
+            *_PREMIUM_RULES[:2],
+        ),
+        calculated(
+            tarif,
+            "Vertrag_Beitrag" + SENIOR,
+            "Vertrag: Monatsbeitrag ab dem Grenzalter",
+            tarif.tarifbeitrag(x, tarif.endalter),
+            stepped,
+            "beitrag_ab_grenzalter",
+            "zillmerpraemie",
+            "round_beitrag",
+        ),
+    ]
