@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bestand.zeilen import Gruppe, Leser, find
+from pkvframe.bestand.zeilen import Gruppe, Leser, as_tarifwerk, find
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.numeric import Betrag
@@ -18,6 +18,7 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.tarif.variante import Zusatzleistung
+from pkvframe.vertrag.anpassung import require_new_version
 from pkvframe.vertrag.konten import Konten, lower_premium, nachlassrueckstellung
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.umstellung import Limitierung, Umstellung
@@ -48,7 +49,7 @@ class Aufgabe:
 
     @property
     def tarifstichtag(self) -> date | None:
-        """The date on which the rows' tariffs are looked up."""
+        """The day of the rows' tariffs and premiums."""
         return self.leser.stichtag
 
     def spalten(self, columns: Sequence[str]) -> list[str]:
@@ -118,7 +119,7 @@ class Bewertung(Aufgabe):
 class Anpassung(Aufgabe):
     """A Beitragsanpassung that takes effect on the stichtag."""
 
-    neue_tarife: Tarifwerk
+    neue_tarife: Tarifwerk = attrs.field(converter=as_tarifwerk)
     limitierung: Limitierung | None = None
     einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
     keep_unadjusted: bool = False
@@ -153,7 +154,11 @@ class Anpassung(Aufgabe):
             hint = " (--keep-unadjusted leaves such rows as they are)" * (not self.neue_tarife.has(name))
             raise PkvError(f"among the new tariffs: {error}{hint}") from None
         with located("the new tariff"):
-            stand.tarif.require_same_kind(tarif)
+            require_new_version(stand.tarif, tarif)
+            if tarif.gueltig_ab and stand.tarif.gueltig_ab and tarif.gueltig_ab < stand.tarif.gueltig_ab:
+                raise PkvError(
+                    f"is valid from {tarif.gueltig_ab}, before the old one; are the folders swapped?"
+                )
             return stand.change(
                 Umstellung(
                     art="beitragsanpassung",
@@ -173,7 +178,7 @@ class Anpassung(Aufgabe):
         for name, betrag in {"tarifbeitrag": neu.tarifbeitrag, **neu.konten._asdict()}.items():
             if f"{name}_neu" in spalten:
                 values[f"{name}_neu"] = _euros(stand, betrag)
-        values |= {f"{name}_neu": betrag for name, betrag in neu.phase.angaben(neu).items()}
+        values |= {f"{name}_neu": betrag * neu.menge for name, betrag in neu.phase.angaben(neu).items()}
         old, new = cents(before), cents(after)
         band = np.asarray(stand.alter) // _AGE_BAND
         kind = sum(new - old > limit * np.abs(old) for limit in list(_RISES.values())[:-1])

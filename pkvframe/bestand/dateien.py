@@ -125,6 +125,7 @@ class _Run:
         for number, target in enumerate(targets):
             format_of(target)
             refuse_overwriting(target, path, *targets[:number])
+            require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
         self.source = _open(path, options.blatt)
 
     def _stapel(self, aufgabe: Aufgabe) -> Stapel:
@@ -204,8 +205,13 @@ class _Run:
                         bad(self._rejected(batch, result.causes))
                     add_up(summen, result.summen)
                     read, rejected = read + batch.frame.height, rejected + len(result.causes)
+            totals = aufgabe.summary(summen, stapel.spalten)
+            if "monatsbeitrag_neu" in empty.columns:
+                totals.notes += (
+                    "The columns that end in _neu were not used; rename them to value the adjusted rows.",
+                )
             lauf = Lauf(
-                summen=aufgabe.summary(summen, stapel.spalten),
+                summen=totals,
                 rows_read=read,
                 rows_written=read - rejected,
                 rows_rejected=rejected,

@@ -82,7 +82,10 @@ class Stapel:
             try:
                 tarif = find(aufgabe.leser.tarifwerk, gruppe, aufgabe.tarifstichtag)
                 stand = aufgabe.leser.stand(
-                    tarif, gruppe, {name: column[span] for name, column in werte.items()}
+                    tarif,
+                    gruppe,
+                    {name: column[span] for name, column in werte.items()},
+                    aufgabe.tarifstichtag,
                 )
                 values, summen = aufgabe.calculate(stand, gruppe, self.spalten)
             except PkvError as error:

@@ -12,7 +12,15 @@ import polars as pl
 
 from pkvframe.errors import PkvError, require, suggestion
 from pkvframe.files.batches.columns import Columns
-from pkvframe.files.cells import GESCHLECHTER, folded, is_missing
+from pkvframe.files.cells import (
+    DATE_FORMS,
+    GESCHLECHTER,
+    as_date,
+    folded,
+    is_missing,
+    refuse_near_miss,
+    spelt_plainly,
+)
 from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel, alter_am
 from pkvframe.grundlagen.numeric import Ints, whole_ages
 from pkvframe.grundlagen.validators import OneOf
@@ -47,12 +55,28 @@ class Gruppe(NamedTuple):
     methode: str | None
 
 
+def as_tarifwerk(tarife: Tarifwerk) -> Tarifwerk:
+    """Refuse anything but a Tarifwerk, such as the name of its folder."""
+    if not isinstance(tarife, Tarifwerk):
+        raise PkvError(
+            f"tariffs are given as a Tarifwerk, from load_tarifwerk(folder), not as {type(tarife).__name__}"
+        )
+    return tarife
+
+
+def _as_stichtag(day: date | str | None) -> date | None:
+    found = None if day is None else as_date(day if isinstance(day, date) else str(day))
+    if day is not None and found is None:
+        raise PkvError(f"the stichtag {day!r} is no clear date; {DATE_FORMS}")
+    return found
+
+
 @attrs.frozen(kw_only=True)
 class Leser:
     """Reads a portfolio's rows against a Tarifwerk."""
 
-    tarifwerk: Tarifwerk
-    stichtag: date | None
+    tarifwerk: Tarifwerk = attrs.field(converter=as_tarifwerk)
+    stichtag: date | None = attrs.field(converter=_as_stichtag)
     altersregel: Altersregel = attrs.field(validator=OneOf(*ALTERSREGELN))
 
     def numeric(self) -> list[str]:
@@ -63,7 +87,7 @@ class Leser:
     def renames(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the proper name of each column that has a meaning, and refuse a table that lacks one."""
         known = [ID, *WORDS, *AGES, *DATES, *self.numeric()]
-        spelt = {column: folded(column).translate({228: "ae", 246: "oe", 252: "ue"}) for column in columns}
+        spelt = {column: spelt_plainly(column) for column in columns}
         names = {column: name for column, name in spelt.items() if name in known}
         present, others = set(names.values()), [column for column in columns if column not in names]
         require(len(present) == len(names), "two columns have one name, but for letter case or spaces")
@@ -74,8 +98,12 @@ class Leser:
                 raise PkvError(f"no column '{name}'{alternative}{suggestion(name, others or columns)}")
         if "alter" not in present and self.stichtag is None:
             raise PkvError("ages from dates need a stichtag")
-        if "monatsbeitrag" not in present:
-            _refuse_near_miss("monatsbeitrag", others)
+        for name in {"zustand", *self.numeric()} - present:
+            refuse_near_miss(
+                name,
+                [other for other in others if not other.endswith("_neu")],
+                0.68 if name == "monatsbeitrag" else 0.85,
+            )
         return names
 
     def typed(self, columns: Columns) -> pl.DataFrame:
@@ -99,8 +127,11 @@ class Leser:
                 own.to_numpy().astype(np.int64),
             )
 
-    def stand(self, tarif: Tarif, gruppe: Gruppe, werte: Mapping[str, Any]) -> Stand:
-        """Return the positions of a group's rows. Empty cells are NaN or NaT."""
+    def stand(self, tarif: Tarif, gruppe: Gruppe, werte: Mapping[str, Any], paid_on: date | None) -> Stand:
+        """Return the positions of a group's rows. Empty cells are NaN or NaT.
+
+        `paid_on` is the day of the rows' premiums, which may lie before the birthday that gives their age.
+        """
         x, u = self._ages(tarif, werte)
         for name in AMOUNTS:
             if name in werte and not (werte[name].min() >= 0 and werte[name].max() <= _LARGEST_AMOUNT):
@@ -115,24 +146,44 @@ class Leser:
         stand = Stand(tarif=tarif, eintrittsalter=x, alter=u, tagegeld=_tagegeld(tarif, angaben))
         paid = "monatsbeitrag" if gruppe.zustand == Phase.zustand else "tarifbeitrag"
         if "monatsbeitrag" in werte or paid in werte:
-            beitrag = angaben.get(paid) / stand.menge
+            stand = self._at_its_age(stand.evolve(tarifbeitrag=angaben.betrag(stand, paid)), werte, paid_on)
         else:
-            beitrag = stand.round(tarif.tarifbeitrag(x, u))
+            stand = stand.evolve(tarifbeitrag=stand.round(tarif.tarifbeitrag(x, u)))
         brought = angaben.get("anfangsrueckstellung", 0.0)
-        own = tarif.zillmerbetrag(x) * np.equal(brought, 0)
         stand = stand.evolve(
-            tarifbeitrag=beitrag,
-            zillmerbetrag=angaben.get("zillmerbetrag", own * stand.menge) / stand.menge,
+            zillmerbetrag=angaben.betrag(
+                stand, "zillmerbetrag", tarif.zillmerbetrag(x) * np.equal(brought, 0)
+            ),
             anfangsrueckstellung=brought,
-            konten=Konten(*(angaben.get(name, 0.0) / stand.menge for name in Konten._fields)),
+            konten=Konten(*(angaben.betrag(stand, name, 0.0) for name in Konten._fields)),
         ).with_varianten(angaben)
         if stand.phase.zustand != gruppe.zustand:
-            offered = suggestion(
-                gruppe.zustand, [Phase.zustand, *(variante.name for variante in tarif.varianten)]
-            )
             raise PkvError(
-                f"no variant of the tariff {tarif.name} has the zustand '{gruppe.zustand}'{offered}"
+                f"the zustand '{gruppe.zustand}' is neither aktiv nor a phase of a variant of {tarif.name}"
             )
+        if gruppe.zustand == Phase.zustand and "zustand_ab" in werte:
+            running = (werte["zustand_ab"] <= u) & (u < angaben.get("zustand_bis", np.inf))
+            require(~running, "zustand_ab says that a phase is running, but zustand names none")
+        return stand
+
+    def _at_its_age(self, stand: Stand, werte: Mapping[str, Any], paid_on: date | None) -> Stand:
+        """Take the premium of those with a birthday in between into the adult tariff, or over the Grenzalter."""
+        tarif, u = stand.tarif, stand.alter
+        if paid_on != self.stichtag and "alter" not in werte:
+            born = werte["geburtsdatum"]
+            older = u > alter_am(born, np.maximum(born, np.datetime64(paid_on)), self.altersregel)
+            steps = older & (u == tarif.zuschlagssystem.grenzalter) & (stand.eintrittsalter < u)
+            stepped = stand.round(tarif.beitrag_ab_grenzalter(stand.tarifbeitrag))
+            stand = stand.evolve(tarifbeitrag=np.where(steps, stepped, stand.tarifbeitrag))
+            stand = stand.as_new_business(where=older & (u == tarif.beginnalter) & bool(tarif.altersgruppen))
+        if tarif.altersgruppen and np.any(just_adult := u == tarif.beginnalter):
+            youths = stand.round(tarif.monatsbeitrag(tarif.beginnalter - 1))
+            stale = (
+                just_adult
+                & (stand.tarifbeitrag == youths)
+                & (youths != stand.round(tarif.monatsbeitrag(tarif.beginnalter)))
+            )
+            require(~stale, "at {} the adult premium is due, but this is still the age group's", u)
         return stand
 
     def _ages(self, tarif: Tarif, werte: Mapping[str, Any]) -> tuple[Any, Any]:
@@ -152,6 +203,14 @@ class Leser:
             require(~(werte["beginn"] > stichtag), "beginn {} is after the stichtag", werte["beginn"])
         owner = f"the tariff {tarif.name}"
         u = whole_ages(age("alter", stichtag), tarif.mindestalter, tarif.endalter, owner)
+        if "alter" in werte and "geburtsdatum" in werte and stichtag is not None:
+            years = (stichtag - werte["geburtsdatum"]) / np.timedelta64(1, "D") / 365.25
+            require(
+                ~(np.abs(years - u) > 1.5),
+                "alter {} does not fit the geburtsdatum {}",
+                u,
+                werte["geburtsdatum"],
+            )
         x = age("eintrittsalter", werte.get("beginn")).astype(np.int64, copy=False)
         require(x <= u, "alter {} is below eintrittsalter {}", u, x)
         if tarif.altersgruppen:
@@ -181,14 +240,3 @@ def _tagegeld(tarif: Tarif, angaben: Angaben) -> Any:
         return np.where(tagegeld > 0, tagegeld, 1.0)
     require(tagegeld == 0, "tagegeld is given, but {} is a {}", tarif.name, tarif.art)
     return None
-
-
-def _refuse_near_miss(name: str, others: Sequence[str]) -> None:
-    """Without this, a misspelt premium column would silently give the reserves of the tariff premium."""
-    from difflib import get_close_matches
-
-    close = get_close_matches(name, [folded(other) for other in others], n=1, cutoff=0.68)
-    if close:
-        raise PkvError(
-            f"no column '{name}', but one called '{close[0]}'; rename it, whether or not it is the premium"
-        )

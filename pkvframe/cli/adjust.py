@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from pkvframe.cli.command import Command, number_argument
+from pkvframe.cli.command import Command, amount_argument, number_argument
 from pkvframe.cli.portfolio import add_portfolio_options, run_portfolio
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_file, load_tarifwerk
@@ -28,13 +28,13 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         help="in monthly premiums of the rise",
     )
     group = parser.add_argument_group("Limitierung")
-    group.add_argument("--limit-euro", type=number_argument, metavar="EUR", help="the largest rise a month")
+    group.add_argument("--limit-euro", type=amount_argument, metavar="EUR", help="the largest rise a month")
     group.add_argument(
         "--limit-prozent", type=number_argument, metavar="RATE", help="the largest rise, as 0.1 or 10%%"
     )
     group.add_argument("--limitierung", metavar="FILE", help="a TOML file with euro and prozent by age band")
     group.add_argument(
-        "--budget", type=number_argument, metavar="EUR", help="find the tightest cap that this pays for"
+        "--budget", type=amount_argument, metavar="EUR", help="find the tightest cap that this pays for"
     )
     group.add_argument(
         "--budget-art", choices=["prozent", "euro"], default="prozent", help="the kind of that cap"
@@ -45,8 +45,10 @@ def _limitierung(args: argparse.Namespace) -> Limitierung | None:
     flags = args.limit_euro is not None or args.limit_prozent is not None
     if flags and args.limitierung:
         raise PkvError("give --limitierung, or --limit-euro and --limit-prozent, but not both")
+    if args.limit_prozent == 1:
+        raise PkvError("--limit-prozent 1 would be 100 %; for one per cent write 0.01 or 1%")
     if flags:
-        with located("--limit"):
+        with located("the limit"):
             return Limitierung(euro=args.limit_euro, prozent=args.limit_prozent)
     return load_file(args.limitierung, Limitierung) if args.limitierung else None
 

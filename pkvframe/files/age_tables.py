@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError
+from pkvframe.files.cells import unit_of
 from pkvframe.files.headings import Spalte
 from pkvframe.files.records import Records, is_age, pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
@@ -74,12 +75,12 @@ def table_of(
     label = records.label(records.column(spalte))
     place = f"{records.sheet.place}, column {label}"
     ages, values = records.ages(records.key + 1), records.numbers(spalte, optional=True)
-    for unit, size in (("%", 0.01), ("‰", 0.001)):
-        if unit in label and faktor is None and not any(unit in text for text in records.texts(spalte)):
-            raise PkvError(
-                f"{place}: the heading says {unit} but the cells do not; "
-                f"set faktor to {size} if they are in {unit}, or to 1 if they are fractions"
-            )
+    size = unit_of(label)
+    if size and faktor is None and not any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
+        raise PkvError(
+            f"{place}: the heading states a unit but the cells do not; "
+            f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
+        )
     kept = np.broadcast_to(rows, ages.shape)
     ages, values, lines = ages[kept], values[kept], np.array(records.lines)[kept]
     if (repeated := np.flatnonzero(np.bincount(ages) > 1)).size:

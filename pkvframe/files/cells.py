@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from functools import lru_cache
 from typing import TypeAlias
 
+from pkvframe.errors import PkvError
 from pkvframe.limits import MAX_ALTER
 
 Cell: TypeAlias = str | float | date
@@ -23,6 +24,13 @@ GESCHLECHTER = {
     **dict.fromkeys(["w", "f", "weiblich", "frau", "female"], "w"),
 }
 
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
+_UNITS = {
+    r"‰|\bpromille\b|\b(je|pro) 1[. ]?000\b": 0.001,
+    r"%|\bprozent\b": 0.01,
+    r"\b(tsd|tausend|teur)\b": 1e3,
+    r"\bmio\b": 1e6,
+}
 _EXPONENTS = {"%": -2, "‰": -3}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?:€|eur)? ?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
@@ -119,7 +127,30 @@ def as_date(cell: Cell) -> date | None:
 def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:
     """Return the names a heading answers to: itself, and `Rate [q]` also to `Rate` and `q`."""
     text = spelling(cell)
-    names = {text, text.translate({228: "ae", 246: "oe", 252: "ue", 223: "ss"})}
-    if match := re.fullmatch(r"(.+?) (?:\[(.+)\]|\(.+\)|in (?:%|‰|€|euro?))", text[:200]):
+    names = {text, text.translate(_UMLAUTS), text.translate(_UMLAUTS).replace(" ", "_")}
+    match = re.fullmatch(r"(.+?) (?:\[(.+)\]|\(.+\)|in (?:%|‰|€|euro?))", text[:200])
+    # Thousands are never meant silently; per cent and per mille are settled where values are read.
+    if match and (unit_of(text) or 1) <= 1:
         names |= set(match.groups())
     return names - {"", None}
+
+
+def unit_of(heading: str) -> float | None:
+    """Return the size of the unit that a heading states, such as 0.01 for "Storno in Prozent"."""
+    return next((size for pattern, size in _UNITS.items() if re.search(pattern, heading.lower())), None)
+
+
+def spelt_plainly(heading: str) -> str:
+    """Return a heading as a column's name: in lower-case ASCII, with underscores for spaces."""
+    return folded(heading).translate(_UMLAUTS).replace(" ", "_")
+
+
+def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) -> None:
+    """Refuse a heading that resembles an optional column. Ignoring it would silently give the default."""
+    from difflib import get_close_matches
+
+    spelt = {spelt_plainly(heading): heading for heading in headings}
+    if close := get_close_matches(name, spelt, n=1, cutoff=likeness):
+        raise PkvError(
+            f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, whether or not it is meant"
+        )

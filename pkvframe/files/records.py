@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import PkvError, suggestion
+from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.files import cells
 from pkvframe.files.cells import Cell, as_age, folded, is_missing, names_of, readings, shown
 from pkvframe.files.headings import HEADER_ROWS, Headings, NoSuchColumn, Spalte, cell_at
@@ -117,8 +117,11 @@ class Records:
         return [shown(stack[-1]) for stack in self._headings.stacks if stack]
 
     def has(self, name: str) -> bool:
-        """Say whether a column has this heading."""
-        return bool(self._headings.matches(name))
+        """Say whether there is an optional column. A heading that only resembles it is an error."""
+        if not (found := bool(self._headings.matches(name))):
+            with located(self.sheet.place):
+                cells.refuse_near_miss(name, self.headings())
+        return found
 
     def column(self, spalte: Spalte) -> int:
         """Return the index of the one column with this heading or number."""

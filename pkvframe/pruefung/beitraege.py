@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.rundung import Rundung
 from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
 from pkvframe.pruefung.regel import Regel
 from pkvframe.tarif.altersgruppe import gruppenart
@@ -28,16 +30,11 @@ def _premium_noise(tarif: Tarif, ages: Ints) -> Floats:
 
 
 def _reserves(tarif: Tarif, entry: Ints) -> tuple[Floats, Floats]:
-    """Return the reserve, lifted by the rounding noise, and the survivors, as [entrant, contract year]."""
+    """Return the reserve before any rounding, and the survivors, as [entrant, contract year]."""
+    tarif = attrs.evolve(tarif, rundung=Rundung(beitrag=None))
     ages = entry[:, None] + np.arange(tarif.endalter - tarif.beginnalter + 1)
     running, ages = ages <= tarif.endalter, np.minimum(ages, tarif.endalter)
-    noise = (
-        12
-        * (_premium_noise(tarif, entry)[:, None] + _premium_noise(tarif, ages))
-        / 2
-        * tarif.rentenbarwert(ages)
-    )
-    reserve = tarif.alterungsrueckstellung(entry[:, None], ages) + noise
+    reserve = tarif.alterungsrueckstellung(entry[:, None], ages) + 1e-6
     stay = np.cumprod(tarif.verbleibswahrscheinlichkeit(ages), axis=1)
     return reserve * running, np.hstack([np.ones((len(entry), 1)), stay[:, :-1]])
 
@@ -108,7 +105,7 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
             "The youths span no more ages than the children",
             "Nicht mehr Alter bei Jugendlichen als bei Kindern",
         )
-        yield regel.at_most(jugend.size, jugend.min(), jugend)
+        yield regel.at_most(jugend.size, kinder.size or jugend.min(), jugend)
     if ausbildung.size:
         sizes = [
             g.bis - g.von + 1

@@ -82,14 +82,14 @@ def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
         for year in range(system.abschluss_aus_sicherheit_jahre)
     ]
     yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
-    for variante in tarif.varianten:
-        if isinstance(own := getattr(variante, "zuschlagssystem", None), Zuschlagssystem):
-            regel = Regel(
-                least.fundstelle,
-                f"It does so in the variant {variante.name}",
-                f"Ebenso in der Variante {variante.name}",
-            )
-            yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
+    for name, own in _variant_loadings(tarif).items():
+        regel = Regel(least.fundstelle, f"It does so in the variant {name}", f"Ebenso in der Variante {name}")
+        yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
+
+
+def _variant_loadings(tarif: Tarif) -> dict[str, Zuschlagssystem]:
+    found = {variante.name: getattr(variante, "zuschlagssystem", None) for variante in tarif.varianten}
+    return {name: system for name, system in found.items() if isinstance(system, Zuschlagssystem)}
 
 
 def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -134,10 +134,11 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     ages = tarif.erwachsenenalter
     regel = Regel(
         "§ 8 (4) KVAV",
-        "Adults' costs are amounts, not shares of the premium",
+        "Adults' costs, the variants' too, are amounts, not shares of the premium",
         "Kostenzuschläge der Erwachsenen sind absolut",
     )
-    share = max(system.kosten.summe()) * (system.kosten.system == "proportional")
+    all_costs = [own.kosten for own in (system, *_variant_loadings(tarif).values())]
+    share = max(max(kosten.summe()) * (kosten.system == "proportional") for kosten in all_costs)
     if share and tarif.art == "pflege":
         yield regel.befund(
             "hinweis",

@@ -79,7 +79,7 @@ class Tarif(Grundwerte):
         return self.round_beitrag(self.ungerundeter_beitrag(alter))
 
     def beitrag_ab_grenzalter(self, monatsbeitrag: Betrag) -> Betrag:
-        """Return what a running premium becomes at the Grenzalter: by default the b that keeps c."""
+        """Return what a running premium becomes at the Grenzalter, before rounding: by default the b that keeps c."""
         grenze = self.zuschlagssystem.grenzalter
         if self.zuschlagssystem.am_grenzalter == "beitrag_bleibt" or not (
             self.beginnalter < grenze <= self.endalter
@@ -88,7 +88,7 @@ class Tarif(Grundwerte):
         c = self.zillmerpraemie(grenze - 1, monatsbeitrag)
         slope = 12 * (1 - self.proportionalzuschlag(grenze))
         b = (c + self.stueckkosten(grenze)) / slope
-        return self.round_beitrag(find_root(lambda b: c - self.zillmerpraemie(grenze, b), b, -slope))
+        return find_root(lambda b: c - self.zillmerpraemie(grenze, b), b, -slope)
 
     @final
     def tarifbeitrag(self, eintrittsalter: Alter, alter: Alter) -> Betrag:
@@ -107,7 +107,9 @@ class Tarif(Grundwerte):
         steps = (x >= self.beginnalter) & (x < self.zuschlagssystem.grenzalter)
         table = np.zeros((self.endalter + 1, 2))
         table[self.mindestalter :, 0] = entry
-        table[self.mindestalter :, 1] = np.where(steps, self.beitrag_ab_grenzalter(entry), entry)
+        table[self.mindestalter :, 1] = np.where(
+            steps, self.round_beitrag(self.beitrag_ab_grenzalter(entry)), entry
+        )
         return table
 
     @final
@@ -247,7 +249,7 @@ class Tarif(Grundwerte):
 
     def require_same_kind(self, neu: Tarif) -> None:
         """Refuse a change to a tariff to which this one's reserves cannot be credited."""
-        if (self.art == "tagegeld") != (neu.art == "tagegeld"):
+        if self.art != neu.art and {self.art, neu.art} & {"tagegeld", "pflege"}:
             raise PkvError(
                 f"{self.name} ({self.art}) and {neu.name} ({neu.art}) are not the same kind of cover"
             )
@@ -265,7 +267,11 @@ class Tarif(Grundwerte):
     def with_trend(self, faktor: float) -> Self:
         """Return the tariff after all claims have risen by a factor."""
         changes: Mapping[str, Any] = {
-            "profil": attrs.evolve(self.profil, grundkopfschaden=self.profil.grundkopfschaden * faktor),
+            "profil": attrs.evolve(
+                self.profil,
+                grundkopfschaden=self.profil.grundkopfschaden * faktor,
+                vorerkrankungszuschlag=self.profil.vorerkrankungszuschlag * faktor,
+            ),
             "altersgruppen": [
                 attrs.evolve(g, kopfschaden=g.kopfschaden * faktor) for g in self.altersgruppen
             ],

@@ -32,8 +32,8 @@ class Beitragsanpassung(Ereignis):
     limitierung: Limitierung | None = None
 
     def apply(self, stand: Stand) -> Stand:
-        alt = stand.phase.angepasster_tarif(stand, self.tarif)
-        alt.require_same_kind(self.tarif)
+        alt = stand.angepasster_tarif(self.tarif)
+        require_new_version(alt, self.tarif)
         first, *later = self._steps(alt.rechnungszins)
         umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=self.einmalkosten)
         neu = stand.change(attrs.evolve(umstellung, limitierung=self.limitierung))
@@ -41,7 +41,8 @@ class Beitragsanpassung(Ereignis):
             Beitragsanpassung(alter=self.alter + year, tarif=tarif, limitierung=self.limitierung)
             for year, tarif in enumerate(later, 1)
         )
-        return neu.evolve(geplant=geplant).book(**_causes(stand, alt, umstellung, neu))
+        others = tuple(step for step in stand.geplant if step.tarif.name != alt.name)
+        return neu.evolve(geplant=others + geplant).book(**_causes(stand, alt, umstellung, neu))
 
     def _steps(self, bisher: float) -> list[Tarif]:
         if self.zinsstufen == 1:
@@ -57,6 +58,13 @@ class Beitragsanpassung(Ereignis):
             )
         rates = [round(bisher - cut * step / self.zinsstufen, 12) for step in range(1, self.zinsstufen)]
         return [*(attrs.evolve(self.tarif, rechnungszins=rate) for rate in rates), self.tarif]
+
+
+def require_new_version(alt: Tarif, neu: Tarif) -> None:
+    """Refuse bases that cannot be a new version of a tariff."""
+    if neu.art != alt.art:
+        raise PkvError(f"{neu.name} is a {neu.art}, so it is no new version of the {alt.art} {alt.name}")
+    alt.require_same_kind(neu)
 
 
 def _causes(stand: Stand, alt: Tarif, umstellung: Umstellung, neu: Stand) -> dict[str, Betrag]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -74,9 +75,14 @@ def roll_forward(stand: Stand, gutschrift: Ueberzins) -> Konten:
     q = tarif.ausscheideordnung.sterbetafel(np.maximum(stand.alter, tarif.beginnalter))
     growth = (1 + tarif.rechnungszins) / np.where(q < 1, 1 - q, 1)
     paid_in = konten.zuschlagskonto + 12 * gesetzlicher_zuschlag(stand)
+    saved = konten.ueberzinskonto
+    if not stand.phase.versichert and np.any(konten.nachlass):
+        # The rebate rests with the cover, so the year's worth of it goes back into the account.
+        c = partial(tarif.zillmerpraemie, stand.alter)
+        saved = saved + c(stand.tarifbeitrag) - c(stand.tarifbeitrag - konten.nachlass)
     return konten._replace(
         zuschlagskonto=plain(paid_in * growth + gutschrift.zuschlagskonto),
-        ueberzinskonto=plain(konten.ueberzinskonto * growth + gutschrift.ueberzinskonto),
+        ueberzinskonto=plain(saved * growth + gutschrift.ueberzinskonto),
     )
 
 

@@ -68,8 +68,8 @@ class _Notlage(Ruhephase):
     def zuschlagssystem(self, stand: Stand) -> Zuschlagssystem:
         return self.tarif.zuschlagssystem
 
-    def angepasster_tarif(self, stand: Stand, neu: Tarif) -> Tarif:
-        return self.tarif if neu.art == "notlagentarif" else stand.tarif
+    def weitere_tarife(self) -> tuple[Tarif, ...]:
+        return (self.tarif,)
 
     def change(self, stand: Stand, umstellung: Umstellung) -> Stand:
         if umstellung.tarif.art == "notlagentarif":

@@ -65,7 +65,7 @@ class Phase:
         return {}
 
     def angaben(self, stand: Stand) -> Mapping[str, Betrag]:
-        """Return the portfolio columns that a change alters, from which `Variante.attach` restores the phase."""
+        """Return the amounts that a change alters, from which `Variante.attach` restores the phase."""
         return {}
 
     def next_year(self, stand: Stand) -> Stand:
@@ -77,9 +77,9 @@ class Phase:
         stepped = stand.round(stand.tarif.beitrag_ab_grenzalter(stand.tarifbeitrag))
         return older.evolve(tarifbeitrag=plain(np.where(steps, stepped, stand.tarifbeitrag)))
 
-    def angepasster_tarif(self, stand: Stand, neu: Tarif) -> Tarif:
-        """Return the tariff that new bases replace, for phases that involve more than one."""
-        return stand.tarif
+    def weitere_tarife(self) -> tuple[Tarif, ...]:
+        """Return the other tariffs that the phase involves. A Beitragsanpassung finds them by name."""
+        return ()
 
     def change(self, stand: Stand, umstellung: Umstellung) -> Stand:
         """Return the position after a Beitragsanpassung, Tarifwechsel or payment."""
@@ -152,6 +152,12 @@ class Angaben:
             require(~np.isnan(values), "{} is empty{}", name, reason)
             return values
         return plain(np.where(np.isnan(values), default, values))
+
+    def betrag(self, stand: Stand, name: str, default: Betrag | None = None) -> Betrag:
+        """Return a column of euros as an amount of the position, that is per euro of any `tagegeld`."""
+        if stand.tagegeld is None:
+            return self.get(name, default)
+        return self.get(name, None if default is None else default * stand.tagegeld) / stand.tagegeld
 
     def zeitraum(self, stand: Stand) -> tuple[Alter, Alter | None]:
         """Return the ages `zustand_ab` and `zustand_bis` of a running phase; `None` if it has no end."""

@@ -19,7 +19,7 @@ from pkvframe.vertrag.konten import Konten, after_change
 from pkvframe.vertrag.phase import Angaben, Baustein, Phase
 
 if TYPE_CHECKING:
-    from pkvframe.vertrag.ereignis import Ereignis
+    from pkvframe.vertrag.anpassung import Beitragsanpassung
     from pkvframe.vertrag.umstellung import Umstellung
 
 _AKTIV = Phase()
@@ -30,7 +30,8 @@ class Stand:
     """What events, phases and riders work on. Ages and amounts are numbers, or arrays for a portfolio.
 
     `tarifbeitrag` is the premium for ordinary cover, whether paid or dormant. Where there is a
-    `tagegeld`, every amount is per euro of it. `buchungen` holds this year's one-off amounts.
+    `tagegeld`, every amount is per euro of it. `buchungen` holds this year's one-off amounts, and
+    `geplant` the interest steps still to come.
     """
 
     tarif: Tarif
@@ -44,7 +45,7 @@ class Stand:
     bausteine: tuple[Baustein, ...] = ()
     konten: Konten = Konten()
     buchungen: Mapping[str, Betrag] = attrs.field(factory=dict)
-    geplant: tuple[Ereignis, ...] = ()
+    geplant: tuple[Beitragsanpassung, ...] = ()
     beendet: bool = False
 
     def evolve(self, **changes: Any) -> Stand:
@@ -169,6 +170,15 @@ class Stand:
         if ende is not None:
             last = self.tarif.endalter
             require(ende <= last, "{} would end at {}, after the endalter {}", zustand, ende, last)
+
+    def angepasster_tarif(self, neu: Tarif) -> Tarif:
+        """Return the tariff that new bases replace: one of the phase's if they bear its name, else the contract's."""
+        named = [tarif for tarif in self.phase.weitere_tarife() if tarif.name == neu.name]
+        if named and neu.name == self.tarif.name:
+            raise PkvError(
+                f"during {self.phase.zustand} two tariffs are called {neu.name}; it is unclear which is meant"
+            )
+        return named[0] if named else self.tarif
 
     def require_adult(self, what: str) -> None:
         """Refuse something that needs a reserve while the position is in an age group."""

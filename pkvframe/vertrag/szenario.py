@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import attrs
+import numpy as np
 
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
+from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.umstellung import Limitierung
 
 
@@ -29,6 +31,16 @@ def ausloesender_faktor(szenario: Szenario, jahre: int, niveau: float) -> float:
     """
     observed = [(1 + szenario.schadentrend) ** (jahre - back) for back in (4, 3, 2)]
     return extrapolate_grundkopfschaden(observed) / niveau
+
+
+def rise_of_claims(alt: Tarif, neu: Tarif, alter: int) -> float:
+    """Return by what factor new bases raise the claims still to come, however they split G and k."""
+    first = max(alter, alt.beginnalter, neu.beginnalter)
+    ages = np.arange(first, min(alt.endalter, neu.endalter) + 1)
+    before, after = (
+        np.sum(alt.erlebensbarwert(first, ages) * tarif.kopfschaden(ages)) for tarif in (alt, neu)
+    )
+    return float(after / before) if before and after else 1.0
 
 
 def triggers(faktor: float, schwelle: float) -> bool:

@@ -15,7 +15,7 @@ from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.phase import Angaben
 from pkvframe.vertrag.stand import Stand
-from pkvframe.vertrag.szenario import ausloesender_faktor, triggers
+from pkvframe.vertrag.szenario import ausloesender_faktor, rise_of_claims, triggers
 from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ class _Projection:
     def __init__(self, vertrag: Vertrag) -> None:
         self.vertrag = vertrag
         self.pending = list(vertrag.ereignisse)
-        # The Grundkopfschaden of each tariff at the prices of the first year.
-        self.first_claims: dict[str, float] = {}
+        # How far the calculated claims have risen since entry.
+        self.niveau = 1.0
         self.adult = False
         self.happened: list[str] = []
         self.faktor: float | None = None
@@ -92,19 +92,18 @@ class _Projection:
         if stand.phase.ende == stand.alter:
             with located(f"the end of {stand.phase.zustand} at age {stand.alter}"):
                 stand = stand.phase.finish(stand)
-        due = [event for event in stand.geplant if event.alter == stand.alter]
-        later = tuple(event for event in stand.geplant if event.alter > stand.alter)
-        for event in due:
-            stand = self._apply(event, stand).evolve(geplant=later)
-        stand = self._follow_trend(stand)
+        due = [step for step in stand.geplant if step.alter == stand.alter]
+        later = tuple(step for step in stand.geplant if step.alter > stand.alter)
+        for step in due:
+            # An interest step lapses with the tariff that it belongs to.
+            if step.tarif.name in [tarif.name for tarif in (stand.tarif, *stand.phase.weitere_tarife())]:
+                stand = self._apply(step, stand)
+        stand = self._follow_trend(stand.evolve(geplant=later) if due else stand)
         while self.pending and self.pending[0].alter == stand.alter and not stand.beendet:
             event = self.pending.pop(0)
-            niveau = self._niveau(stand)
             if self.vertrag.szenario.schadentrend:
-                event = event.with_trend(niveau)
+                event = event.with_trend(self.niveau)
             stand = self._attach(self._apply(event, stand))
-            if self.vertrag.szenario.schadentrend and not isinstance(event, Beitragsanpassung):
-                self.first_claims.setdefault(stand.tarif.name, stand.tarif.profil.grundkopfschaden / niveau)
         return stand if stand.beendet else konten.lower_premium(stand)
 
     def _attach(self, stand: Stand) -> Stand:
@@ -118,28 +117,26 @@ class _Projection:
         with located(f"{event.art} at age {event.alter}"):
             neu = event.apply(stand)
             _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event
-        if isinstance(event, Beitragsanpassung):
-            self.first_claims[neu.tarif.name] = stand.tarif.profil.grundkopfschaden / self._niveau(stand)
+        if isinstance(event, Beitragsanpassung) and self.vertrag.szenario.schadentrend:
+            self.niveau *= rise_of_claims(stand.tarif, neu.tarif, int(stand.alter))
         return neu
-
-    def _niveau(self, stand: Stand) -> float:
-        claims = stand.tarif.profil.grundkopfschaden
-        return claims / self.first_claims.setdefault(stand.tarif.name, claims)
 
     def _follow_trend(self, stand: Stand) -> Stand:
         szenario, alter = self.vertrag.szenario, int(stand.alter)
         if not szenario.schadentrend:
             return stand
         years = alter - self.vertrag.eintrittsalter
-        self.faktor = ausloesender_faktor(szenario, years, self._niveau(stand)) if years else 1.0
+        self.faktor = ausloesender_faktor(szenario, years, self.niveau) if years else 1.0
         # A stated adjustment, and its interest steps, take the place of a triggered one.
         stated = any(isinstance(event, Beitragsanpassung) and event.alter == alter for event in self.pending)
         if stated or stand.geplant or self.happened or not triggers(self.faktor, stand.tarif.schwellenwert):
             return stand
-        tarif = stand.tarif.with_trend(self.faktor)
-        return self._apply(
-            Beitragsanpassung(alter=alter, tarif=tarif, limitierung=szenario.limitierung), stand
-        )
+        for tarif in (*stand.phase.weitere_tarife(), stand.tarif):
+            event = Beitragsanpassung(
+                alter=alter, tarif=tarif.with_trend(self.faktor), limitierung=szenario.limitierung
+            )
+            stand = self._apply(event, stand)
+        return stand
 
     def _row(
         self, stand: Stand, following: Stand | None, gutschrift: konten.Ueberzins, brought_forward: Betrag
@@ -169,7 +166,7 @@ class _Projection:
             **{name: float(value) + 0.0 for name, value in amounts.items()},
             **({} if self.faktor is None else {"ausloesender_faktor": self.faktor}),
             "tarif": stand.tarif.name,
-            "ereignis": "+".join(self.happened),
+            "ereignis": "+".join(dict.fromkeys(self.happened)),
         }
 
 

@@ -27,7 +27,7 @@ def zahlbeitrag(vertrag: Vertrag, stand: Stand) -> float:
     art = stand.tarif.art
     beitrag = stand.monatsbeitrag - stand.phase.entnahme(stand)
     extras = gesetzlicher_zuschlag(stand) + sum(baustein.zuschlag(stand) for baustein in stand.bausteine)
-    betrag = float((beitrag + extras - stand.konten.nachlass) * stand.menge)
+    betrag = float((beitrag + extras - stand.konten.nachlass * stand.phase.versichert) * stand.menge)
     if stand.phase.versichert:
         # § 203 (1) VVG allows no risk surcharge in the Basistarif.
         betrag += (
@@ -44,12 +44,16 @@ def zahlbeitrag(vertrag: Vertrag, stand: Stand) -> float:
 
 def _cap(vertrag: Vertrag, stand: Stand, betrag: float) -> float:
     """Return the cap of § 152 (3) VAG. A couple in the Standardtarif shares its cap pro rata."""
-    years, trend = int(stand.alter) - vertrag.eintrittsalter, vertrag.szenario.hoechstbeitragstrend
-    on = None if vertrag.beginnjahr is None else date(vertrag.beginnjahr + years * (not trend), 1, 1)
+    stated, years = stand.tarif.hoechstbeitraege, int(stand.alter) - vertrag.eintrittsalter
+    on = None if vertrag.beginnjahr is None else date(vertrag.beginnjahr + years, 1, 1)
     highest = stand.tarif.hoechstbeitrag(on)
     if highest is None:
         return betrag
-    cap = highest * (1 + trend) ** years * (1 - vertrag.beihilfesatz)
+    if on:
+        years = max(
+            0, min(years, on.year - stated[-1].gueltig_ab.year)
+        )  # the trend starts where the figures end
+    cap = highest * (1 + vertrag.szenario.hoechstbeitragstrend) ** years * (1 - vertrag.beihilfesatz)
     if stand.tarif.art == "standardtarif" and vertrag.partnerbeitrag:
         own, partner = min(max(betrag, 0), cap), min(vertrag.partnerbeitrag, cap)
         if own + partner > gesetz.STANDARDTARIF_PAAR.wert * cap:

@@ -35,7 +35,7 @@ class AnspAwVRegeln(Anwartschaftsregeln):
             return stand
         stand = self.begin(stand, *angaben.zeitraum(stand), angaben.methode)
         assert isinstance(stand.phase, Anspruch)
-        saved = angaben.get("ersparter_kopfschaden", stand.phase.ersparter_kopfschaden)
+        saved = angaben.betrag(stand, "ersparter_kopfschaden", stand.phase.ersparter_kopfschaden)
         return stand.evolve(phase=attrs.evolve(stand.phase, ersparter_kopfschaden=saved))
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:

@@ -45,9 +45,9 @@ class RisAwVRegeln(Anwartschaftsregeln):
         methode = self.methode(methode, has_end=ende is not None)
         if rvz is None and ende is not None and (methode == EXAKT or self.risikozuschlag):
             rvz = self.rvz(stand.alter, ende)
-        # Someone who had no cover yet has spent no acquisition costs, and holds only what was paid in.
+        # Someone who had no cover yet has spent no acquisition costs, and holds no reserve.
         neu = np.equal(stand.alter, stand.eintrittsalter) & np.equal(stand.anfangsrueckstellung, 0)
-        held = stand.rueckstellung - neu * stand.as_new_business().rueckstellung
+        held = np.where(neu, 0.0, stand.rueckstellung)
         phase = Risiko(ende=ende, beginn=stand.alter, methode=methode, rvz=rvz, rueckstellung=held, neu=neu)
         stand = stand.evolve(zillmerbetrag=stand.zillmerbetrag * ~neu)
         return stand.start(phase.priced(stand, 0.0))
@@ -55,15 +55,15 @@ class RisAwVRegeln(Anwartschaftsregeln):
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
         if angaben.zustand != self.name:
             return (
-                stand.with_baustein(Gesundheit(rvz=angaben.get("rvz", 0.0)))
+                stand.with_baustein(Gesundheit(rvz=angaben.betrag(stand, "rvz", 0.0)))
                 if "rvz" in angaben.spalten
                 else stand
             )
         beginn, ende = angaben.zeitraum(stand)
         rvz = None
         if "rvz" in angaben.spalten:
-            rvz = angaben.get(
-                "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
+            rvz = angaben.betrag(
+                stand, "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
             )
         then = self.begin(stand.evolve(alter=beginn), ende, angaben.methode, rvz)
         assert isinstance(then.phase, Risiko)
@@ -75,8 +75,8 @@ class RisAwVRegeln(Anwartschaftsregeln):
             )
             then = then.evolve(alter=then.alter + behind, phase=phase)
         held, praemie = (
-            angaben.get("ruhende_rueckstellung", phase.rueckstellung),
-            angaben.get("rvz_praemie", phase.praemie),
+            angaben.betrag(stand, "ruhende_rueckstellung", phase.rueckstellung),
+            angaben.betrag(stand, "rvz_praemie", phase.praemie),
         )
         return then.evolve(phase=attrs.evolve(phase, rueckstellung=held, praemie=praemie))
 
@@ -203,7 +203,7 @@ class RisAwV(pkv.Ereignis):
     """Keep only the state of health for `dauer` years, or for good. At the entry age: no cover before.
 
     `methode` is `exakt` (the default with a `dauer`), `prozentsatz`, `nettosatz` or `festbetrag`.
-    `rvz` replaces the surcharge that follows from the tariff.
+    `rvz`, in euros a month, replaces the surcharge that follows from the tariff.
     """
 
     art: ClassVar[str] = "risawv"
@@ -216,7 +216,11 @@ class RisAwV(pkv.Ereignis):
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         ende = None if self.dauer is None else self.alter + self.dauer
         stand.require_free(self.art, ende)
-        return stand.tarif.variante(RisAwVRegeln).begin(stand, ende, self.methode, self.rvz)
+        at_entry = stand.alter == stand.eintrittsalter and not stand.anfangsrueckstellung
+        if at_entry and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
+            raise pkv.PkvError("at the entry age it must come before any event that changes the premium")
+        rvz = None if self.rvz is None else self.rvz / stand.menge
+        return stand.tarif.variante(RisAwVRegeln).begin(stand, ende, self.methode, rvz)
 
 
 @pkv.hookimpl

@@ -39,7 +39,7 @@ class TeilAwVRegeln(pkv.Variante):
             return stand
         beginn, ende = angaben.zeitraum(stand)
         ziel = _target(stand, self._ziel(), beginn, ende)
-        beitrag = angaben.get("zielbeitrag", ziel.tarifbeitrag)
+        beitrag = angaben.betrag(stand, "zielbeitrag", ziel.tarifbeitrag)
         return stand.start(Teil(ende=ende, ziel=ziel.evolve(tarifbeitrag=beitrag)))
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
@@ -105,30 +105,27 @@ class Teil(pkv.Phase):
             .evolve(phase=attrs.evolve(self, ziel=self.ziel.phase.next_year(self.ziel)))
         )
 
-    def angepasster_tarif(self, stand: pkv.Stand, neu: pkv.Tarif) -> pkv.Tarif:
-        """New bases replace the target tariff if they bear its name, and otherwise the one that covers."""
-        if stand.tarif.name == self.ziel.tarif.name:
-            raise pkv.PkvError(
-                f"during teilawv both tariffs are called {neu.name}, so it is unclear which is adjusted"
-            )
-        return self.ziel.tarif if neu.name == self.ziel.tarif.name else stand.tarif
+    def weitere_tarife(self) -> tuple[pkv.Tarif, ...]:
+        return (self.ziel.tarif,)
 
     def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
         ziel = self.ziel.evolve(tagegeld=stand.tagegeld, konten=stand.konten, buchungen=stand.buchungen)
         if umstellung.art == "tarifwechsel":
             moved = ziel.evolve(bausteine=stand.bausteine, geplant=stand.geplant)
-            return moved if umstellung.tarif is ziel.tarif else umstellung.apply(moved)
+            return moved if umstellung.tarif == ziel.tarif else umstellung.apply(moved)
         if umstellung.art == "einzahlung":
             if umstellung.anteil != 1:
                 raise pkv.PkvError("tagegeldaenderung cannot re-price both tariffs of a running teilawv")
             ziel = attrs.evolve(umstellung, tarif=ziel.tarif).apply(ziel)
-        elif self.angepasster_tarif(stand, umstellung.tarif) is not stand.tarif:
+        elif stand.angepasster_tarif(umstellung.tarif) is not stand.tarif:
             ziel = umstellung.apply(ziel)
         else:
+            # A target that the old version names follows the one that the new version names.
+            neu = _stated_target(umstellung.tarif)
+            if neu and neu.name == ziel.tarif.name and _stated_target(stand.tarif) == ziel.tarif:
+                ziel = attrs.evolve(umstellung, tarif=neu).apply(ziel)
             # The covering tariff holds no reserve here, so nothing could pay for a Limitierung of it.
             stand = attrs.evolve(umstellung, limitierung=None).apply(stand.aktiv)
-            if (neu := _stated_target(stand.tarif)) and neu.name == ziel.tarif.name and neu != ziel.tarif:
-                ziel = attrs.evolve(umstellung, tarif=neu).apply(ziel)
         return stand.evolve(phase=attrs.evolve(self, ziel=ziel), buchungen=ziel.buchungen)
 
     def finish(self, stand: pkv.Stand) -> pkv.Stand:
@@ -160,6 +157,9 @@ class TeilAwV(pkv.Ereignis):
         elif stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
             raise pkv.PkvError("must come before einmalbeitrag or any other event that changes the premium")
         return stand.start(Teil(ende=ende, ziel=ziel))
+
+    def with_trend(self, faktor: float) -> Self:
+        return attrs.evolve(self, zieltarif=self.zieltarif.with_trend(faktor)) if self.zieltarif else self
 
 
 @pkv.hookimpl

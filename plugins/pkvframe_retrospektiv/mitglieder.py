@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -74,28 +73,12 @@ def read_mitglieder(
     columns |= {name: records.numbers(name) for name in _REQUIRED[2:]}
     for name in _OPTIONAL:
         default = alter if name == "biologisches_alter" else np.zeros(len(alter))
-        with pkv.located(datei):
-            heading = _heading(records, name)
-        values = records.numbers(heading, optional=True) if heading else default
+        values = records.numbers(name, optional=True) if records.has(name) else default
         columns[name] = np.where(np.isnan(values), default, values)
 
-    def require(condition: Any, name: str, cause: str) -> None:
-        if not np.all(condition):
-            records.require(condition, _heading(records, name) or name, cause)
-
-    _validate(columns, require)
+    _validate(columns, records.require)
     return as_mitglieder(columns)
 
 
 def _is_sum(name: str) -> bool:
     return name.casefold().split(" ")[0].rstrip(":") in _SUMS
-
-
-def _heading(records: pkv.Records, name: str) -> str | None:
-    """Find an optional column. Others are welcome, but a misspelt one would leave the default in force."""
-    if records.has(name):
-        return name
-    headings = {text.casefold().replace(" ", "_").replace("ö", "oe"): text for text in records.headings()}
-    if name not in headings and (close := get_close_matches(name, headings, cutoff=0.8)):
-        raise pkv.PkvError(f"unknown column '{headings[close[0]]}'; did you mean '{name}'?")
-    return headings.get(name)

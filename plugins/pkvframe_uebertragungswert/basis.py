@@ -16,7 +16,7 @@ def basis_reserves(basis: pkv.Tarif, eintrittsalter: pkv.Ints, monatsbeitrag: pk
     x, grenze = np.maximum(eintrittsalter[entrant], basis.beginnalter), basis.zuschlagssystem.grenzalter
     first, stepped = (
         np.asarray(monatsbeitrag)[entrant],
-        np.asarray(basis.beitrag_ab_grenzalter(monatsbeitrag))[entrant],
+        np.asarray(basis.round_beitrag(basis.beitrag_ab_grenzalter(monatsbeitrag)))[entrant],
     )
     result[t, entrant] = basis.alterungsrueckstellung(
         x, t, np.where((x < grenze) & (t >= grenze), stepped, first)

@@ -19,6 +19,12 @@ def befunde(tarif: pkv.Tarif) -> Iterator[pkv.Befund]:
     duty = pkv.gesetz.MITGABE_AB
     if tarif.offers(Uebertragungswert):
         yield pkv.Befund(norm=duty.fundstelle, status="ok", text=_TEXT, deutsch=_DEUTSCH)
+        if (basis := tarif.variante(Uebertragungswert).basistarif) and basis.art != "basistarif":
+            text, deutsch = (
+                "The cap comes from a tariff that is no Basistarif",
+                "Obergrenze stammt nicht aus einem Basistarif",
+            )
+            yield pkv.Befund(norm="§ 14 (1) KVAV", status="hinweis", text=text, deutsch=deutsch)
         return
     found: tuple[Literal["verletzt", "hinweis", "ungeprueft"], str, str]
     if tarif.art == "basistarif":

@@ -118,6 +118,7 @@ def test_bad_rows_fail_the_run_or_are_set_aside(cli, write, tmp_path, batch):
         (CLEAN.replace(",alter,", ",geburtsdatum,"), "need a stichtag"),
         (CLEAN.replace("Müller", '"Müller'), "quotation mark left open"),
         ("tarif;eintrittsalter;alter;monatsbeitrag\nKomfort;30;50;1.234", "set dezimal"),
+        (CLEAN[:-6], "line 3, vertrag 008: has too few cells and no line break"),
         ("", "no column 'tarif'"),
     ],
 )
@@ -161,6 +162,7 @@ def test_adjust_reports_cost_and_distribution(cli, tmp_path, write):
     cli("generate", "--tarife", TARIFFS, "--anzahl", 400, "--output", source)
     arguments = "adjust", source, "--tarife", TARIFFS, "--neue-tarife", TARIFFS / "2027", "--output", output
     assert "--keep-unadjusted" in cli(*arguments).err
+    assert "not a clear amount" in cli(*arguments, "--budget", "500.000").err
     rules = write("l.toml", 'format = 1\nprozent = { stufen = { 0 = "18 %", 65 = "9 %" } }')
     run = cli(
         *arguments,

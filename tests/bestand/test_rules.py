@@ -199,3 +199,49 @@ def test_parquet_partitions_on_a_dask_cluster_with_plugins(tmp_path):
     event = musterkranken.Beitragsentlastung(alter=row["eintrittsalter"], betrag=50.0)
     expected = pkv.Vertrag(muster, row["eintrittsalter"], [event]).verlauf().at(alter=row["alter"])
     assert row["entlastungsrueckstellung"] == pytest.approx(expected["entlastungsrueckstellung"], abs=0.005)
+
+
+def test_a_year_end_export_is_aged_before_it_is_adjusted():
+    komfort, neu = WERK.find("Komfort"), NEU.find("Komfort")
+    premiums = [komfort.monatsbeitrag(20), komfort.monatsbeitrag(35)]
+    rows = {
+        "tarif": ["Komfort"] * 2,
+        "geburtsdatum": ["01.03.2006", "01.03.1962"],
+        "beginn": ["01.03.2006", "01.01.1997"],
+        "monatsbeitrag": premiums,
+    }
+    expected = [
+        pkv.Vertrag(komfort, x, [pkv.Beitragsanpassung(alter=u, tarif=neu)])
+        .verlauf()
+        .at(alter=u)["monatsbeitrag"]
+        for x, u in ((0, 21), (35, 65))
+    ]
+    assert (
+        bestand.adjust(rows, WERK, NEU, stichtag=pd.Timestamp("2027-01-01"))["monatsbeitrag_neu"].tolist()
+        == expected
+    )
+    with pytest.raises(pkv.PkvError, match="row 0: at 21 the adult premium is due"):
+        bestand.value(rows, WERK, stichtag="2027-01-01")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"zustand_ab": [48]}, "a phase is running, but zustand names none"),
+        ({"zustand": ["option"]}, "neither aktiv nor a phase"),
+        ({"Überzins-Konto": [1.0]}, "no column 'ueberzinskonto', but one called 'Überzins-Konto'"),
+        ({"geburtsdatum": ["1971-01-01"]}, "alter 50 does not fit"),
+    ],
+)
+def test_columns_that_contradict_each_other_are_not_ignored(more, message):
+    with pytest.raises(pkv.PkvError, match=message):
+        bestand.value(
+            {"tarif": ["Spar"], "eintrittsalter": [30], "alter": [50], **more},
+            WERK,
+            stichtag=date(2026, 12, 31),
+        )
+
+
+def test_swapped_folders_are_noticed():
+    with pytest.raises(pkv.PkvError, match="are the folders swapped"):
+        bestand.adjust({"tarif": ["Spar"], "eintrittsalter": [30], "alter": [50]}, NEU, WERK)

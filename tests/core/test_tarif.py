@@ -1,4 +1,5 @@
 import pickle
+from decimal import ROUND_HALF_UP, Decimal
 
 import attrs
 import numpy as np
@@ -173,3 +174,27 @@ def test_an_impossible_tariff_is_refused_with_ages_and_cause(changes, message):
 def test_a_reserve_outside_the_tariff_is_an_error(arguments):
     with pytest.raises(pkv.PkvError):
         random_tarif(0, rundung=EXACT).alterungsrueckstellung(*arguments)
+
+
+def test_every_rounding_step_against_decimal_arithmetic():
+    def rounded(value, places):
+        return Decimal(value).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+
+    kosten = pkv.Kosten(
+        system="dynamisch", repraesentatives_alter=40, abschluss_unmittelbar=0.03, verwaltung=0.11
+    )
+    for seed in range(12):
+        tarif = with_loadings(
+            random_tarif(seed, rundung=pkv.Rundung(ueberlebensfaktor=4, barwerte=2, stueckkosten=0)),
+            kosten=kosten,
+        )
+        a = value = Decimal(0)
+        for age in range(tarif.endalter, 20, -1):
+            factor = rounded(stay(tarif, age) / (1 + tarif.rechnungszins), 4)
+            a, value = (
+                rounded(1 + factor * a, 2),
+                rounded(Decimal(tarif.profil.werte(age)) + factor * value, 2),
+            )
+            assert tarif.rentenbarwert(age) == float(a)
+            assert tarif.leistungsbarwert(age) == pytest.approx(float(value) * tarif.profil.grundkopfschaden)
+        assert tarif.dynamische_kosten(65) == rounded(Decimal(tarif.dynamische_kosten(64)) * 11 / 14, 0)

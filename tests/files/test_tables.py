@@ -104,6 +104,7 @@ def test_long_form_like_the_kopfschaden_file(write, cli):
             6,
         ),
         ("alter;k in ‰\n1;0,5", "set faktor to 0.001", {"faktor": 0.001}, 0.0005),
+        ("alter;k (Promille)\n1;0,5", "set faktor to 0.001", {"faktor": 0.001}, 0.0005),
         (",alter,k\n0,1,5", "altersspalte", {"altersspalte": "alter"}, 5),
         ("tarif,x,k\nA,1,5", "altersspalte", {"altersspalte": 2}, 5),
     ],

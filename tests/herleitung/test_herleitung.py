@@ -217,6 +217,21 @@ def test_the_other_derivations_from_files(cli, write):
 
     unisex = write("u.csv", "alter,maenner,frauen,frauenanteil,schwangerschaft\n30,100,200,0.4,50")
     assert rows("unisex", unisex) == [{"alter": "30", "unisex": "160.00"}]
+    bafin = write("b.csv", "Tafel,,\nAlter,qx,qy\n30,0.002,0.001")
+    assert (
+        rows("unisex", bafin, "--maenner", "qx", "--frauen", "qy", "--frauenanteil", "40%")[0]["unisex"]
+        == "0.0016"
+    )
+    for heading, message in [
+        ("schaden,Risikozuschläge", "one called 'Risikozuschläge'"),
+        ("Schaden (Tsd. €),x", "no column 'schaden'"),
+    ]:
+        assert (
+            message
+            in cli(
+                "derive", "kopfschaeden", write("s.csv", f"jahr,alter,bestand,{heading}\n2024,30,1,2,1")
+            ).err
+        )
     costs = write(
         "k.csv",
         "jahr,art,aufwand,bezug\n2022,verwaltung,1000,10\n2023,verwaltung,1100,10\n2024,verwaltung,1200,10",

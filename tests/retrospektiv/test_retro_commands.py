@@ -126,7 +126,7 @@ def test_a_german_list_with_empty_optional_cells(write):
         (f"{HEAD}\nA,40,1,1,1\nB,,1,1,1\n", "line 3, column alter"),
         (f"{HEAD}\nB,,1,1,1\nA,40,1,1,1\n", "line 2, column alter"),
         (f"{HEAD}\nA,40,1,1,1\nB,,1,1,1\nC,40,1,1,1\n", "line 3, column alter"),
-        (f"{HEAD},biologische_alter\nA,40,1,1,1,50\n", "did you mean 'biologisches_alter'"),
+        (f"{HEAD},biologische_alter\nA,40,1,1,1,50\n", "no column 'biologisches_alter', but one called"),
         (f"{HEAD}\nA,40,1,1,1\nTotal,40,1,1,1\n", "'Total' is a sum"),
         ("mitglied,alter\nA,40\n", "no column 'sparsumme'"),
     ],

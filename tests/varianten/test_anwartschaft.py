@@ -219,3 +219,22 @@ def test_during_a_teilawv_new_bases_go_to_the_tariff_of_their_name():
 def test_what_cannot_be_combined_is_refused_by_name(events, message):
     with pytest.raises(pkv.PkvError, match=message):
         pkv.Vertrag(plain(0), 30, events).verlauf()
+
+
+def test_a_surcharge_that_falls_with_age_gives_no_negative_rvz():
+    tarif = random_tarif(0, varianten=[RisAwVRegeln(zuschlagssystem=LEAN, risikozuschlag={21: 9, 40: 2})])
+    assert not pkv.Vertrag(tarif, 30, [RisAwV(alter=38, dauer=4)]).verlauf()["rvz_rueckstellung"].any()
+
+
+def test_interest_steps_stay_with_their_own_tariff(pkv_tarif):
+    spar, komfort = pkv_tarif("Spar"), pkv_tarif("Komfort")
+    own, target = (
+        pkv.Beitragsanpassung(alter=39, tarif=attrs.evolve(t, rechnungszins=0.016), zinsstufen=3)
+        for t in (spar, komfort)
+    )
+    for changes, alone in [([own], []), ([target, own], [target])]:
+        found = pkv.Vertrag(spar, 30, [TeilAwV(alter=30, dauer=10), *changes]).verlauf().at(alter=50)
+        assert (found["tarif"], found["monatsbeitrag"]) == (
+            "Komfort",
+            pkv.Vertrag(komfort, 30, alone).verlauf().at(alter=50)["monatsbeitrag"],
+        )

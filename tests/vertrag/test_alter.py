@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import pkvframe as pkv
-from support import by_age, net_of, present_value, random_tarif, stay, with_claims
+from pkvframe_anwartschaft import RisAwV, TeilAwV
+from support import by_age, net_of, present_value, random_tarif, stay, with_claims, with_variants
 
 ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
 
@@ -133,6 +134,7 @@ def test_the_caps_of_basistarif_and_standardtarif():
     assert capped("basistarif", beihilfesatz=0.7)[50] == 90
     assert [capped("basistarif", hilfebeduerftig={0: 0, 55: 1})[age] for age in (54, 55)] == [300, 150]
     assert capped("basistarif", szenario=pkv.Szenario(hoechstbeitragstrend=0.1))[52] == 363
+    assert capped("basistarif", beginnjahr=2021, szenario=pkv.Szenario(hoechstbeitragstrend=0.1))[52] == 330
     assert [capped("standardtarif", partnerbeitrag=b)[50] for b in (900.0, 200.0, 100.0)] == [225, 270, 300]
     with pytest.raises(pkv.PkvError, match="no hoechstbeitrag for 2019"):
         capped("basistarif", beginnjahr=2019)
@@ -151,3 +153,61 @@ def test_the_notlagentarif_draws_on_a_positive_reserve(pkv_tarif, alter, share):
         reserve = (reserve - 12 * share * b) * (1 + tarif.rechnungszins) / stay(tarif, t)
     assert verlauf.at(alter=alter + 2)["alterungsrueckstellung"] == pytest.approx(reserve)
     assert len(set(notlage.beitragstabelle()["monatsbeitrag"])) == 1
+
+
+def test_the_rebates_reserve_earns_ueberzins():
+    row = (
+        pkv.Vertrag(random_tarif(0, rechnungszins=0.02), 40, szenario=pkv.Szenario(kapitalrendite=0.03))
+        .verlauf()
+        .at(alter=82)
+    )
+    assert row["ueberzins"] == pytest.approx(
+        0.009 * (row["alterungsrueckstellung"] + row["nachlassrueckstellung"])
+    )
+
+
+def test_a_rebate_rests_with_the_cover_and_is_not_lost():
+    tarif = with_variants(random_tarif(1), transfer=False)
+    verlauf = pkv.Vertrag(tarif, 40, [RisAwV(alter=82, dauer=1)]).verlauf()
+    resting, resumed = verlauf.at(alter=82), verlauf.at(alter=83)
+    assert resting["zahlbeitrag"] == resting["monatsbeitrag"]
+    carried = resting["nachlassrueckstellung"] * (1 + tarif.rechnungszins) / stay(tarif, 82)
+    assert resumed["nachlassrueckstellung"] == pytest.approx(
+        carried, rel=0.002
+    )  # the account inherits from deaths only
+
+
+def test_the_basistarif_charges_no_risk_surcharge():
+    tarif = random_tarif(2, art="basistarif")
+    assert pkv.Vertrag(tarif, 40, risikozuschlag=50).verlauf() == pkv.Vertrag(tarif, 40).verlauf()
+
+
+def test_a_scenario_does_not_depend_on_names_or_on_the_normalisation():
+    tarif, szenario = random_tarif(5), pkv.Szenario(schadentrend=0.03)
+
+    def premiums(*events):
+        return pkv.Vertrag(tarif, 30, events, szenario=szenario).verlauf()["monatsbeitrag"]
+
+    halved = attrs.evolve(
+        tarif,
+        profil=pkv.Profil(
+            grundkopfschaden=2 * tarif.profil.grundkopfschaden, werte=tarif.profil.werte.scaled(0.5)
+        ),
+    )
+    assert premiums(pkv.Beitragsanpassung(alter=31, tarif=halved)) == pytest.approx(premiums())
+    same_name, other_name = (
+        premiums(pkv.Tarifwechsel(alter=40, tarif=with_claims(tarif, 1.4, name=name)))
+        for name in (tarif.name, "B")
+    )
+    assert same_name == pytest.approx(other_name)
+
+
+@pytest.mark.parametrize("ziel", ["Komfort", "Premium"])
+def test_a_scenario_raises_the_other_tariff_of_a_phase_once(pkv_tarif, ziel):
+    def verlauf(name, *events):
+        return pkv.Vertrag(pkv_tarif(name), 30, events, szenario=pkv.Szenario(schadentrend=0.02)).verlauf()
+
+    blended = verlauf("Spar", TeilAwV(alter=30, dauer=15, zieltarif=pkv_tarif(ziel)))
+    assert blended["monatsbeitrag"][15:].tolist() == verlauf(ziel)["monatsbeitrag"][15:].tolist()
+    resting = verlauf("Komfort", pkv.Notlage(alter=40, tarif=pkv_tarif("Notlage")))
+    assert resting.at(alter=70)["monatsbeitrag"] > 1.5 * resting.at(alter=40)["monatsbeitrag"]

@@ -172,6 +172,7 @@ def test_a_tagegeld_tariff_has_no_floor():
         ({}, {"geschlecht": "m"}, "§ 204 VVG"),
         ({"geschlecht": "w"}, {"geschlecht": "m"}, "geschlecht w"),
         ({}, {"art": "tagegeld"}, "same kind"),
+        ({"art": "pflege"}, {"art": "zusatz"}, "same kind"),
     ],
 )
 def test_forbidden_moves(own, target, message):
@@ -262,3 +263,15 @@ def test_the_split_of_a_year_from_the_raw_bases():
 def test_an_impossible_contract(pkv_tarif, arguments, message):
     with pytest.raises(pkv.PkvError, match=message):
         pkv.Vertrag(pkv_tarif("Komfort"), *arguments)
+
+
+def test_without_a_loading_that_ends_a_tagegeld_premium_stays_at_65(pkv_tarif):
+    verlauf = pkv.Vertrag(
+        pkv_tarif("Krankentagegeld"), 30, [pkv.Tagegeldaenderung(alter=45, tagegeld=350.0)], tagegeld=150.0
+    ).verlauf()
+    assert verlauf.at(alter=64)["monatsbeitrag"] == verlauf.at(alter=65)["monatsbeitrag"]
+
+
+def test_new_bases_must_be_of_the_same_art(pkv_tarif):
+    with pytest.raises(pkv.PkvError, match="no new version of the vollversicherung Komfort"):
+        row(pkv_tarif("Komfort"), 30, pkv.Beitragsanpassung(alter=50, tarif=pkv_tarif("Zahn")))

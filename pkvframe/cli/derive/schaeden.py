@@ -10,7 +10,7 @@ from pkvframe.cli.derive import common
 from pkvframe.cli.derive.common import Derivation, non_negative
 from pkvframe.files.age_tables import table_of
 from pkvframe.files.records import Records
-from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
 
 
@@ -69,10 +69,18 @@ def _kopfschaeden(records: Records, args: argparse.Namespace, _: list[Quelle]) -
     )
 
 
-def _unisex(records: Records, _: argparse.Namespace, __: list[Quelle]) -> Tabelle:
-    men, women, share = (
-        table_of(records, name, None, None) for name in ("maenner", "frauen", "frauenanteil")
+def _configure_unisex(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--maenner", default="maenner", metavar="C", help="their column, such as qx")
+    parser.add_argument("--frauen", default="frauen", metavar="C", help="their column, such as qy")
+    parser.add_argument(
+        "--frauenanteil", type=number_argument, metavar="RATE", help="for all ages, instead of the column"
     )
+
+
+def _unisex(records: Records, args: argparse.Namespace, _: list[Quelle]) -> Tabelle:
+    men, women = (table_of(records, name, None, None) for name in (args.maenner, args.frauen))
+    stated = args.frauenanteil
+    share = table_of(records, "frauenanteil", None, None) if stated is None else as_alterstafel(stated)
     mixed = herleitung.unisex(men, women, share)
     werte = mixed.werte
     if records.has("schwangerschaft"):
@@ -112,9 +120,9 @@ DERIVATIONS = (
     Derivation(
         "unisex",
         "the mix of men's and women's values",
-        ("alter", "maenner", "frauen", "frauenanteil"),
-        "; optionally schwangerschaft, the costs per woman that frauen leaves out",
-        lambda _: None,
+        ("alter",),
+        ", maenner, frauen, frauenanteil; optionally schwangerschaft, the costs per woman that frauen leaves out",
+        _configure_unisex,
         _unisex,
     ),
     Derivation(

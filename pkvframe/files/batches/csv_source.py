@@ -102,6 +102,11 @@ class Csv(Source):
         """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
         block = self._utf8(block)
         count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
+        if (
+            not block.endswith(b"\n")
+            and 0 < block.count(self.delimiter.encode(), block.rfind(b"\n") + 1) < len(self._names) - 1
+        ):
+            return self._parse_slowly(block, line, share)
         spare = [f"\0{number}" for number in range(self._width - len(self._names))]
         schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
         for types in [self.expected, {}] if self.expected else [{}]:
@@ -130,7 +135,7 @@ class Csv(Source):
             skipinitialspace=True,
             strict=True,
         )
-        width, start = len(self._names), line
+        width, start, breaks = len(self._names), line, block.count(b"\n")
         rows: list[list[str | None]] = []
         lines, broken = [], {}
         try:
@@ -139,6 +144,10 @@ class Csv(Source):
                     if any(map(str.strip, row[width:])):
                         broken[len(rows)] = f"has {len(row)} cells for {width} headings"
                         row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
+                    if len(row) < width and reader.line_num > breaks:
+                        broken[len(rows)] = (
+                            "has too few cells and no line break, so the file seems to be cut off"
+                        )
                     rows.append(
                         [cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row))
                     )
