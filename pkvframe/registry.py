@@ -5,15 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pluggy
 
 from pkvframe import hookspecs
+from pkvframe.entry_points import EntryPoint, entry_points
 from pkvframe.errors import PkvError, suggestion
-
-if TYPE_CHECKING:
-    from importlib import metadata
 
 BLOCK_VARIABLE = "PKVFRAME_BLOCK"
 CORE = "pkvframe"
@@ -32,7 +30,7 @@ _HOOKS = [name for name in vars(hookspecs) if name.startswith("pkvframe_")]
 class Registry:
     """A fixed set of plugins by name, with the entry points of those that are installed."""
 
-    def __init__(self, plugins: Mapping[str, object], entries: Mapping[str, metadata.EntryPoint]) -> None:
+    def __init__(self, plugins: Mapping[str, object], entries: Mapping[str, EntryPoint]) -> None:
         self.plugins = dict(sorted(plugins.items()))
         self.entries = entries
         self._manager = pluggy.PluginManager(CORE)
@@ -69,8 +67,7 @@ class Registry:
 
     def package_of(self, name: str) -> str:
         """Return the name and version of the package that installed a plugin."""
-        package = self.entries[name].dist if name in self.entries else None
-        return f"{package.name} {package.version}" if package else "not installed"
+        return self.entries[name].package if name in self.entries else "not installed"
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""
@@ -101,12 +98,10 @@ def registry() -> Registry:
 
 
 def _installed() -> Registry:
-    from importlib import metadata  # slow to import, and a plain tariff needs no plugin
-
     blocked = os.environ.get(BLOCK_VARIABLE, "").replace(",", " ").split()
     plugins: dict[str, object] = {}
-    entries: dict[str, metadata.EntryPoint] = {}
-    for entry in metadata.entry_points(group=CORE):
+    entries: dict[str, EntryPoint] = {}
+    for entry in entry_points(CORE):
         if entry.name in blocked:
             continue
         if entry.name in plugins:

@@ -118,7 +118,7 @@ def _read(path: Path, actual: Tabelle, key: str) -> Tabelle:
     columns: dict[str, Any] = {}
     for name in records.headings():
         column = name.lower() if name not in actual else name
-        if column in actual and actual[column].dtype.kind not in "iuf":
+        if column in actual and any(isinstance(cell, str | bool) for cell in actual[column].tolist()):
             columns[column] = records.texts(name)
         else:
             numbers = records.numbers(name, optional=True).tolist()

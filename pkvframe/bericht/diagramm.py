@@ -118,7 +118,7 @@ def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
     axes.set(xlabel=diagramm.x_titel, ylabel=diagramm.y_titel, xmargin=0.01)
     if any(diagramm.marken.values()):
         low, high = axes.get_ylim()
-        axes.set_ylim(low, high + 0.5 * (high - low))  # room for the labels
+        axes.set_ylim(low, high + 0.7 * (high - low))  # room for the labels
     axes.grid(axis="y", color="#e4e4e4")
     labels = [*diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
     if len(labels) > 1:

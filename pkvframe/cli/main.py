@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import pkvframe
 from pkvframe.cli.command import Command
@@ -71,7 +72,8 @@ def parser_of(command: Command) -> argparse.ArgumentParser:
         prog=f"pkvframe {command.name}",
         description=command.summary,
         epilog="example:\n" + "\n".join(f"  {line}" for line in command.example.splitlines()),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # With a width, argparse does not import the modules that measure the terminal.
+        formatter_class=partial(argparse.RawDescriptionHelpFormatter, width=100),
         allow_abbrev=False,
     )
     command.configure(parser)

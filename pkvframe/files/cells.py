@@ -36,6 +36,8 @@ _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?:€|eur)? ?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
     r"(?:e(?P<exponent>[-+]?[0-9]{1,3}))? ?(?P<unit>%|‰|€|euro?)?"
 )
+# Most cells are like these: a decimal point that cannot be a thousands separator.
+_PLAIN = re.compile(r"0\.[0-9]{1,20}|[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")
 _DIGITS = {
     mark: re.compile(rf"(?:[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
@@ -71,6 +73,7 @@ def folded(cell: Cell) -> str:
     return tidied(cell).lower()
 
 
+@lru_cache(maxsize=4096)
 def is_missing(cell: Cell) -> bool:
     """Say whether a cell is empty or marked as having no value."""
     return isinstance(cell, str) and folded(cell) in MISSING
@@ -85,6 +88,8 @@ def readings(cell: Cell) -> dict[str, float]:
     """
     if isinstance(cell, float):
         return dict.fromkeys(".,", cell) if math.isfinite(cell) else {}
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return {".": float(cell)}
     match = isinstance(cell, str) and len(cell) < 100 and _NUMBER.fullmatch(folded(cell))
     if not match or not re.search("[0-9]", match["digits"]) or (match["sign"] and match["late_sign"]):
         return {}

@@ -60,6 +60,9 @@ def credit(
         tarif.leistungsbarwert(u) + tarif.stueckkosten(u) * a - rueckstellung - einmalkosten * bisher
     ) / slope
 
+    if tarif.zusatzleistung is None and has_standard_loadings(tarif):
+        return b
+
     def excess(trial: Betrag) -> Any:
         held = reserve(tarif, position_at(trial))
         if tarif.altersgruppen:
@@ -69,6 +72,11 @@ def credit(
         return held + einmalkosten * (trial - bisher) - rueckstellung
 
     return find_root(excess, b, -slope)
+
+
+def has_standard_loadings(tarif: Tarif) -> bool:
+    """Say whether c is 12·(1 − Δ)·b − Γ, so that formulas which solve for b hold without a search."""
+    return sum("zillmerpraemie" in vars(cls) for cls in type(tarif).__mro__) == 1
 
 
 def carry(tarif: Tarif, position: Position, betrag: Betrag) -> Betrag:

@@ -16,7 +16,7 @@ from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, amounts, fi
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.grundwerte import Grundwerte
-from pkvframe.tarif.rueckstellung import credit, reserve, reserve_pair
+from pkvframe.tarif.rueckstellung import credit, has_standard_loadings, reserve, reserve_pair
 from pkvframe.tarif.variante import Position, Variante, Zusatzleistung
 
 T = TypeVar("T")
@@ -88,6 +88,8 @@ class Tarif(Grundwerte):
         c = self.zillmerpraemie(grenze - 1, monatsbeitrag)
         slope = 12 * (1 - self.proportionalzuschlag(grenze))
         b = (c + self.stueckkosten(grenze)) / slope
+        if has_standard_loadings(self):
+            return b
         return find_root(lambda b: c - self.zillmerpraemie(grenze, b), b, -slope)
 
     @final

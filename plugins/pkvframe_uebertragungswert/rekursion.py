@@ -11,7 +11,7 @@ import pkvframe as pkv
 JAHRE = pkv.gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
 # Rows, and rows times ages, that are few enough to stay in the processor's cache.
 BLOCK = 16_000
-_CELLS = 64_000
+_CELLS = 100_000
 
 
 class Tafeln(NamedTuple):
@@ -48,14 +48,20 @@ def run_back(tafeln: Tafeln, pfade: Pfade, von: int, bis: int, start: pkv.Betrag
     # The parts of v·w^PKV·Ü that do not depend on T, for all these ages at once.
     reserve = -leave * tafeln.rentenbarwert[following, None] * c
     reserve += leave * tafeln.leistungsbarwert[following, None]
-    young = np.flatnonzero(x > von + 1 - JAHRE)
-    reserve[:, young] += (leave * tafeln.spreizung[following]).take(x[young], axis=1) * zillmerbetrag[young]
+    early = x > von + 1 - JAHRE
+    young = slice(None) if early.all() else np.flatnonzero(early)
+    spread = tafeln.spreizung[following].take(x[young], axis=1)
+    spread *= leave
+    spread *= zillmerbetrag[young]
+    reserve[:, young] += spread
     caps = (leave * tafeln.obergrenze[following]).take(spalte, axis=1, mode="clip")
     barwert = np.empty((bis - von + 1, len(x)))
     later, value, zero = barwert[-1], np.empty(len(x)), np.zeros(len(x))
     later[:] = start
     stay = tafeln.ueberlebensfaktor[von:bis]
-    steps = (barwert[-2::-1], reserve[::-1], caps[::-1], leave[::-1, 0].tolist(), stay[::-1].tolist())
+    # numpy multiplies by an array without dimensions faster than by a number.
+    factors = (np.nditer(values[::-1].copy(), ["zerosize_ok"]) for values in (leave[:, 0], stay))
+    steps = (barwert[-2::-1], reserve[::-1], caps[::-1], *factors)
     for now, rest, cap, vw, vp in zip(*steps, strict=True):
         # `uebertragungswert`, in place for speed.
         np.multiply(later, vw, value)

@@ -71,7 +71,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
             raise pkv.PkvError(
                 f"w^PKV must lie between 0 and the lapse rate w, and does not at ages {pkv.describe_ages(x[bad])}"
             )
-        annuity = early_annuities(tarif)[0]
+        annuity = tarif.derived(early_annuities)[0]
         bad = np.greater_equal(tarif.proportionalzuschlag(x), 1 - tarif.zillmersatz(x) / (12 * annuity))
         if bad.any():
             raise pkv.PkvError(
@@ -208,8 +208,9 @@ class Uebertragungswert(pkv.Zusatzleistung):
 def _rows(tarif: pkv.Tarif, position: pkv.Position) -> tuple[tuple[int, ...], list[Any]]:
     """Return a position's shape and its fields as flat arrays. A younger entrant counts from `beginnalter`."""
     entry = np.maximum(position.eintrittsalter, tarif.beginnalter)
-    arrays = np.broadcast_arrays(entry, *position[1:])
-    return arrays[0].shape, [array.reshape(-1) for array in arrays]
+    fields = (entry, *position[1:])
+    shape = np.broadcast(*fields).shape
+    return shape, [np.ravel(field if np.shape(field) == shape else np.full(shape, field)) for field in fields]
 
 
 def tafeln(tarif: pkv.Tarif) -> Tafeln:
@@ -220,7 +221,7 @@ def tafeln(tarif: pkv.Tarif) -> Tafeln:
         return np.concatenate([np.zeros(tarif.beginnalter), values + np.zeros(len(x))])
 
     spreizung = np.zeros((tarif.endalter + 1, tarif.endalter + 1))
-    annuities = early_annuities(tarif)
+    annuities = tarif.derived(early_annuities)
     spreizung[np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter), x] = annuities / annuities[0]
     obergrenze = np.zeros_like(spreizung)
     obergrenze[:, tarif.beginnalter :] = np.maximum(regeln.fiktive_rueckstellung(tarif, x), 0)

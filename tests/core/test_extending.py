@@ -1,7 +1,10 @@
 """Subclasses, plugins and the pytest plugin."""
 
+import os
+import shutil
 import subprocess
 import sys
+from importlib import metadata
 from types import SimpleNamespace
 
 import attrs
@@ -9,6 +12,7 @@ import numpy as np
 import pytest
 
 import pkvframe as pkv
+from pkvframe.entry_points import entry_points
 from pkvframe.registry import registry
 from pkvframe.testing import assert_matches
 from support import SMALL_TOML, TARIFFS, random_tarif, with_variants
@@ -113,6 +117,22 @@ def test_with_every_plugin_blocked_a_plain_tariff_is_priced(cli):
             in cli("premiums", TARIFFS / "komfort.toml").err
         )
     assert "variant anspawv" in cli("plugins").out
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_entry_points_are_those_that_importlib_finds(write, monkeypatch, tmp_path, zipped):
+    write("site/firma-2.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: firma\nVersion: 2.0\n")
+    write(
+        "site/firma-2.0.dist-info/entry_points.txt",
+        "[pkvframe]\n# x = y\nfirma = os:path.join [all]\n\n[other]\na = b\n",
+    )
+    site = tmp_path / "site"
+    monkeypatch.syspath_prepend(shutil.make_archive(site, "zip", site) if zipped else site)
+    found = {entry.name: entry for entry in entry_points("pkvframe")}
+    assert {name: entry.value for name, entry in found.items()} == {
+        e.name: e.value for e in metadata.entry_points(group="pkvframe")
+    }
+    assert (found["firma"].load(), found["firma"].package) == (os.path.join, "firma 2.0")
 
 
 def test_the_fixture_loads_by_name_and_the_assertion_names_ages(pytester):

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 import pkvframe as pkv
+from pkvframe.registry import registry
 from pkvframe.testing import assert_matches
-from pkvframe_retrospektiv import Periode, Police
+from pkvframe_retrospektiv import Police
 
 FOLDER = Path(__file__).with_name("format1")
 
@@ -30,4 +31,8 @@ def test_a_saved_file_equals_the_files_it_was_saved_from():
     assert pkv.load_vertrag(FOLDER / "vertrag-gespeichert.toml") == pkv.load_vertrag(
         FOLDER / "vertrag-seltenes.toml"
     )
-    assert pkv.load_file(FOLDER / "retrospektiv-periode.toml", Periode).zinsertrag > 0
+
+
+def test_a_frozen_period_opens():
+    kind = registry().named("pkvframe_file_types")["retrospective period"]
+    assert pkv.load_file(FOLDER / "retrospektiv-periode.toml", kind.cls).zinsertrag > 0
