@@ -1,6 +1,6 @@
 """Plants one mistake at a time in a copy of the source, and fails if the tests do not notice.
 
-    python tests/release/mutants.py [WORD]
+    python tests/release/mutants.py [WORD ...]
 
 The copy has no reference folder beside it, and the frozen results are left out: a mistake must be found
 by an independent test.
@@ -65,7 +65,7 @@ def main():
 
         assert run_tests() == 0, "the tests must pass before a mistake is planted"
         for mistake, (file, right, wrong) in MISTAKES.items():
-            if not all(word in mistake for word in sys.argv[1:]):
+            if sys.argv[1:] and not any(word in mistake for word in sys.argv[1:]):
                 continue
             source = (copy / file).read_text(encoding="utf-8")
             assert right in source, f"{file} no longer holds {right}"
