@@ -74,7 +74,9 @@ class Ausgleich:
             require(exposure.any(), "the observations hold no bestand")
             return Kurve(np.zeros(len(ages)), 0.0)
         basis, penalty, free = self._design(len(ages))
-        observed = _require_enough(exposure, free)
+        if (observed := int(np.count_nonzero(seen := exposure > 0))) <= free:
+            # So few ages leave nothing to smooth.
+            return Kurve(np.interp(ages, ages[seen], events[seen] / exposure[seen]), 0.0)
         lam = self.glaettung if self.methode != "regression" else 0.0
         if lam is None:
             lam = _best_lambda(
@@ -114,7 +116,8 @@ def whittaker_henderson(
     Ausgleich(glaettung=glaettung, ordnung=ordnung)  # refuses bad settings
     weights = counts(gewichte, "gewichte") + np.zeros(len(werte))
     y = np.asarray(amounts(np.where(weights > 0, werte, 0.0), "werte"))
-    observed, penalty = _require_enough(weights, ordnung), _penalty(len(y), ordnung)
+    observed, penalty = int(np.count_nonzero(weights)), _penalty(len(y), ordnung)
+    require(observed > ordnung, "the order {} needs more than {} values with a weight", ordnung, ordnung)
 
     def fit(lam: float) -> _Fit:
         values, log_determinant = _solve(np.diag(weights) + lam * penalty, weights * y)
@@ -140,14 +143,6 @@ def monotone(werte: Any, gewichte: Any = 1.0, *, steigend: bool = True) -> Float
 def _penalty(size: int, ordnung: int) -> Floats:
     differences = np.diff(np.eye(size), ordnung, axis=0)
     return differences.T @ differences
-
-
-def _require_enough(weights: Floats, free: int) -> int:
-    observed = int(np.count_nonzero(weights))
-    require(
-        observed > free, "this graduation needs more than {} observed ages, and there are {}", free, observed
-    )
-    return observed
 
 
 def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, float]:

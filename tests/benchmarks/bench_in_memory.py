@@ -1,6 +1,7 @@
 """Tariffs and reserves from arrays, beside pyliferisk, heavylight and bare numpy."""
 
 import time
+from functools import partial
 
 import heavylight
 import numpy as np
@@ -121,15 +122,12 @@ def compare(rows, repeats):
     )
 
     # One Basistarif serves all of a company's tariffs, so it is built once.
-    basis = build(0.9 * G)
-    agree(with_transfer(basis, 0.0), with_heavylight())
-    assert np.all(with_transfer(basis)[0][:60] > with_heavylight()[0][:60])
-    yield (
-        "the same with transfer values / heavylight without",
-        *race(lambda: with_transfer(basis), with_heavylight, 20 * repeats),
-        "ms",
-        1.0,
-    )
+    for cap, faktor in (("always", 0.9), ("sometimes", 1.0)):
+        basis = build(faktor * G)
+        agree(with_transfer(basis, 0.0), with_heavylight())
+        assert np.all(with_transfer(basis)[0][:60] > with_heavylight()[0][:60])
+        times = race(partial(with_transfer, basis), with_heavylight, 20 * repeats)
+        yield f"with transfer values, {cap} capped / heavylight", *times, "ms", 1.0
 
     tarif, rng, count = build(), np.random.default_rng(1), rows // 10
     x = rng.integers(FIRST, 60, count)

@@ -119,6 +119,11 @@ def test_very_sparse_counts_give_probabilities(deaths):
     assert 5 * q.sum() == pytest.approx(sum(deaths), abs=1e-3)
 
 
+def test_two_observed_ages_are_only_joined():
+    table = h.derive_ausscheideordnung(alter=[30, 32], bestand=[100, 100], tod=[1, 3], storno=[5, 5])
+    assert table["q"] == pytest.approx([0.01, 0.02, 0.03])
+
+
 def test_margins_groups_and_lapse_by_reserve():
     data = {"alter": range(30, 40), "bestand": [100] * 10, "tod": [1] * 5 + [3] * 5, "gruppen": [30, 35]}
     table = h.derive_ausscheideordnung(
