@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle, overridden
-from pkvframe.bericht.eingaben import DELTA_RULES, SENIOR, calculated, delta_formula, eingaben_of, rounded
+from pkvframe.bericht.eingaben import SENIOR, calculated, delta_formula, eingaben_of, rounded
+from pkvframe.bericht.zuschlaege import DELTA_RULES, GAMMA_RULES
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Position
 
@@ -92,14 +93,7 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
             *DELTA_RULES,
             format="0.00#%",
         ),
-        column(
-            "gamma",
-            "Stückkosten Γ",
-            gamma,
-            "stueckkosten",
-            "zuschlagssystem.stueckkosten",
-            "zuschlagssystem.rueckerstattung",
-        ),
+        column("gamma", "Stückkosten Γ", gamma, *GAMMA_RULES),
         *extra,
         column(
             "b_exakt",

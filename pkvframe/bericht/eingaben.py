@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from pkvframe.bericht.abschnitt import Beispiel, Zelle, overridden
-from pkvframe.bericht.zuschlaege import ANTEILE, ENDING, KOSTEN
+from pkvframe.bericht.zuschlaege import ANTEILE, DELTA_RULES, ENDING, KOSTEN
 from pkvframe.grundlagen.zuschlagssystem import stufen
 from pkvframe.tarif.tarif import Tarif
 
@@ -126,9 +126,6 @@ def delta_formula(tarif: Tarif, suffix: str) -> str:
     """Return Δ as a sum of named inputs."""
     proportional = ["Kosten"] * (tarif.zuschlagssystem.kosten.system == "proportional")
     return "+".join(name + suffix for name in [*map(str.capitalize, ANTEILE), *proportional])
-
-
-DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
 
 
 _PREMIUM_RULES = ("monatsbeitrag", "round_beitrag", "ungerundeter_beitrag", "zillmerpraemie")

@@ -21,6 +21,8 @@ ANTEILE = {
 
 
 ENDING = ("abschluss_unmittelbar", "standardtarifzuschlag")
+DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
+GAMMA_RULES = ("stueckkosten", "zuschlagssystem.stueckkosten", "zuschlagssystem.rueckerstattung")
 
 
 def _inputs(
@@ -59,16 +61,20 @@ def add_loadings(r: Rechnung, age: int, index: str = "x") -> None:
         senior,
         mark,
     )
-    rules = ["proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit"]
-    r.add("Proportionaler Zuschlag", f"Δ{mark}", tarif.proportionalzuschlag(age), shares or "0", regeln=rules)
-    rules = ["stueckkosten", "zuschlagssystem.stueckkosten", "zuschlagssystem.rueckerstattung"]
+    r.add(
+        "Proportionaler Zuschlag",
+        f"Δ{mark}",
+        tarif.proportionalzuschlag(age),
+        shares or "0",
+        regeln=DELTA_RULES,
+    )
     r.add(
         "Stückkosten",
         f"Γ{mark}",
         tarif.stueckkosten(age),
         " + ".join(filter(None, [costs, refund])) or "0",
         norm="§ 8 (4) KVAV",
-        regeln=rules,
+        regeln=GAMMA_RULES,
     )
 
 

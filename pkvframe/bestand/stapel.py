@@ -13,6 +13,7 @@ from pkvframe.bestand.aufgaben import Aufgabe, Summen, add_up
 from pkvframe.bestand.zeilen import AGES, DATES, ID, Gruppe, find
 from pkvframe.errors import PkvError, RowError
 from pkvframe.files.batches.columns import Columns
+from pkvframe.files.cells import check_dezimal
 from pkvframe.grundlagen.numeric import Ints
 
 SHOWN_ROWS = 50
@@ -33,8 +34,7 @@ class Stapel:
     """Runs a job on batches that have the same columns."""
 
     def __init__(self, aufgabe: Aufgabe, columns: Sequence[str], dezimal: str | None) -> None:
-        if dezimal not in (None, ",", "."):
-            raise PkvError(f'dezimal is "," or ".", not {dezimal!r}')
+        check_dezimal(dezimal)
         self.aufgabe, self.dezimal = aufgabe, dezimal
         self.renames = aufgabe.leser.renames(columns)
         self.spalten = aufgabe.spalten(list(self.renames.values()))
@@ -49,8 +49,9 @@ class Stapel:
         frame = leser.typed(Columns(frame.rename(self.renames), self.dezimal, causes))
         groups = list(leser.groups(frame))
         if causes:
-            groups = [(gruppe, rows[~np.isin(rows, list(causes))]) for gruppe, rows in groups]
-        # Each group's rows are put side by side once, which is far quicker than picking them out 50 times.
+            good = _good_rows(frame.height, causes)
+            groups = [(gruppe, rows[good[rows]]) for gruppe, rows in groups]
+        # Each group's rows are put side by side once, which is far quicker than picking them out per group.
         order = np.concatenate([np.arange(0), *(rows for _, rows in groups)])
         werte = {
             name: frame[name].to_numpy().take(order)
@@ -109,11 +110,13 @@ def with_added(result: Ergebnis) -> pl.DataFrame:
     frame = result.frame.hstack(
         [pl.Series(name, values, nan_to_null=True) for name, values in result.added.items()]
     )
-    if not result.causes:
-        return frame
-    good = np.ones(frame.height, dtype=bool)
-    good[list(result.causes)] = False
-    return frame.filter(good)
+    return frame.filter(_good_rows(frame.height, result.causes)) if result.causes else frame
+
+
+def _good_rows(count: int, causes: Mapping[int, str]) -> Any:
+    good = np.ones(count, dtype=bool)
+    good[list(causes)] = False
+    return good
 
 
 def describe_bad(result: Ergebnis, lines: Any, word: str) -> list[str]:

@@ -98,12 +98,10 @@ class Leser:
                 raise PkvError(f"no column '{name}'{alternative}{suggestion(name, others or columns)}")
         if "alter" not in present and self.stichtag is None:
             raise PkvError("ages from dates need a stichtag")
-        for name in {"zustand", *self.numeric()} - present:
-            refuse_near_miss(
-                name,
-                [other for other in others if not other.endswith("_neu")],
-                0.68 if name == "monatsbeitrag" else 0.85,
-            )
+        suspects = [other for other in others if not other.endswith("_neu")]
+        for name in ("zustand", *self.numeric()):
+            if name not in present:
+                refuse_near_miss(name, suspects, 0.68 if name == "monatsbeitrag" else 0.85)
         return names
 
     def typed(self, columns: Columns) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pkvframe.errors import PkvError
-from pkvframe.files.cells import as_age, as_date, readings
+from pkvframe.files.cells import as_age, as_date, clear_number, readings
 from pkvframe.files.output import format_of, render, save_tabelle
 
 if TYPE_CHECKING:
@@ -96,12 +96,7 @@ def _number(text: str) -> float | None:
     return options.get(".", options.get(","))
 
 
-def _amount(text: str) -> float | None:
-    values = set(readings(text).values())
-    return values.pop() if len(values) == 1 else None
-
-
-amount_argument = _parsed(_amount, "a clear amount such as 500000 or 500.000,00")
+amount_argument = _parsed(clear_number, "a clear amount such as 500000 or 500.000,00")
 number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
 date_argument = _parsed(as_date, "a date such as 2026-12-31 or 31.12.2026")
 age_argument = _parsed(as_age, "an age or a number of years")

@@ -67,6 +67,12 @@ def tidied(cell: Cell) -> str:
     return " ".join(text.split())
 
 
+def check_dezimal(dezimal: str | None) -> None:
+    """Refuse a stated decimal mark that is none."""
+    if dezimal not in (None, ",", "."):
+        raise PkvError(f'dezimal is "," or ".", not {dezimal!r}')
+
+
 @lru_cache(maxsize=4096)
 def folded(cell: Cell) -> str:
     """Return a cell without regard to letter case either."""
@@ -103,6 +109,17 @@ def readings(cell: Cell) -> dict[str, float]:
             if math.isfinite(value):
                 values[mark] = value
     return values
+
+
+def clear_number(cell: Cell) -> float | None:
+    """Return the number in a cell, if no decimal mark gives another."""
+    values = set(readings(cell).values())
+    return values.pop() if len(values) == 1 else None
+
+
+def proven_marks(options: Iterable[dict[str, float]]) -> list[str]:
+    """Return the decimal marks that some cell's readings prove, first seen first."""
+    return list(dict.fromkeys(next(iter(option)) for option in options if len(option) == 1))
 
 
 @lru_cache(maxsize=4096)

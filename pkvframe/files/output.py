@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -97,8 +98,6 @@ def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
 
 def as_text(text: str) -> str:
     """Return text so that a spreadsheet shows it instead of running it."""
-    import re
-
     return f"'{text}" if text.startswith(FORMULA_START) and not re.match(SIGNED_NUMBER, text) else text
 
 

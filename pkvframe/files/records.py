@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -43,8 +43,7 @@ class Records:
     def __init__(
         self, sheet: Sheet, key: Spalte | None, is_key: Callable[[Cell], bool], dezimal: str | None = None
     ) -> None:
-        if dezimal not in (None, ",", "."):
-            raise PkvError(f'dezimal is "," or ".", not {dezimal!r}')
+        cells.check_dezimal(dezimal)
         self.sheet, self._is_key, self._dezimal = sheet, is_key, dezimal
         self._first, self.key = self._find_start(key)
         self._header = sheet.rows[: self._first]
@@ -221,13 +220,13 @@ class Records:
         return numbers
 
     def _decimal_mark(self, spalte: Spalte, options: list[dict[str, float]]) -> str:
-        if marks := _marks(options):
+        if marks := cells.proven_marks(options):
             return marks[0]
         clear = [len(set(option.values())) < 2 for option in options]
         if all(clear):
             return "."
         rows = (self.sheet.rows[index] for index in self._data)
-        marks = _marks(readings(cell) for row in rows for cell in row)
+        marks = cells.proven_marks(readings(cell) for row in rows for cell in row)
         if len(marks) == 1:
             return marks[0]
         # Between commas, a dot is a decimal point: programs that write 1.234 for 1234 use semicolons.
@@ -257,11 +256,6 @@ class Records:
 
 def _filled(row: list[Cell]) -> int:
     return sum(cell != "" for cell in row)
-
-
-def _marks(options: Iterable[dict[str, float]]) -> list[str]:
-    """Return the decimal marks that some cell proves, first seen first."""
-    return list(dict.fromkeys(next(iter(option)) for option in options if len(option) == 1))
 
 
 def pick_sheet(sheets: list[Sheet], blatt: str | int | None, open_sheet: Callable[[Sheet], Any]) -> Any:

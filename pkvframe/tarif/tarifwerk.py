@@ -63,9 +63,8 @@ class Tarifwerk:
         elif len({tarif.geschlecht for tarif in found}) > 1 and all(tarif.geschlecht for tarif in found):
             raise PkvError(f"the tariff '{name}' differs by sex: give geschlecht, m or w")
         if stichtag is not None:
-            stichtag = date(
-                stichtag.year, stichtag.month, stichtag.day
-            )  # a datetime does not compare with dates
+            # A datetime does not compare with dates.
+            stichtag = date(stichtag.year, stichtag.month, stichtag.day)
             starts = [tarif.gueltig_ab or date.min for tarif in found]
             if min(starts) > stichtag:
                 raise PkvError(f"the tariff '{name}' is valid from {min(starts)}, not on {stichtag}")

@@ -50,9 +50,8 @@ def _cap(vertrag: Vertrag, stand: Stand, betrag: float) -> float:
     if highest is None:
         return betrag
     if on:
-        years = max(
-            0, min(years, on.year - stated[-1].gueltig_ab.year)
-        )  # the trend starts where the figures end
+        # The trend starts where the figures end.
+        years = max(0, min(years, on.year - stated[-1].gueltig_ab.year))
     cap = highest * (1 + vertrag.szenario.hoechstbeitragstrend) ** years * (1 - vertrag.beihilfesatz)
     if stand.tarif.art == "standardtarif" and vertrag.partnerbeitrag:
         own, partner = min(max(betrag, 0), cap), min(vertrag.partnerbeitrag, cap)

@@ -79,7 +79,8 @@ def regula_falsi(
         barwert = run_back(tables._replace(leistungsbarwert=claims), pfad, x, tarif.endalter)
         return Iterate(b, value + float(barwert[0, 0]))
 
-    at_zero, slope = without_transfer(0.0)[0], (without_transfer(0.0)[0] - without_transfer(1000.0)[0]) / 1000
+    at_zero = without_transfer(0.0)[0]
+    slope = (at_zero - without_transfer(1000.0)[0]) / 1000
     most = float(hoechstbarwert(tarif, np.array([x]))[0])
     schranken = low, high = trial(at_zero / slope), trial((at_zero + most) / slope)
     iterates: list[Iterate] = []

@@ -18,10 +18,9 @@ _GERMAN = r"^-?(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?: ?€)?$"
 def decimal_mark(source: Source, names: Iterable[str]) -> str | None:
     """Return the decimal mark that the first rows prove, or `None` if each cell must speak for itself."""
     columns = [source.sample[name].head(1000) for name in names if source.sample[name].dtype == pl.String]
-    options = [cells.readings(text) for column in columns for text in column.drop_nulls()]
-    marks = {next(iter(option)) for option in options if len(option) == 1}
+    marks = cells.proven_marks(cells.readings(text) for column in columns for text in column.drop_nulls())
     if source.delimiter and len(marks) == 1:
-        return marks.pop()
+        return marks[0]
     return (
         "."
         if source.delimiter == "," and not marks and not any(c.str.contains(",").any() for c in columns)
@@ -86,10 +85,7 @@ class Columns:
         )
 
     def _number(self, text: str) -> float | None:
-        options = cells.readings(text)
-        if self.dezimal:
-            return options.get(self.dezimal)
-        return next(iter(options.values())) if len(set(options.values())) == 1 else None
+        return cells.readings(text).get(self.dezimal) if self.dezimal else cells.clear_number(text)
 
     def _why_no_number(self, text: str) -> str:
         if not cells.readings(text):

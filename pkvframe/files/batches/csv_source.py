@@ -53,11 +53,7 @@ class Csv(Source):
             )
             raise PkvError(f"{path}: no column '{key}'{hint}")
         self._row_bytes = max(8, len(head) // len(lines))
-        self.sample = self._parse(self._after_header(head), self._skip + 1, 0.0).frame
-
-    def _after_header(self, block: bytes) -> bytes:
-        parts = block.split(b"\n", self._skip)
-        return parts[-1] if len(parts) > self._skip else b""
+        self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
 
     def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
         """Yield whole rows, and the share of the file that they are."""
@@ -85,13 +81,9 @@ class Csv(Source):
         for block, share in self._blocks(rows * self._row_bytes):
             count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if line <= self._skip:
-                parts = block.split(b"\n", self._skip + 1 - line)
-                skipped = len(parts) - 1
-                block, line, count = (
-                    parts[-1] if line + skipped > self._skip else b"",
-                    line + skipped,
-                    count - skipped,
-                )
+                header = self._skip + 1 - line
+                skipped = min(header, count)
+                block, line, count = _without_lines(block, header), line + skipped, count - skipped
             yield partial(self._parse, block, line, share, count)
             line += count
 
@@ -157,6 +149,11 @@ class Csv(Source):
             raise PkvError(f"{self.path}, line {start}: {error}; is a quotation mark left open?") from None
         frame = pl.DataFrame(rows, schema=dict.fromkeys(self._names, pl.String), orient="row")
         return Batch(frame, np.array(lines, dtype=np.int64), broken, share)
+
+
+def _without_lines(block: bytes, count: int) -> bytes:
+    parts = block.split(b"\n", count)
+    return parts[-1] if len(parts) > count else b""
 
 
 def _last_row_end(data: bytes) -> int:

@@ -47,7 +47,7 @@ class Source:
         raise NotImplementedError
 
     def quelle(self) -> Quelle:
-        """Return the file's hash. Call it after reading."""
+        """Return the file's hash."""
         with self.path.open("rb") as stream:
             return Quelle(str(self.path), hashlib.file_digest(stream, "sha256").hexdigest())
 
