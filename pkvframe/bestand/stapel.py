@@ -123,6 +123,6 @@ def describe_bad(result: Ergebnis, lines: Any, word: str) -> list[str]:
     """Return the first bad rows, each with its line, id and cause."""
     ids = result.frame.get_column(ID, default=None)
     return [
-        f"{word} {lines[row]}{'' if ids is None else f', {ID} {ids[row]}'}: {result.causes[row]}"
+        f"{word} {lines[row]}{'' if ids is None or ids[row] is None else f', {ID} {ids[row]}'}: {result.causes[row]}"
         for row in sorted(result.causes)[:SHOWN_ROWS]
     ]
