@@ -1,10 +1,9 @@
-import os
 from pathlib import Path
 
 import pytest
 
 from pkvframe.cli.main import main
-from support import ROOT, Run
+from support import ROOT, Run, skip_unless_ci
 
 pytest_plugins = ["pytester"]
 
@@ -14,7 +13,7 @@ def shared():
     """The reference material beside the checkout."""
     folder = ROOT.parent / "shared"
     if not (folder / "cases").is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("the reference folder ../shared is absent")
+        skip_unless_ci("the reference folder ../shared is absent")
     return folder
 
 

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 import attrs
 import numpy as np
+import pytest
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import AnspAwVRegeln, RisAwVRegeln
@@ -51,6 +53,11 @@ class Run(NamedTuple):
         return list(csv.DictReader(io.StringIO(self.out)))
 
 
+def skip_unless_ci(reason):
+    """Skip a test that lacks something. CI must have everything, so there it fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 def random_tarif(seed, *, rundung=EXACT, **changes):
     """Return a lifelike tariff with seeded random bases."""
     rng = np.random.default_rng(seed)
@@ -88,6 +95,10 @@ def random_tarif(seed, *, rundung=EXACT, **changes):
             **changes,
         }
     )
+
+
+def as_subclass(cls, tarif, **own):
+    return cls(**{f.alias: getattr(tarif, f.name) for f in attrs.fields(pkv.Tarif) if f.init}, **own)
 
 
 def with_claims(tarif, faktor, **changes):

@@ -1,12 +1,11 @@
 import re
 from decimal import ROUND_HALF_UP, Decimal
 
-import attrs
 import numpy as np
 import pytest
 
 import pkvframe as pkv
-from support import TARIFFS, random_tarif, with_loadings, with_variants
+from support import TARIFFS, as_subclass, random_tarif, with_loadings, with_variants
 
 WERK = pkv.load_tarifwerk(TARIFFS)
 
@@ -96,8 +95,7 @@ def test_variants_and_iterations_are_covered():
 )
 def test_an_overridden_rule_is_named_and_its_formula_is_not_shown(method, rule, symbol):
     firma = type("Firma", (pkv.Tarif,), {method: lambda self, *a: rule(getattr(pkv.Tarif, method)(self, *a))})
-    plain = WERK.find("Komfort")
-    tarif = firma(**{f.alias: getattr(plain, f.name) for f in attrs.fields(pkv.Tarif) if f.init})
+    tarif = as_subclass(firma, WERK.find("Komfort"))
     rows = steps(tarif, 35, 70)
     row = next(row for row in rows if row["symbol"] == symbol)
     assert (row["formel"], row["hinweis"]) == (

@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 import pkvframe as pkv
-from support import TARIFFS, with_loadings
+from support import TARIFFS, as_subclass, skip_unless_ci, with_loadings
 
 WERK = pkv.load_tarifwerk(TARIFFS)
 HOSTILE = '<script>alert(1)</script> & "$x$" =1+1 {{ 7 * 7 }}'
@@ -22,7 +22,7 @@ HOSTILE = '<script>alert(1)</script> & "$x$" =1+1 {{ 7 * 7 }}'
 def program(*names):
     found = next(filter(None, map(shutil.which, names)), None)
     if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+        skip_unless_ci(f"{names[0]} is not installed")
     return found
 
 
@@ -227,7 +227,7 @@ def test_an_overridden_rule_is_a_marked_fixed_value(tmp_path):
         (pkv.Tarif,),
         {"stueckkosten": lambda self, alter: pkv.Tarif.stueckkosten(self, alter) + alter},
     )
-    tarif = firma(**{f.alias: getattr(WERK.find("Zahn"), f.name) for f in attrs.fields(pkv.Tarif) if f.init})
+    tarif = as_subclass(firma, WERK.find("Zahn"))
     book = recalculated(tarif, tmp_path)
     assert_follows(book, tarif)
     assert book["Beitraege"]["C1"].value == "Stückkosten Γ (fester Wert)"

@@ -1,9 +1,9 @@
 """A portfolio follows the same rules as a single contract."""
 
-import importlib
 from datetime import date
 
 import attrs
+import distributed
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -183,7 +183,6 @@ def test_the_generator_is_seeded_and_lifelike():
 
 
 def test_parquet_partitions_on_a_dask_cluster_with_plugins(tmp_path):
-    distributed = importlib.import_module("distributed")
     with pkv.use_plugins(musterkranken):
         muster = pkv.load_tarif(ROOT / "plugins/musterkranken/tarife/muster.toml")
     werk = pkv.Tarifwerk([*WERK, muster])

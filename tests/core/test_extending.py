@@ -15,7 +15,7 @@ import pkvframe as pkv
 from pkvframe.entry_points import entry_points
 from pkvframe.registry import registry
 from pkvframe.testing import assert_matches
-from support import SMALL_TOML, TARIFFS, random_tarif, with_variants
+from support import SMALL_TOML, TARIFFS, as_subclass, random_tarif, with_variants
 
 
 @attrs.frozen(kw_only=True)
@@ -51,9 +51,7 @@ COMPANY = plugin(pkvframe_klassen=[Gedeckelt, MitSteuer])
 @pytest.mark.parametrize("transfer", [False, True])
 def test_premium_step_and_crediting_follow_an_overridden_rule(transfer):
     plain = with_variants(random_tarif(1), transfer=transfer)
-    tarif = Gedeckelt(
-        **{f.alias: getattr(plain, f.name) for f in attrs.fields(pkv.Tarif) if f.init}, deckel=150.0
-    )
+    tarif = as_subclass(Gedeckelt, plain, deckel=150.0)
     x = np.arange(21, 75)
     assert tarif.alterungsrueckstellung(x, x) == pytest.approx(-tarif.zillmerbetrag(x), abs=1e-6)
     assert np.all(tarif.monatsbeitrag(x) > plain.monatsbeitrag(x) + 4)

@@ -1,6 +1,5 @@
 """Variants and events on top of one another."""
 
-import importlib
 import re
 from itertools import pairwise
 
@@ -128,9 +127,7 @@ def test_plugins_use_the_public_api_and_the_core_names_no_variant():
     for path in (ROOT / "plugins").rglob("*.py"):
         source = path.read_text(encoding="utf-8")
         assert not re.search(r"(from|import) pkvframe\.(?!testing)", source), path
-        assert set(re.findall(r"\bpkv\.(\w+)", source)) <= set(importlib.import_module("pkvframe").__all__), (
-            path
-        )
+        assert set(re.findall(r"\bpkv\.(\w+)", source)) <= set(pkv.__all__), path
     for path in (ROOT / "pkvframe").rglob("*.py"):
         assert not re.search(
             "anspawv|risawv|teilawv|uebertragungswert|retrospektiv", path.read_text(encoding="utf-8").lower()
