@@ -17,12 +17,8 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from pkvframe.bericht.abschnitt import Abschnitt, Beispiel
-    from pkvframe.cli.command import Command
-    from pkvframe.files.file_type import FileType
-    from pkvframe.pruefung.befund import Befund, Pruefauftrag
-    from pkvframe.tarif.variante import Variante
-    from pkvframe.vertrag.ereignis import Ereignis
+    # Hooks are written in the public names, as a plugin sees them.
+    from pkvframe import Abschnitt, Befund, Beispiel, Command, Ereignis, FileType, Pruefauftrag, Variante
 
 hookspec = pluggy.HookspecMarker("pkvframe")
 hookimpl = pluggy.HookimplMarker("pkvframe")

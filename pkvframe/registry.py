@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 import pluggy
 
 from pkvframe import hookspecs
-from pkvframe.entry_points import EntryPoint, entry_points
 from pkvframe.errors import PkvError, suggestion
 
 BLOCK_VARIABLE = "PKVFRAME_BLOCK"
@@ -67,7 +67,8 @@ class Registry:
 
     def package_of(self, name: str) -> str:
         """Return the name and version of the package that installed a plugin."""
-        return self.entries[name].package if name in self.entries else "not installed"
+        package = self.entries[name].dist if name in self.entries else None
+        return f"{package.name} {package.version}" if package else "not installed"
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""
@@ -101,7 +102,7 @@ def _installed() -> Registry:
     blocked = os.environ.get(BLOCK_VARIABLE, "").replace(",", " ").split()
     plugins: dict[str, object] = {}
     entries: dict[str, EntryPoint] = {}
-    for entry in entry_points(CORE):
+    for entry in entry_points(group=CORE):
         if entry.name in blocked:
             continue
         if entry.name in plugins:

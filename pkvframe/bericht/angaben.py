@@ -18,8 +18,7 @@ from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.zuschlagssystem import Zweistufig
 from pkvframe.limits import MAX_ALTER
-from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.variante import Variante
+from pkvframe.tarif.tarif import Tarif, Variante
 
 _MOST_STEPS = 8
 

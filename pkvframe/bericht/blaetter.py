@@ -8,8 +8,8 @@ import numpy as np
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle, overridden
 from pkvframe.bericht.eingaben import SENIOR, calculated, delta_formula, eingaben_of, rounded
 from pkvframe.bericht.zuschlaege import DELTA_RULES, GAMMA_RULES
+from pkvframe.tarif.rueckstellung import Position
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.variante import Position
 
 RATE, FACTOR = "0.000000", "#,##0.0000"
 

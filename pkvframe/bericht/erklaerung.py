@@ -78,7 +78,7 @@ class Erklaerung:
         lines = [f"{tarif.name} ({tarif.herkunft[''].datei})" if tarif.herkunft else tarif.name]
         lines.append("Rounding is commercial. Inputs without a file are defaults or were set in Python.")
         lines.append("`pkvframe premiums --format csv` lists the present values of all other ages.")
-        lines += ["Amounts are per euro of daily benefit."] * (tarif.art == "tagegeld")
+        lines += ["Amounts are per euro of daily benefit."] * tarif.recht.je_euro
         if changed := overridden(tarif):
             lines.append(f"Rules changed by a subclass: {', '.join(changed)}")
         for abschnitt in self.abschnitte:

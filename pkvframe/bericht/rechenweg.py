@@ -5,8 +5,8 @@ from __future__ import annotations
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Rechnung
 from pkvframe.bericht.zuschlaege import add_loadings
 from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.tarif.rueckstellung import Position
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.variante import Position
 
 _ANLAGE = "Anlage 1 A KVAV"
 

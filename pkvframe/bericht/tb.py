@@ -81,7 +81,7 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
     tarif, alt = beispiel.tarif, inputs["vorversion"]
     changed = overridden(tarif)
     method = _METHOD + f" Eine Unterklasse ersetzt diese Regeln: {', '.join(changed)}." * bool(changed)
-    method += " Alle Beträge gelten je Euro Tagegeld." * (tarif.art == "tagegeld")
+    method += " Alle Beträge gelten je Euro Tagegeld." * tarif.recht.je_euro
     worked = [
         Abschnitt(titel="Verfahren", text=method),
         *rechenweg.abschnitte(beispiel),

@@ -1,31 +1,27 @@
-"""The two jobs, valuation and adjustment, on the positions of one group."""
+"""What a job is, and the batch of positions that it works on."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
+import polars as pl
 
-from pkvframe.bestand.zeilen import Gruppe, Leser, as_tarifwerk, find
-from pkvframe.errors import PkvError, located
-from pkvframe.grundlagen import validators
+from pkvframe.bestand.zeilen import Gruppe, Leser
+from pkvframe.errors import BadRows, PkvError
+from pkvframe.files.batches.columns import Columns
 from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.registry import registry
-from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.tarif.variante import Zusatzleistung
-from pkvframe.vertrag.anpassung import require_new_version
-from pkvframe.vertrag.konten import Konten, lower_premium, nachlassrueckstellung
+from pkvframe.vertrag.baum import each, size, take
+from pkvframe.vertrag.sicherung import BAR, forms
 from pkvframe.vertrag.stand import Stand
-from pkvframe.vertrag.umstellung import Limitierung, Umstellung
 
-_AGE_BAND = 10
-_RISES = {"bis_0": 0.0, "bis_5": 0.05, "bis_10": 0.1, "bis_20": 0.2, "ueber_20": np.inf}
-
+T = TypeVar("T")
 # Whole numbers, by the row of the summary that they belong to, so that sums are exact in any order.
 Summen = dict[tuple[Any, ...], list[int]]
 
@@ -41,182 +37,181 @@ def cents(betraege: Any) -> Any:
     return np.rint(betraege * 100).astype(np.int64)
 
 
-@attrs.frozen(kw_only=True)
+def euros(stand: Stand, betrag: Betrag) -> Any:
+    """Return an amount of a position as euros, rounded to cents."""
+    return round_commercial(betrag if stand.tagegeld is None else betrag * stand.tagegeld)
+
+
+@attrs.define(kw_only=True, eq=False)
+class Arbeit:
+    """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
+
+    `werte` are the numeric columns read, `optional` the job's further ones, and `unklar` the rows in which those
+    could not be read. `notes` counts the rows that each remark is about.
+    """
+
+    frame: pl.DataFrame
+    werte: Mapping[str, Any]
+    causes: dict[int, str]
+    optional: Columns
+    unklar: Mapping[int, str] = attrs.field(factory=dict)
+    staende: list[Stand] = attrs.field(factory=list)
+    # Each row's group, as a place in the list of them.
+    gruppen: tuple[list[Gruppe], Any] = ([], None)
+    numbers: dict[str, Any] = attrs.field(factory=dict)
+    texts: dict[str, list[tuple[Any, pl.Series]]] = attrs.field(factory=dict)
+    summen: Summen = attrs.field(factory=dict)
+    notes: Counter[str] = attrs.field(factory=Counter)
+    # The rows that leave the portfolio, and anything else that a job collects for its caller.
+    ended: Any = None
+    found: list[Any] = attrs.field(factory=list)
+
+    def sift(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
+        """Return what `work` gives for each position, without the rows that it fails on, which become bad rows."""
+        results: list[T] = []
+        for stand in staende:
+            while size(stand):
+                try:
+                    results += each([stand], work)
+                    break
+                except BadRows as error:
+                    self.causes.update(error.causes)
+                    if not np.ndim(stand.alter):
+                        break
+                    stand = take(stand, ~np.isin(stand.zeilen, list(error.causes)))
+        return results
+
+    def gruppe_of(self, stand: Stand) -> Gruppe:
+        """Return what the rows of a position said in words."""
+        gruppe: Gruppe = self.gruppen[0][self.gruppen[1][np.ravel(stand.zeilen)[0]]]  # type: ignore[arg-type]
+        return gruppe
+
+    def good(self) -> Any:
+        """Return a mask of the rows that are not bad."""
+        good = np.ones(self.frame.height, dtype=bool)
+        good[list(self.causes)] = False
+        return good
+
+    def column(self, name: str, fill: float = np.nan) -> Any:
+        """Return a column of numbers that the job writes."""
+        if name not in self.numbers:
+            self.numbers[name] = np.full(self.frame.height, fill)
+        return self.numbers[name]
+
+    def write(self, stand: Stand, values: Mapping[str, Any]) -> None:
+        """Write numbers, or one text, into a position's rows."""
+        for name, value in values.items():
+            if value is None or isinstance(value, str):
+                self._write_text(stand, name, pl.repeat(value, size(stand), dtype=pl.String, eager=True))
+            else:
+                self.column(name)[stand.zeilen] = value
+
+    def _write_text(self, stand: Stand, name: str, texts: pl.Series) -> None:
+        self.texts.setdefault(name, []).append((np.atleast_1d(np.asarray(stand.zeilen)), texts))
+
+    def save(self, stand: Stand, name: str, *, dated: bool = True) -> None:
+        """Write a position's saved state."""
+        for part, form, numbers in list(forms(stand, dated=dated)):
+            columns = pl.DataFrame(
+                [
+                    pl.Series(str(n), np.broadcast_to(number * 1, size(part)))
+                    for n, number in enumerate(numbers)
+                ]
+            )
+            joined = pl.concat_str(pl.lit(form + BAR.rstrip()), pl.all(), separator=" ")
+            self._write_text(part, name, columns.select(joined).to_series())
+
+    def note(self, text: str, rows: Any) -> None:
+        """Count the rows of a mask, or all of a position's, under a remark."""
+        if count := size(rows) if isinstance(rows, Stand) else int(np.count_nonzero(rows)):
+            self.notes[text] += count
+
+    def series(self, name: str) -> pl.Series:
+        """Return a column that the job has written. Where it wrote no text, the row keeps its own."""
+        if name in self.numbers:
+            return pl.Series(name, self.numbers[name], nan_to_null=True)
+        height, parts = self.frame.height, self.texts.get(name, [])
+        own = self.frame.get_column(name, default=pl.repeat(None, height, eager=True)).cast(pl.String)
+        source, start = np.arange(height), height
+        for rows, _ in parts:
+            source[rows], start = np.arange(start, start + rows.size), start + rows.size
+        return pl.concat([own, *(texts for _, texts in parts)], rechunk=True).gather(source).alias(name)
+
+
+@attrs.frozen(kw_only=True, eq=False)
 class Aufgabe:
-    """A job that adds columns to a portfolio and sums them up."""
+    """A job on a portfolio. Jobs differ only in how far they move the positions, and in what they write down."""
+
+    # The columns that it writes as text.
+    text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
+    # A job that moves rows through time needs to know their months, and takes no row that is unclear.
+    moves: ClassVar[bool] = False
 
     leser: Leser
+    use_adjusted: bool = False
 
-    @property
-    def tarifstichtag(self) -> date | None:
-        """The day of the rows' tariffs and premiums."""
-        return self.leser.stichtag
+    def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
+        """Return the day that rows stand on, and the day of their tariff versions. `saved` is that of a saved state."""
+        stichtag = self.leser.stichtag
+        if saved and stichtag and saved != stichtag:
+            raise PkvError(f"its saved state is that of {saved}, not of the stichtag {stichtag}")
+        return saved or stichtag, saved or stichtag
+
+    def optional(self, columns: Sequence[str]) -> Sequence[str]:
+        """Return the further columns that the job reads where a file has them."""
+        return ()
 
     def spalten(self, columns: Sequence[str]) -> list[str]:
-        """Return the columns that the job adds to a table with these."""
+        """Return the columns that the job writes into a table with these."""
         raise NotImplementedError
 
-    def calculate(
-        self, stand: Stand, gruppe: Gruppe, spalten: Sequence[str]
-    ) -> tuple[Mapping[str, Betrag], Summen]:
-        """Return the added columns of a group, and its sums."""
+    def refuses(self, name: str) -> bool:
+        """Say whether a file with this column of results is refused. Otherwise the file's own column is kept."""
+        return False
+
+    def outdates(self, name: str) -> bool:
+        """Say whether a column is a result that no longer holds after the job."""
+        return False
+
+    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+        """Write a batch's columns, sums and remarks."""
         raise NotImplementedError
 
-    def summary(self, summen: Summen, spalten: Sequence[str]) -> Tabelle:
+    def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
         """Return the table of totals."""
         raise NotImplementedError
 
 
-def _euros(stand: Stand, betrag: Betrag) -> Any:
-    return round_commercial(
-        np.broadcast_to(betrag if stand.tagegeld is None else betrag * stand.menge, np.shape(stand.alter))
+def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = None) -> Summen:
+    """Return the count, and the sums of columns of whole numbers, for each key that rows have by their `code`."""
+    if rows is not None and not rows.all():
+        code, columns = code[rows], [column[rows] for column in columns]
+    # In two halves, because floats add whole numbers exactly only up to 2**53.
+    sums = [np.bincount(code, minlength=len(keys)).tolist()]
+    for column in columns:
+        whole = np.asarray(column, dtype=np.int64)
+        small = not whole.size or max(int(whole.max()), -int(whole.min())) * whole.size < 2**53
+        parts = [(whole, 1)] if small else [(whole >> 24, 2**24), (whole & (2**24 - 1), 1)]
+        totals = [
+            np.bincount(code, part, len(keys)).astype(np.int64).astype(object) * unit for part, unit in parts
+        ]
+        sums.append(sum(totals).tolist())  # type: ignore[union-attr]
+    return {key: list(row) for key, row in zip(keys, zip(*sums, strict=True), strict=True) if row[0]}
+
+
+def tariff_codes(arbeit: Arbeit, staende: Sequence[Stand]) -> tuple[list[str], Any]:
+    """Return the tariffs' names, and each row's place among them."""
+    names, code = (
+        sorted({stand.tarif.name for stand in staende}),
+        np.zeros(arbeit.frame.height, dtype=np.int64),
     )
+    places = {name: place for place, name in enumerate(names)}
+    for stand in staende:
+        code[stand.zeilen] = places[stand.tarif.name]
+    return names, code
 
 
-@attrs.frozen(kw_only=True)
-class Bewertung(Aufgabe):
-    """Reserves, and whatever amounts the variants add."""
-
-    def spalten(self, columns: Sequence[str]) -> list[str]:
-        # A variant that changes the reserve always has its columns, so that programs can rely on them.
-        installed = [
-            v for v in registry().named("pkvframe_varianten").values() if issubclass(v, Zusatzleistung)
-        ]
-        used = sorted((v for tarif in self.leser.tarifwerk for v in tarif.varianten), key=lambda v: v.name)
-        own = [name for variante in (*installed, *used) for name in variante.spalten]
-        rebate = ["nachlassrueckstellung"] * ("nachlass" in columns)
-        return list(dict.fromkeys(["alterungsrueckstellung", "bilanzrueckstellung", *own, *rebate]))
-
-    def calculate(
-        self, stand: Stand, gruppe: Gruppe, spalten: Sequence[str]
-    ) -> tuple[Mapping[str, Betrag], Summen]:
-        now, later = stand.rueckstellungen
-        amounts = {"alterungsrueckstellung": now, "bilanzrueckstellung": (now + later) / 2, **stand.columns()}
-        amounts["nachlassrueckstellung"] = nachlassrueckstellung(stand)
-        values = {name: _euros(stand, amounts[name]) if name in amounts else 0.0 for name in spalten}
-        return values, {
-            (stand.tarif.name,): [np.size(stand.alter), *(int(cents(v).sum()) for v in values.values())]
-        }
-
-    def summary(self, summen: Summen, spalten: Sequence[str]) -> Tabelle:
-        total = [sum(column) for column in zip([0] * (len(spalten) + 1), *summen.values(), strict=True)]
-        shown = [total[0], max(total[1], 0), max(total[2], 0), *total[3:]]
-        lines = [*((key[0], summen[key]) for key in sorted(summen)), ("Summe", total), ("Bilanz", shown)]
-        rows = [
-            {
-                "tarif": name,
-                "anzahl": count,
-                **{column: amount / 100 for column, amount in zip(spalten, sums, strict=True)},
-            }
-            for name, (count, *sums) in lines
-        ]
-        return Tabelle.from_rows(
-            rows, notes=["Bilanz shows a negative total reserve as zero (§ 25 (5) RechVersV)."]
-        )
-
-
-@attrs.frozen(kw_only=True)
-class Anpassung(Aufgabe):
-    """A Beitragsanpassung that takes effect on the stichtag."""
-
-    neue_tarife: Tarifwerk = attrs.field(converter=as_tarifwerk)
-    limitierung: Limitierung | None = None
-    einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
-    keep_unadjusted: bool = False
-
-    @property
-    def tarifstichtag(self) -> date | None:
-        stichtag = self.leser.stichtag
-        return stichtag and stichtag - timedelta(days=1)
-
-    def spalten(self, columns: Sequence[str]) -> list[str]:
-        accounts = Konten._fields if set(columns) & set(Konten._fields) else ()
-        own = [
-            name
-            for tarif in self.leser.tarifwerk
-            for variante in tarif.varianten
-            for name in variante.angaben
-        ]
-        phases = ["tarifbeitrag", *sorted(set(own))] if "zustand" in columns else []
-        return ["monatsbeitrag_neu", "limitierungskosten", *(f"{name}_neu" for name in (*accounts, *phases))]
-
-    def _adjusted(self, stand: Stand, gruppe: Gruppe) -> Stand:
-        if (
-            self.keep_unadjusted
-            and not self.neue_tarife.has(gruppe.tarif)
-            and not self.neue_tarife.has(stand.tarif.name)
-        ):
-            return stand
-        name = gruppe.tarif if self.neue_tarife.has(gruppe.tarif) else stand.tarif.name
-        try:
-            tarif = find(self.neue_tarife, gruppe._replace(tarif=name), self.leser.stichtag)
-        except PkvError as error:
-            hint = " (--keep-unadjusted leaves such rows as they are)" * (not self.neue_tarife.has(name))
-            raise PkvError(f"among the new tariffs: {error}{hint}") from None
-        with located("the new tariff"):
-            require_new_version(stand.tarif, tarif)
-            if tarif.gueltig_ab and stand.tarif.gueltig_ab and tarif.gueltig_ab < stand.tarif.gueltig_ab:
-                raise PkvError(
-                    f"is valid from {tarif.gueltig_ab}, before the old one; are the folders swapped?"
-                )
-            return stand.change(
-                Umstellung(
-                    art="beitragsanpassung",
-                    tarif=tarif,
-                    einmalkosten=self.einmalkosten,
-                    limitierung=self.limitierung,
-                )
-            )
-
-    def calculate(
-        self, stand: Stand, gruppe: Gruppe, spalten: Sequence[str]
-    ) -> tuple[Mapping[str, Betrag], Summen]:
-        neu = lower_premium(self._adjusted(stand, gruppe))
-        before, after = _euros(stand, stand.monatsbeitrag), _euros(stand, neu.monatsbeitrag)
-        cost = _euros(stand, neu.buchungen.get("limitierungskosten", 0.0))
-        values = {"monatsbeitrag_neu": after, "limitierungskosten": cost}
-        for name, betrag in {"tarifbeitrag": neu.tarifbeitrag, **neu.konten._asdict()}.items():
-            if f"{name}_neu" in spalten:
-                values[f"{name}_neu"] = _euros(stand, betrag)
-        values |= {f"{name}_neu": betrag * neu.menge for name, betrag in neu.phase.angaben(neu).items()}
-        old, new = cents(before), cents(after)
-        band = np.asarray(stand.alter) // _AGE_BAND
-        kind = sum(new - old > limit * np.abs(old) for limit in list(_RISES.values())[:-1])
-        counts = np.bincount(band * len(_RISES) + kind, minlength=(band.max() + 1) * len(_RISES)).reshape(
-            -1, len(_RISES)
-        )
-        sums = np.array([np.bincount(band, column) for column in (old, new, cost > 0, cents(cost))]).T.astype(
-            np.int64
-        )
-        rows = np.column_stack([counts.sum(axis=1), sums, counts]).tolist()
-        return values, {(stand.tarif.name, number): row for number, row in enumerate(rows) if row[0]}
-
-    def summary(self, summen: Summen, spalten: Sequence[str]) -> Tabelle:
-        by_tarif: Summen = {}
-        total: Summen = {("Summe",): [0] * (5 + len(_RISES))}
-        for key, values in summen.items():
-            add_up(by_tarif, {(key[0], np.inf): values})
-            add_up(total, {("Summe",): values})
-        rows = []
-        for (name, *band), (count, old, new, limited, cost, *counts) in [
-            *sorted((summen | by_tarif).items()),
-            *total.items(),
-        ]:
-            first = band[0] * _AGE_BAND if band else np.inf
-            rows.append(
-                {
-                    "tarif": name,
-                    "alter": "alle" if first == np.inf else f"{first}-{first + _AGE_BAND - 1}",
-                    "anzahl": count,
-                    "monatsbeitrag": old / 100,
-                    "monatsbeitrag_neu": new / 100,
-                    "anstieg_prozent": 100 * (new - old) / old if old else 0.0,
-                    "limitiert": limited,
-                    "limitierungskosten": cost / 100,
-                    **dict(zip(_RISES, counts, strict=True)),
-                }
-            )
-        return Tabelle.from_rows(
-            rows,
-            notes=["bis_N counts the rises of up to N per cent, after Limitierung and before any rebate."],
-        )
+def with_total(summen: Summen, width: int) -> list[tuple[str, list[int]]]:
+    """Return the sums of each tariff in the order of the names, and then of all."""
+    total = [sum(column) for column in zip([0] * width, *summen.values(), strict=True)]
+    return [*((key[0], summen[key]) for key in sorted(summen)), ("Summe", total)]

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from pkvframe.bestand.aufgaben import Anpassung, Summen
+from pkvframe.bestand.anpassung import Anpassung
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import amounts
 from pkvframe.grundlagen.rundung import round_down
-from pkvframe.vertrag.umstellung import Limitierung
+from pkvframe.vertrag.limitierung import Limitierung
 
 # Steps to the unit, so a hundredth of a point and a cent, and the loosest cap tried, in steps.
 _GRID = {"prozent": (10_000, 10_000), "euro": (100, 1_000_000)}
@@ -24,7 +24,7 @@ def tightest(
     aufgabe: Anpassung,
     budget: float,
     art: Literal["prozent", "euro"],
-    summen_of: Callable[[Anpassung], Summen],
+    summen_of: Callable[[Anpassung], Any],
 ) -> tuple[float, Limitierung]:
     """Return the lowest cap whose cost, to the cent, is within the budget, and the rules with that cap added.
 
@@ -36,18 +36,21 @@ def tightest(
     allowed, (unit, high) = round(100 * float(round_down(budget))), _GRID[art]
 
     def rules(steps: int) -> Limitierung:
-        given = aufgabe.limitierung and getattr(aufgabe.limitierung, art)
+        given = aufgabe.umfeld.limitierung and getattr(aufgabe.umfeld.limitierung, art)
         cap = (
             Alterstafel(given.ab_alter, np.minimum(given.werte, steps / unit))
             if given
             else as_alterstafel(steps / unit)
         )
-        others = attrs.asdict(aufgabe.limitierung, recurse=False) if aufgabe.limitierung else {}
+        others = attrs.asdict(aufgabe.umfeld.limitierung, recurse=False) if aufgabe.umfeld.limitierung else {}
         return Limitierung(**{**others, art: cap})
 
     def cost(steps: int) -> int:
         return sum(
-            values[_COST] for values in summen_of(attrs.evolve(aufgabe, limitierung=rules(steps))).values()
+            values[_COST]
+            for values in summen_of(
+                attrs.evolve(aufgabe, umfeld=attrs.evolve(aufgabe.umfeld, limitierung=rules(steps)))
+            ).summen.values()
         )
 
     low, low_cost = 0, cost(0)

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Anpassung, Aufgabe, Bewertung
+from pkvframe.bestand import auftraege
+from pkvframe.bestand.aufgaben import Aufgabe
+from pkvframe.bestand.bewertung import Bewertung
 from pkvframe.bestand.budget import tightest
-from pkvframe.bestand.stapel import Ergebnis, Stapel, describe_bad
-from pkvframe.bestand.zeilen import Leser
+from pkvframe.bestand.stapel import Ergebnis, Stapel, describe_bad, remarks
+from pkvframe.bestand.zeilen import ID, NEU, Leser
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.umstellung import Limitierung
+from pkvframe.vertrag.baum import size, take
+from pkvframe.vertrag.limitierung import Limitierung
+from pkvframe.vertrag.sicherung import as_row
+from pkvframe.vertrag.stand import Stand
 
 
 def value(
-    bestand: Any, tarife: Tarifwerk, *, stichtag: date | None = None, altersregel: Altersregel = "jahresgenau"
+    bestand: Any,
+    tarife: Tarifwerk,
+    *,
+    stichtag: date | str | None = None,
+    altersregel: Altersregel = "jahresgenau",
+    use_adjusted: bool = False,
 ) -> Any:
     """Return the portfolio with its reserves and the variants' amounts added, rounded to cents.
 
-    A polars or pandas frame comes back as one, and a dictionary of arrays as a `Tabelle`. Any bad row
-    raises `PkvError`.
+    A polars or pandas frame comes back as one, with any remarks logged, and a dictionary of arrays as a `Tabelle`
+    with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`.
     """
-    return _extended(
-        bestand, Bewertung(leser=Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel))
-    )
+    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    return _extended(bestand, Bewertung(leser=leser, use_adjusted=use_adjusted))
 
 
 def adjust(
@@ -42,21 +53,59 @@ def adjust(
     limitierung: Limitierung | None = None,
     einmalkosten: float = 0.0,
     keep_unadjusted: bool = False,
+    zinsstufen: int = 1,
 ) -> Any:
-    """Return the portfolio with `monatsbeitrag_neu` and `limitierungskosten` added.
+    """Return the portfolio with the new premiums, the causes of their rise and the cost of any cap added.
 
     `stichtag` is the day on which the new tariffs take effect. `keep_unadjusted` lets rows pass whose
     tariff has no new version.
     """
     leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = Anpassung(
-        leser=leser,
-        neue_tarife=neue_tarife,
-        limitierung=limitierung,
-        einmalkosten=einmalkosten,
-        keep_unadjusted=keep_unadjusted,
+    terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
+    return _extended(
+        bestand, auftraege.anpassung(leser, neue_tarife, keep_unadjusted=keep_unadjusted, **terms)
     )
-    return _extended(bestand, aufgabe)
+
+
+def advance(
+    bestand: Any,
+    tarife: Tarifwerk,
+    *,
+    stichtag: date | str,
+    bis: date | str,
+    altersregel: Altersregel = "jahresgenau",
+    limitierung: Limitierung | None = None,
+    einmalkosten: float = 0.0,
+    zinsstufen: int = 1,
+    kapitalrendite: float | Sequence[float] | None = None,
+    use_adjusted: bool = False,
+    ended: bool = False,
+) -> Any:
+    """Return the rows that stood at the end of `stichtag` as they stand at the end of `bis`, with their whole state.
+
+    Each new version in `tarife` is a Beitragsanpassung on these terms. Contracts that end on the way are left
+    out; with `ended` they, and only they, are returned.
+    """
+    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
+    aufgabe = auftraege.fortschreibung(
+        leser, bis, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted, **terms
+    )
+    return _extended(bestand, aufgabe, ended=ended)
+
+
+def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
+    """Return the positions of contracts without a date of birth as portfolio rows, numbered in `vertrag`."""
+    single = [
+        one
+        for stand in staende
+        for one in ([take(stand, row) for row in range(size(stand))] if np.ndim(stand.alter) else [stand])
+    ]
+    if any(stand.beendet for stand in single):
+        raise PkvError("a contract that has ended has no row")
+    rows = [{ID: str(number), **as_row(stand)} for number, stand in enumerate(single, 1)]
+    frame = pl.DataFrame(rows, infer_schema_length=None)
+    return frame.select(column.name for column in frame if column.dtype != pl.Null)
 
 
 def tightest_limitierung(
@@ -72,11 +121,12 @@ def tightest_limitierung(
 ) -> Limitierung:
     """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
     leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = Anpassung(leser=leser, neue_tarife=neue_tarife, **settings)
-    return tightest(aufgabe, budget, art, lambda trial: _run(bestand, trial).summen)[1]
+    aufgabe = auftraege.anpassung(leser, neue_tarife, **settings)
+    return tightest(aufgabe, budget, art, lambda trial: run(bestand, trial)[1])[1]
 
 
-def _run(bestand: Any, aufgabe: Aufgabe) -> Ergebnis:
+def run(bestand: Any, aufgabe: Aufgabe) -> tuple[Stapel, Ergebnis]:
+    """Return a job fitted to a table in memory, and its result for the columns that it reads."""
     names = [
         name
         for name in (bestand.columns if hasattr(bestand, "columns") else bestand)
@@ -84,14 +134,19 @@ def _run(bestand: Any, aufgabe: Aufgabe) -> Ergebnis:
     ]
     stapel = Stapel(aufgabe, names, None)
     try:
-        frame = pl.DataFrame([_series(name, bestand[name]) for name in stapel.renames])
+        frame = pl.DataFrame(
+            [
+                _series(name, bestand[name])
+                for name in {**stapel.renames, **dict.fromkeys(stapel.optional.values())}
+            ]
+        )
     except pl.exceptions.ShapeError:
         raise PkvError("the columns differ in length") from None
     result = stapel.run(frame)
     if result.causes:
         rows = describe_bad(result, range(frame.height), "row")
         raise PkvError("\n".join([f"{len(result.causes)} bad rows, counted from 0:", *rows]))
-    return result
+    return stapel, result
 
 
 def _series(name: str, column: Any) -> pl.Series:
@@ -110,14 +165,26 @@ def _series(name: str, column: Any) -> pl.Series:
     )
 
 
-def _extended(bestand: Any, aufgabe: Aufgabe) -> Any:
-    added = _run(bestand, aufgabe).added
-    if isinstance(bestand, pl.DataFrame):
-        return bestand.hstack([pl.Series(name, values, nan_to_null=True) for name, values in added.items()])
-    if hasattr(bestand, "assign"):
-        return bestand.assign(**added)
-    cells = {
-        name: np.where(np.isnan(v), np.array(None), v) if np.isnan(v).any() else v
-        for name, v in added.items()
+def _extended(bestand: Any, aufgabe: Aufgabe, *, ended: bool = False) -> Any:
+    stapel, result = run(bestand, aufgabe)
+    notes, kept = remarks(stapel, result.notes), result.mask(ended=ended)
+    if not ended and (count := int((~kept).sum())):
+        notes.append(f"{count} contracts ended on the way and were left out; ended=True returns them.")
+    # A column that the job writes, or takes from adjust, gets its proper name.
+    renames = {
+        own: name for own, name in stapel.renames.items() if name in stapel.spalten or own.endswith(NEU)
     }
-    return Tabelle({**bestand, **cells})
+    written = result.frame.select(stapel.spalten)
+    if not isinstance(bestand, Tabelle | Mapping):
+        for note in notes:
+            logging.getLogger("pkvframe").warning(note)
+    if isinstance(bestand, pl.DataFrame):
+        frame = bestand.drop(stapel.dropped).rename(renames).with_columns(written)
+        return frame if kept.all() else frame.filter(kept)
+    if hasattr(bestand, "assign"):
+        added = {column.name: column.to_numpy() for column in written}
+        frame = bestand.drop(columns=stapel.dropped).rename(columns=renames).assign(**added)
+        return frame if kept.all() else frame[kept]
+    own = {renames.get(name, name): bestand[name] for name in bestand if name not in stapel.dropped}
+    cells = {c.name: np.array(c.to_list(), dtype=object) if c.has_nulls() else c.to_numpy() for c in written}
+    return Tabelle(own | cells, notes=notes).where(kept)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,34 +13,41 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 
-# How common each kind of tariff is, relative to the others.
-_WEIGHTS = {"basistarif": 0.02, "standardtarif": 0.02, "notlagentarif": 0.02, "tagegeld": 0.7}
+# How common the social tariffs and Tagegeld are, relative to the others.
+_SOCIAL, _TAGEGELD = 0.02, 0.7
 _SHARE_IN_GROUPS = 0.15
 _MOST_ROWS = 100_000_000
 
 
-def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0) -> pl.DataFrame:
+def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0, stichtag: date | None = None) -> pl.DataFrame:
     """Return an invented portfolio; the same seed gives the same rows.
 
     Adults entered around 33 and have thinned out as the tariff expects. Each pays something between the
-    premium of the entry age and that of new business, as if past adjustments had raised it.
+    premium of the entry age and that of new business, as if past adjustments had raised it. The
+    versions are those of the `stichtag`, or the newest.
     """
     require(
         0 <= anzahl <= _MOST_ROWS and seed >= 0,
         "the seed must not be negative, and the rows at most {}",
         _MOST_ROWS,
     )
-    require(len(tarife) > 0, "there are no tariffs")
+    valid = [t for t in tarife if stichtag is None or (t.gueltig_ab or date.min) <= stichtag]
+    require(len(valid) > 0, "there are no tariffs" + f" on {stichtag}" * bool(stichtag))
     rng = np.random.default_rng(seed)
     newest = {
-        (t.name, t.geschlecht): t for t in sorted(tarife, key=lambda t: (t.name, str(t.gueltig_ab or "")))
+        (t.name, t.geschlecht): t for t in sorted(valid, key=lambda t: (t.name, str(t.gueltig_ab or "")))
     }
     tariffs = list(newest.values())
-    weights = np.array([_WEIGHTS.get(tarif.art, 1.0) for tarif in tariffs])
+    weights = np.array(
+        [
+            _SOCIAL if t.recht.zugang or t.recht.ersatz else _TAGEGELD if t.recht.je_euro else 1.0
+            for t in tariffs
+        ]
+    )
     counts = rng.multinomial(anzahl, weights / weights.sum())
     frame = pl.concat([_rows(tarif, int(count), rng) for tarif, count in zip(tariffs, counts, strict=True)])
     unused = ["geschlecht"] * (not any(t.geschlecht for t in tariffs)) + ["tagegeld"] * all(
-        t.art != "tagegeld" for t in tariffs
+        not t.recht.je_euro for t in tariffs
     )
     ids = pl.int_range(1, anzahl + 1).cast(pl.String).str.zfill(9).alias("vertrag")
     return frame.drop(unused)[rng.permutation(anzahl)].select(ids, pl.all())
@@ -58,7 +66,7 @@ def _rows(tarif: Tarif, count: int, rng: np.random.Generator) -> pl.DataFrame:
         x = np.where(young, rng.integers(tarif.mindestalter, np.minimum(u, tarif.beginnalter) + 1), x)
     original = tarif.tarifbeitrag(x, u)
     beitrag = original + rng.beta(3, 6, count) * np.maximum(tarif.monatsbeitrag(u) - original, 0)
-    tagegeld: Any = 5.0 * rng.integers(6, 41, count) if tarif.art == "tagegeld" else None
+    tagegeld: Any = 5.0 * rng.integers(6, 41, count) if tarif.recht.je_euro else None
     columns = {
         "tarif": pl.repeat(tarif.name, count, eager=True),
         "geschlecht": np.full(count, tarif.geschlecht) if tarif.geschlecht else rng.choice(["m", "w"], count),

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command
+from pkvframe.cli.command import Command, date_argument
+from pkvframe.cli.portfolio import add_tarife_option
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.output import format_of, replacing
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--tarife", required=True, metavar="DIR", help="the folder of tariff files")
+    add_tarife_option(parser)
+    parser.add_argument(
+        "--stichtag", type=date_argument, metavar="DATE", help="of the tariff versions; default: the newest"
+    )
     parser.add_argument("--anzahl", type=int, default=10_000, metavar="N", help="rows; default 10000")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same rows")
     parser.add_argument("--output", required=True, metavar="FILE", help=".csv, .parquet, .xlsx or .json")
@@ -21,7 +25,7 @@ def _run(args: argparse.Namespace) -> None:
     from pkvframe.files.batches.sink import open_sink
 
     kind = format_of(args.output)
-    frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed)
+    frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed, stichtag=args.stichtag)
     with replacing(args.output) as draft, open_sink(draft, kind, frame.clear()) as sink:
         for batch in frame.iter_slices(500_000):
             sink(batch)
@@ -30,7 +34,7 @@ def _run(args: argparse.Namespace) -> None:
 
 COMMAND = Command(
     "generate",
-    "an invented portfolio, to try value and adjust",
+    "an invented portfolio, to try the commands on",
     "pkvframe generate --tarife tarife --anzahl 100000 --output bestand.csv",
     _configure,
     _run,

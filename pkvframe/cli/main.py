@@ -28,6 +28,7 @@ BUILT_IN = (
     "derive",
     "value",
     "adjust",
+    "advance",
     "generate",
     "table",
     "plugins",

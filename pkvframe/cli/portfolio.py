@@ -1,4 +1,4 @@
-"""What `value` and `adjust` share."""
+"""What the commands on portfolios share."""
 
 from __future__ import annotations
 
@@ -9,19 +9,93 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pkvframe.cli.command import add_output_options, add_reader_options, date_argument, output_format, write
+from pkvframe.cli.command import (
+    add_output_options,
+    add_reader_options,
+    age_argument,
+    amount_argument,
+    date_argument,
+    number_argument,
+    output_format,
+    write,
+)
+from pkvframe.errors import PkvError, located
+from pkvframe.files.load import load_file
 from pkvframe.files.output import format_of, refuse_overwriting, save_tabelle
 from pkvframe.grundlagen.alter import ALTERSREGELN
+from pkvframe.vertrag.limitierung import Limitierung
 
 if TYPE_CHECKING:
     from pkvframe.bestand import Lauf
 
 
-def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str) -> None:
+def add_tarife_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--tarife`."""
+    parser.add_argument(
+        "--tarife",
+        required=True,
+        action="append",
+        metavar="DIR",
+        help="a folder of tariff files; repeat it for several",
+    )
+
+
+def add_terms(parser: argparse.ArgumentParser) -> Any:
+    """Add the terms of a Beitragsanpassung, and return the group of those on Limitierung."""
+    parser.add_argument(
+        "--einmalkosten",
+        type=number_argument,
+        default=0.0,
+        metavar="N",
+        help="in monthly premiums of the rise",
+    )
+    parser.add_argument(
+        "--zinsstufen",
+        type=age_argument,
+        default=1,
+        metavar="N",
+        help="spread a cut in interest over up to N years",
+    )
+    group = parser.add_argument_group("Limitierung")
+    group.add_argument("--limit-euro", type=amount_argument, metavar="EUR", help="the largest rise a month")
+    group.add_argument(
+        "--limit-prozent", type=number_argument, metavar="RATE", help="the largest rise, as 0.1 or 10%%"
+    )
+    group.add_argument("--limitierung", metavar="FILE", help="a TOML file with euro and prozent by age band")
+    return group
+
+
+def terms(args: argparse.Namespace) -> dict[str, Any]:
+    """Return those terms as keywords."""
+    return {
+        "einmalkosten": args.einmalkosten,
+        "zinsstufen": args.zinsstufen,
+        "limitierung": _limitierung(args),
+    }
+
+
+def _limitierung(args: argparse.Namespace) -> Limitierung | None:
+    flags = args.limit_euro is not None or args.limit_prozent is not None
+    if flags and args.limitierung:
+        raise PkvError("give --limitierung, or --limit-euro and --limit-prozent, but not both")
+    if args.limit_prozent == 1:
+        raise PkvError("--limit-prozent 1 would be 100 %; for one per cent write 0.01 or 1%")
+    if flags:
+        with located("the limit"):
+            return Limitierung(euro=args.limit_euro, prozent=args.limit_prozent)
+    return load_file(args.limitierung, Limitierung) if args.limitierung else None
+
+
+def add_adjusted_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--use-adjusted`."""
+    parser.add_argument("--use-adjusted", action="store_true", help="take the _neu columns that adjust wrote")
+
+
+def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
     """Add the input, the Tarifwerk and the options for reading and writing."""
     parser.add_argument("bestand", metavar="BESTAND", help="CSV, Parquet or Excel")
-    parser.add_argument("--tarife", required=True, metavar="DIR", help="the folder of tariff files")
-    parser.add_argument("--stichtag", type=date_argument, metavar="DATE", help=stichtag)
+    add_tarife_option(parser)
+    parser.add_argument("--stichtag", type=date_argument, required=needs_day, metavar="DATE", help=stichtag)
     parser.add_argument(
         "--altersregel",
         choices=ALTERSREGELN,
@@ -44,7 +118,11 @@ def run_portfolio(
     kind = output_format(args)
     if args.summary:
         format_of(args.summary)
-        refuse_overwriting(args.summary, args.bestand, *filter(None, [args.output, args.bad_rows]))
+        refuse_overwriting(
+            args.summary,
+            args.bestand,
+            *filter(None, [args.output, args.bad_rows, getattr(args, "ended", None)]),
+        )
     names = ("stichtag", "altersregel", "bad_rows", "batch_size", "blatt", "dezimal", "german_csv")
     options: dict[str, Any] = {name: getattr(args, name) for name in names} | {
         "progress": sys.stderr.isatty()
@@ -61,7 +139,8 @@ def run_portfolio(
                     write(text, utf8=kind != "table")
     if args.summary:
         save_tabelle(lauf.summen, args.summary, german_csv=args.german_csv)
-    counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected."
+    counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected"
+    counts += f", {lauf.rows_ended} ended." if hasattr(args, "ended") else "."
     rule = [f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}."] * bool(args.stichtag)
     report = "\n".join([*([] if args.output else [""]), str(lauf.summen), *rule, *remarks(lauf), counts])
     print(report, file=sys.stdout if args.output or kind == "table" else sys.stderr)

@@ -40,8 +40,9 @@ def is_event(cls: type) -> bool:
 def built_in_events() -> list[type]:
     """Return the events that need no plugin."""
     from pkvframe.vertrag.anpassung import Beitragsanpassung
-    from pkvframe.vertrag.ereignis import Einmalbeitrag, Tagegeldaenderung, Tarifwechsel
+    from pkvframe.vertrag.ereignis import Einmalbeitrag, Tagegeldaenderung
     from pkvframe.vertrag.notlage import Notlage
+    from pkvframe.vertrag.wechsel import Tarifwechsel
 
     return [Beitragsanpassung, Einmalbeitrag, Notlage, Tagegeldaenderung, Tarifwechsel]
 

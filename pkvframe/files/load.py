@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -37,30 +39,42 @@ def load_vertrag(path: PathLike) -> Vertrag:
     return load_file(path, Vertrag)
 
 
-def load_tarifwerk(folder: PathLike) -> Tarifwerk:
-    """Load every tariff directly in a folder.
+def load_tarifwerk(folder: PathLike | Iterable[PathLike], *more: PathLike) -> Tarifwerk:
+    """Load every tariff directly in a folder, or in several that form one Tarifwerk.
 
     Contracts, plugins' files and nameless files that others extend are passed over. Any other file
     that does not load is an error: it might be the version that is due.
     """
+    folders = [folder] if isinstance(folder, str | os.PathLike) else list(folder)
+    return read_tarifwerk([Path(name) for name in (*folders, *more)], Reader())
+
+
+def read_tarifwerk(folders: list[Path], reader: Reader) -> Tarifwerk:
+    """Return the tariffs of some folders. A tariff that stands in two of them counts once."""
     from pkvframe.tarif.tarifwerk import Tarifwerk
 
-    if not Path(folder).is_dir():
-        raise PkvError(f"{folder}: is no folder")
-    paths = sorted(
-        p for p in Path(folder).iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")
-    )
-    reader, tarife, problems = Reader(), [], []
-    for path in paths:
-        try:
-            if _is_tariff(path, paths, reader):
-                tarife.append(reader.load(path, Tarif))
-        except PkvError as error:
-            problems.append(str(error))
+    tarife: list[Tarif] = []
+    problems = []
+    for folder in folders:
+        if not folder.is_dir():
+            raise PkvError(f"{folder}: is no folder")
+        paths = sorted(
+            p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")
+        )
+        found = []
+        for path in paths:
+            try:
+                if _is_tariff(path, paths, reader):
+                    found.append(reader.load(path, Tarif))
+            except PkvError as error:
+                problems.append(str(error))
+        if not found and not problems:
+            raise PkvError(f"{folder}: holds no tariff files")
+        tarife += [tarif for tarif in found if tarif not in tarife]
     if problems:
         raise PkvError("\n".join(dict.fromkeys(problems)))
     if not tarife:
-        raise PkvError(f"{folder}: holds no tariff files")
+        raise PkvError("no folder of tariffs is given")
     return Tarifwerk(tarife)
 
 

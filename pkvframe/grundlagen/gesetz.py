@@ -1,6 +1,6 @@
 """Every statutory number, with its section and the date from which that section has applied.
 
-The texts are KVAV, VAG, VVG and RechVersV as of `RECHTSSTAND`.
+The texts are KVAV, VAG, VVG, RechVersV, SGB V and SGB XI as of `RECHTSSTAND`.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ class Norm(NamedTuple, Generic[T]):
     seit: date
 
 
-RECHTSSTAND = date(2022, 3, 31)
+RECHTSSTAND = date(2026, 8, 19)
 _KVAV = date(2016, 4, 22)
 _VAG = date(2016, 1, 1)
 
@@ -58,5 +58,13 @@ SCHWELLE_LEISTUNGEN = Norm(0.1, "§ 155 (3) VAG", _VAG)
 SCHWELLE_STERBLICHKEIT = Norm(0.05, "§ 155 (4) VAG", _VAG)
 KRANKENTAGEGELD_BIS = Norm(75, "§ 196 VVG", date(2008, 1, 1))
 STANDARDTARIF_PAAR = Norm(1.5, "§ 257 (2a) SGB V, Fassung bis 2008", date(2000, 7, 1))
+STANDARDTARIF_VORVERSICHERUNG = Norm(10, STANDARDTARIF_PAAR.fundstelle, STANDARDTARIF_PAAR.seit)
+# With a low income, and as a rule.
+STANDARDTARIF_AB = Norm((55, 65), STANDARDTARIF_PAAR.fundstelle, STANDARDTARIF_PAAR.seit)
+BASISTARIF_AB = Norm(55, "§ 204 (1) VVG", date(2009, 1, 1))
+# Two years in need, three months to ask, and the start of the month after next.
+RUECKKEHR_MONATE = Norm(29, "§ 204 (2) VVG", date(2020, 3, 16))
+REGELALTERSGRENZE = Norm(67, "§ 149 VAG", _VAG)
+KINDER_BEITRAGSFREI_BIS = Norm(17, "§ 110 (3) Nr. 6 SGB XI", date(1995, 1, 1))
 
 __all__ = [name for name in dir() if name.isupper() and len(name) > 1 and not name.startswith("_")]

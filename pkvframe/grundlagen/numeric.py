@@ -26,6 +26,18 @@ def plain(value: Any) -> Betrag:
     return value if getattr(value, "ndim", 0) else float(value)
 
 
+def anywhere(condition: Any) -> bool:
+    """Say whether a number, or any in an array, is true. For one number this is far quicker than `np.any`."""
+    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+
+
+def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Return `np.where`, but one of the two as it is if the condition is a single one."""
+    if isinstance(condition, np.ndarray) and condition.ndim:
+        return np.where(condition, chosen, otherwise)
+    return chosen if condition else otherwise
+
+
 def readonly(values: Any) -> Floats:
     """Return a float64 copy that cannot be written to."""
     array = np.array(values, dtype=np.float64)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 import numpy as np
 
@@ -24,6 +26,9 @@ def round_commercial(wert: Betrag, stellen: int | None = 2) -> Betrag:
     if stellen is None:
         return plain(wert)
     scale = 10.0**stellen
+    if isinstance(wert, float) and abs(wert) < 1e100:  # the same without numpy, for a single contract's speed
+        one = abs(float(wert)) * scale
+        return math.copysign(math.floor(one + (min(one * _LIFT, _MOST_LIFT) + 0.5)), wert) / scale + 0.0
     size = np.abs(wert) * scale
     half = np.minimum(size * _LIFT, _MOST_LIFT) + 0.5
     return plain(np.copysign(np.floor(size + half), wert) / scale + 0.0)

@@ -45,6 +45,18 @@ class Between(Validator):
         return f"must lie between {self.low:g} and {self.high:g}, not {number}"
 
 
+class Each(Validator):
+    """A rule for one value, or for each in a tuple."""
+
+    def __init__(self, rule: Validator) -> None:
+        self.rule = rule
+
+    def problem(self, value: Any) -> str | None:
+        return next(
+            filter(None, map(self.rule.problem, value if isinstance(value, tuple) else [value])), None
+        )
+
+
 class OneOf(Validator):
     """One of a few words."""
 

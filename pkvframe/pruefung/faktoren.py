@@ -116,7 +116,7 @@ def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> Ausloesender
         for q in (np.append(new, own[len(new) :]), own)
     ]
     # Krankenhaustagegeld is a tagegeld too, but runs for life. Krankentagegeld ends by 75 (§ 196 VVG).
-    until_retirement = tarif.art == "tagegeld" and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert
+    until_retirement = tarif.recht.je_euro and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert
     ranges = (
         gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if until_retirement else gesetz.STERBLICHKEIT_BEREICHE
     ).wert

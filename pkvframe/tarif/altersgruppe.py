@@ -39,6 +39,17 @@ def by_age(gruppen: Iterable[Altersgruppe]) -> tuple[Altersgruppe, ...]:
     return tuple(sorted(gruppen, key=lambda gruppe: gruppe.von))
 
 
+def free_groups(beginnalter: int) -> tuple[Altersgruppe, ...]:
+    """Return the groups of a tariff that insures children for nothing and states no claims for them."""
+    youth = min(gesetz.KINDER_BIS.wert + 1, beginnalter)
+    spans = {"Kinder": range(youth), "Jugendliche": range(youth, beginnalter)}
+    return tuple(
+        Altersgruppe(name=name, von=ages[0], bis=ages[-1], kopfschaden=0.0)
+        for name, ages in spans.items()
+        if ages
+    )
+
+
 def validate_groups(gruppen: tuple[Altersgruppe, ...], beginnalter: int) -> None:
     """Refuse groups that do not lead, without gap or overlap, into the adult tariff."""
     starts = [*((f"the group {g.name}", g.von) for g in gruppen[1:]), ("beginnalter", beginnalter)]

@@ -3,19 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pkvframe.errors import require
-from pkvframe.grundlagen.numeric import Betrag, find_root, plain
-from pkvframe.tarif.variante import Position
-
-if TYPE_CHECKING:
-    from pkvframe.tarif.tarif import Tarif
+from pkvframe.grundlagen.numeric import Alter, Betrag, find_root, plain
 
 
-def reserve(tarif: Tarif, position: Position) -> Betrag:
+class Position(NamedTuple):
+    """All that a reserve depends on, for one insured person or for arrays of them.
+
+    `zillmerbetrag` is the α_x·b_x spent at entry, and `anfangsrueckstellung` a reserve brought in then.
+    """
+
+    eintrittsalter: Alter
+    alter: Alter
+    monatsbeitrag: Betrag
+    zillmerbetrag: Betrag = 0.0
+    anfangsrueckstellung: Betrag = 0.0
+
+
+class Kalkulation(Protocol):
+    """What the two operations ask of a `Tarif`."""
+
+    @property
+    def beginnalter(self) -> int: ...
+    @property
+    def endalter(self) -> int: ...
+    @property
+    def rechnungszins(self) -> float: ...
+    @property
+    def altersgruppen(self) -> tuple[object, ...]: ...
+    @property
+    def zusatzleistung(self) -> Any: ...
+    def verbleibswahrscheinlichkeit(self, alter: Alter) -> Betrag: ...
+    def kopfschaden(self, alter: Alter) -> Betrag: ...
+    def leistungsbarwert(self, alter: Alter) -> Betrag: ...
+    def rentenbarwert(self, alter: Alter) -> Betrag: ...
+    def proportionalzuschlag(self, alter: Alter) -> Betrag: ...
+    def stueckkosten(self, alter: Alter) -> Betrag: ...
+    def zillmerpraemie(self, alter: Alter, monatsbeitrag: Betrag) -> Betrag: ...
+
+
+def reserve(tarif: Kalkulation, position: Position) -> Betrag:
     """Return V_u(b) = A_u − c_u(b)·a_u, plus the value T_u of a variant's benefit."""
     u = position.alter
     value = tarif.leistungsbarwert(u) - tarif.zillmerpraemie(u, position.monatsbeitrag) * tarif.rentenbarwert(
@@ -26,7 +57,7 @@ def reserve(tarif: Tarif, position: Position) -> Betrag:
     return _zero_in_groups(tarif, position, value)
 
 
-def reserve_pair(tarif: Tarif, position: Position) -> tuple[Betrag, Betrag]:
+def reserve_pair(tarif: Kalkulation, position: Position) -> tuple[Betrag, Betrag]:
     """Return V_u and V_{u+1}, both at c_u. After the last age nothing is left."""
     u = position.alter
     later = np.minimum(u + 1, tarif.endalter)
@@ -40,7 +71,7 @@ def reserve_pair(tarif: Tarif, position: Position) -> tuple[Betrag, Betrag]:
 
 
 def credit(
-    tarif: Tarif,
+    tarif: Kalkulation,
     position_at: Callable[[Betrag], Position],
     rueckstellung: Betrag,
     einmalkosten: Betrag,
@@ -74,12 +105,12 @@ def credit(
     return find_root(excess, b, -slope)
 
 
-def has_standard_loadings(tarif: Tarif) -> bool:
+def has_standard_loadings(tarif: Kalkulation) -> bool:
     """Say whether c is 12·(1 − Δ)·b − Γ, so that formulas which solve for b hold without a search."""
     return sum("zillmerpraemie" in vars(cls) for cls in type(tarif).__mro__) == 1
 
 
-def carry(tarif: Tarif, position: Position, betrag: Betrag) -> Betrag:
+def carry(tarif: Kalkulation, position: Position, betrag: Betrag) -> Betrag:
     """Return the reserve a year later from the yearly balance: amount·(1 + i) = p·V + benefit(V)."""
     p = tarif.verbleibswahrscheinlichkeit(position.alter)
     survives = np.greater(p, 0)
@@ -91,7 +122,7 @@ def carry(tarif: Tarif, position: Position, betrag: Betrag) -> Betrag:
     return plain(later * survives)
 
 
-def _adult(tarif: Tarif, position: Position) -> Position:
+def _adult(tarif: Kalkulation, position: Position) -> Position:
     if not tarif.altersgruppen:
         return position
     return position._replace(
@@ -100,5 +131,5 @@ def _adult(tarif: Tarif, position: Position) -> Position:
     )
 
 
-def _zero_in_groups(tarif: Tarif, position: Position, value: Betrag) -> Betrag:
+def _zero_in_groups(tarif: Kalkulation, position: Position, value: Betrag) -> Betrag:
     return plain(np.where(position.alter < tarif.beginnalter, 0.0, value) if tarif.altersgruppen else value)

@@ -1,35 +1,139 @@
-"""A tariff: one set of Rechnungsgrundlagen and the rules that price it."""
+"""Pricing: a tariff's premiums and reserves, and the variants that take part in them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from datetime import date
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeVar, final
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, final
 
 import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, require
-from pkvframe.grundlagen.ausscheideordnung import expected_years
 from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, amounts, find_root, plain, refuse_ages
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.tarif.grundwerte import Grundwerte
-from pkvframe.tarif.rueckstellung import credit, has_standard_loadings, reserve, reserve_pair
-from pkvframe.tarif.variante import Position, Variante, Zusatzleistung
+from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
+from pkvframe.tarif.barwerte import Barwerte
+from pkvframe.tarif.rueckstellung import Position, credit, has_standard_loadings, reserve, reserve_pair
+
+if TYPE_CHECKING:
+    # The one import that points upward: released signatures of `Variante` name these.
+    from pkvframe.vertrag.angaben import Angaben
+    from pkvframe.vertrag.stand import Stand
 
 T = TypeVar("T")
-V = TypeVar("V", bound=Variante)
+V = TypeVar("V", bound="Variante")
 
 
 @attrs.frozen(kw_only=True)
-class Tarif(Grundwerte):
+class Variante:
+    """The settings and rules of a variant: the table `[varianten.NAME]` of a tariff file.
+
+    `spalten` are the output columns that the variant adds to a portfolio's valuation, and `angaben`
+    the numeric portfolio columns that `attach` reads.
+    """
+
+    name: ClassVar[str]
+    spalten: ClassVar[tuple[str, ...]] = ()
+    angaben: ClassVar[tuple[str, ...]] = ()
+
+    def validate(self, tarif: Tarif) -> None:
+        """Raise `PkvError` if these settings are impossible in this tariff."""
+
+    def attach(self, stand: Stand, angaben: Angaben) -> Stand:
+        """Return the position with what this variant adds to it.
+
+        Called when a contract enters the adult tariff, and for each batch of a portfolio.
+        """
+        return stand
+
+    def columns(self, stand: Stand) -> Mapping[str, Betrag]:
+        """Return amounts for the output that follow from the position alone."""
+        return {}
+
+    def beitragstabelle(self, tarif: Tarif, alter: Ints, dauer: Sequence[int]) -> Tabelle:
+        """Return what `pkvframe premiums --variante` prints."""
+        raise PkvError(f"the variant {self.name} has no premium table")
+
+    def with_trend(self, faktor: float) -> Self:
+        """Return the settings after claims have risen by a factor, in a scenario."""
+        return self
+
+    def with_targets(self, version: Callable[[Tarif], Tarif]) -> Self:
+        """Return the settings with each tariff that a contract may move into replaced by `version` of it."""
+        return self
+
+    @staticmethod
+    def validate_loadings(zuschlagssystem: Zuschlagssystem, tarif: Tarif) -> None:
+        """Refuse loadings of a variant that (P' + Γ')/(12·(1 − Δ')) cannot use."""
+        if zuschlagssystem.kosten.system == "dynamisch" or zuschlagssystem.zillmersatz.werte.any():
+            raise PkvError("a variant's zuschlagssystem takes neither dynamic costs nor a zillmersatz")
+        ages = tarif.erwachsenenalter
+        delta = np.broadcast_to(zuschlagssystem.proportionalzuschlag(ages), ages.shape)
+        refuse_ages(delta >= 1, ages, "zuschlagssystem: the proportional loadings take the whole premium")
+
+
+@attrs.frozen(kw_only=True)
+class Zusatzleistung(Variante):
+    """A variant that pays a benefit at the end of a year, and so changes premium and reserve.
+
+    The reserve becomes A − c·a + T. The tariff finds the premium that balances it, so A − c·a + T must
+    fall as the premium rises. A tariff can have one such variant. `zahlungsspalte` names the
+    benefit in a forecast.
+    """
+
+    zahlungsspalte: ClassVar[str] = "zusatzleistungen"
+
+    def barwerte(self, tarif: Tarif, position: Position) -> tuple[Betrag, Betrag]:
+        """Return T at the position's age and a year later, both at the position's c."""
+        raise NotImplementedError
+
+    def auszahlung(self, tarif: Tarif, position: Position, rueckstellung: Betrag) -> Betrag:
+        """Return the expected payment at the end of the position's year, given the reserve then."""
+        raise NotImplementedError
+
+
+@attrs.frozen(kw_only=True)
+class Portabilitaet(Zusatzleistung):
+    """A benefit to those who leave for another private insurer (§ 14 KVAV): what the core needs to know of it."""
+
+    def vergleichstarif(self, tarif: Tarif) -> Tarif | None:
+        """Return the Basistarif in which the fictitious contract runs, if one is named."""
+        raise NotImplementedError
+
+    def offene_abschlusskosten(self, tarif: Tarif, position: Position) -> Betrag:
+        """Return S, the zillmered costs that five even years would not yet have charged."""
+        raise NotImplementedError
+
+    def obergrenze(self, tarif: Tarif, position: Position) -> tuple[Betrag, float]:
+        """Return the V^BT that the premium is priced with, and the share of the full cover that it is for."""
+        raise NotImplementedError
+
+
+def by_name(varianten: Iterable[Variante]) -> tuple[Variante, ...]:
+    """Return the variants in the order of their names, so that no other order can decide a number."""
+    ordered = tuple(sorted(varianten, key=lambda variante: variante.name))
+    names = [variante.name for variante in ordered]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise PkvError(f"the variant {twice[0]} is given twice")
+    changing = [variante.name for variante in ordered if isinstance(variante, Zusatzleistung)]
+    if len(changing) > 1:
+        raise PkvError(
+            f"the variants {' and '.join(changing)} both change the reserve and cannot be combined"
+        )
+    return ordered
+
+
+@attrs.frozen(kw_only=True)
+class Tarif(Barwerte):
     """One interest rate, `Ausscheideordnung`, `Profil` and `Zuschlagssystem`, and the premiums they give.
 
     Every method takes numbers or arrays. A subclass changes a rule by overriding one of them, and
     everything else follows. Those marked `final` only combine the others and cannot be overridden.
     """
+
+    varianten: tuple[Variante, ...] = attrs.field(default=(), converter=by_name)
 
     def __init_subclass__(cls) -> None:
         for name in vars(cls):
@@ -56,6 +160,36 @@ class Tarif(Grundwerte):
 
     # Premiums
 
+    def stueckkosten(self, alter: Alter) -> Betrag:
+        """Return Γ, the loadings in euros a year."""
+        return self._look_up(self._stueckkosten, alter)
+
+    @cached_property
+    def _stueckkosten(self) -> Floats:
+        ages = self.erwachsenenalter
+        adults = self.zuschlagssystem.stueckkosten(ages) + self.dynamische_kosten(ages)
+        if self.rundung.stueckkosten is not None and self.zuschlagssystem.kosten.system == "starr":
+            refund = self.zuschlagssystem.rueckerstattung(ages)
+            adults = round_commercial(adults - refund, self.rundung.stueckkosten) + refund
+        return self._with_groups(adults, lambda gruppe: gruppe.stueckkosten)
+
+    def dynamische_kosten(self, alter: Alter) -> Betrag:
+        """Return δ·(P_r + E)/(1 − Δ − δ − α_r/(12·a_r)), times δ_s/δ from the Grenzalter; else 0."""
+        system, r = self.zuschlagssystem, self._repraesentatives_alter
+        if r is None:
+            return 0.0
+        share, senior_share = system.kosten.summe()
+        rest = 1 - self.proportionalzuschlag(r) - share - self.zillmersatz(r) / (12 * self.rentenbarwert(r))
+        if rest <= 0:
+            raise PkvError(
+                f"zuschlagssystem: the loadings take the whole premium at the representative age {r}"
+            )
+        premium = (self.nettopraemie(r) + system.rueckerstattung(r)) / rest
+        costs = round_commercial(share * premium, self.rundung.stueckkosten)
+        senior = costs * senior_share / share if share else senior_share * premium
+        senior = round_commercial(senior, self.rundung.stueckkosten)
+        return plain(np.where(np.less(alter, system.grenzalter), costs, senior))
+
     def zillmerpraemie(self, alter: Alter, monatsbeitrag: Betrag) -> Betrag:
         """Return what is left of a year's premiums after running loadings: 12·(1 − Δ)·b − Γ."""
         return 12 * (1 - self.proportionalzuschlag(alter)) * monatsbeitrag - self.stueckkosten(alter)
@@ -72,7 +206,8 @@ class Tarif(Grundwerte):
     def _ungerundete_beitraege(self) -> Floats:
         x = self.alle_alter
         alpha = self.zillmersatz(x)
-        return self._by_age(credit(self, lambda b: Position(x, x, b, alpha * b), 0.0, alpha, 0.0))
+        b = credit(self, lambda b: Position(x, x, b, alpha * b), 0.0, alpha, 0.0)
+        return self._by_age(b * (x >= self.beginnalter) if self.recht.kinder_frei else b)
 
     def monatsbeitrag(self, alter: Alter) -> Betrag:
         """Return the monthly premium of new business at this age, or of its age group."""
@@ -189,36 +324,8 @@ class Tarif(Grundwerte):
         }
         places = dict.fromkeys(columns, self.stellen) | {"rentenbarwert": 4}
         notes = [f"Ages {g.von}-{g.bis}: {g.name}, without reserve." for g in self.altersgruppen]
-        notes += ["Amounts are per euro of daily benefit."] * (self.art == "tagegeld")
+        notes += ["Amounts are per euro of daily benefit."] * self.recht.je_euro
         return Tabelle(columns, places=places, notes=notes)
-
-    @final
-    def kommutationswerte(self) -> Tabelle:
-        """Return l, D, N and U for the adult ages, with l = 100,000 at `beginnalter`."""
-        x = self.erwachsenenalter
-        lebende = self.bestandsentwicklung(self.beginnalter, 100_000)["bestand"]
-        d = 100_000 * self.erlebensbarwert(self.beginnalter, x) / (1 + self.rechnungszins) ** self.beginnalter
-        dk = d * self.kopfschaden(x) / self.profil.grundkopfschaden
-        sums = {"N": np.cumsum(np.flip(d))[::-1], "U": np.cumsum(np.flip(dk))[::-1]}
-        return Tabelle({"alter": x, "l": lebende, "D": d, **sums})
-
-    @final
-    def verweildauer(self, alter: Alter) -> Betrag:
-        """Return the expected further years in the adult tariff: e = p·(1 + e') + (1 − p)/2."""
-        years = expected_years(np.asarray(self.verbleibswahrscheinlichkeit(self.erwachsenenalter)))
-        return plain(np.array(years)[self._adult_ages(alter) - self.beginnalter])
-
-    @final
-    def bestandsentwicklung(self, alter: Alter, anzahl: Betrag) -> Tabelle:
-        """Return how many of a portfolio are left after each year: Σ L_u·l_{u+n}/l_u."""
-        ages, counts = np.broadcast_arrays(self._adult_ages(alter), amounts(anzahl, "anzahl"))
-        left = np.bincount(ages.ravel() - self.beginnalter, counts.ravel(), len(self.erwachsenenalter))
-        p = np.asarray(self.verbleibswahrscheinlichkeit(self.erwachsenenalter))
-        totals = []
-        for _ in range(self.endalter - int(ages.min()) + 1):
-            totals.append(left.sum())
-            left = np.append(0.0, (left * p)[:-1])
-        return Tabelle({"jahr": np.arange(len(totals)), "bestand": totals})
 
     # Variants and versions
 
@@ -240,31 +347,11 @@ class Tarif(Grundwerte):
 
     def derived(self, compute: Callable[[Tarif], T]) -> T:
         """Return `compute(tarif)`, calculated once for each tariff. For a variant's own tables."""
-        if compute not in self._derived:
-            self._derived[compute] = compute(self)
-        value: T = self._derived[compute]
-        return value
+        return remembered(self, compute, lambda: compute(self))
 
     @cached_property
     def _derived(self) -> dict[Any, Any]:
         return {}
-
-    def require_same_kind(self, neu: Tarif) -> None:
-        """Refuse a change to a tariff to which this one's reserves cannot be credited."""
-        if self.art != neu.art and {self.art, neu.art} & {"tagegeld", "pflege"}:
-            raise PkvError(
-                f"{self.name} ({self.art}) and {neu.name} ({neu.art}) are not the same kind of cover"
-            )
-        if neu.geschlecht and not self.geschlecht:
-            raise PkvError(
-                f"§ 204 VVG allows no move from the unisex {self.name} to the sex-specific {neu.name}"
-            )
-        if neu.geschlecht and neu.geschlecht != self.geschlecht:
-            raise PkvError(
-                f"{self.name} is for geschlecht {self.geschlecht}, but {neu.name} for {neu.geschlecht}"
-            )
-        if neu.art == "notlagentarif" != self.art:
-            raise PkvError(f"the Notlagentarif {neu.name} is entered with the event notlage")
 
     def with_trend(self, faktor: float) -> Self:
         """Return the tariff after all claims have risen by a factor."""
@@ -281,16 +368,15 @@ class Tarif(Grundwerte):
         }
         return attrs.evolve(self, **changes)
 
-    def hoechstbeitrag(self, stichtag: date | None = None) -> float | None:
-        """Return the highest GKV contribution on a date, or the latest one; `None` if none is stated."""
-        if not self.hoechstbeitraege:
-            return None
-        valid = [h for h in self.hoechstbeitraege if stichtag is None or h.gueltig_ab <= stichtag]
-        if not valid:
-            raise PkvError(f"the tariff {self.name} states no hoechstbeitrag for {stichtag}")
-        return valid[-1].betrag
 
-    @property
-    def neugeschaeftsalter(self) -> Ints:
-        """The adult ages at which the tariff is sold."""
-        return np.arange(self.beginnalter, (self.hoechsteintrittsalter or self.endalter) + 1)
+def remembered(tarif: Tarif, key: Hashable, compute: Callable[[], T]) -> T:
+    """Return something that follows from a tariff and a key, calculated once for the two."""
+    if key not in tarif._derived:
+        tarif._derived[key] = compute()
+    value: T = tarif._derived[key]
+    return value
+
+
+def portabilitaet(tarif: Tarif) -> Portabilitaet | None:
+    """Return the variant that gives a tariff its transfer value, if it has one."""
+    return tarif.zusatzleistung if isinstance(tarif.zusatzleistung, Portabilitaet) else None

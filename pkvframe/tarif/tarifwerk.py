@@ -10,7 +10,7 @@ from pathlib import PurePath
 import attrs
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, portabilitaet, remembered
 
 
 def _tuple(tarife: Iterable[Tarif]) -> tuple[Tarif, ...]:
@@ -23,7 +23,7 @@ def _file(tarif: Tarif) -> PurePath:
 
 @attrs.frozen
 class Tarifwerk:
-    """A set of tariffs. `load_tarifwerk` reads one from a folder."""
+    """A set of tariffs. `load_tarifwerk` reads one from folders."""
 
     tarife: tuple[Tarif, ...] = attrs.field(converter=_tuple)
 
@@ -51,8 +51,13 @@ class Tarifwerk:
         """Return the one tariff of this name (or file name) for this sex, in the version valid on a date.
 
         A unisex tariff fits any sex. Where several fit, the file that is called exactly `name` is meant;
-        failing that, nothing is guessed.
+        failing that, nothing is guessed. The targets of its variants are the versions valid on that date too.
         """
+        tarif = self._find(name, geschlecht, stichtag)
+        tag = tarif.gueltig_ab if stichtag is None else date(stichtag.year, stichtag.month, stichtag.day)
+        return with_targets(self, tarif, tag)
+
+    def _find(self, name: str, geschlecht: str | None, stichtag: date | None) -> Tarif:
         found = self._by_name.get(name.strip().casefold(), [])
         if not found:
             raise PkvError(f"no tariff '{name}'{suggestion(name, {tarif.name for tarif in self})}")
@@ -80,3 +85,79 @@ class Tarifwerk:
                 f"several tariffs '{name}' fit: {versions}; give a stichtag, a geschlecht or the file's name"
             )
         return found[0]
+
+
+def _start(tarif: Tarif) -> date:
+    return tarif.gueltig_ab or date.min
+
+
+def versions(werk: Tarifwerk, tarif: Tarif) -> list[Tarif]:
+    """Return all versions of a tariff's name for its sex, oldest first."""
+    found = werk._by_name.get(tarif.name.casefold(), [])
+    same = [t for t in found if t.name.casefold() == tarif.name.casefold()]
+    return sorted((t for t in same if t.geschlecht in (None, tarif.geschlecht)), key=_start)
+
+
+def newer_version(werk: Tarifwerk, tarif: Tarif, tag: date) -> Tarif | None:
+    """Return the version valid on a day, if that is a later one."""
+    if not any(_start(tarif) < _start(other) <= tag for other in versions(werk, tarif)):
+        return None
+    return werk.find(tarif.name, tarif.geschlecht, tag)
+
+
+def targets(tarif: Tarif) -> list[Tarif]:
+    """Return the tariffs that a tariff's variants lead into."""
+
+    def listed() -> list[Tarif]:
+        found: list[Tarif] = []
+
+        def note(target: Tarif) -> Tarif:
+            found.append(target)
+            return target
+
+        for variante in tarif.varianten:
+            variante.with_targets(note)
+        return found
+
+    return remembered(tarif, "targets", listed)
+
+
+def with_targets(werk: Tarifwerk, tarif: Tarif, tag: date | None) -> Tarif:
+    """Return a tariff whose variants lead into the versions valid on a day. Without a day, into the only ones."""
+
+    def version(target: Tarif) -> Tarif:
+        known = [t for t in versions(werk, target) if tag is None or _start(t) <= tag]
+        if not known or (tag is None and len(known) > 1):
+            return target
+        later = _start(known[-1]) > _start(target) or (
+            tag is None and known[-1].gueltig_ab == target.gueltig_ab
+        )
+        return werk._find(target.name, target.geschlecht, tag) if later else target
+
+    named = targets(tarif)
+    found = [version(target) for target in named]
+    if all(new is old or new == old for new, old in zip(found, named, strict=True)):
+        return tarif
+
+    def retargeted() -> tuple[list[Tarif], Tarif]:
+        neu = attrs.evolve(tarif, varianten=[variante.with_targets(version) for variante in tarif.varianten])
+        object.__setattr__(neu, "herkunft", tarif.herkunft)
+        return found, neu
+
+    return remembered(tarif, ("targets", *map(id, found)), retargeted)[1]
+
+
+def reachable(werk: Tarifwerk) -> Iterator[Tarif]:
+    """Yield a Tarifwerk's tariffs, and then those that their variants lead into or are capped by."""
+    waiting, seen = list(werk), set()
+    for tarif in waiting:
+        if id(tarif) not in seen:
+            seen.add(id(tarif))
+            yield tarif
+            basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+            waiting += [*targets(tarif), *([basis] if basis else [])]
+
+
+def file_stem(tarif: Tarif) -> str:
+    """Return the name of a tariff's file without its ending; empty if it has none."""
+    return _file(tarif).stem

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import attrs
@@ -11,10 +13,21 @@ import attrs
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.numeric import Betrag
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
+from pkvframe.tarif.tarif import Tarif, remembered
 from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.kalender import years_later
+from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.stand import Stand
-from pkvframe.vertrag.umstellung import Limitierung, Umstellung
+from pkvframe.vertrag.teile import Zinsstufe
+from pkvframe.vertrag.umstellung import Umstellung
+
+URSACHEN = tuple(
+    f"anstieg_{name}" for name in ("schaden", "zins", "sterblichkeit", "storno", "kosten", "limitierung")
+)
+# What a version may differ in without pricing differently.
+_LABELS = ("name", "beschreibung", "gueltig_ab", "eingefuehrt", "schwellenwert", "hoechstbeitraege")
 
 
 @attrs.frozen(kw_only=True)
@@ -31,91 +44,142 @@ class Beitragsanpassung(Ereignis):
     zinsstufen: int = attrs.field(default=1, validator=validators.years)
     limitierung: Limitierung | None = None
 
-    def apply(self, stand: Stand) -> Stand:
-        alt = stand.angepasster_tarif(self.tarif)
-        require_new_version(alt, self.tarif)
-        first, *later = self._steps(alt.rechnungszins)
-        umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=self.einmalkosten)
-        neu = stand.change(attrs.evolve(umstellung, limitierung=self.limitierung))
-        geplant = tuple(
-            Beitragsanpassung(alter=self.alter + year, tarif=tarif, limitierung=self.limitierung)
-            for year, tarif in enumerate(later, 1)
-        )
-        others = tuple(step for step in stand.geplant if step.tarif.name != alt.name)
-        return neu.evolve(geplant=others + geplant).book(**_causes(stand, alt, umstellung, neu))
+    def concerns(self, stand: Stand) -> bool:
+        return self.tarif.name in [tarif.name for tarif in (stand.tarif, *stand.phase.weitere_tarife())]
 
-    def _steps(self, bisher: float) -> list[Tarif]:
-        if self.zinsstufen == 1:
-            return [self.tarif]
-        cut = round(bisher - self.tarif.rechnungszins, 12)
-        most = math.ceil(round(cut / gesetz.ZINSSTUFE.wert, 9))
-        if cut <= gesetz.ZINSSENKUNG_IN_STUFEN_UEBER.wert:
-            most = 1
-        if self.zinsstufen > most:
-            raise PkvError(
-                f"{gesetz.ZINSSTUFE.fundstelle} allows at most {most} zinsstufen "
-                f"for a cut of {100 * cut:g} points, not {self.zinsstufen}"
+    def apply(self, stand: Stand) -> Stand:
+        return adjusted(stand, self, ursachen=True)
+
+
+def adjusted(stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool) -> Stand:
+    """Return the position on the new bases, with the later interest steps planned and the causes booked if asked."""
+    tarif, limitierung = anpassung.tarif, anpassung.limitierung
+    alt = stand.angepasster_tarif(tarif)
+    require_new_version(alt, tarif)
+    first, *later = _steps(alt, tarif, anpassung.zinsstufen)
+    umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=anpassung.einmalkosten)
+    neu = stand.change(attrs.evolve(umstellung, limitierung=limitierung))
+    if later or stand.geplant:
+        tag = stand.kalender and stand.kalender.stichtag
+        own = (
+            Zinsstufe(
+                alter=stand.alter + n, datum=tag and years_later(tag, n), tarif=step, limitierung=limitierung
             )
-        rates = [round(bisher - cut * step / self.zinsstufen, 12) for step in range(1, self.zinsstufen)]
-        return [*(attrs.evolve(self.tarif, rechnungszins=rate) for rate in rates), self.tarif]
+            for n, step in enumerate(later, 1)
+        )
+        neu = neu.evolve(geplant=(*(step for step in stand.geplant if step.tarif.name != alt.name), *own))
+    return neu.book(**_causes(stand, alt, umstellung, neu, limitierung)) if ursachen else neu
+
+
+def most_steps(alt: Tarif, neu: Tarif) -> int:
+    """Return over how many years § 11 (2) KVAV lets the cut in the interest rate be spread."""
+    cut = round(alt.rechnungszins - neu.rechnungszins, 12)
+    return (
+        1
+        if cut <= gesetz.ZINSSENKUNG_IN_STUFEN_UEBER.wert
+        else math.ceil(round(cut / gesetz.ZINSSTUFE.wert, 9))
+    )
+
+
+def _steps(alt: Tarif, neu: Tarif, count: int) -> list[Tarif]:
+    cut = round(alt.rechnungszins - neu.rechnungszins, 12)
+    if count > (most := most_steps(alt, neu)):
+        raise PkvError(
+            f"{gesetz.ZINSSTUFE.fundstelle} allows at most {most} zinsstufen "
+            f"for a cut of {100 * cut:g} points, not {count}"
+        )
+    rates = [round(alt.rechnungszins - cut * step / count, 12) for step in range(1, count)]
+    return [*(with_rate(neu, rate) for rate in rates), neu]
+
+
+def with_rate(tarif: Tarif, zins: float) -> Tarif:
+    """Return a tariff at the rate of an interest step."""
+    if zins == tarif.rechnungszins:
+        return tarif
+    return remembered(tarif, ("zins", zins), lambda: attrs.evolve(tarif, rechnungszins=zins))
 
 
 def require_new_version(alt: Tarif, neu: Tarif) -> None:
     """Refuse bases that cannot be a new version of a tariff."""
-    if neu.art != alt.art:
+    if neu.recht is not alt.recht:
         raise PkvError(f"{neu.name} is a {neu.art}, so it is no new version of the {alt.art} {alt.name}")
-    alt.require_same_kind(neu)
+    require_same_cover(alt, neu, anrechnung=bool(alt.leistungsbereiche and neu.leistungsbereiche))
+    require_same_sex(alt, neu)
 
 
-def _causes(stand: Stand, alt: Tarif, umstellung: Umstellung, neu: Stand) -> dict[str, Betrag]:
+def _causes(
+    stand: Stand, alt: Tarif, umstellung: Umstellung, neu: Stand, limitierung: Limitierung | None
+) -> dict[str, Betrag]:
     """Split the change of premium by replacing one base after another.
 
     Each part is a difference of rounded premiums, so they add up exactly. Costs come last and take all
     that is left: loadings, one-off costs and rounding rules.
     """
-    beitraege = {}
-    beitrag = stand.monatsbeitrag
-    for cause, tarif in _one_base_at_a_time(alt, umstellung.tarif):
-        if tarif is not None:
-            beitrag = stand.phase.change(
-                stand, attrs.evolve(umstellung, tarif=tarif, einmalkosten=0)
-            ).monatsbeitrag
-        beitraege[cause] = beitrag
-    beitraege["kosten"] = stand.phase.change(stand, umstellung).monatsbeitrag
-    beitraege["limitierung"] = neu.monatsbeitrag
-    before = [stand.monatsbeitrag, *beitraege.values()]
+    unlimited = stand.phase.change(stand, umstellung).monatsbeitrag if limitierung else neu.monatsbeitrag
+    beitraege = [stand.monatsbeitrag]
+    for tarif in tariffs_between(alt, umstellung.tarif):
+        if tarif is None:
+            beitraege.append(beitraege[-1])
+        elif tarif is umstellung.tarif and not umstellung.einmalkosten:
+            beitraege.append(unlimited)
+        else:
+            mixed = attrs.evolve(umstellung, tarif=tarif, einmalkosten=0.0)
+            beitraege.append(stand.phase.change(stand, mixed).monatsbeitrag)
+    beitraege += [unlimited, neu.monatsbeitrag]
     return {
-        f"anstieg_{cause}": stand.round(after - previous)
-        for (cause, after), previous in zip(beitraege.items(), before, strict=False)
+        cause: 0.0 if after is before else _difference(stand, after, before)
+        for cause, (before, after) in zip(URSACHEN, pairwise(beitraege), strict=True)
     }
 
 
-def _one_base_at_a_time(alt: Tarif, neu: Tarif) -> Iterator[tuple[str, Tarif | None]]:
-    """Yield the tariffs between two versions; `None` where one cannot be priced.
+def _difference(stand: Stand, after: Betrag, before: Betrag) -> Betrag:
+    """Return a difference of premiums without float noise. A subclass's rounding is not meant for it."""
+    return round_commercial((after - before) * stand.menge, stand.stellen) / stand.menge
 
-    Such a mixture, for example new mortality with old lapse above 1, passes its part to the next cause.
+
+def tariffs_between(alt: Tarif, neu: Tarif) -> list[Tarif | None]:
+    """Return the tariffs after new claims, interest, mortality and lapse; `None` where that changes nothing.
+
+    A mixture that cannot be priced, such as new mortality with old lapse above 1, is `None` too, and so
+    passes its part to the next cause.
     """
-    mortality = attrs.evolve(
-        alt.ausscheideordnung,
-        sterbetafel=neu.ausscheideordnung.sterbetafel,
-        stornotafel=alt.ausscheideordnung.stornotafel.continued(),
-    )
-    steps: dict[str, dict[str, Any]] = {
-        "schaden": {"profil": attrs.evolve(neu.profil, werte=neu.profil.werte.continued())},
-        "zins": {"rechnungszins": neu.rechnungszins},
-        "sterblichkeit": {"ausscheideordnung": mortality, "endalter": neu.endalter},
-        "storno": {"ausscheideordnung": neu.ausscheideordnung, "varianten": neu.varianten},
-    }
+    return remembered(alt, ("between", id(neu)), lambda: (neu, list(_one_base_at_a_time(alt, neu))))[1]
+
+
+def _one_base_at_a_time(alt: Tarif, neu: Tarif) -> Iterator[Tarif | None]:
+    old, new = alt.ausscheideordnung, neu.ausscheideordnung
+    claims: dict[str, Any] = {"profil": neu.profil}
+    if neu.profil.werte.bis_alter < alt.endalter:
+        claims["profil"] = attrs.evolve(neu.profil, werte=neu.profil.werte.continued())
     if neu.beginnalter == alt.beginnalter:
         pairs = {(gruppe.von, gruppe.bis): gruppe.kopfschaden for gruppe in neu.altersgruppen}
-        steps["schaden"]["altersgruppen"] = [
+        claims["altersgruppen"] = tuple(
             attrs.evolve(gruppe, kopfschaden=pairs.get((gruppe.von, gruppe.bis), gruppe.kopfschaden))
             for gruppe in alt.altersgruppen
-        ]
+        )
+    lapse = old.stornotafel if old.stornotafel.bis_alter >= neu.endalter else old.stornotafel.continued()
+    steps: list[dict[str, Any]] = [
+        claims,
+        {"rechnungszins": neu.rechnungszins},
+        {
+            "ausscheideordnung": attrs.evolve(old, sterbetafel=new.sterbetafel, stornotafel=lapse),
+            "endalter": neu.endalter,
+        },
+        {"ausscheideordnung": new, "varianten": neu.varianten},
+    ]
+    priced = [field.name for field in attrs.fields(type(alt)) if field.init and field.name not in _LABELS]
     changes: dict[str, Any] = {}
-    for cause, step in steps.items():
+    previous = alt
+    for step in steps:
         changes |= step
-        try:
-            yield cause, attrs.evolve(alt, **changes)
-        except PkvError:
-            yield cause, None
+        mixed: Tarif | None = None
+        if any(value != getattr(previous, name) for name, value in changes.items()):
+            if type(alt) is type(neu) and all(
+                changes.get(n, getattr(alt, n)) == getattr(neu, n) for n in priced
+            ):
+                mixed = neu
+            else:
+                with suppress(PkvError):
+                    mixed = attrs.evolve(alt, **changes)
+        previous = mixed or previous
+        yield mixed

@@ -2,56 +2,54 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Self
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
 
 import attrs
 
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen import validators
-from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.konten import Konten
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.deckung import Konten, booked
+from pkvframe.vertrag.nachlass import nachlassrueckstellung
+from pkvframe.vertrag.stand import Stand, own_reserves
 from pkvframe.vertrag.umstellung import Umstellung
+
+_UNSET: Any = None
 
 
 @attrs.frozen(kw_only=True)
 class Ereignis:
-    """Something that happens at the start of the year of age `alter`. `art` names it in a contract file."""
+    """Something that happens at the start of the year of age `alter`. `art` names it in a file.
+
+    In a `Person` it has a date instead, and gets its `alter` from that. One that is `gemeinsam` applies to all
+    of a person's contracts that it concerns; for any other, the person must say which is meant.
+    """
 
     art: ClassVar[str]
-    alter: int = attrs.field(validator=validators.age)
+    gemeinsam: ClassVar[bool] = False
+    alter: int = attrs.field(default=_UNSET, validator=validators.age)
 
     def apply(self, stand: Stand) -> Stand:
         """Return the position after the event."""
         raise NotImplementedError
+
+    def concerns(self, stand: Stand) -> bool:
+        """Say whether the event could be meant for this one of a person's contracts."""
+        return True
+
+    def apply_together(self, staende: Sequence[Stand]) -> list[Stand]:
+        """Return several contracts of one person after the event, in their order, and then any that it starts."""
+        return [self.apply(stand) for stand in staende]
 
     def with_trend(self, faktor: float) -> Self:
         """Return the event for a scenario in which claims have by then risen by a factor."""
         return self
 
 
-@attrs.frozen(kw_only=True)
-class Tarifwechsel(Ereignis):
-    """A move to another tariff, with the reserve credited (§ 13 KVAV).
-
-    `einmalkosten` is α'', in monthly premiums of the increase. With `untergrenze` the premium does not
-    fall below the original entrant's, and the unused reserve goes to the Überzinskonto.
-    """
-
-    art: ClassVar[str] = "tarifwechsel"
-    tarif: Tarif
-    einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
-    untergrenze: bool = True
-
-    def apply(self, stand: Stand) -> Stand:
-        stand.tarif.require_same_kind(self.tarif)
-        umstellung = Umstellung(
-            art="tarifwechsel", tarif=self.tarif, einmalkosten=self.einmalkosten, untergrenze=self.untergrenze
-        )
-        return stand.evolve(geplant=()).change(umstellung)
-
-    def with_trend(self, faktor: float) -> Self:
-        return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
+def shares(staende: Sequence[Stand]) -> list[float]:
+    """Return the shares in which contracts divide an amount: those of their claims still to come, A_u."""
+    claims = [float(stand.tarif.leistungsbarwert(stand.alter) * stand.menge) for stand in staende]
+    return [value / sum(claims) if sum(claims) else 1 / len(claims) for value in claims]
 
 
 @attrs.frozen(kw_only=True)
@@ -63,13 +61,16 @@ class Einmalbeitrag(Ereignis):
 
     def apply(self, stand: Stand) -> Stand:
         stand.require_adult(self.art)
-        neu = stand.change(
-            Umstellung(art="einzahlung", tarif=stand.tarif, einzahlung=self.betrag / stand.menge)
-        )
-        traeger = neu.phase.traeger(neu)
-        excess = (traeger.rueckstellung - traeger.rueckstellung_bei(0.0)) * stand.menge
+        betrag = self.betrag / stand.menge
+        traeger = stand.phase.traeger(stand)
+        excess = (traeger.rueckstellung + betrag - traeger.rueckstellung_bei(0.0)) * stand.menge
         require(excess <= 0.01, "{:.2f} is {:.2f} more than it takes to pay no premium", self.betrag, excess)
-        return neu
+        neu = stand.change(Umstellung(art="einzahlung", tarif=stand.tarif, einzahlung=betrag))
+        return neu.book(einzahlung=betrag)
+
+    def apply_together(self, staende: Sequence[Stand]) -> list[Stand]:
+        parts = zip(staende, shares(staende), strict=True)
+        return [attrs.evolve(self, betrag=self.betrag * share).apply(stand) for stand, share in parts]
 
 
 @attrs.frozen(kw_only=True)
@@ -84,13 +85,23 @@ class Tagegeldaenderung(Ereignis):
     tagegeld: float = attrs.field(validator=validators.positive)
     anrechnen: bool = False
 
+    def concerns(self, stand: Stand) -> bool:
+        return stand.tagegeld is not None
+
     def apply(self, stand: Stand) -> Stand:
         if stand.tagegeld is None:
             raise PkvError("the contract states no tagegeld to change")
         bisher = float(stand.tagegeld) / self.tagegeld
-        neu = stand.evolve(tagegeld=self.tagegeld)
         added = max(0.0, 1 - bisher) * stand.rueckstellung_bei(stand.tarif.monatsbeitrag(stand.alter))
         anteil = bisher if bisher < 1 or self.anrechnen else 1.0
+        lapsed = (bisher - anteil) * (
+            stand.rueckstellung + own_reserves(stand) + nachlassrueckstellung(stand)
+        )
         zuschlag, ueberzins, nachlass = stand.konten
-        neu = neu.evolve(konten=Konten(zuschlag * bisher, ueberzins * bisher, nachlass))
-        return neu.change(Umstellung(art="einzahlung", tarif=stand.tarif, einzahlung=added, anteil=anteil))
+        neu = stand.evolve(
+            tagegeld=self.tagegeld,
+            konten=Konten(zuschlag * bisher, ueberzins * bisher, nachlass),
+            buchungen={name: betrag * bisher for name, betrag in stand.buchungen.items()},
+        )
+        neu = neu.change(Umstellung(art="einzahlung", tarif=stand.tarif, einzahlung=added, anteil=anteil))
+        return booked(neu, zillmerung=-added, freigesetzt=lapsed)

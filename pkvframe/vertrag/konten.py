@@ -1,27 +1,16 @@
-"""Money for old age: the gesetzlicher Zuschlag, Überzins and their use (§§ 149, 150 VAG)."""
+"""Money for old age: the gesetzlicher Zuschlag and the Überzins (§§ 149, 150 VAG)."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pkvframe.grundlagen import gesetz
-from pkvframe.grundlagen.numeric import Betrag, amounts, plain
-
-if TYPE_CHECKING:
-    from pkvframe.tarif.tarif import Tarif
-    from pkvframe.vertrag.stand import Stand
-    from pkvframe.vertrag.umstellung import Umstellung
-
-
-class Konten(NamedTuple):
-    """The two personal accounts, and the lifelong monthly rebate that they have bought."""
-
-    zuschlagskonto: Betrag = 0.0
-    ueberzinskonto: Betrag = 0.0
-    nachlass: Betrag = 0.0
+from pkvframe.grundlagen.numeric import Alter, Betrag, amounts, anywhere, choose, plain
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.nachlass import nachlassrueckstellung
+from pkvframe.vertrag.stand import Stand
 
 
 class Ueberzins(NamedTuple):
@@ -32,105 +21,72 @@ class Ueberzins(NamedTuple):
     fonds: Betrag
 
 
-def earns_ueberzins(tarif: Tarif) -> bool:
-    """Say whether § 150 VAG applies: to Krankheitskosten and Pflege, not to Tagegeld."""
-    return tarif.art != "tagegeld"
+def charges_zuschlag(tarif: Tarif) -> bool:
+    """Say whether § 149 VAG applies: to full cover, unless it ends by the age of retirement."""
+    return tarif.recht.zuschlag and tarif.endalter > gesetz.REGELALTERSGRENZE.wert
 
 
 def gesetzlicher_zuschlag(stand: Stand) -> Betrag:
-    """Return the monthly surcharge of § 149 VAG. Trainees and phases without cover pay none."""
-    if stand.tarif.art not in ("vollversicherung", "basistarif") or not stand.phase.versichert:
+    """Return the monthly surcharge, due by the calendar year less the year of birth. Trainees and phases without cover pay none."""
+    if not (charges_zuschlag(stand.tarif) and stand.phase.versichert):
         return 0.0
     first, last = gesetz.ZUSCHLAGSALTER.wert
-    due = (stand.alter >= max(first, stand.tarif.beginnalter)) & (stand.alter <= last)
-    return stand.round(gesetz.ZUSCHLAGSSATZ.wert * np.maximum(stand.monatsbeitrag, 0)) * due
-
-
-def nachlassrueckstellung(stand: Stand) -> Betrag:
-    """Return the reserve for the rebate: V(b − rebate) − V(b)."""
-    if not np.any(stand.konten.nachlass):
+    alter = stand.kalender.tag.year - stand.kalender.jahrgang if stand.kalender else stand.alter
+    due = (alter >= first) & (alter <= last) & (stand.alter >= stand.tarif.beginnalter)
+    if not anywhere(due):
         return 0.0
-    beitrag = stand.tarifbeitrag
-    return stand.rueckstellung_bei(beitrag - stand.konten.nachlass) - stand.rueckstellung_bei(beitrag)
+    beitrag = stand.monatsbeitrag
+    return stand.round(gesetz.ZUSCHLAGSSATZ.wert * beitrag) * (due & (beitrag > 0))
 
 
-def ueberzins(stand: Stand, kapitalrendite: float | None, jahr: int | None) -> Ueberzins:
+def paid_in(stand: Stand, monate: Alter) -> Stand:
+    """Return the position after the surcharge of these months has reached its account."""
+    if not (anywhere(monate) and anywhere(betrag := monate * gesetzlicher_zuschlag(stand))):
+        return stand
+    konten = stand.konten._replace(zuschlagskonto=stand.konten.zuschlagskonto + betrag)
+    return stand.evolve(konten=konten, eingezahlt=stand.eingezahlt + betrag)
+
+
+def ueberzins(stand: Stand, kapitalrendite: float | None) -> Ueberzins:
     """Return the year's credit on the positive reserves at its start (§ 150 (1), (2), (4) VAG)."""
     tarif = stand.phase.traeger(stand).tarif
-    if kapitalrendite is None or not earns_ueberzins(tarif):
+    if kapitalrendite is None or not tarif.recht.ueberzins or kapitalrendite <= tarif.rechnungszins:
         return Ueberzins(0.0, 0.0, 0.0)
-    rate = gesetz.UEBERZINSANTEIL.wert * max(0.0, kapitalrendite - tarif.rechnungszins)
-    konten = stand.konten
-    reserves = np.maximum(stand.rueckstellung, 0) + nachlassrueckstellung(stand) + konten.ueberzinskonto
-    direct = rate * konten.zuschlagskonto * (stand.alter <= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert)
-    rest = rate * (reserves + konten.zuschlagskonto) - direct
-    first_share, first_year, rise = gesetz.DIREKTGUTSCHRIFT.wert
-    share = 1.0 if jahr is None else min(1.0, first_share + rise * max(0, jahr - first_year))
+    rate = gesetz.UEBERZINSANTEIL.wert * (kapitalrendite - tarif.rechnungszins)
+    opening = np.maximum(stand.konten.zuschlagskonto - stand.eingezahlt, 0)
+    reserves = np.maximum(stand.rueckstellung, 0) + nachlassrueckstellung(stand) + stand.konten.ueberzinskonto
+    direct = rate * opening * (stand.alter <= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert)
+    rest = rate * (reserves + opening) - direct
+    share: Betrag = 1.0
+    if stand.kalender and stand.kalender.datiert:
+        first_share, first_year, rise = gesetz.DIREKTGUTSCHRIFT.wert
+        jahr = (stand.kalender.jahresende(stand.alter) - 1) // 12
+        share = np.minimum(1.0, first_share + rise * np.maximum(0, jahr - first_year))
     return Ueberzins(direct, share * rest, (1 - share) * rest)
 
 
-def roll_forward(stand: Stand, gutschrift: Ueberzins) -> Konten:
-    """Return the accounts a year later: Z' = (Z + yearly surcharge)·(1 + i)/(1 − q) + Überzins."""
-    tarif, konten = stand.phase.traeger(stand).tarif, stand.konten
-    q = tarif.ausscheideordnung.sterbetafel(np.maximum(stand.alter, tarif.beginnalter))
-    growth = (1 + tarif.rechnungszins) / np.where(q < 1, 1 - q, 1)
-    paid_in = konten.zuschlagskonto + 12 * gesetzlicher_zuschlag(stand)
-    saved = konten.ueberzinskonto
-    if not stand.phase.versichert and np.any(konten.nachlass):
-        # The rebate rests with the cover, so the year's worth of it goes back into the account.
-        c = partial(tarif.zillmerpraemie, stand.alter)
-        saved = saved + c(stand.tarifbeitrag) - c(stand.tarifbeitrag - konten.nachlass)
-    return konten._replace(
-        zuschlagskonto=plain(paid_in * growth + gutschrift.zuschlagskonto),
-        ueberzinskonto=plain(saved * growth + gutschrift.ueberzinskonto),
-    )
-
-
-def spend(stand: Stand, nachlass: Betrag, due: Any) -> Stand:
-    """Raise the rebate to `nachlass`, or as far as the accounts pay for, priced like an Einmalbeitrag.
-
-    The Zuschlagskonto is used first. The accounts wait while there is no cover.
-    """
-    konten, beitrag = stand.konten, stand.tarifbeitrag
-    mittel = (konten.zuschlagskonto + konten.ueberzinskonto) * due
-    if not stand.phase.versichert or not np.any(mittel):
-        return stand
-    held = stand.rueckstellung_bei(beitrag - konten.nachlass)
-    affordable = stand.round(beitrag - stand.beitrag_fuer(held + mittel))
-    bought = np.where(
-        mittel > 0, np.maximum(np.minimum(nachlass, affordable), konten.nachlass), konten.nachlass
-    )
-    price = stand.rueckstellung_bei(beitrag - bought) - held
-    paid = np.where(nachlass >= affordable, mittel, np.minimum(price, mittel))
-    left = konten.zuschlagskonto + konten.ueberzinskonto - paid
-    neu = Konten(
-        zuschlagskonto=plain(np.maximum(konten.zuschlagskonto - paid, 0) * (left > 0)),
-        ueberzinskonto=plain(np.minimum(konten.ueberzinskonto, left)),
-        nachlass=stand.round(bought),
-    )
-    return stand.evolve(konten=neu)
-
-
-def lower_premium(stand: Stand) -> Stand:
-    """From 80, spend whatever the accounts hold (§ 150 (3) VAG). A rebate beyond the premium meets later rises."""
-    return spend(stand, np.inf, stand.alter >= gesetz.MITTEL_FUER_SENKUNG_AB.wert)
-
-
-def after_change(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:
-    """Credit the rebate's reserve to the new bases, and from 65 let the accounts pay for a rise."""
-    if np.any(vorher.konten.nachlass):
-        held = (
-            nachher.rueckstellung_bei(nachher.tarifbeitrag)
-            + nachlassrueckstellung(vorher) * umstellung.anteil
+def year_closed(stand: Stand, kapitalrendite: float | None, where: Any) -> Stand:
+    """Return the position once a year of age is complete: Z' = Z·(1 + i)/(1 − q) + Überzins, and H alike."""
+    tarif, (zuschlag, saved, nachlass) = stand.phase.traeger(stand).tarif, stand.konten
+    if not stand.phase.versichert and anywhere(nachlass):
+        # The rebate rests with the cover, so the year's worth of it goes back into the accounts.
+        full, reduced = (
+            tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag - less) for less in (0, nachlass)
         )
-        nachlass = nachher.round(nachher.tarifbeitrag - nachher.beitrag_fuer(held))
-        nachlass = plain(np.where(np.equal(vorher.konten.nachlass, 0), 0.0, nachlass))
-        nachher = nachher.evolve(konten=nachher.konten._replace(nachlass=nachlass))
-    if umstellung.art != "beitragsanpassung":
-        return nachher
-    bisher = vorher.tarifbeitrag - vorher.konten.nachlass
-    due = nachher.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
-    return spend(nachher, nachher.tarifbeitrag - bisher, due)
+        zuschlag = zuschlag + (full - reduced) * stand.zuschlagsanteil
+        saved = saved + (full - reduced) * (1 - stand.zuschlagsanteil)
+    elif kapitalrendite is None and not (anywhere(zuschlag) or anywhere(saved)):
+        return stand
+    gutschrift = ueberzins(stand, kapitalrendite)
+    q = tarif.ausscheideordnung.sterbetafel(
+        choose(stand.alter < tarif.beginnalter, tarif.beginnalter, stand.alter)
+    )
+    growth = (1 + tarif.rechnungszins) / choose(q < 1, 1 - q, 1.0)
+    konten = stand.konten._replace(
+        zuschlagskonto=plain(choose(where, zuschlag * growth + gutschrift.zuschlagskonto, stand.konten[0])),
+        ueberzinskonto=plain(choose(where, saved * growth + gutschrift.ueberzinskonto, stand.konten[1])),
+    )
+    return stand.evolve(konten=konten, eingezahlt=choose(where, 0.0, stand.eingezahlt))
 
 
 def mindestzufuehrung(ueberschuss: Betrag, gutgeschriebener_ueberzins: Betrag = 0.0) -> Betrag:

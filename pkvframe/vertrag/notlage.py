@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import ClassVar, Self
 
 import attrs
@@ -13,8 +15,8 @@ from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.ereignis import Ereignis
-from pkvframe.vertrag.phase import Ruhephase
+from pkvframe.vertrag.ereignis import Ereignis, shares
+from pkvframe.vertrag.ruhephase import Ruhephase
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.umstellung import Umstellung
 
@@ -28,6 +30,7 @@ class Notlage(Ereignis):
     """
 
     art: ClassVar[str] = "notlage"
+    gemeinsam: ClassVar[bool] = True
     tarif: Tarif
     dauer: int | None = attrs.field(default=None, validator=validators.years)
     entnahme: float = attrs.field(
@@ -35,14 +38,25 @@ class Notlage(Ereignis):
         validator=validators.Between(0, gesetz.NOTLAGE_ENTNAHME.wert, rate=True),
     )
 
+    def concerns(self, stand: Stand) -> bool:
+        return stand.tarif.recht.vollschutz
+
     def apply(self, stand: Stand) -> Stand:
-        if self.tarif.art != "notlagentarif":
+        return self._start(stand, (0.0, 1.0))
+
+    def apply_together(self, staende: Sequence[Stand]) -> list[Stand]:
+        """The person pays the Notlagentarif once, so the modules share it."""
+        return list(map(self._start, staende, pairwise([0.0, *accumulate(shares(staende)[:-1]), 1.0])))
+
+    def _start(self, stand: Stand, teil: tuple[float, float]) -> Stand:
+        if not self.tarif.recht.ersatz:
             raise PkvError(f"{self.tarif.name} is a {self.tarif.art}, not a notlagentarif")
-        if stand.tarif.art not in ("vollversicherung", "basistarif", "standardtarif"):
+        if not self.concerns(stand):
             raise PkvError(f"only full cover rests in the Notlagentarif, and {stand.tarif.name} is none")
         ende = None if self.dauer is None else self.alter + self.dauer
+        held = stand.rueckstellung
         return stand.start(
-            _Notlage(ende=ende, rueckstellung=stand.rueckstellung, tarif=self.tarif, anteil=self.entnahme)
+            Ruhen(ende=ende, rueckstellung=held, tarif=self.tarif, anteil=self.entnahme, teil=teil)
         )
 
     def with_trend(self, faktor: float) -> Self:
@@ -50,20 +64,34 @@ class Notlage(Ereignis):
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class _Notlage(Ruhephase):
+class Ruhen(Ruhephase):
+    """A running Notlage. `teil` is the part of the premium that falls on this module, as a range from 0 to 1."""
+
     zustand: ClassVar[str] = "notlage"
     tarif: Tarif
     anteil: float
+    teil: tuple[Betrag, Betrag] = (0.0, 1.0)
+
+    @property
+    def anteil_am_schutz(self) -> Betrag:
+        return self.teil[1] - self.teil[0]
 
     def monatsbeitrag(self, stand: Stand) -> Betrag:
-        return self.tarif.monatsbeitrag(stand.alter)
+        # A difference of rounded amounts, so that the modules' parts add up to the cent.
+        whole = self.tarif.monatsbeitrag(stand.alter)
+        before, until = (self.tarif.round_beitrag(whole * share) for share in self.teil)
+        return self.tarif.round_beitrag(until - before)
+
+    def deckender_tarif(self, stand: Stand) -> Tarif:
+        return self.tarif
 
     def entnahme(self, stand: Stand) -> Betrag:
         available = np.maximum(self.rueckstellung, 0) / 12
         return round_down(np.minimum(self.anteil * self.monatsbeitrag(stand), available), stand.stellen)
 
     def risikopraemie(self, stand: Stand) -> Betrag:
-        return self.tarif.zillmerpraemie(stand.alter, self.monatsbeitrag(stand))
+        whole = self.tarif.zillmerpraemie(stand.alter, self.tarif.monatsbeitrag(stand.alter))
+        return whole * self.anteil_am_schutz
 
     def zuschlagssystem(self, stand: Stand) -> Zuschlagssystem:
         return self.tarif.zuschlagssystem
@@ -72,6 +100,6 @@ class _Notlage(Ruhephase):
         return (self.tarif,)
 
     def change(self, stand: Stand, umstellung: Umstellung) -> Stand:
-        if umstellung.tarif.art == "notlagentarif":
+        if umstellung.tarif.recht.ersatz:
             return stand.evolve(phase=attrs.evolve(self, tarif=umstellung.tarif))
         return super().change(stand, umstellung)

@@ -1,87 +1,163 @@
-"""The state of one contract, or of many in one tariff, at the start of a year."""
+"""The whole state of a contract, with the phase that it is in and the riders that run beside it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import ClassVar
 
 import attrs
-import numpy as np
 
 from pkvframe.errors import PkvError, require
-from pkvframe.grundlagen.numeric import Alter, Betrag, plain
-from pkvframe.grundlagen.rundung import round_commercial
-from pkvframe.tarif.rueckstellung import credit, reserve
+from pkvframe.grundlagen.numeric import Alter, Betrag
+from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
+from pkvframe.tarif.rueckstellung import reserve_pair
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.variante import Position
-from pkvframe.vertrag.konten import Konten, after_change
-from pkvframe.vertrag.phase import Angaben, Baustein, Phase
+from pkvframe.vertrag.angaben import AKTIV, Angaben
+from pkvframe.vertrag.deckung import Deckung, aged, booked
+from pkvframe.vertrag.kalender import Kalender, tagnummer
+from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
+from pkvframe.vertrag.teile import Fiktiv, Merkmale, Protokoll, Rueckkehr, Sockel, Zeitraum, Zinsstufe
+from pkvframe.vertrag.umstellung import Umstellung
 
-if TYPE_CHECKING:
-    from pkvframe.vertrag.anpassung import Beitragsanpassung
-    from pkvframe.vertrag.umstellung import Umstellung
+
+@attrs.frozen(kw_only=True, eq=False)
+class Phase:
+    """The premium and reserve rules of a stretch of a contract. This base class is ordinary cover.
+
+    A phase runs until the age `ende`, or for good. Surcharges and discounts apply only while it is
+    `versichert`. Like `Stand`, its fields may be arrays.
+    """
+
+    zustand: ClassVar[str] = AKTIV
+    versichert: ClassVar[bool] = True
+    ende: Alter | None = None
+
+    def monatsbeitrag(self, stand: Stand) -> Betrag:
+        """Return the monthly premium."""
+        return stand.tarifbeitrag
+
+    def rueckstellungen(self, stand: Stand) -> tuple[Betrag, Betrag]:
+        """Return the ageing reserve now and a year later, both at this year's premium."""
+        return reserve_pair(stand.tarif, stand.position)
+
+    def entnahme(self, stand: Stand) -> Betrag:
+        """Return the part of the monthly premium that the reserve pays."""
+        return 0.0
+
+    def nettopraemie(self, stand: Stand) -> Betrag:
+        """Return what is left of the year's payments after loadings."""
+        return stand.tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag)
+
+    def risikopraemie(self, stand: Stand) -> Betrag:
+        """Return the part of that which does not go to the ageing reserve."""
+        return stand.tarif.kopfschaden(stand.alter)
+
+    def leistung(self, stand: Stand) -> Betrag:
+        """Return the year's calculated claims: the `risikopraemie`, unless that feeds a reserve of the phase's own."""
+        return self.risikopraemie(stand)
+
+    @property
+    def anteil_am_schutz(self) -> Betrag:
+        """The share that this contract has in a cover, and a cap, which a person's modules hold together."""
+        return 1.0
+
+    def deckender_tarif(self, stand: Stand) -> Tarif:
+        """Return the tariff whose cap applies to the amount payable."""
+        return stand.tarif
+
+    def zuschlagssystem(self, stand: Stand) -> Zuschlagssystem:
+        """Return the loadings that the premium contains."""
+        return stand.tarif.zuschlagssystem
+
+    def traeger(self, stand: Stand) -> Stand:
+        """Return the position whose tariff gives the reserve its interest, decrements and benefits."""
+        return stand
+
+    def columns(self, stand: Stand) -> Mapping[str, Betrag]:
+        """Return further amounts for the output."""
+        return {}
+
+    def angaben(self, stand: Stand) -> Mapping[str, Betrag]:
+        """Return the amounts that a change alters, from which `Variante.attach` restores the phase."""
+        return {}
+
+    def next_year(self, stand: Stand) -> Stand:
+        """Return the position a year older, after any step at the Grenzalter."""
+        return aged(stand, stand.alter + 1)
+
+    def weitere_tarife(self) -> tuple[Tarif, ...]:
+        """Return the other tariffs that the phase involves. A Beitragsanpassung finds them by name."""
+        return ()
+
+    def change(self, stand: Stand, umstellung: Umstellung) -> Stand:
+        """Return the position after a Beitragsanpassung, Tarifwechsel or payment."""
+        return umstellung.apply(stand)
+
+    def finish(self, stand: Stand) -> Stand:
+        """Return the position once the phase has reached `ende`."""
+        return stand.aktiv
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Baustein:
+    """Something with a surcharge or a reserve of its own that runs beside the cover.
+
+    `spalten` names those of its `columns` that a valuation shows, unless its variant already does.
+    """
+
+    spalten: ClassVar[tuple[str, ...]] = ()
+
+    def zuschlag(self, stand: Stand) -> Betrag:
+        """Return what it adds to the monthly amount payable."""
+        return 0.0
+
+    def columns(self, stand: Stand) -> Mapping[str, Betrag]:
+        """Return its amounts for the output. Those of one name are added up; a reserve's ends in `rueckstellung`."""
+        return {}
+
+    def angaben(self, stand: Stand) -> Mapping[str, Betrag]:
+        """Return the amounts of the columns from which `Variante.attach` would restore the rider."""
+        return {}
+
+    def change(self, vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Baustein | None:
+        """Return the rider after a change to the contract, or `None` if it lapses."""
+        return self
+
 
 _AKTIV = Phase()
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Stand:
-    """What events, phases and riders work on. Ages and amounts are numbers, or arrays for a portfolio.
+class Stand(Deckung):
+    """All that decides a contract's later amounts. Ages and amounts are numbers, or arrays for a portfolio.
 
     `tarifbeitrag` is the premium for ordinary cover, whether paid or dormant. Where there is a
     `tagegeld`, every amount is per euro of it. `buchungen` holds this year's one-off amounts, and
-    `geplant` the interest steps still to come.
+    `geplant` the interest steps still to come. In an array, `zeilen` says which rows these are.
     """
 
-    tarif: Tarif
-    eintrittsalter: Alter
-    alter: Alter
-    tarifbeitrag: Betrag = 0.0
-    zillmerbetrag: Betrag = 0.0
-    anfangsrueckstellung: Betrag = 0.0
-    tagegeld: Betrag | None = None
     phase: Phase = _AKTIV
     bausteine: tuple[Baustein, ...] = ()
-    konten: Konten = Konten()
-    buchungen: Mapping[str, Betrag] = attrs.field(factory=dict)
-    geplant: tuple[Beitragsanpassung, ...] = ()
+    geplant: tuple[Zinsstufe, ...] = ()
     beendet: bool = False
-
-    def evolve(self, **changes: Any) -> Stand:
-        """Return a changed copy."""
-        return attrs.evolve(self, **changes)
-
-    def book(self, **betraege: Betrag) -> Stand:
-        """Return a copy with amounts added to this year's `buchungen`."""
-        sums = {name: self.buchungen.get(name, 0.0) + betrag for name, betrag in betraege.items()}
-        return self.evolve(buchungen={**self.buchungen, **sums})
+    zeilen: Alter | None = None
+    # The rest is the step's own.
+    kalender: Kalender | None = None
+    merkmale: Merkmale = Merkmale()
+    # The surcharge paid in this year of age, which earns no Überzins yet.
+    eingezahlt: Betrag = 0.0
+    # How far the calculated claims have risen since a scenario began.
+    niveau: float = 1.0
+    zeitraum: Zeitraum | None = None
+    sockel: Sockel | None = None
+    fiktiv: Fiktiv | None = None
+    rueckkehr: Rueckkehr | None = None
+    # What the variants will read when a child enters the adult tariff.
+    angaben: Angaben | None = None
+    protokoll: Protokoll = Protokoll()
 
     # Amounts
-
-    @property
-    def menge(self) -> Betrag:
-        """What turns an amount of this position into euros."""
-        return 1.0 if self.tagegeld is None else self.tagegeld
-
-    @property
-    def stellen(self) -> int | None:
-        """The decimal places of the monthly amounts in euros."""
-        stellen = self.tarif.rundung.beitrag
-        return stellen if self.tagegeld is None or stellen is None else 2
-
-    def round(self, monatsbetrag: Betrag) -> Betrag:
-        """Round a monthly amount: as the tariff says, or so that the whole `tagegeld` costs whole cents."""
-        if self.tagegeld is None:
-            return self.tarif.round_beitrag(monatsbetrag)
-        return round_commercial(monatsbetrag * self.tagegeld, self.stellen) / self.tagegeld
-
-    @property
-    def position(self) -> Position:
-        """What the tariff needs to know for a reserve."""
-        return Position(
-            self.eintrittsalter, self.alter, self.tarifbeitrag, self.zillmerbetrag, self.anfangsrueckstellung
-        )
 
     @property
     def monatsbeitrag(self) -> Betrag:
@@ -103,46 +179,37 @@ class Stand:
         """The same position with ordinary cover at its `tarifbeitrag`."""
         return self.evolve(phase=_AKTIV)
 
-    def rueckstellung_bei(self, monatsbeitrag: Betrag) -> Betrag:
-        """Return the reserve of ordinary cover at another premium."""
-        return reserve(self.tarif, self.position._replace(monatsbeitrag=monatsbeitrag))
-
-    def beitrag_fuer(self, rueckstellung: Betrag, einmalkosten: Betrag = 0.0) -> Betrag:
-        """Return the rounded premium of ordinary cover when this reserve is credited."""
-        position = self.position
-        b = credit(
-            self.tarif,
-            lambda b: position._replace(monatsbeitrag=b),
-            rueckstellung,
-            einmalkosten,
-            self.tarifbeitrag,
-        )
-        return self.round(b)
-
     def columns(self) -> dict[str, Betrag]:
         """Return the amounts that variants, the phase and the riders add to the output."""
         traeger = self.phase.traeger(self)
-        sums: dict[str, Betrag] = {}
-        for columns in (
-            *(variante.columns(traeger) for variante in traeger.tarif.varianten),
-            self.phase.columns(self),
-            *(baustein.columns(self) for baustein in self.bausteine),
-        ):
-            for name, betrag in columns.items():
-                sums[name] = sums.get(name, 0.0) + betrag
-        return sums
+        return _added(
+            [
+                *(variante.columns(traeger) for variante in traeger.tarif.varianten),
+                self.phase.columns(self),
+                *(baustein.columns(self) for baustein in self.bausteine),
+            ]
+        )
 
     # Changes
 
-    def as_new_business(self, where: Any = True) -> Stand:
-        """Return the position as if it entered the tariff now, at the table premium."""
-        adult = np.greater_equal(self.alter, self.tarif.beginnalter)
-        premium = self.round(self.tarif.monatsbeitrag(self.alter))
-        entry = np.where(where & adult, self.alter, self.eintrittsalter)
-        return self.evolve(
-            eintrittsalter=entry if entry.ndim else int(entry),
-            tarifbeitrag=plain(np.where(where, premium, self.tarifbeitrag)),
-            zillmerbetrag=plain(np.where(where, self.tarif.zillmerbetrag(self.alter), self.zillmerbetrag)),
+    def noted(self, *hinweise: str) -> Stand:
+        """Return the position with remarks for the output, such as what could not be checked."""
+        return self.evolve(protokoll=self.protokoll._replace(hinweise=(*self.protokoll.hinweise, *hinweise)))
+
+    def new_contract(self, tarif: Tarif) -> Stand:
+        """Return an empty position in another tariff, for the same person from the same day."""
+        kalender = self.kalender
+        if kalender and kalender.datiert:
+            kalender = attrs.evolve(kalender, beginn=tagnummer(kalender.tag))
+        own = attrs.evolve(self.merkmale, risikozuschlag=0.0, gruppenrabatt=0.0, ausschlussrabatt=0.0)
+        return Stand(
+            tarif=tarif,
+            eintrittsalter=self.alter,
+            alter=self.alter,
+            kalender=kalender,
+            merkmale=own,
+            niveau=self.niveau,
+            protokoll=self.protokoll,
         )
 
     def with_varianten(self, angaben: Angaben) -> Stand:
@@ -180,14 +247,49 @@ class Stand:
             )
         return named[0] if named else self.tarif
 
-    def require_adult(self, what: str) -> None:
-        """Refuse something that needs a reserve while the position is in an age group."""
-        adult = self.alter >= self.tarif.beginnalter
-        require(adult, "{} needs the adult tariff, and age {} is in an altersgruppe", what, self.alter)
-
     def change(self, umstellung: Umstellung) -> Stand:
         """Return the position after a Beitragsanpassung, Tarifwechsel or payment, with riders and accounts."""
-        neu = self.phase.change(self, umstellung)
-        riders = [baustein.change(self, neu, umstellung) for baustein in neu.bausteine]
-        neu = neu.evolve(bausteine=tuple(rider for rider in riders if rider is not None))
-        return after_change(self, neu, umstellung)
+        neu = with_riders_changed(self, self.phase.change(self, umstellung), umstellung)
+        neu = with_rebate_reserve(neu, nachlassrueckstellung(self) * umstellung.anteil)
+        return (
+            pay_for_rise(self, neu) if umstellung.art == "beitragsanpassung" and neu.phase.versichert else neu
+        )
+
+
+def _added(parts: Iterable[Mapping[str, Betrag]]) -> dict[str, Betrag]:
+    sums: dict[str, Betrag] = {}
+    for columns in parts:
+        for name, betrag in columns.items():
+            sums[name] = sums[name] + betrag if name in sums else betrag
+    return sums
+
+
+def reserves_in(columns: Mapping[str, Betrag]) -> Betrag:
+    """Return the sum of the columns that are reserves."""
+    return sum((betrag for name, betrag in columns.items() if name.endswith("rueckstellung")), 0.0)
+
+
+def own_reserves(stand: Stand) -> Betrag:
+    """Return the reserves that the phase and the riders hold beside the ageing reserve."""
+    return reserves_in(
+        _added([stand.phase.columns(stand), *(rider.columns(stand) for rider in stand.bausteine)])
+    )
+
+
+def with_riders_changed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:
+    """Let each rider follow a change, and name the money that this releases or takes."""
+    riders, neu = [], nachher
+    for baustein in nachher.bausteine:
+        held = umstellung.anteil * reserves_in(baustein.columns(vorher))
+        if (changed := baustein.change(vorher, nachher, umstellung)) is None:
+            neu = booked(neu, freigesetzt=held)
+        else:
+            riders.append(changed)
+            gap = reserves_in(changed.columns(nachher)) - held
+            neu = booked(neu, umbewertung=gap * (abs(gap) > 1e-7))
+    return neu.evolve(bausteine=tuple(riders)) if nachher.bausteine else nachher
+
+
+def calendar_of(stand: Stand) -> Kalender:
+    """Return a position's calendar. One that has none is at the start of a year."""
+    return stand.kalender or Kalender.from_ages(stand.alter)

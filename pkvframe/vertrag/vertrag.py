@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import date
 
 import attrs
 
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.anfang import Anfangsstand, entered, require_entry, require_zero_or_one, resumed
+from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von, tagnummer
+from pkvframe.vertrag.schritt import apply_event, cleared, settled, to_morning
+from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.verlauf import project
+from pkvframe.vertrag.teile import Merkmale
+from pkvframe.vertrag.umfeld import Umfeld
+from pkvframe.vertrag.verlauf import as_table
 
 
 def _in_order(ereignisse: Iterable[Ereignis]) -> tuple[Ereignis, ...]:
     """Sort by age. Events of one age keep the order they were given in."""
+    ereignisse = tuple(ereignisse)
+    for number, ereignis in enumerate(ereignisse, 1):
+        if ereignis.alter is None:
+            raise PkvError(f"ereignis[{number}].alter: is missing")
     return tuple(sorted(ereignisse, key=lambda ereignis: ereignis.alter))
 
 
@@ -27,8 +39,8 @@ class Vertrag:
     """One insured person in one tariff.
 
     `risikozuschlag` and the two discounts are euros a month, by age if need be, and leave the reserve
-    alone. `beihilfesatz`, `hilfebeduerftig` (1 at the ages in need) and `partnerbeitrag` matter only for
-    the caps of the social tariffs.
+    alone. `beihilfesatz`, `hilfebeduerftig` (1 at the ages in need) and `partnerbeitrag` matter for the
+    statutory caps. With `anfangsstand` the contract goes on from a known state instead of from entry.
     """
 
     tarif: Tarif
@@ -54,23 +66,92 @@ class Vertrag:
     hilfebeduerftig: Alterstafel = attrs.field(default=NULL, kw_only=True, converter=as_alterstafel)
     partnerbeitrag: float | None = attrs.field(default=None, kw_only=True, validator=validators.amount)
     szenario: Szenario = attrs.field(default=Szenario(), kw_only=True)
+    anfangsstand: Anfangsstand | None = attrs.field(default=None, kw_only=True, metadata={"toml": "stand"})
 
     def __attrs_post_init__(self) -> None:
-        first, last = self.tarif.mindestalter, int(self.tarif.neugeschaeftsalter[-1])
-        if not first <= self.eintrittsalter <= last:
-            raise PkvError(
-                f"eintrittsalter {self.eintrittsalter} is outside the entry ages {first}-{last} "
-                f"of the tariff {self.tarif.name}"
-            )
-        if self.tagegeld is not None and self.tarif.art not in ("tagegeld", "pflege"):
-            raise PkvError(f"tagegeld is given, but {self.tarif.name} is a {self.tarif.art}")
-        if not set(self.hilfebeduerftig.werte.tolist()) <= {0, 1}:
-            raise PkvError("hilfebeduerftig is 1 at the ages in need and 0 at the others")
+        known = self.anfangsstand
+        require_entry(self.tarif, self.eintrittsalter, self.tagegeld, sold=known is None)
+        require_zero_or_one(self.hilfebeduerftig)
         if len(self.ereignisse) > MAX_EVENTS:
             raise PkvError(f"the contract has {len(self.ereignisse)} events; the limit is {MAX_EVENTS}")
-        if self.ereignisse and (event := self.ereignisse[0]).alter < self.eintrittsalter:
-            raise PkvError(f"{event.art} at age {event.alter} comes before entry at {self.eintrittsalter}")
+        if known and known.stichtag and self.beginnjahr is None:
+            raise PkvError("stand.stichtag needs beginnjahr; or give stand.alter")
+        if known and known.basisbeitrag is not None:
+            raise PkvError(
+                "stand.basisbeitrag needs the Basistarif's versions, so it goes in a person's file"
+            )
+        start = self._first_age
+        if not self.eintrittsalter <= start <= self.tarif.endalter:
+            raise PkvError(
+                f"stand: age {start} is outside the ages {self.eintrittsalter}-{self.tarif.endalter}"
+            )
+        # A stichtag means the end of its day, so that age's events are over.
+        if self.ereignisse and (event := self.ereignisse[0]).alter < start + bool(known and known.stichtag):
+            raise PkvError(
+                f"{event.art} at age {event.alter} comes before {'the known state' if known else 'entry'} at {start}"
+            )
+
+    @property
+    def _first_age(self) -> int:
+        known = self.anfangsstand
+        if known and known.stichtag and self.beginnjahr:
+            return self.eintrittsalter + known.stichtag.year - self.beginnjahr
+        return self.eintrittsalter if known is None or known.alter is None else known.alter
+
+    @property
+    def _kalender(self) -> Kalender:
+        alter, known = self._first_age, self.anfangsstand
+        if self.beginnjahr is None:
+            return Kalender.from_ages(alter, None, UNBEKANNT)
+        tag = (known and known.stichtag) or date(self.beginnjahr + alter - self.eintrittsalter, 1, 1)
+        return Kalender.from_ages(alter, tag, tagnummer(date(self.beginnjahr, 1, 1)))
+
+    @property
+    def _umfeld(self) -> Umfeld:
+        kalender = self._kalender
+        stated = (kalender.erreicht(e.alter) for e in self.ereignisse if isinstance(e, Beitragsanpassung))
+        return Umfeld(
+            szenario=self.szenario,
+            ab=kalender.tag,
+            ursachen=True,
+            angekuendigt=frozenset(map(tag_von, stated)),
+        )
+
+    def _years(self, umfeld: Umfeld) -> Iterator[Stand]:
+        kalender, pending = self._kalender, list(self.ereignisse)
+        stand = Stand(
+            tarif=self.tarif,
+            eintrittsalter=self.eintrittsalter,
+            alter=self._first_age,
+            tagegeld=self.tagegeld,
+            kalender=kalender,
+            merkmale=Merkmale.of(self),
+        )
+        stand = resumed(stand, self.anfangsstand) if self.anfangsstand else entered(stand)
+        while True:
+            while pending and pending[0].alter == stand.alter and not stand.beendet:
+                event = pending.pop(0)
+                with located(f"{event.art} at age {event.alter}"):
+                    stand = apply_event(event, [stand], umfeld)[-1]
+            stand = settled(stand)
+            yield stand
+            if stand.beendet:
+                break
+            [stand] = to_morning([cleared(stand)], tag_von(kalender.erreicht(stand.alter + 1)), umfeld)
+            if stand.beendet:
+                break
+        if pending:
+            event = pending[0]
+            raise PkvError(f"{event.art} at age {event.alter} comes after the contract ends at {stand.alter}")
 
     def verlauf(self) -> Tabelle:
         """Return the contract year by year, for someone who stays to the end."""
-        return project(self)
+        umfeld = self._umfeld
+        return as_table(list(self._years(umfeld)), umfeld, from_entry=self.anfangsstand is None)
+
+    def stand(self, alter: int) -> Stand:
+        """Return the whole state at the start of a year of age, after its events, for `step` and `bestand.to_rows`."""
+        for stand in self._years(self._umfeld):
+            if stand.alter == alter:
+                return stand
+        raise PkvError(f"the contract does not run at age {alter}")

@@ -1,60 +1,85 @@
-"""From the premium to the amount payable: surcharges, discounts and the caps of the social tariffs."""
+"""From the premium to the amount payable: surcharges, discounts and the statutory caps."""
 
 from __future__ import annotations
 
 from datetime import date
-from typing import TYPE_CHECKING
 
-from pkvframe.errors import located
+import numpy as np
+
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
 from pkvframe.grundlagen.rundung import round_commercial, round_down
+from pkvframe.grundlagen.sozialversicherung import RECHENGROESSEN
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.kalender import Kalender
 from pkvframe.vertrag.konten import gesetzlicher_zuschlag
-from pkvframe.vertrag.stand import Stand
-
-if TYPE_CHECKING:
-    from pkvframe.vertrag.vertrag import Vertrag
-
-CAPPED = ("basistarif", "standardtarif", "notlagentarif")
+from pkvframe.vertrag.stand import Stand, calendar_of
 
 
-def zahlbeitrag(vertrag: Vertrag, stand: Stand) -> float:
-    """Return the euros payable a month."""
-
-    def own(name: str) -> float:
-        with located(name):
-            return float(getattr(vertrag, name)(stand.alter))
-
-    art = stand.tarif.art
-    beitrag = stand.monatsbeitrag - stand.phase.entnahme(stand)
+def zahlbeitrag(stand: Stand, trend: float = 0.0, seit: date | None = None) -> Betrag:
+    """Return the euros payable a month. A cap grows by `trend` from the year `seit`, or from its last figure."""
+    merkmale, alter, phase = stand.merkmale, stand.alter, stand.phase
+    tarif = phase.deckender_tarif(stand)
+    recht = tarif.recht
+    beitrag = stand.monatsbeitrag - phase.entnahme(stand)
     extras = gesetzlicher_zuschlag(stand) + sum(baustein.zuschlag(stand) for baustein in stand.bausteine)
-    betrag = float((beitrag + extras - stand.konten.nachlass * stand.phase.versichert) * stand.menge)
-    if stand.phase.versichert:
-        # § 203 (1) VVG allows no risk surcharge in the Basistarif.
-        betrag += (
-            (art != "basistarif") * own("risikozuschlag") - own("gruppenrabatt") - own("ausschlussrabatt")
+    betrag = (beitrag + extras - stand.konten.nachlass * phase.versichert) * stand.menge
+    if phase.versichert:
+        betrag = betrag + (
+            (not recht.ohne_risikozuschlag) * merkmale.at("risikozuschlag", alter)
+            - merkmale.at("gruppenrabatt", alter)
+            - (not recht.ohne_ausschluss) * merkmale.at("ausschlussrabatt", alter)
         )
     # Rebates end at zero, but a premium that is itself negative shows.
-    betrag = max(betrag, min(0.0, float(beitrag * stand.menge)))
-    if art in CAPPED:
-        betrag = min(betrag, _cap(vertrag, stand, betrag))
-    if art == "basistarif" and own("hilfebeduerftig"):
-        betrag *= gesetz.ANTEIL_BEI_HILFEBEDUERFTIGKEIT.wert
-    return float(round_commercial(betrag, None if stand.stellen is None else max(2, stand.stellen)))
+    betrag = np.maximum(betrag, np.minimum(0.0, beitrag * stand.menge))
+    if recht.hoechstbeitrag and (highest := _highest(tarif, calendar_of(stand), trend, seit)) is not None:
+        betrag = np.minimum(betrag, _own_cap(stand, tarif, highest, betrag))
+    if recht.halbierung:
+        betrag = betrag * choose(
+            merkmale.at("hilfebeduerftig", alter), gesetz.ANTEIL_BEI_HILFEBEDUERFTIGKEIT.wert, 1
+        )
+    if recht.kinder_frei:
+        betrag = betrag * ((alter >= tarif.beginnalter) & (alter > gesetz.KINDER_BEITRAGSFREI_BIS.wert))
+    return round_commercial(betrag, None if stand.stellen is None else max(2, stand.stellen))
 
 
-def _cap(vertrag: Vertrag, stand: Stand, betrag: float) -> float:
-    """Return the cap of § 152 (3) VAG. A couple in the Standardtarif shares its cap pro rata."""
-    stated, years = stand.tarif.hoechstbeitraege, int(stand.alter) - vertrag.eintrittsalter
-    on = None if vertrag.beginnjahr is None else date(vertrag.beginnjahr + years, 1, 1)
-    highest = stand.tarif.hoechstbeitrag(on)
-    if highest is None:
-        return betrag
-    if on:
-        # The trend starts where the figures end.
-        years = max(0, min(years, on.year - stated[-1].gueltig_ab.year))
-    cap = highest * (1 + vertrag.szenario.hoechstbeitragstrend) ** years * (1 - vertrag.beihilfesatz)
-    if stand.tarif.art == "standardtarif" and vertrag.partnerbeitrag:
-        own, partner = min(max(betrag, 0), cap), min(vertrag.partnerbeitrag, cap)
-        if own + partner > gesetz.STANDARDTARIF_PAAR.wert * cap:
-            cap *= gesetz.STANDARDTARIF_PAAR.wert * own / (own + partner)
-    return float(round_down(cap, stand.stellen))
+def _last_year(tarif: Tarif) -> int:
+    return (tarif.hoechstbeitraege or RECHENGROESSEN)[-1].gueltig_ab.year
+
+
+def _highest(tarif: Tarif, kalender: Kalender, trend: float, seit: date | None) -> float | None:
+    highest = tarif.hoechstbeitrag(kalender.stichtag)
+    if highest is None or not trend or seit is None:
+        return highest
+    start = max(seit.year, _last_year(tarif)) if kalender.datiert else seit.year
+    return highest * (1 + trend) ** max(0, kalender.tag.year - start)
+
+
+def _own_cap(stand: Stand, tarif: Tarif, highest: float, betrag: Betrag) -> Betrag:
+    """Return the cap after Beihilfe. A couple in the Standardtarif shares its cap pro rata."""
+    beihilfe, partner, fixed = (
+        stand.merkmale.beihilfesatz,
+        stand.merkmale.partnerbeitrag,
+        tarif.recht.beihilfeanteil,
+    )
+    cap = highest * (1 - beihilfe if fixed is None else choose(beihilfe > 0, fixed, 1.0))
+    if tarif.recht.paargrenze and anywhere(partner):
+        own = np.clip(betrag, 0, cap)
+        both, most = own + np.minimum(partner, cap), gesetz.STANDARDTARIF_PAAR.wert * cap
+        cap = choose(both > most, most * own / np.maximum(both, 1e-9), cap)
+    return round_down(cap * stand.phase.anteil_am_schutz, stand.stellen)
+
+
+def cap_notes(stand: Stand, trend: float = 0.0) -> list[str]:
+    """Return what must be said about the figure that caps a position."""
+    tarif, tag = stand.phase.deckender_tarif(stand), calendar_of(stand).stichtag
+    if not tarif.recht.hoechstbeitrag:
+        return []
+    if tarif.hoechstbeitrag(tag) is None:
+        first = RECHENGROESSEN[0].gueltig_ab.year
+        return [f"{tarif.name} states no hoechstbeitrag, so before {first} zahlbeitrag is not capped."]
+    last = _last_year(tarif)
+    if tag is not None and tag.year <= last:
+        return []
+    when = "Without a date" if tag is None else f"After {last}"
+    return [f"{when}, the cap of {tarif.name} is that of {last}{', grown by the trend' * bool(trend)}."]

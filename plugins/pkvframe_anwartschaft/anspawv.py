@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import flatrates, gemeinsam
@@ -124,9 +125,10 @@ class Anspruch(pkv.Phase):
         if self.methode != EXAKT or self.ende is None:
             return neu.evolve(phase=self)
         held = umstellung.anteil * self._vorsprung(stand.tarif, stand.alter)
-        saved = (held + neu.tarif.zeitleistung(stand.alter, self.ende)) / neu.tarif.zeitrente(
-            stand.alter, self.ende
-        )
+        years = neu.tarif.zeitrente(stand.alter, self.ende)
+        saved = (held + neu.tarif.zeitleistung(stand.alter, self.ende)) / np.maximum(years, 1)
+        # On the calendar a phase can run on into its last age, for which nothing is left to price.
+        saved = np.where(years > 0, saved, self.ersparter_kopfschaden)[()]
         return neu.evolve(phase=attrs.evolve(self, ersparter_kopfschaden=saved))
 
 

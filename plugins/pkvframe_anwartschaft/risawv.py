@@ -49,29 +49,34 @@ class RisAwVRegeln(Anwartschaftsregeln):
         neu = np.equal(stand.alter, stand.eintrittsalter) & np.equal(stand.anfangsrueckstellung, 0)
         held = np.where(neu, 0.0, stand.rueckstellung)
         phase = Risiko(ende=ende, beginn=stand.alter, methode=methode, rvz=rvz, rueckstellung=held, neu=neu)
-        stand = stand.evolve(zillmerbetrag=stand.zillmerbetrag * ~neu)
+        if neu.any():
+            stand = stand.book(zillmerung=-stand.zillmerbetrag * neu).evolve(
+                zillmerbetrag=stand.zillmerbetrag * ~neu
+            )
         return stand.start(phase.priced(stand, 0.0))
 
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
         if angaben.zustand != self.name:
-            return (
-                stand.with_baustein(Gesundheit(rvz=angaben.betrag(stand, "rvz", 0.0)))
-                if "rvz" in angaben.spalten
-                else stand
-            )
+            rvz: Any = angaben.betrag(stand, "rvz", 0.0)
+            return stand.with_baustein(Gesundheit(rvz=rvz)) if "rvz" in angaben.spalten else stand
         beginn, ende = angaben.zeitraum(stand)
         rvz = None
         if "rvz" in angaben.spalten:
             rvz = angaben.betrag(
                 stand, "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
             )
-        then = self.begin(stand.evolve(alter=beginn), ende, angaben.methode, rvz)
+        # A dormant premium takes no step at the Grenzalter, so the tariff's own is that of the phase's start.
+        x, tarif = stand.eintrittsalter, stand.tarif
+        own = stand.tarifbeitrag == stand.round(tarif.tarifbeitrag(x, stand.alter))
+        dormant = np.where(own, stand.round(tarif.tarifbeitrag(x, beginn)), stand.tarifbeitrag)
+        then = self.begin(stand.evolve(alter=beginn, tarifbeitrag=dormant), ende, angaben.methode, rvz)
         assert isinstance(then.phase, Risiko)
         phase = then.phase
-        while np.any(then.alter < stand.alter):
-            behind = then.alter < stand.alter
+        while np.any(behind := then.alter < stand.alter):
             phase = attrs.evolve(
-                phase, rueckstellung=np.where(behind, then.rueckstellungen[1], phase.rueckstellung)
+                phase,
+                rueckstellung=np.where(behind, then.rueckstellungen[1], phase.rueckstellung),
+                angespart=np.where(behind, phase.angespart_next_year(then), phase.angespart),
             )
             then = then.evolve(alter=then.alter + behind, phase=phase)
         held, praemie = (
@@ -112,7 +117,10 @@ class RisAwVRegeln(Anwartschaftsregeln):
 
 @attrs.frozen(kw_only=True, eq=False)
 class Risiko(pkv.Ruhephase):
-    """A running RisAwV. `praemie` is the exact P'; `neu` marks those who had no cover before."""
+    """A running RisAwV. `praemie` is the exact P'; `neu` marks those who had no cover before.
+
+    `angespart` is what the premiums of a flat rate have really built up towards the RVZ reserve.
+    """
 
     zustand: ClassVar[str] = "risawv"
     beginn: pkv.Alter
@@ -120,6 +128,7 @@ class Risiko(pkv.Ruhephase):
     neu: Any
     rvz: pkv.Betrag | None
     praemie: pkv.Betrag = 0.0
+    angespart: pkv.Betrag = 0.0
 
     def _bedarf(self, stand: pkv.Stand, ende: pkv.Alter, rvz: pkv.Betrag) -> pkv.Betrag:
         """Return 12·RVZ·N_e/D_t."""
@@ -131,22 +140,44 @@ class Risiko(pkv.Ruhephase):
         if self.ende is None or self.rvz is None:
             return self
         needed = self._bedarf(stand, self.ende, self.rvz) - held
-        return attrs.evolve(self, praemie=needed / stand.tarif.zeitrente(stand.alter, self.ende))
+        years = stand.tarif.zeitrente(stand.alter, self.ende)
+        # On the calendar a phase can run on into its last age, for which nothing is left to price.
+        return attrs.evolve(
+            self, praemie=np.where(years > 0, needed / np.maximum(years, 1), self.praemie)[()]
+        )
 
     def rvz_rueckstellung(self, stand: pkv.Stand) -> pkv.Betrag:
         """Return the phase's own reserve. With no end in sight it is what ending now would need."""
         if self.ende is not None and self.rvz is not None:
             due = self.praemie * stand.tarif.zeitrente(stand.alter, self.ende)
             return self._bedarf(stand, self.ende, self.rvz) - due
-        regeln, rvz = stand.tarif.variante(RisAwVRegeln), self.rvz
-        if rvz is None:
-            rvz = regeln.rvz(self.beginn, stand.alter) if regeln.risikozuschlag else 0.0
-        return 12 * rvz * stand.tarif.rentenbarwert(stand.alter)
+        return 12 * self._rvz_now(stand) * stand.tarif.rentenbarwert(stand.alter)
+
+    def _rvz_now(self, stand: pkv.Stand) -> pkv.Betrag:
+        if self.rvz is not None:
+            return self.rvz
+        regeln = stand.tarif.variante(RisAwVRegeln)
+        return regeln.rvz(self.beginn, stand.alter) if regeln.risikozuschlag else 0.0
+
+    def angespart_next_year(self, stand: pkv.Stand) -> pkv.Betrag:
+        """Return `angespart` after one more year's net premium, with interest and inheritance."""
+        if self.methode == EXAKT:
+            return 0.0
+        factor = stand.tarif.ueberlebensfaktor(stand.alter)
+        return (self.angespart + self.risikopraemie(stand)) / np.where(factor > 0, factor, np.inf)[()]
+
+    def next_year(self, stand: pkv.Stand) -> pkv.Stand:
+        older = super().next_year(stand)
+        assert isinstance(older.phase, Risiko)
+        return older.evolve(phase=attrs.evolve(older.phase, angespart=self.angespart_next_year(stand)))
+
+    def leistung(self, stand: pkv.Stand) -> pkv.Betrag:
+        return 0.0
 
     def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
         tarif, regeln, netto = stand.tarif, stand.tarif.variante(RisAwVRegeln), self.praemie
         if self.methode == "festbetrag":
-            return stand.round(regeln.given("festbetrag") + np.zeros_like(stand.alter))
+            return stand.round(regeln.given("festbetrag") + 0 * stand.alter)
         if self.methode == "prozentsatz":
             return stand.round(regeln.given("prozentsatz") * tarif.tarifbeitrag(self.beginn, stand.alter))
         if self.methode == "nettosatz":
@@ -165,24 +196,30 @@ class Risiko(pkv.Ruhephase):
         return {"rvz_rueckstellung": self.rvz_rueckstellung(stand)}
 
     def angaben(self, stand: pkv.Stand) -> dict[str, pkv.Betrag]:
-        return {"rvz_praemie": self.praemie, "ruhende_rueckstellung": self.rueckstellung}
+        known = {} if self.rvz is None else {"rvz": self.rvz}
+        return {**known, "rvz_praemie": self.praemie, "ruhende_rueckstellung": self.rueckstellung}
 
     def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
         neu = super().change(stand, umstellung)
         neu.aktiv.require_free(self.zustand, self.ende)
         assert isinstance(neu.phase, Risiko)
-        return neu.evolve(phase=neu.phase.priced(neu, umstellung.anteil * self.rvz_rueckstellung(stand)))
+        held = umstellung.anteil * self.rvz_rueckstellung(stand)
+        phase = attrs.evolve(neu.phase, angespart=umstellung.anteil * self.angespart).priced(neu, held)
+        # With no premium left to price, the reserve follows the bases.
+        gap = phase.rvz_rueckstellung(neu) - held
+        return (neu.book(umbewertung=gap) if np.any(np.abs(gap) > 1e-7) else neu).evolve(phase=phase)
 
     def finish(self, stand: pkv.Stand) -> pkv.Stand:
-        if self.neu:
-            resumed = stand.aktiv.as_new_business()
-            if self.rueckstellung:
-                resumed = resumed.evolve(
-                    tarifbeitrag=resumed.beitrag_fuer(resumed.rueckstellung + self.rueckstellung)
-                )
-        else:
-            resumed = super().finish(stand)
-        return resumed.with_baustein(Gesundheit(rvz=0.0 if self.rvz is None else self.rvz))
+        held = self.rueckstellung
+        if np.any(self.neu):
+            # They enter as new business, and whatever was paid in since lowers that premium.
+            stand = stand.aktiv.as_new_business(where=self.neu)
+            held = held + self.neu * stand.rueckstellung
+        as_new = np.all(self.neu) and not np.any(self.rueckstellung)
+        resumed = stand if as_new else pkv.Ruhephase.finish(attrs.evolve(self, rueckstellung=held), stand)
+        if self.methode != EXAKT:
+            resumed = resumed.book(rvz_ausgleich=self.rvz_rueckstellung(stand) - self.angespart)
+        return resumed.with_baustein(Gesundheit(rvz=self._rvz_now(stand)))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -190,6 +227,9 @@ class Gesundheit(pkv.Baustein):
     """After a RisAwV: the reserve 12·RVZ·a_t for the surcharge that is not charged."""
 
     rvz: pkv.Betrag
+
+    def angaben(self, stand: pkv.Stand) -> dict[str, pkv.Betrag]:
+        return {"rvz": self.rvz}
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
         return {"rvz_rueckstellung": 12 * self.rvz * stand.tarif.rentenbarwert(stand.alter)}

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
 import attrs
+import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import gemeinsam
 from pkvframe_anwartschaft.anspawv import AnspAwVRegeln
+
+# The fields in which the contract in the target differs from the real one.
+_OWN = ("tarif", "tarifbeitrag", "zillmerbetrag", "anfangsrueckstellung")
 
 
 @attrs.frozen(kw_only=True)
@@ -24,10 +28,13 @@ class TeilAwVRegeln(pkv.Variante):
 
     def validate(self, tarif: pkv.Tarif) -> None:
         if self.zieltarif:
-            tarif.require_same_kind(self.zieltarif)
+            tarif.require_same_kind(self.zieltarif, anrechnung=False)
 
     def with_trend(self, faktor: float) -> Self:
-        return attrs.evolve(self, zieltarif=self.zieltarif.with_trend(faktor)) if self.zieltarif else self
+        return self.with_targets(lambda tarif: tarif.with_trend(faktor))
+
+    def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
+        return attrs.evolve(self, zieltarif=version(self.zieltarif)) if self.zieltarif else self
 
     def _ziel(self) -> pkv.Tarif:
         if self.zieltarif is None:
@@ -68,10 +75,21 @@ def _target(stand: pkv.Stand, tarif: pkv.Tarif, beginn: pkv.Alter, ende: pkv.Alt
     """Return the same entrant in the target tariff."""
     x = stand.eintrittsalter
     pkv.require(beginn == x, "teilawv begins at the entry age {}, not at {}", x, beginn)
-    stand.tarif.require_same_kind(tarif)
-    ziel = gemeinsam.aktiv(tarif, x, stand.alter).evolve(tagegeld=stand.tagegeld)
-    ziel.evolve(alter=x).require_free(TeilAwVRegeln.name, ende)
-    return ziel.evolve(tarifbeitrag=ziel.round(ziel.tarifbeitrag))
+    stand.tarif.require_same_kind(tarif, anrechnung=False)
+    ziel = pkv.Stand(tarif=tarif, eintrittsalter=x, alter=x, tagegeld=stand.tagegeld)
+    ziel.require_free(TeilAwVRegeln.name, ende)
+    ziel, brought = ziel.as_new_business(), stand.anfangsrueckstellung
+    if np.any(brought):
+        ziel = ziel.evolve(
+            zillmerbetrag=ziel.zillmerbetrag * np.equal(brought, 0), anfangsrueckstellung=brought
+        )
+        ziel = ziel.evolve(
+            tarifbeitrag=np.where(brought, ziel.credited(brought).tarifbeitrag, ziel.tarifbeitrag)[()]
+        )
+    grenze = tarif.zuschlagssystem.grenzalter
+    stepped = ziel.round(tarif.beitrag_ab_grenzalter(ziel.tarifbeitrag))
+    beitrag = np.where((x < grenze) & (stand.alter >= grenze), stepped, ziel.tarifbeitrag)[()]
+    return ziel.evolve(alter=stand.alter, tarifbeitrag=beitrag, buchungen={})
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -109,10 +127,10 @@ class Teil(pkv.Phase):
         return (self.ziel.tarif,)
 
     def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
-        ziel = self.ziel.evolve(tagegeld=stand.tagegeld, konten=stand.konten, buchungen=stand.buchungen)
+        # The target holds the reserve, so what a change books or parks is what it does there.
+        ziel = stand.aktiv.evolve(**{name: getattr(self.ziel, name) for name in _OWN})
         if umstellung.art == "tarifwechsel":
-            moved = ziel.evolve(bausteine=stand.bausteine, geplant=stand.geplant)
-            return moved if umstellung.tarif == ziel.tarif else umstellung.apply(moved)
+            return ziel if umstellung.tarif == ziel.tarif else umstellung.apply(ziel)
         if umstellung.art == "einzahlung":
             if umstellung.anteil != 1:
                 raise pkv.PkvError("tagegeldaenderung cannot re-price both tariffs of a running teilawv")
@@ -121,12 +139,13 @@ class Teil(pkv.Phase):
             ziel = umstellung.apply(ziel)
         else:
             # A target that the old version names follows the one that the new version names.
-            neu = _stated_target(umstellung.tarif)
-            if neu and neu.name == ziel.tarif.name and _stated_target(stand.tarif) == ziel.tarif:
+            neu, named = _stated_target(umstellung.tarif), _stated_target(stand.tarif)
+            if neu and neu.name == ziel.tarif.name and named == ziel.tarif != neu:
                 ziel = attrs.evolve(umstellung, tarif=neu).apply(ziel)
             # The covering tariff holds no reserve here, so nothing could pay for a Limitierung of it.
             stand = attrs.evolve(umstellung, limitierung=None).apply(stand.aktiv)
-        return stand.evolve(phase=attrs.evolve(self, ziel=ziel), buchungen=ziel.buchungen)
+        phase = attrs.evolve(self, ziel=self.ziel.evolve(**{name: getattr(ziel, name) for name in _OWN}))
+        return stand.evolve(phase=phase, konten=ziel.konten, buchungen=ziel.buchungen)
 
     def finish(self, stand: pkv.Stand) -> pkv.Stand:
         return stand.change(pkv.Umstellung(art="tarifwechsel", tarif=self.ziel.tarif))
@@ -151,11 +170,16 @@ class TeilAwV(pkv.Ereignis):
         if tarif is None:
             raise pkv.PkvError("needs a zieltarif, here or in the tariff's [varianten.teilawv]")
         ziel = _target(stand, tarif, self.alter, ende)
-        if stand.anfangsrueckstellung:
-            ziel = ziel.evolve(zillmerbetrag=0.0, anfangsrueckstellung=stand.anfangsrueckstellung)
-            ziel = ziel.evolve(tarifbeitrag=ziel.beitrag_fuer(stand.anfangsrueckstellung))
-        elif stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
+        if not stand.anfangsrueckstellung and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
             raise pkv.PkvError("must come before einmalbeitrag or any other event that changes the premium")
+        # Of a value brought in, the target may take up what the cheaper tariff had to park.
+        gap = ziel.rueckstellung - stand.rueckstellung + ziel.zillmerbetrag - stand.zillmerbetrag
+        bound = stand.anfangsrueckstellung and not (stand.tarifbeitrag and ziel.tarifbeitrag)
+        stand = stand.book(zillmerung=ziel.zillmerbetrag - stand.zillmerbetrag)
+        if bound:
+            parked = min(float(gap), stand.konten.ueberzinskonto)
+            konten = stand.konten._replace(ueberzinskonto=stand.konten.ueberzinskonto - parked)
+            stand = stand.evolve(konten=konten).book(geparkt=-parked)
         return stand.start(Teil(ende=ende, ziel=ziel))
 
     def with_trend(self, faktor: float) -> Self:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import ClassVar, Self
 
 import attrs
@@ -52,7 +52,7 @@ class Option(pkv.Variante):
         self.validate_loadings(self.zuschlagssystem, tarif)
         for number, teil in enumerate(self.ausuebungen, 1):
             with pkv.located(f"ausuebung[{number}]"):
-                tarif.require_same_kind(teil.zieltarif)
+                tarif.require_same_kind(teil.zieltarif, anrechnung=False)
                 teil.mlrvz.between(tarif.beginnalter, int(tarif.neugeschaeftsalter[-1]), "mlrvz")
                 self.bedarf(tarif, teil, tarif.beginnalter)
 
@@ -74,7 +74,10 @@ class Option(pkv.Variante):
         )
 
     def with_trend(self, faktor: float) -> Self:
-        teile = [attrs.evolve(teil, zieltarif=teil.zieltarif.with_trend(faktor)) for teil in self.ausuebungen]
+        return self.with_targets(lambda tarif: tarif.with_trend(faktor))
+
+    def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
+        teile = [attrs.evolve(teil, zieltarif=version(teil.zieltarif)) for teil in self.ausuebungen]
         return attrs.evolve(self, ausuebungen=teile)
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
@@ -156,10 +159,14 @@ class Optionsrecht(pkv.Baustein):
         self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung
     ) -> pkv.Baustein | None:
         if umstellung.art == "tarifwechsel":
-            used = [teil for teil in self.due(vorher) if teil.zieltarif.name == umstellung.tarif.name]
-            return (
-                Mehrleistung(mlrvz=used[0].mlrvz(self.eintrittsalter) * self.regeln.trend) if used else None
+            if nachher.tarif.name == vorher.tarif.name:
+                return self.change(vorher, nachher, attrs.evolve(umstellung, art="beitragsanpassung"))
+            mlrvz = sum(
+                teil.mlrvz(self.eintrittsalter) * (self.eintrittsalter + teil.nach_jahren == vorher.alter)
+                for teil in self.regeln.ausuebungen
+                if teil.zieltarif.name == umstellung.tarif.name
             )
+            return Mehrleistung(mlrvz=mlrvz * self.regeln.trend) if np.any(mlrvz) else None
         # The dates are the customer's right, so new bases count only if they keep them.
         regeln = nachher.tarif.variante(Option) if nachher.tarif.offers(Option) else self.regeln
         if [teil.nach_jahren for teil in regeln.ausuebungen] != [
@@ -176,10 +183,14 @@ class Optionsrecht(pkv.Baustein):
 class Mehrleistung(pkv.Baustein):
     """A used option: the reserve 12·MLRVZ·f·a_t for the surcharge that is not charged."""
 
+    spalten: ClassVar[tuple[str, ...]] = ("mlrvz_rueckstellung",)
     mlrvz: pkv.Betrag
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
         return {"mlrvz_rueckstellung": 12 * self.mlrvz * stand.tarif.rentenbarwert(stand.alter)}
+
+    def change(self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Baustein:
+        return Mehrleistung(mlrvz=self.mlrvz * umstellung.anteil)
 
 
 @attrs.frozen(kw_only=True)
@@ -189,6 +200,9 @@ class Optionsausuebung(pkv.Ereignis):
     art: ClassVar[str] = "option"
     zieltarif: str | None = None
     einmalkosten: float = attrs.field(default=0.0, validator=pkv.validators.amount)
+
+    def concerns(self, stand: pkv.Stand) -> bool:
+        return any(isinstance(rider, Optionsrecht) for rider in stand.bausteine)
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         recht = next((rider for rider in stand.bausteine if isinstance(rider, Optionsrecht)), None)

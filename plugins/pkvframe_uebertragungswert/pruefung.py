@@ -14,12 +14,12 @@ _DEUTSCH = "Übertragungswert für Verträge ab 2009"
 
 def befunde(tarif: pkv.Tarif) -> Iterator[pkv.Befund]:
     """Yield the finding on § 146 (1) no. 5 VAG, for the kinds of tariff to which it applies."""
-    if tarif.art not in ("vollversicherung", "basistarif"):
+    if not tarif.recht.portabel:
         return
     duty = pkv.gesetz.MITGABE_AB
     if tarif.offers(Uebertragungswert):
         yield pkv.Befund(norm=duty.fundstelle, status="ok", text=_TEXT, deutsch=_DEUTSCH)
-        if (basis := tarif.variante(Uebertragungswert).basistarif) and basis.art != "basistarif":
+        if (basis := tarif.variante(Uebertragungswert).basistarif) and not basis.recht.branchentarif:
             text, deutsch = (
                 "The cap comes from a tariff that is no Basistarif",
                 "Obergrenze stammt nicht aus einem Basistarif",
@@ -27,7 +27,7 @@ def befunde(tarif: pkv.Tarif) -> Iterator[pkv.Befund]:
             yield pkv.Befund(norm="§ 14 (1) KVAV", status="hinweis", text=text, deutsch=deutsch)
         return
     found: tuple[Literal["verletzt", "hinweis", "ungeprueft"], str, str]
-    if tarif.art == "basistarif":
+    if tarif.recht.branchentarif:
         found = (
             "hinweis",
             "none is stated, which leaves a Basistarif's premium as it is",

@@ -15,7 +15,7 @@ _CELLS = 100_000
 
 
 class Tafeln(NamedTuple):
-    """A tariff's values, indexed by age. `spreizung` and `obergrenze` are [age, entry age]; the cap is not negative."""
+    """A tariff's values, indexed by age. The last three are [age, entry age]; `obergrenze` is max(0, `fiktiv`)."""
 
     leistungsbarwert: pkv.Floats
     rentenbarwert: pkv.Floats
@@ -24,6 +24,7 @@ class Tafeln(NamedTuple):
     diskont: float
     spreizung: pkv.Floats
     obergrenze: pkv.Floats
+    fiktiv: pkv.Floats
 
 
 def uebertragungswert(rueckstellung: pkv.Betrag, spreizung: pkv.Betrag, obergrenze: pkv.Betrag) -> pkv.Betrag:

@@ -27,15 +27,17 @@ def _optional_tables(value: Any) -> pkv.Alterstafel | pkv.Tafelschar | None:
 
 
 @attrs.frozen(kw_only=True)
-class Uebertragungswert(pkv.Zusatzleistung):
+class Uebertragungswert(pkv.Portabilitaet):
     """Those who leave for another private insurer take Ü = max(0, min(V + S, V^BT)) with them.
 
     V^BT comes from `basistarif`, or from `basisrueckstellung` by age (and entry age); a Basistarif
     itself needs neither. w^PKV is `uebertrittstafel`, or is derived as w·(1 − `basisstorno_gkv`/`basisstorno`).
+    `anteil` is the share of V^BT that falls on a tariff which is only a part of the full cover.
     """
 
     name: ClassVar[str] = "uebertragungswert"
     spalten: ClassVar[tuple[str, ...]] = ("uebertragungswert",)
+    zahlungsspalte: ClassVar[str] = "uebertragungswerte"
 
     basistarif: pkv.Tarif | None = None
     basisrueckstellung: pkv.Alterstafel | pkv.Tafelschar | None = attrs.field(
@@ -50,6 +52,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
     basisstorno_gkv: pkv.Alterstafel | None = attrs.field(
         default=None, converter=attrs.converters.optional(pkv.as_alterstafel)
     )
+    anteil: float = attrs.field(default=1.0, validator=pkv.validators.share)
 
     def __attrs_post_init__(self) -> None:
         derived = [self.basisstorno is not None, self.basisstorno_gkv is not None]
@@ -59,7 +62,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
     def validate(self, tarif: pkv.Tarif) -> None:
         x = tarif.erwachsenenalter
         sources = (self.basistarif is not None) + (self.basisrueckstellung is not None)
-        if sources > 1 or (sources == 0 and tarif.art != "basistarif"):
+        if sources > 1 or (sources == 0 and not tarif.recht.branchentarif):
             raise pkv.PkvError("give either basistarif or basisrueckstellung")
         if self.basistarif and self.basistarif.beginnalter > tarif.beginnalter:
             missing = pkv.describe_ages(range(tarif.beginnalter, self.basistarif.beginnalter))
@@ -97,7 +100,7 @@ class Uebertragungswert(pkv.Zusatzleistung):
     def fiktive_rueckstellung(
         self, tarif: pkv.Tarif, eintrittsalter: pkv.Ints, anfangsrueckstellung: pkv.Floats | None = None
     ) -> pkv.Floats:
-        """Return V^BT as [age, entrant], on the Basistarif's present bases; 0 before entry and past its end."""
+        """Return V^BT as [age, entrant], on the Basistarif's present bases and times `anteil`; 0 before entry and past its end."""
         result = np.zeros((tarif.endalter + 1, len(eintrittsalter)))
         basis = (
             self.basistarif
@@ -111,19 +114,20 @@ class Uebertragungswert(pkv.Zusatzleistung):
                 if x < tarif.endalter:
                     table = self._given_table(x)
                     result[x + 1 :, entrant] = table.between(x + 1, tarif.endalter, "basisrueckstellung")
-            return result
+            return self.anteil * result
         if anfangsrueckstellung is None:
             known = basis.derived(basis_triangle)
         else:
             start = np.minimum(eintrittsalter, basis.endalter)
-            known = basis_reserves(
-                basis, eintrittsalter, basis.beitrag_fuer_rueckstellung(start, start, anfangsrueckstellung)
-            )
+            # The value brought in is this module's share too.
+            whole = anfangsrueckstellung / (self.anteil or 1.0)
+            beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(start, start, whole), 0)
+            known = basis_reserves(basis, eintrittsalter, beitrag)
         shared = min(len(known), len(result))
         columns = (
             np.minimum(eintrittsalter, basis.endalter + 1) if anfangsrueckstellung is None else slice(None)
         )
-        result[:shared] = known[:shared, columns]
+        result[:shared] = self.anteil * known[:shared, columns]
         return result
 
     def _given_table(self, eintrittsalter: int) -> pkv.Alterstafel:
@@ -166,16 +170,37 @@ class Uebertragungswert(pkv.Zusatzleistung):
 
     def wert(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
         """Return Ü at a position that holds this reserve. It is 0 at entry, unless a value was brought in."""
-        shape, (x, u, _, zillmer, brought) = _rows(tarif, position)
-        cap = np.empty(u.size)
-        for start in range(0, u.size, BLOCK):
-            rows = slice(start, start + BLOCK)
-            caps, column = self._caps(tarif, x[rows], brought[rows])
-            cap[rows] = caps[u[rows], column]
-        spread = zillmer * tarif.derived(tafeln).spreizung[u, x]
-        cap *= (u > x) | (brought > 0)
-        value = uebertragungswert(rueckstellung, spread.reshape(shape), cap.reshape(shape))
+        cap = self._cap(tarif, position) * (
+            (position.alter > np.maximum(position.eintrittsalter, tarif.beginnalter))
+            | (position.anfangsrueckstellung > 0)
+        )
+        value = uebertragungswert(rueckstellung, self.offene_abschlusskosten(tarif, position), cap)
         return value if np.ndim(value) else float(value)
+
+    def _cap(self, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
+        """Return V^BT at a position; 0 in an age group."""
+        x = np.maximum(position.eintrittsalter, tarif.beginnalter)
+        cap = tarif.derived(tafeln).fiktiv[position.alter, x] * (position.alter >= tarif.beginnalter)
+        if not np.any(position.anfangsrueckstellung):
+            return cap  # type: ignore[no-any-return]
+        shape, (x, u, _, _, brought) = _rows(tarif, position)
+        cap, own = np.broadcast_to(cap, shape).flatten(), np.flatnonzero(brought)
+        for rows in np.array_split(own, own.size // BLOCK + 1):
+            cap[rows] = self.fiktive_rueckstellung(tarif, x[rows], brought[rows])[
+                u[rows], np.arange(rows.size)
+            ]
+        return cap.reshape(shape)[()]  # type: ignore[no-any-return]
+
+    def obergrenze(self, tarif: pkv.Tarif, position: pkv.Position) -> tuple[pkv.Betrag, float]:
+        return self._cap(tarif, position), self.anteil
+
+    def offene_abschlusskosten(self, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
+        x = np.maximum(position.eintrittsalter, tarif.beginnalter)
+        spread: pkv.Betrag = tarif.derived(tafeln).spreizung[position.alter, x]
+        return position.zillmerbetrag * spread
+
+    def vergleichstarif(self, tarif: pkv.Tarif) -> pkv.Tarif | None:
+        return self.basistarif or (None if self.basisrueckstellung else tarif)
 
     def auszahlung(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
         following = position._replace(alter=np.minimum(position.alter + 1, tarif.endalter))
@@ -223,8 +248,8 @@ def tafeln(tarif: pkv.Tarif) -> Tafeln:
     spreizung = np.zeros((tarif.endalter + 1, tarif.endalter + 1))
     annuities = tarif.derived(early_annuities)
     spreizung[np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter), x] = annuities / annuities[0]
-    obergrenze = np.zeros_like(spreizung)
-    obergrenze[:, tarif.beginnalter :] = np.maximum(regeln.fiktive_rueckstellung(tarif, x), 0)
+    fiktiv = np.zeros_like(spreizung)
+    fiktiv[:, tarif.beginnalter :] = regeln.fiktive_rueckstellung(tarif, x)
     return Tafeln(
         by_age(tarif.leistungsbarwert(x)),
         by_age(tarif.rentenbarwert(x)),
@@ -232,7 +257,8 @@ def tafeln(tarif: pkv.Tarif) -> Tafeln:
         by_age(regeln.uebertrittswahrscheinlichkeit(tarif)),
         1 / (1 + tarif.rechnungszins),
         spreizung,
-        obergrenze,
+        np.maximum(fiktiv, 0),
+        fiktiv,
     )
 
 

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import attrs
 import numpy as np
 import pytest
+from pkvframe.entry_points import entry_points
 
 import pkvframe as pkv
-from pkvframe.entry_points import entry_points
 from pkvframe.registry import registry
 from pkvframe.testing import assert_matches
 from support import SMALL_TOML, TARIFFS, as_subclass, random_tarif, with_variants

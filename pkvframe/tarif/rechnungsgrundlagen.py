@@ -1,4 +1,4 @@
-"""A tariff's inputs, and the values by age that follow from them before any premium."""
+"""A tariff's bases: its settings, and its probabilities, claims and loadings by age (§§ 4 to 8 KVAV)."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, final, get_args
+from typing import Any, Literal, get_args
 
 import attrs
 import numpy as np
@@ -15,17 +15,13 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.ausscheideordnung import Ausscheideordnung
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, plain, refuse_ages, whole_ages
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, refuse_ages, whole_ages
 from pkvframe.grundlagen.profil import Profil
-from pkvframe.grundlagen.rundung import Rundung, round_commercial
+from pkvframe.grundlagen.rundung import Rundung
+from pkvframe.grundlagen.sozialversicherung import rechengroessen
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
-from pkvframe.tarif.altersgruppe import Altersgruppe, by_age, validate_groups
-from pkvframe.tarif.barwerte import barwerte, products, temporary
-from pkvframe.tarif.variante import Variante, by_name
-
-Tarifart: TypeAlias = Literal[
-    "vollversicherung", "basistarif", "standardtarif", "notlagentarif", "zusatz", "tagegeld", "pflege"
-]
+from pkvframe.tarif.altersgruppe import Altersgruppe, by_age, free_groups, validate_groups
+from pkvframe.tarif.arten import RECHT, Recht, Tarifart, as_leistungsbereiche
 
 
 @attrs.frozen(kw_only=True)
@@ -41,8 +37,8 @@ def _by_date(betraege: Iterable[Hoechstbeitrag]) -> tuple[Hoechstbeitrag, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Grundwerte:
-    """The first half of `Tarif`: its fields, probabilities, present values and loadings."""
+class Rechnungsgrundlagen:
+    """What a `Tarif` assumes, before anything is discounted."""
 
     name: str
     art: Tarifart = attrs.field(validator=validators.OneOf(*get_args(Tarifart)))
@@ -65,7 +61,7 @@ class Grundwerte:
     hoechstbeitraege: tuple[Hoechstbeitrag, ...] = attrs.field(
         default=(), converter=_by_date, metadata={"toml": "hoechstbeitrag"}
     )
-    varianten: tuple[Variante, ...] = attrs.field(default=(), converter=by_name)
+    leistungsbereiche: tuple[str, ...] = attrs.field(default=(), converter=as_leistungsbereiche)
     # The file of each key. Not an argument, so that a changed copy does not claim the original's files.
     herkunft: Mapping[str, Quelle] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
@@ -78,6 +74,8 @@ class Grundwerte:
         ):
             if age is not None and not self.beginnalter <= age <= self.endalter:
                 raise PkvError(f"{key} {age} is outside the ages {self.beginnalter}-{self.endalter}")
+        if self.recht.kinder_frei and not self.altersgruppen:
+            object.__setattr__(self, "altersgruppen", free_groups(self.beginnalter))
         validate_groups(self.altersgruppen, self.beginnalter)
         problems = []
         for table in ("_verbleib", "_kopfschaeden", "_zillmersaetze"):
@@ -88,7 +86,43 @@ class Grundwerte:
         if problems:
             raise PkvError("\n".join(problems))
 
+    # The law
+
+    @property
+    def recht(self) -> Recht:
+        """What the law says about tariffs of this `art`."""
+        return RECHT[self.art]
+
+    def require_same_kind(self, neu: Rechnungsgrundlagen, *, anrechnung: bool = True) -> None:
+        """Refuse a change to a tariff to which this one's reserves cannot be credited.
+
+        Without `anrechnung` the other tariff is only saved for or promised, and may cover more or less.
+        """
+        require_same_cover(self, neu, anrechnung=anrechnung)
+        require_same_sex(self, neu)
+
+    def hoechstbeitrag(self, stichtag: date | None = None) -> float | None:
+        """Return the cap on the amount payable on a date, or the latest one; `None` if there is none.
+
+        Caps that the tariff states take the place of the statutory figures.
+        """
+        if not self.hoechstbeitraege:
+            figures, art = rechengroessen(stichtag), self.recht.hoechstbeitrag
+            return figures.hoechstbeitrag(art) if figures and art else None
+        valid = [h for h in self.hoechstbeitraege if stichtag is None or h.gueltig_ab <= stichtag]
+        if not valid:
+            raise PkvError(
+                f"the tariff {self.name} states no hoechstbeitrag for {stichtag}; "
+                "add one, or state none to get the statutory figures"
+            )
+        return valid[-1].betrag
+
     # Ages
+
+    @property
+    def neugeschaeftsalter(self) -> Ints:
+        """The adult ages at which the tariff is sold."""
+        return np.arange(self.beginnalter, (self.hoechsteintrittsalter or self.endalter) + 1)
 
     @property
     def mindestalter(self) -> int:
@@ -115,7 +149,8 @@ class Grundwerte:
         return 6 if self.rundung.beitrag is None else max(2, self.rundung.beitrag)
 
     def _ages(self, alter: Alter) -> Alter:
-        if alter is self.alle_alter:  # most look-ups are for these, which need no check
+        # Most look-ups are for all ages or for one adult, which need no further check.
+        if alter is self.alle_alter or (type(alter) is int and self.beginnalter <= alter <= self.endalter):
             return alter
         return whole_ages(alter, self.mindestalter, self.endalter, f"the tariff {self.name}")
 
@@ -123,7 +158,8 @@ class Grundwerte:
         return whole_ages(alter, self.beginnalter, self.endalter + beyond, f"the adult tariff {self.name}")
 
     def _look_up(self, table: Floats, alter: Alter) -> Betrag:
-        return plain(table.take(self._ages(alter)))
+        ages = self._ages(alter)
+        return table.item(ages) if type(ages) is int else table.take(ages)
 
     def _all(self, rule: Callable[[Ints], Betrag]) -> Floats:
         """Return a rule's value for every age, even if a subclass answers with one number."""
@@ -159,17 +195,6 @@ class Grundwerte:
             self.ausscheideordnung.verbleib(self.beginnalter, self.endalter), lambda _: 0
         )
 
-    def ueberlebensfaktor(self, alter: Alter) -> Betrag:
-        """Return v·p, rounded as the tariff says."""
-        discounted = self.verbleibswahrscheinlichkeit(alter) / (1 + self.rechnungszins)
-        return round_commercial(discounted, self.rundung.ueberlebensfaktor)
-
-    @cached_property
-    def _ueberlebensfaktoren(self) -> Floats:
-        factors = self._all(self.ueberlebensfaktor)
-        factors[: self.beginnalter - self.mindestalter] = factors[-1] = 0
-        return factors
-
     def kopfschaden(self, alter: Alter) -> Betrag:
         """Return K = G·k, the expected claims of a year (§ 6 KVAV)."""
         return self._look_up(self._kopfschaeden, alter)
@@ -178,57 +203,6 @@ class Grundwerte:
     def _kopfschaeden(self) -> Floats:
         adults = self.profil.kopfschaeden(self.beginnalter, self.endalter)
         return self._with_groups(adults, lambda gruppe: gruppe.kopfschaden)
-
-    # Present values (KVAV Anlage 1 A)
-
-    def rentenbarwert(self, alter: Alter) -> Betrag:
-        """Return a = N/D = 1 + v·p·a'."""
-        return self._look_up(self._rentenbarwerte, alter)
-
-    @cached_property
-    def _rentenbarwerte(self) -> Floats:
-        factors = self._ueberlebensfaktoren
-        return self._by_age(barwerte(np.ones(len(factors)), factors, self.rundung.barwerte))
-
-    def leistungsbarwert(self, alter: Alter) -> Betrag:
-        """Return A = G·U/D in euros. Any rounding applies to A/G = k + v·p·A'/G."""
-        return self._look_up(self._leistungsbarwerte, alter)
-
-    @cached_property
-    def _leistungsbarwerte(self) -> Floats:
-        claims, g = self._all(self.kopfschaden), self.profil.grundkopfschaden
-        values = g * barwerte(claims / g, self._ueberlebensfaktoren, self.rundung.barwerte)
-        return self._by_age(np.where(self.alle_alter < self.beginnalter, claims, values))
-
-    @final
-    def nettopraemie(self, alter: Alter) -> Betrag:
-        """Return P = A/a, the net premium a year."""
-        return self.leistungsbarwert(alter) / self.rentenbarwert(alter)
-
-    @final
-    def erlebensbarwert(self, alter: Alter, bis: Alter) -> Betrag:
-        """Return D_e/D_u, the value of a euro paid at age `bis` if still insured; 0 once that is past."""
-        return self._between(0, alter, bis)
-
-    @final
-    def zeitrente(self, alter: Alter, bis: Alter) -> Betrag:
-        """Return a_{u:e} = (N_u − N_e)/D_u, the annuity until age `bis`."""
-        return self._between(1, alter, bis)
-
-    @final
-    def zeitleistung(self, alter: Alter, bis: Alter) -> Betrag:
-        """Return G·(U_u − U_e)/D_u, the value of the claims until age `bis`."""
-        return self._between(2, alter, bis)
-
-    def _between(self, kind: int, alter: Alter, bis: Alter) -> Betrag:
-        start, end = self._adult_ages(alter, 1), self._adult_ages(bis, 1)
-        return plain(self._zeitwerte[kind][start - self.mindestalter, end - self.mindestalter])
-
-    @cached_property
-    def _zeitwerte(self) -> tuple[Floats, Floats, Floats]:
-        erleben = products(self._ueberlebensfaktoren)
-        claims = self._all(self.kopfschaden)
-        return erleben, temporary(np.ones(len(claims)), erleben), temporary(claims, erleben)
 
     # Loadings (§§ 7, 8 KVAV)
 
@@ -240,36 +214,6 @@ class Grundwerte:
     def _proportionalzuschlaege(self) -> Floats:
         delta = self.zuschlagssystem.proportionalzuschlag
         return self._with_groups(delta(self.erwachsenenalter), lambda g: delta(g.von) + g.kostenanteil)
-
-    def stueckkosten(self, alter: Alter) -> Betrag:
-        """Return Γ, the loadings in euros a year."""
-        return self._look_up(self._stueckkosten, alter)
-
-    @cached_property
-    def _stueckkosten(self) -> Floats:
-        ages = self.erwachsenenalter
-        adults = self.zuschlagssystem.stueckkosten(ages) + self.dynamische_kosten(ages)
-        if self.rundung.stueckkosten is not None and self.zuschlagssystem.kosten.system == "starr":
-            refund = self.zuschlagssystem.rueckerstattung(ages)
-            adults = round_commercial(adults - refund, self.rundung.stueckkosten) + refund
-        return self._with_groups(adults, lambda gruppe: gruppe.stueckkosten)
-
-    def dynamische_kosten(self, alter: Alter) -> Betrag:
-        """Return δ·(P_r + E)/(1 − Δ − δ − α_r/(12·a_r)), times δ_s/δ from the Grenzalter; else 0."""
-        system, r = self.zuschlagssystem, self._repraesentatives_alter
-        if r is None:
-            return 0.0
-        share, senior_share = system.kosten.summe()
-        rest = 1 - self.proportionalzuschlag(r) - share - self.zillmersatz(r) / (12 * self.rentenbarwert(r))
-        if rest <= 0:
-            raise PkvError(
-                f"zuschlagssystem: the loadings take the whole premium at the representative age {r}"
-            )
-        premium = (self.nettopraemie(r) + system.rueckerstattung(r)) / rest
-        costs = round_commercial(share * premium, self.rundung.stueckkosten)
-        senior = costs * senior_share / share if share else senior_share * premium
-        senior = round_commercial(senior, self.rundung.stueckkosten)
-        return plain(np.where(np.less(alter, system.grenzalter), costs, senior))
 
     @property
     def _repraesentatives_alter(self) -> int | None:
@@ -286,3 +230,38 @@ class Grundwerte:
         alpha = self.zuschlagssystem.zillmersatz.between(self.beginnalter, self.endalter, name)
         refuse_ages(alpha < 0, self.erwachsenenalter, f"{name} is negative")
         return self._with_groups(alpha, lambda _: 0)
+
+
+def bereiche(tarif: Rechnungsgrundlagen) -> frozenset[str]:
+    """Return the Leistungsbereiche that a tariff covers: those it names, or all of its `art`."""
+    return frozenset(tarif.leistungsbereiche or tarif.recht.leistungsbereiche)
+
+
+def require_same_cover(
+    alt: Rechnungsgrundlagen, neu: Rechnungsgrundlagen, *, anrechnung: bool = True
+) -> None:
+    """Refuse tariffs that are not of one kind (§ 12 KVAV)."""
+    kinds = {alt.recht.schutz, neu.recht.schutz}
+    if len(kinds) > 1 and (anrechnung or kinds != {"voll", "zusatz"}):
+        raise PkvError(
+            f"{alt.name} ({alt.art}) and {neu.name} ({neu.art}) are not the same kind of cover (§ 12 KVAV)"
+        )
+    if neu.recht.ersatz and not alt.recht.ersatz:
+        raise PkvError(f"the Notlagentarif {neu.name} is entered with the event notlage (§ 193 (7) VVG)")
+    if anrechnung and bereiche(alt) != bereiche(neu):
+        covers = (f"{t.name} covers {', '.join(sorted(bereiche(t)))}" for t in (alt, neu))
+        raise PkvError(f"{', but '.join(covers)}: they are not the same kind of cover (§ 12 (1) KVAV)")
+
+
+def require_same_sex(alt: Rechnungsgrundlagen, neu: Rechnungsgrundlagen) -> None:
+    """Refuse a move from a unisex to a sex-specific tariff, or to the other sex's."""
+    if neu.geschlecht and not alt.geschlecht:
+        raise PkvError(f"§ 204 VVG allows no move from the unisex {alt.name} to the sex-specific {neu.name}")
+    if neu.geschlecht and neu.geschlecht != alt.geschlecht:
+        raise PkvError(f"{alt.name} is for geschlecht {alt.geschlecht}, but {neu.name} for {neu.geschlecht}")
+
+
+def exclusive(tarif: Rechnungsgrundlagen) -> set[tuple[str, str]]:
+    """Return what a person can hold only once: the tariff itself, and each part of substitutive cover."""
+    parts = bereiche(tarif) if tarif.recht.substitutiv else ()
+    return {("tarif", tarif.name), *((tarif.recht.schutz, part) for part in parts)}

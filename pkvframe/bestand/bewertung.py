@@ -1,0 +1,144 @@
+"""The valuation: reserves, and whatever amounts the variants add."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pkvframe.bestand import personen
+from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, cents, euros, sums_by, tariff_codes, with_total
+from pkvframe.bestand.zeilen import PERSON
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.registry import registry
+from pkvframe.tarif.tarif import Zusatzleistung
+from pkvframe.vertrag import mitgabe
+from pkvframe.vertrag.baum import split
+from pkvframe.vertrag.nachlass import nachlassrueckstellung
+from pkvframe.vertrag.notation import descendants
+from pkvframe.vertrag.sicherung import SPALTE
+from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
+
+_AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
+_ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
+# The reserves of saved riders that have no column of their own.
+_OTHER = "sonstige_rueckstellung"
+_LEAVING = "uebertragungsbetrag"
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Bewertung(Aufgabe):
+    """The reserves of each row, and with a stichtag and a person what it would take along."""
+
+    def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
+        stichtag = self.leser.stichtag
+        if saved and stichtag and saved.year != stichtag.year:
+            raise PkvError(
+                f"its saved state is that of {saved}, not of the stichtag {stichtag}; advance moves it on"
+            )
+        return stichtag or saved, stichtag or saved
+
+    def optional(self, columns: Sequence[str]) -> Sequence[str]:
+        return (PERSON, "beihilfesatz") if self.leser.stichtag and PERSON in columns else ()
+
+    def _variants(self, *, all_installed: bool) -> list[str]:
+        # A variant that changes the reserve always has its columns, so that programs can rely on them.
+        installed = registry().named("pkvframe_varianten").values()
+        used = sorted((v for tarif in self.leser.tarifwerk for v in tarif.varianten), key=lambda v: v.name)
+        always = [v for v in installed if issubclass(v, Zusatzleistung)]
+        return [
+            name
+            for variante in (*always, *used, *(installed if all_installed else ()))
+            for name in variante.spalten
+        ]
+
+    def spalten(self, columns: Sequence[str]) -> list[str]:
+        names = [
+            *_AGEING[:2],
+            *self._variants(all_installed=False),
+            *["nachlassrueckstellung"] * ("nachlass" in columns),
+        ]
+        if SPALTE in columns:
+            riders = sorted(name for cls in descendants(Baustein) for name in getattr(cls, "spalten", ()))
+            names += [*self._variants(all_installed=True), *riders, _OTHER]
+        if self.leser.stichtag:
+            names += [_AGEING[2], *[_LEAVING] * (PERSON in columns)]
+        return list(dict.fromkeys(names))
+
+    def refuses(self, name: str) -> bool:
+        return name not in (_AGEING[2], _LEAVING)
+
+    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+        def value(stand: Stand) -> list[Stand]:
+            now, later = stand.rueckstellungen
+            own = {**stand.columns(), "nachlassrueckstellung": nachlassrueckstellung(stand)}
+            amounts = {
+                _AGEING[0]: now,
+                _AGEING[1]: (now + later) / 2,
+                _AGEING[2]: mitgabe.stichtagsrueckstellung(stand) if _AGEING[2] in spalten else 0.0,
+                _OTHER: reserves_in({name: betrag for name, betrag in own.items() if name not in spalten}),
+                **own,
+            }
+            arbeit.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in spalten})
+            return [stand]
+
+        staende = arbeit.sift(arbeit.staende, value)
+        if _LEAVING in spalten:
+            self._leaving(arbeit, staende)
+        names, code = tariff_codes(arbeit, staende)
+        columns = [arbeit.column(name) for name in spalten]
+        columns += [round_commercial(arbeit.werte[name]) for name in _ACCOUNTS if name in arbeit.werte]
+        whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
+        arbeit.summen = sums_by([(name,) for name in names], code, whole, arbeit.good())
+
+    def _leaving(self, arbeit: Arbeit, staende: list[Stand]) -> None:
+        person = personen.numbered(arbeit)
+        unusable = personen.misfits(arbeit, staende, person)
+        if arbeit.unklar:
+            unusable["a beihilfesatz of this person is no share from 0 to 1"] = np.isin(
+                person, person[list(arbeit.unklar)]
+            )
+        parts = mitgabe.Anspruch(*(np.full(len(person), float(default)) for default in mitgabe.Anspruch()))
+
+        def claim(stand: Stand) -> list[None]:
+            for column, values in zip(parts, mitgabe.anspruch(stand), strict=True):
+                column[stand.zeilen] = values
+            for _, rows in split(stand, mitgabe.is_altvertrag(stand)):
+                for note in mitgabe.notes_on(rows):
+                    arbeit.note(note, rows)
+            return []
+
+        arbeit.sift(personen.with_fictitious(arbeit, staende, person, self.leser.tarifwerk), claim)
+        betrag = arbeit.column(_LEAVING)
+        betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
+        for cause, rows in unusable.items():
+            betrag[rows] = np.nan
+            arbeit.note(f"no {_LEAVING}, because {cause}.", rows)
+
+    def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+        names = [*spalten, *(name for name in _ACCOUNTS if name in columns)]
+        held = [
+            name for name in names if name.endswith(("rueckstellung", "konto")) and name not in _AGEING[::2]
+        ]
+        rows: list[dict[str, Any]] = []
+        for tarif, (count, *sums) in with_total(summen, len(names) + 1):
+            own = dict(zip(names, sums, strict=True))
+            own["gesamtrueckstellung"] = sum(own[name] for name in held)
+            rows.append(
+                {"tarif": tarif, "anzahl": count, **{name: amount / 100 for name, amount in own.items()}}
+            )
+        floored = {
+            name: max(rows[-1][name], 0.0) for name in (*_AGEING, "gesamtrueckstellung") if name in rows[-1]
+        }
+        return Tabelle.from_rows(
+            [*rows, {**rows[-1], "tarif": "Bilanz", **floored}],
+            notes=[
+                f"gesamtrueckstellung is the sum of {', '.join(held)}.",
+                "Bilanz shows a negative total reserve as zero (§ 25 (5) RechVersV).",
+            ],
+        )

@@ -1,0 +1,104 @@
+"""The rows of one person, and what is found for them together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pkvframe.bestand.aufgaben import Arbeit
+from pkvframe.bestand.zeilen import PERSON
+from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.tarif.rechnungsgrundlagen import exclusive
+from pkvframe.tarif.tarif import portabilitaet
+from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.vertrag.baum import split
+from pkvframe.vertrag.fiktiv import first_day, replayed
+from pkvframe.vertrag.kalender import UNBEKANNT
+from pkvframe.vertrag.mitgabe import portable_since
+from pkvframe.vertrag.stand import Stand, calendar_of
+
+_NEVER = np.iinfo(np.int64).max
+
+
+def ids(column: pl.Series) -> pl.Series:
+    """Return a column of persons with nulls for the rows that name none."""
+    if column.dtype.is_integer():
+        return column
+    text = (
+        column.cast(pl.String, strict=False)
+        if not column.dtype.is_nested()
+        else pl.Series([None] * len(column), dtype=pl.String)
+    )
+    return text.str.strip_chars().replace("", None)
+
+
+def first_rows(column: pl.Series) -> Any:
+    """Return for each row the first row of its person. A row that names none stands alone."""
+    frame = ids(column).alias(PERSON).to_frame().with_row_index("row")
+    first = pl.when(pl.col(PERSON).is_null()).then("row").otherwise(pl.col("row").first().over(PERSON))
+    return frame.select(first).to_series().to_numpy().astype(np.int64)
+
+
+def numbered(arbeit: Arbeit) -> Any:
+    """Return each row's person as a number below the count of rows."""
+    optional = arbeit.optional.frame
+    return first_rows(optional[PERSON]) if PERSON in optional else np.arange(arbeit.frame.height)
+
+
+def misfits(arbeit: Arbeit, staende: Sequence[Stand], person: Any) -> dict[str, Any]:
+    """Return the rows of persons that cannot be calculated together, by the cause."""
+    height = len(person)
+    born, items, keys = np.zeros(height, dtype=np.int64), dict[Any, int](), []
+    for stand in staende:
+        kalender = calendar_of(stand)
+        born[stand.zeilen] = kalender.erreicht(0)
+        for item in exclusive(stand.tarif):
+            keys.append(np.atleast_1d(items.setdefault(item, len(items)) * height + person[stand.zeilen]))
+    held = np.sort(np.concatenate([np.arange(0), *keys]))
+    good = arbeit.good()
+    found = {
+        "another row of this person is bad": person[~good],
+        "this person holds a module twice": held[1:][held[1:] == held[:-1]] % max(height, 1),
+        "this person's rows differ in age or date of birth": person[
+            good & good[person] & (born != born[person])
+        ],
+    }
+    causes, left = {}, good
+    for cause, persons in found.items():
+        if persons.size:
+            causes[cause] = left & np.isin(person, persons)
+            left = left & ~causes[cause]
+    return causes
+
+
+def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk: Tarifwerk) -> list[Stand]:
+    """Give the full cover of persons who have no fictitious Basistarif contract the one that began with their first."""
+    height = len(person)
+    since, brought, saved = np.full(height, _NEVER), np.zeros(height), np.zeros(height, dtype=bool)
+    for stand in staende:
+        own = person[stand.zeilen]
+        if stand.fiktiv:
+            saved[own] = True
+        elif anywhere(start := portable_since(stand)):
+            np.minimum.at(since, own, np.where(start == UNBEKANNT, _NEVER, start))
+            if anywhere(stand.anfangsrueckstellung):
+                np.add.at(brought, own, stand.anfangsrueckstellung)
+
+    def replay(stand: Stand) -> list[Stand]:
+        tarif = stand.phase.traeger(stand).tarif
+        basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+        if stand.fiktiv or basis is None or not stand.tarif.recht.vollschutz:
+            return [stand]
+        own = person[stand.zeilen]
+        known = ~saved[own] & (since[own] < _NEVER) & (since[own] >= first_day(werk, basis))
+        result = []
+        for replays, part in split(stand, known):
+            own = person[part.zeilen]
+            fiktiv = replayed(werk, basis, calendar_of(part), since[own], brought[own]) if replays else None
+            result.append(part.evolve(fiktiv=fiktiv))
+        return result
+
+    return arbeit.sift(staende, replay)

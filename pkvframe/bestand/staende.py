@@ -1,0 +1,260 @@
+"""From a group of rows to its positions: from their saved state, or from the columns of another system."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pkvframe.bestand.zeilen import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Gruppe, Leser
+from pkvframe.errors import PkvError, require
+from pkvframe.files.cells import GESCHLECHTER, folded
+from pkvframe.grundlagen.numeric import Ints, anywhere, whole_ages
+from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.vertrag.anfang import paid_so_far
+from pkvframe.vertrag.angaben import AKTIV, Angaben
+from pkvframe.vertrag.baum import each, split
+from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.kalender import EIN_TAG, JAHR, UNBEKANNT, Kalender, tagnummer
+from pkvframe.vertrag.konten import charges_zuschlag
+from pkvframe.vertrag.sicherung import SPALTE, Form, check_number
+from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.teile import Merkmale
+
+
+def sex_of(gruppe: Gruppe) -> str | None:
+    """Return m or w. Any other entry, such as d, can only be in a unisex tariff."""
+    return gruppe.geschlecht and GESCHLECHTER.get(folded(gruppe.geschlecht), gruppe.geschlecht)
+
+
+def find(tarifwerk: Tarifwerk, gruppe: Gruppe, stichtag: date | None) -> Tarif:
+    """Return a group's tariff."""
+    if not gruppe.tarif:
+        raise PkvError("tarif is empty")
+    return tarifwerk.find(gruppe.tarif, sex_of(gruppe), stichtag)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Zeilen:
+    """The rows of one group. Empty cells are NaN or NaT.
+
+    They stand at the end of `tag`, in the tariff versions of `tarifstichtag`. `zahlen` are the numbers of a saved state.
+    """
+
+    leser: Leser
+    gruppe: Gruppe
+    nummern: Ints
+    werte: Mapping[str, Any]
+    tag: date | None
+    tarifstichtag: date | None
+    form: Form | None = None
+    zahlen: tuple[Any, ...] = ()
+    # Whether a job needs the months, which given ages that contradict the dates would leave unclear.
+    exact_ages: bool = False
+
+    def staende(self) -> list[Stand]:
+        """Return the positions."""
+        tarif, werte = self._tarif(), self.werte
+        kalender, x, u = self._ages(tarif)
+        for name in AMOUNTS:
+            if name in werte and not (werte[name].min() >= 0 and werte[name].max() <= LARGEST_AMOUNT):
+                values, signed = werte[name], name == "monatsbeitrag" and self.gruppe.zustand != AKTIV
+                good = ~(np.abs(values) > LARGEST_AMOUNT) & (signed | ~(values < 0))
+                require(good, "{} cannot be {}", name, values)
+        angaben = Angaben(zustand=self.gruppe.zustand, methode=self.gruppe.methode, spalten=werte)
+        stand = Stand(
+            tarif=tarif,
+            eintrittsalter=x,
+            alter=u,
+            tagegeld=_tagegeld(tarif, angaben),
+            zeilen=self.nummern,
+            kalender=kalender,
+            merkmale=Merkmale(**{name: werte[name] for name in MERKMALE if name in werte}),
+        )
+        paid = "monatsbeitrag" if self.gruppe.zustand == AKTIV else "tarifbeitrag"
+        if self.form:
+            for name in (paid, "zillmerbetrag", *Konten._fields) if self.form.tag else (paid,):
+                require(name in werte, "the column {} is missing, though the row has a saved state", name)
+                angaben.get(name)
+        if "monatsbeitrag" in werte or paid in werte:
+            stand = stand.evolve(tarifbeitrag=angaben.betrag(stand, paid))
+            _refuse_youths_premium(stand)
+        else:
+            stand = stand.evolve(tarifbeitrag=stand.round(tarif.tarifbeitrag(x, u)))
+        brought = angaben.get("anfangsrueckstellung", 0.0)
+        stand = stand.evolve(
+            zillmerbetrag=angaben.betrag(
+                stand, "zillmerbetrag", tarif.zillmerbetrag(x) * np.equal(brought, 0)
+            ),
+            anfangsrueckstellung=brought,
+            konten=Konten(*(angaben.betrag(stand, name, 0.0) for name in Konten._fields)),
+        )
+        return self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben)
+
+    def _tarif(self) -> Tarif:
+        werk, form = self.leser.tarifwerk, self.form
+        if form is None:
+            return find(werk, self.gruppe, self.tarifstichtag)
+        gruppe = self.gruppe._replace(geschlecht=self.gruppe.geschlecht or form.tarif.geschlecht)
+        tarif = find(werk, gruppe, self.tarifstichtag or form.tag or form.tarif.gueltig_ab)
+        if not form.tarif.fits(tarif):
+            valid = f"{tarif.name} of {tarif.gueltig_ab}" if tarif.gueltig_ab else tarif.name
+            hint = "; advance carries it to another version" * (tarif.name == form.tarif.name)
+            raise PkvError(f"its saved state is in the tariff {form.tarif}, not in {valid}{hint}")
+        return form.tarif.at_its_rate(tarif)
+
+    def _ages(self, tarif: Tarif) -> tuple[Kalender | None, Any, Any]:
+        werte, tag, stichtag = self.werte, self.tag, self.leser.stichtag or self.tag
+        regel: Any = self.form.regel if self.form and self.form.tag else self.leser.altersregel
+        beginn = tagnummer(werte["beginn"]) if "beginn" in werte else UNBEKANNT
+        born = tagnummer(werte["geburtsdatum"]) if "geburtsdatum" in werte else None
+        dates = None if born is None else Kalender.from_birth(born, regel, tag or date.max - EIN_TAG, beginn)
+        if "beginn" in werte and stichtag:
+            require(beginn <= tagnummer(stichtag), "beginn {} is after the stichtag", werte["beginn"])
+
+        def age(name: str, on: Any, day: Any) -> Any:
+            given = werte.get(name)
+            if given is not None and (given.dtype.kind == "i" or dates is None or day is None):
+                require(given.dtype.kind == "i" or ~np.isnan(given), "{} is empty", name)
+                return given
+            assert dates
+            stated = np.False_ if given is None else ~np.isnan(given)
+            require(stated | ((born != UNBEKANNT) & (on != UNBEKANNT)), "a date is missing")
+            require(stated | (born <= on), "the date of birth {} is after {}", werte["geburtsdatum"], day)
+            return dates.alter_am(on) if given is None else np.where(stated, given, dates.alter_am(on))
+
+        owner, today = f"the tariff {tarif.name}", stichtag and tagnummer(stichtag)
+        u = age("alter", today, stichtag)
+        x = age("eintrittsalter", beginn, werte.get("beginn")).astype(np.int64, copy=False)
+        require(x <= u, "alter {:g} is below eintrittsalter {}", u, x)
+        if dates and tag and "alter" not in werte:
+            # The day before, for an adjustment. Those who begin overnight are as old as they will be.
+            u = np.where(
+                beginn > tagnummer(tag), u, np.minimum(u, np.maximum(dates.alter_am(tagnummer(tag)), x))
+            )
+        u = whole_ages(u, tarif.mindestalter, tarif.endalter, owner)
+        if tarif.altersgruppen:
+            x = np.where(u >= tarif.beginnalter, np.maximum(x, tarif.beginnalter), x)
+        x = whole_ages(x, tarif.mindestalter, tarif.endalter, owner)
+        if tag is None:
+            return None, x, u
+        if dates is None:
+            return Kalender.from_ages(u, tag, beginn), x, u
+        return self._fitted(dates, born, u), x, u
+
+    def _fitted(self, dates: Kalender, born: Any, alter: Any) -> Kalender:
+        """Return the calendar of rows whose given ages win over their dates of birth, but must fit them."""
+        if "alter" not in self.werte:
+            return dates
+        today, known, stated = tagnummer(dates.tag), born != UNBEKANNT, self.werte["geburtsdatum"]
+        require(
+            ~known | (np.abs((today - born) / JAHR - alter) <= 1.5),
+            "alter {} does not fit the geburtsdatum {}",
+            alter,
+            stated,
+        )
+        off = dates.alter_am(today) - alter
+        if self.exact_ages:
+            message = "alter {} is not the age of the geburtsdatum {} on {} by the altersregel {}"
+            require(~known | (off == 0), message, alter, stated, str(dates.tag), dates.regel)
+        if known.all():
+            return attrs.evolve(dates, jahrgang=dates.jahrgang + off)
+        jahrgang = np.where(known, dates.jahrgang + off, dates.tag.year - alter)
+        return attrs.evolve(dates, jahrgang=jahrgang, wechsel=np.where(known, dates.wechsel, 1))
+
+    def _attached(self, stand: Stand, angaben: Angaben) -> list[Stand]:
+        """Let the variants read the columns. A child gets them on entering the adult tariff."""
+        if anywhere(stand.konten.nachlass) and charges_zuschlag(stand.tarif):
+            stand = stand.evolve(zuschlagsanteil=1.0 * (stand.konten.nachlass > 0))
+        if self.gruppe.zustand == AKTIV and "zustand_ab" in self.werte:
+            running = (self.werte["zustand_ab"] <= stand.alter) & (
+                stand.alter < angaben.get("zustand_bis", np.inf)
+            )
+            require(~running, "zustand_ab says that a phase is running, but zustand names none")
+
+        def attach(part: Stand) -> list[Stand]:
+            assert part.angaben
+            if self.gruppe.zustand != AKTIV or anywhere(part.alter >= part.tarif.beginnalter):
+                part = part.evolve(angaben=None).with_varianten(part.angaben).evolve(buchungen={})
+            if part.phase.zustand != self.gruppe.zustand:
+                raise PkvError(
+                    f"the zustand '{self.gruppe.zustand}' is neither aktiv nor a phase of a variant of {part.tarif.name}"
+                )
+            return [part.evolve(eingezahlt=paid_so_far(part)) if self.exact_ages and part.kalender else part]
+
+        return each(_by_adulthood(stand.evolve(angaben=angaben)), attach)
+
+    def _restored(self, stand: Stand, angaben: Angaben, form: Form) -> list[Stand]:
+        *numbers, check = self.zahlen
+        require(
+            check == check_number(numbers), f"{SPALTE} is damaged: its numbers are not as pkvframe wrote them"
+        )
+        parts = form.parts(stand.tarif, numbers)
+        alter = parts.pop("alter", stand.alter)
+        require(
+            alter == stand.alter,
+            "alter is {}, but its saved state is that of age {}; advance moves it on",
+            stand.alter,
+            alter,
+        )
+        stand = stand.evolve(
+            **parts | {"merkmale": attrs.evolve(stand.merkmale, **parts.get("merkmale", {}))}
+        )
+        phase = stand.phase
+        if phase.zustand != self.gruppe.zustand:
+            raise PkvError(f"zustand is {self.gruppe.zustand}, but its saved state says {phase.zustand}")
+        if phase.zustand != AKTIV:
+            ende = np.nan if phase.ende is None else phase.ende
+            over = ende < stand.alter if stand.zeitraum else ende <= stand.alter
+            require(
+                ~np.asarray(over),
+                "its saved {} ended at {}, before the age {}",
+                phase.zustand,
+                ende,
+                stand.alter,
+            )
+            stated = {"monatsbeitrag": stand.monatsbeitrag, **phase.angaben(stand)}
+            for name, own in {
+                "zustand_bis": ende,
+                **{n: betrag * stand.menge for n, betrag in stated.items()},
+            }.items():
+                given = self.werte.get(name, np.nan)
+                fits = np.isnan(given) | (np.abs(given - own) < 0.0051)
+                require(fits, "{} is {:g}, but its saved state gives {:g}", name, given, own)
+        if anywhere(stand.alter < stand.tarif.beginnalter):
+            young = split(stand.evolve(angaben=angaben), stand.alter < stand.tarif.beginnalter)
+            return [part if child else part.evolve(angaben=None) for child, part in young]
+        return [stand]
+
+
+def _by_adulthood(stand: Stand) -> list[Stand]:
+    if all(type(variante).attach is Variante.attach for variante in stand.tarif.varianten):
+        return [stand]
+    return [part for _, part in split(stand, stand.alter < stand.tarif.beginnalter)]
+
+
+def _refuse_youths_premium(stand: Stand) -> None:
+    tarif = stand.tarif
+    if tarif.altersgruppen and anywhere(just_adult := stand.alter == tarif.beginnalter):
+        youths, adults = (stand.round(tarif.monatsbeitrag(tarif.beginnalter - less)) for less in (1, 0))
+        stale = just_adult & (stand.tarifbeitrag == youths) & (youths != adults)
+        require(~stale, "at {} the adult premium is due, but this is still the age group's", stand.alter)
+
+
+def _tagegeld(tarif: Tarif, angaben: Angaben) -> Any:
+    if tarif.recht.je_euro:
+        require("tagegeld" in angaben.spalten, "the tariff {} needs the column tagegeld", tarif.name)
+        tagegeld = angaben.get("tagegeld", 0.0)
+        require(tagegeld > 0, "the tariff {} needs a positive tagegeld", tarif.name)
+        return tagegeld
+    if "tagegeld" not in angaben.spalten:
+        return None
+    tagegeld = angaben.get("tagegeld", 0.0)
+    if tarif.recht.tagegeld:
+        return np.where(tagegeld > 0, tagegeld, 1.0)
+    require(tagegeld == 0, "tagegeld is given, but {} is a {}", tarif.name, tarif.art)
+    return None

@@ -1,0 +1,80 @@
+"""The amounts that a position shows, and how its year leads from the premium to the next reserve."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+
+from pkvframe.grundlagen.numeric import Betrag, anywhere
+from pkvframe.vertrag.konten import gesetzlicher_zuschlag
+from pkvframe.vertrag.nachlass import nachlassrueckstellung
+from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
+
+ZERLEGUNG = ("risikopraemie", "sparpraemie", "kosten", "sicherheitszuschlag", "zins", "vererbung", "residuum")
+
+
+def betraege(stand: Stand, trend: float = 0.0, seit: date | None = None) -> dict[str, Betrag]:
+    """Return premiums, reserves and accounts, per euro of any `tagegeld`. `trend` and `seit` are for the caps."""
+    runs = not stand.beendet
+    return {
+        "monatsbeitrag": stand.monatsbeitrag * runs,
+        "gesetzlicher_zuschlag": gesetzlicher_zuschlag(stand) * runs,
+        "zahlbeitrag": zahlbeitrag(stand, trend, seit) / stand.menge * runs,
+        "alterungsrueckstellung": stand.rueckstellung,
+        **stand.columns(),
+        **stand.konten._asdict(),
+        "nachlassrueckstellung": nachlassrueckstellung(stand),
+    }
+
+
+def year_end(stand: Stand) -> Stand:
+    """Return the position a year older, after any Grenzalter step and before anything else.
+
+    Those who hold no reserve by then, in a group or at the last age, stay as they are; see `carries`.
+    """
+    if not anywhere(last := stand.alter >= stand.phase.traeger(stand).tarif.endalter):
+        return stand.phase.next_year(stand)
+    return stand.phase.next_year(stand.evolve(alter=stand.alter - last)) if not np.all(last) else stand
+
+
+def carries(stand: Stand) -> Betrag:
+    """Return 1 where a reserve is carried into the next year, and 0 in a group or at the last age."""
+    return (stand.alter >= stand.tarif.beginnalter) & (
+        stand.alter < stand.phase.traeger(stand).tarif.endalter
+    )  # type: ignore[return-value]
+
+
+def paid_out(stand: Stand, following: Stand) -> Betrag:
+    """Return a variant's expected benefit at the end of the year, such as w^PKV·Ü'."""
+    traeger = stand.phase.traeger(stand)
+    if not (traeger.tarif.zusatzleistung and anywhere(held := carries(stand))):
+        return 0.0
+    position = traeger.position._replace(alter=np.maximum(stand.alter, traeger.tarif.beginnalter))
+    reserve = following.phase.traeger(following).rueckstellung
+    return traeger.tarif.zusatzleistung.auszahlung(traeger.tarif, position, reserve) * held
+
+
+def loadings(stand: Stand) -> tuple[Betrag, Betrag]:
+    """Return the year's safety loading, and all its other loadings."""
+    phase, beitrag = stand.phase, stand.monatsbeitrag
+    sigma = phase.zuschlagssystem(stand).sicherheit(stand.alter, abs(stand.alter - stand.eintrittsalter))
+    sicherheit = 12 * sigma * beitrag
+    return sicherheit, 12 * (beitrag - phase.entnahme(stand)) - phase.nettopraemie(stand) - sicherheit
+
+
+def zerlegung(stand: Stand) -> tuple[dict[str, Betrag], Betrag]:
+    """Split the year: 12·b = risk + savings + costs + safety, V' = V + savings + interest + inherited.
+
+    V', the reserve at the end of the year, comes second.
+    """
+    phase, tarif, following = stand.phase, stand.phase.traeger(stand).tarif, year_end(stand)
+    netto, risiko = phase.nettopraemie(stand), phase.risikopraemie(stand)
+    sicherheit, kosten = loadings(stand)
+    saved = stand.rueckstellung + netto - risiko
+    zins = tarif.rechnungszins * saved
+    closing = following.rueckstellung * carries(stand)
+    vererbung = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter)) * closing - paid_out(stand, following)
+    parts = (risiko, netto - risiko, kosten, sicherheit, zins, vererbung, closing - saved - zins - vererbung)
+    return dict(zip(ZERLEGUNG, parts, strict=True)), closing

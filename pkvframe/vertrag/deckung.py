@@ -1,0 +1,169 @@
+"""Ordinary cover in one tariff: the part of a `Stand` that knows no phase and no rider."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self, TypeVar
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import require
+from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.tarif.rueckstellung import Position, credit, reserve
+from pkvframe.tarif.tarif import Tarif
+
+
+class Konten(NamedTuple):
+    """The two personal accounts, and the lifelong monthly rebate that they have bought."""
+
+    zuschlagskonto: Betrag = 0.0
+    ueberzinskonto: Betrag = 0.0
+    nachlass: Betrag = 0.0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Deckung:
+    """A premium in a tariff at an age, with the personal accounts.
+
+    `zuschlagsanteil` is the share of the rebate that the Zuschlagskonto paid for.
+    """
+
+    tarif: Tarif
+    eintrittsalter: Alter
+    alter: Alter
+    tarifbeitrag: Betrag = 0.0
+    zillmerbetrag: Betrag = 0.0
+    anfangsrueckstellung: Betrag = 0.0
+    tagegeld: Betrag | None = None
+    konten: Konten = Konten()
+    zuschlagsanteil: Betrag = 0.0
+    buchungen: Mapping[str, Betrag] = attrs.field(factory=dict)
+
+    def evolve(self, **changes: Any) -> Self:
+        """Return a changed copy."""
+        return attrs.evolve(self, **changes)
+
+    def book(self, **betraege: Betrag) -> Self:
+        """Return a copy with amounts added to this year's `buchungen`."""
+        sums = {name: self.buchungen.get(name, 0.0) + betrag for name, betrag in betraege.items()}
+        return self.evolve(buchungen={**self.buchungen, **sums})
+
+    # Amounts
+
+    @property
+    def menge(self) -> Betrag:
+        """What turns an amount of this position into euros."""
+        return 1.0 if self.tagegeld is None else self.tagegeld
+
+    @property
+    def stellen(self) -> int | None:
+        """The decimal places of the monthly amounts in euros."""
+        stellen = self.tarif.rundung.beitrag
+        return stellen if self.tagegeld is None or stellen is None else 2
+
+    def round(self, monatsbetrag: Betrag) -> Betrag:
+        """Round a monthly amount: as the tariff says, or so that the whole `tagegeld` costs whole cents."""
+        if self.tagegeld is None:
+            return self.tarif.round_beitrag(monatsbetrag)
+        return round_commercial(monatsbetrag * self.tagegeld, self.stellen) / self.tagegeld
+
+    @property
+    def position(self) -> Position:
+        """What the tariff needs to know for a reserve."""
+        return self._position(self.tarifbeitrag)
+
+    def _position(self, beitrag: Betrag) -> Position:
+        return Position(
+            self.eintrittsalter, self.alter, beitrag, self.zillmerbetrag, self.anfangsrueckstellung
+        )
+
+    @property
+    def rueckstellung(self) -> Betrag:
+        """The ageing reserve held."""
+        return self.rueckstellung_bei(self.tarifbeitrag)
+
+    def rueckstellung_bei(self, monatsbeitrag: Betrag) -> Betrag:
+        """Return the reserve of ordinary cover at another premium."""
+        return reserve(self.tarif, self._position(monatsbeitrag))
+
+    def beitrag_fuer(self, rueckstellung: Betrag, einmalkosten: Betrag = 0.0) -> Betrag:
+        """Return the rounded premium of ordinary cover when this reserve is credited, before any bound."""
+        return self.round(credit(self.tarif, self._position, rueckstellung, einmalkosten, self.tarifbeitrag))
+
+    # Changes
+
+    def credited(self, rueckstellung: Betrag) -> Self:
+        """Return the position at the premium for a reserve, kept between zero and that of new business."""
+        return within_bounds(self, rueckstellung, self.beitrag_fuer(rueckstellung))
+
+    def as_new_business(self, where: Any = True) -> Self:
+        """Return the position as if it entered the tariff now, at the table premium."""
+        enters = where & (self.alter >= self.tarif.beginnalter)
+        zillmer = self.tarif.zillmerbetrag(self.alter)
+        neu = self.evolve(
+            eintrittsalter=choose(enters, self.alter, self.eintrittsalter),
+            tarifbeitrag=choose(where, neugeschaeft(self), self.tarifbeitrag),
+            zillmerbetrag=choose(where, zillmer, self.zillmerbetrag),
+        )
+        return booked(neu, zillmerung=zillmer * enters)
+
+    def require_adult(self, what: str) -> None:
+        """Refuse something that needs a reserve while the position is in an age group."""
+        adult = self.alter >= self.tarif.beginnalter
+        require(adult, "{} needs the adult tariff, and age {} is in an altersgruppe", what, self.alter)
+
+
+D = TypeVar("D", bound=Deckung)
+
+
+def booked(deckung: D, **betraege: Betrag) -> D:
+    """Book those of the amounts that are not zero, so that a column appears only where it says something."""
+    used = {name: betrag for name, betrag in betraege.items() if anywhere(betrag)}
+    return deckung.book(**used) if used else deckung
+
+
+def neugeschaeft(deckung: Deckung) -> Betrag:
+    """Return the premium of new business at the position's age."""
+    return deckung.round(deckung.tarif.monatsbeitrag(deckung.alter))
+
+
+def within_bounds(
+    deckung: D, rueckstellung: Betrag, beitrag: Betrag, untergrenze: Betrag = 0.0, einmalkosten: Betrag = 0.0
+) -> D:
+    """Return the position at a premium that a reserve gave, raised to a floor and capped (§ 146 (2) VAG).
+
+    The company pays for the cap. What a floor leaves over goes to the second account, or is released.
+    """
+    bounded = np.minimum(np.maximum(beitrag, untergrenze), neugeschaeft(deckung))
+    kosten = einmalkosten * np.maximum(bounded - deckung.tarifbeitrag, 0)
+    neu = booked(deckung.evolve(tarifbeitrag=plain(bounded)), einmalkosten=kosten)
+    if not anywhere(abs(bounded - beitrag) > 1e-9):
+        return neu
+    left = rueckstellung - kosten - neu.rueckstellung_bei(bounded)
+    neu = booked(neu, kappungskosten=np.maximum(-left, 0) * (bounded < beitrag))
+    return parked(neu, np.maximum(left, 0) * (bounded > beitrag))
+
+
+def parked(deckung: D, betrag: Betrag) -> D:
+    """Put a reserve that lowers no premium into the second account, or release it (§ 13 (1), (3) KVAV)."""
+    if not deckung.tarif.recht.ueberzins:
+        return booked(deckung, freigesetzt=betrag)
+    konten = deckung.konten._replace(ueberzinskonto=plain(deckung.konten.ueberzinskonto + betrag))
+    return booked(deckung.evolve(konten=konten), geparkt=betrag)
+
+
+def aged(deckung: D, alter: Alter) -> D:
+    """Return ordinary cover at a later age: through the groups into the adult tariff, and over the Grenzalter."""
+    tarif, start = deckung.tarif, deckung.alter
+    if anywhere(young := start < tarif.beginnalter):
+        start = choose(young, np.minimum(alter, tarif.beginnalter), start)
+        deckung = deckung.evolve(alter=start).as_new_business(where=young)
+    grenze = tarif.zuschlagssystem.grenzalter
+    steps = (start < grenze) & (alter >= grenze)
+    if not anywhere(steps):
+        return deckung.evolve(alter=alter)
+    older = deckung.evolve(alter=alter)
+    stepped = deckung.round(tarif.beitrag_ab_grenzalter(deckung.tarifbeitrag))
+    return older.evolve(tarifbeitrag=choose(steps, stepped, deckung.tarifbeitrag))

@@ -1,0 +1,265 @@
+"""The words in which a saved state is written. They follow the attrs fields of any phase or rider.
+
+    key=  key#  key?     a float, an integer or a truth value of each row
+    key:VALUE            one for all rows: none, true, false, a number, a date, or 'text
+    key@NAME/DATE        a version of a tariff, which the Tarifwerk must hold
+    key~NAME             the settings of one of the contract's own variants
+    key(CLASS ... )      an object; without a class, a tuple
+
+Reading imports nothing: a class must belong to a plugin that is already loaded.
+"""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from enum import Enum
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarifwerk import Tarifwerk, reachable
+from pkvframe.vertrag.anpassung import with_rate
+from pkvframe.vertrag.baum import NUMBERS, SETTINGS, build, fields
+from pkvframe.vertrag.stand import Baustein, Phase, Stand
+
+_KINDS: dict[str, Any] = {"=": np.float64, "#": np.int64, "?": np.bool_}
+_WORD = re.compile(r"([^=#?:@~(]*)([=#?:@~(])(.*)")
+_CONSTANTS = {"none": None, "true": True, "false": False}
+_CONTAINERS = ("", "list", "array", "dict", "stufen")
+_TRANSIENT = ("buchungen", "protokoll")
+
+
+class Reference(NamedTuple):
+    """A version of a tariff, and the rate of the interest step that it has reached, if any."""
+
+    name: str
+    gueltig_ab: date | None
+    geschlecht: str | None
+    zins: float | None
+
+    def __str__(self) -> str:
+        return f"{self.name} of {self.gueltig_ab}" if self.gueltig_ab else self.name
+
+    def fits(self, tarif: Tarif) -> bool:
+        """Say whether this is that tariff."""
+        return self[:3] == (tarif.name, tarif.gueltig_ab, tarif.geschlecht)
+
+    def at_its_rate(self, tarif: Tarif) -> Tarif:
+        """Return that tariff on the interest step."""
+        return tarif if self.zins is None else with_rate(tarif, self.zins)
+
+
+def _class_name(cls: type) -> str:
+    return f"{cls.__module__.partition('.')[0]}.{cls.__name__}"
+
+
+class Writer:
+    """Collects the words of a position, and its rows' numbers."""
+
+    def __init__(self, stand: Stand) -> None:
+        self.stand, self.words = stand, list[str]()
+        self.numbers: list[Any] = []
+
+    def add(self, key: str, value: Any, shared: bool = False) -> None:
+        """Write a value. What is `shared` is the same for all rows."""
+        if isinstance(value, Enum):
+            self._object(key, _class_name(type(value)), [("name", value.name, True)])
+        elif isinstance(value, np.ndarray) and value.ndim and value.shape != np.shape(self.stand.alter):
+            self._object(key, "array", [("", part, True) for part in value.tolist()])
+        elif isinstance(value, NUMBERS) and not (shared and not np.ndim(value)):
+            self.words.append(key + {"f": "=", "b": "?"}.get(np.asarray(value).dtype.kind, "#"))
+            self.numbers.append(value)
+        elif value is None or isinstance(value, (str, date, *NUMBERS)):
+            self.words.append(f"{key}:{_literal(value)}")
+        elif isinstance(value, Tarif):
+            stepping = any(step.tarif.name == value.name for step in self.stand.geplant)
+            parts = (
+                quote(value.name, ""),
+                value.gueltig_ab,
+                value.geschlecht,
+                stepping and repr(value.rechnungszins),
+            )
+            self.words.append(f"{key}@" + "/".join(str(part or "") for part in parts).rstrip("/"))
+        elif isinstance(value, Variante) and value in self.stand.tarif.varianten:
+            self.words.append(f"{key}~{quote(value.name, '')}")
+        else:
+            self._object(key, *_contents(value, shared))
+
+    def _object(self, key: str, kind: str, parts: list[tuple[str, Any, bool]]) -> None:
+        self.words.append(f"{key}({kind}")
+        for part in parts:
+            self.add(*part)
+        self.words.append(")")
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, str):
+        return f"'{quote(value, '')}"
+    if isinstance(value, date):
+        return value.isoformat()
+    return repr(None if value is None else np.asarray(value).item()).lower()
+
+
+def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]]]:
+    cls = type(value)
+    if isinstance(value, Alterstafel):
+        starts = value.alter[np.diff(value.werte, prepend=np.nan) != 0].tolist()
+        return "stufen", [("bis", value.bis_alter, True), *((str(age), value(age), True) for age in starts)]
+    if isinstance(value, dict):
+        return "dict", [
+            ("", part, own) for key, item in value.items() for part, own in ((key, True), (item, shared))
+        ]
+    if isinstance(value, tuple | list):
+        kind = _class_name(cls) if hasattr(value, "_make") else "list" * (cls is list)
+        return kind, [("", part, shared) for part in value]
+    if not attrs.has(cls):
+        raise PkvError(
+            f"a {cls.__name__} cannot be saved: a state holds numbers, texts, dates, tariffs and attrs classes"
+        )
+    shared, parts = shared or isinstance(value, SETTINGS), []
+    for field, (name, plain) in zip(attrs.fields(cls), fields(cls), strict=True):
+        part = getattr(value, name)
+        usual = (part is field.default and not isinstance(part, NUMBERS)) or (
+            shared and (not field.init or part == field.default)
+        )
+        if not usual and not (isinstance(value, Stand) and name in _TRANSIENT):
+            parts.append((name, part, shared or plain))
+    return _class_name(cls), parts
+
+
+class _Later(NamedTuple):
+    """A part that can be built only once the contract's tariff and the rows' numbers are known."""
+
+    build: Callable[[Tarif, Sequence[Any]], Any]
+
+
+def _now(part: Any, tarif: Tarif, numbers: Sequence[Any]) -> Any:
+    return part.build(tarif, numbers) if isinstance(part, _Later) else part
+
+
+def read(
+    words: list[str], werk: Tarifwerk
+) -> tuple[dict[str, Any], int, Callable[[Tarif, Sequence[Any]], dict[str, Any]]]:
+    """Return the day, the age rule and the tariff, how many numbers each row has, and a function for the rest."""
+    reader = _Reader(iter([*words, ")"]), werk)
+    parts = dict(reader.parts(top=True))
+    known = {key: parts.pop(key) for key in ("am", "regel", "tarif") if key in parts}
+    return known, reader.count, lambda *given: {key: _now(part, *given) for key, part in parts.items()}
+
+
+class _Reader:
+    def __init__(self, words: Iterator[str], werk: Tarifwerk) -> None:
+        self.words, self.werk, self.count = words, werk, 0
+
+    def parts(self, *, top: bool = False) -> list[tuple[str, Any]]:
+        """Read up to the closing bracket."""
+        found = []
+        while (word := next(self.words)) != ")":
+            if not (match := _WORD.fullmatch(word)):
+                raise ValueError(word)
+            key, mark, text = match.groups()
+            found.append((key, _reference(text) if top and mark == "@" else self._part(mark, text)))
+        return found
+
+    def _part(self, mark: str, text: str) -> Any:
+        if mark in _KINDS:
+            place, self.count = self.count, self.count + 1
+            return _Later(lambda _, numbers: numbers[place].astype(_KINDS[mark], copy=False))
+        if mark == "~":
+            return _Later(lambda tarif, _: _own_variant(tarif, unquote(text)))
+        if mark != "(":
+            return self._tarif(_reference(text)) if mark == "@" else _value(text)
+        kind, parts = text if text in _CONTAINERS else _find_class(text), self.parts()
+        if not any(isinstance(part, _Later) for _, part in parts):
+            return _made(kind, parts)
+        return _Later(lambda *given: _made(kind, [(key, _now(part, *given)) for key, part in parts]))
+
+    def _tarif(self, reference: Reference) -> Tarif:
+        for tarif in reachable(self.werk):
+            if reference.fits(tarif):
+                return reference.at_its_rate(tarif)
+        raise PkvError(f"it needs the tariff {reference}, which the Tarifwerk lacks")
+
+
+def _reference(text: str) -> Reference:
+    name, day, sex, rate = [*text.split("/"), "", "", ""][:4]
+    return Reference(
+        unquote(name), date.fromisoformat(day) if day else None, sex or None, float(rate) if rate else None
+    )
+
+
+def _value(text: str) -> Any:
+    if text.startswith("'"):
+        return unquote(text[1:])
+    if text in _CONSTANTS:
+        return _CONSTANTS[text]
+    if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        return date.fromisoformat(text)
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
+def _own_variant(tarif: Tarif, name: str) -> Variante:
+    for variante in tarif.varianten:
+        if variante.name == name:
+            return variante
+    raise PkvError(f"the saved state needs the table [varianten.{name}], which {tarif.name} lacks")
+
+
+def _made(kind: Any, parts: list[tuple[str, Any]]) -> Any:
+    values, named = [value for _, value in parts], dict(parts)
+    if kind == "stufen":
+        last = named.pop("bis")
+        whole = Alterstafel.from_stufen({int(age): value for age, value in named.items()})
+        return Alterstafel(whole.ab_alter, whole.between(whole.ab_alter, last))
+    if kind == "dict":
+        return dict(zip(values[::2], values[1::2], strict=True))
+    if isinstance(kind, str):
+        return {"": tuple, "list": list, "array": np.array}[kind](values)  # type: ignore[operator]
+    if not attrs.has(kind):
+        return kind[named["name"]] if issubclass(kind, Enum) else kind._make(values)
+    known = attrs.fields_dict(kind)
+    if odd := [name for name in named if name not in known]:
+        raise PkvError(f"{kind.__name__} no longer has the field {odd[0]}")
+    for name, field in known.items():
+        if name not in named and field.default is attrs.NOTHING and field.init:
+            raise PkvError(f"{kind.__name__} needs the field {name}, which was not saved")
+    if issubclass(kind, SETTINGS):
+        return kind(**{known[name].alias: value for name, value in named.items()})
+    usual = {
+        name: getattr(field.default, "factory", lambda f=field: f.default)()
+        for name, field in known.items()
+        if name not in named
+    }
+    return build(kind, {**usual, **named}.items())
+
+
+def descendants(cls: type) -> Iterator[Any]:
+    """Yield the subclasses that are loaded."""
+    for sub in cls.__subclasses__():
+        yield sub
+        yield from descendants(sub)
+
+
+def _find_class(name: str) -> type:
+    """Return a class of the core, or of a package that has a phase, a rider or a variant."""
+    package, _, short = name.partition(".")
+    plugged = [cls for base in (Phase, Baustein, Variante) for cls in descendants(base)]
+    candidates = []
+    if package == "pkvframe" or any(_class_name(cls).startswith(f"{package}.") for cls in plugged):
+        modules = [module for key, module in list(sys.modules.items()) if key.partition(".")[0] == package]
+        candidates = [vars(module).get(short) for module in modules if module]
+    # attrs builds a class with slots twice, and the first may linger.
+    candidates += sorted(reversed(plugged), key=lambda cls: "__attrs_attrs__" not in vars(cls))
+    for cls in candidates:
+        usable = isinstance(cls, type) and (attrs.has(cls) or issubclass(cls, Enum) or hasattr(cls, "_make"))
+        if usable and cls and _class_name(cls) == name:
+            return cls
+    raise PkvError(f"it holds a {name}, which no installed plugin provides (see pkvframe plugins)")

@@ -1,0 +1,143 @@
+"""The Tarifwechsel (§ 204 VVG, § 13 KVAV), and who may move where."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import attrs
+
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen import gesetz, validators
+from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.kalender import JAHR, MONAT, UNBEKANNT, tagnummer
+from pkvframe.vertrag.mitgabe import is_altvertrag, with_sockel
+from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.teile import Rueckkehr
+from pkvframe.vertrag.umstellung import Umstellung
+
+
+@attrs.frozen(kw_only=True)
+class Tarifwechsel(Ereignis):
+    """A move to another tariff, with the reserve credited (§ 13 KVAV).
+
+    `einmalkosten` is α'', in monthly premiums of the increase. With `untergrenze` the premium does not
+    fall below the original entrant's, and the unused reserve goes to the Überzinskonto.
+    """
+
+    art: ClassVar[str] = "tarifwechsel"
+    tarif: Tarif
+    einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
+    untergrenze: bool = True
+
+    def apply(self, stand: Stand) -> Stand:
+        require_same_cover(stand.tarif, self.tarif)
+        require_open(stand, self.tarif)
+        umstellung = Umstellung(
+            art="tarifwechsel", tarif=self.tarif, einmalkosten=self.einmalkosten, untergrenze=self.untergrenze
+        )
+        return arrived(stand, stand.evolve(geplant=()).change(umstellung))
+
+    def with_trend(self, faktor: float) -> Self:
+        return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
+
+
+class Zugang(NamedTuple):
+    """Why a move into a social tariff is not allowed, or what could not be checked."""
+
+    status: Literal["verletzt", "ungeprueft"]
+    text: str
+
+
+def require_open(stand: Stand, ziel: Tarif) -> None:
+    """Refuse a move out of the Notlagentarif, or from unisex to a sex-specific tariff unless § 204 (2) VVG allows it."""
+    if stand.tarif.recht.ersatz and not ziel.recht.ersatz:
+        raise PkvError(f"§ 193 (7) VVG allows no Tarifwechsel out of the Notlagentarif {stand.tarif.name}")
+    back, frist = stand.rueckkehr, gesetz.RUECKKEHR_MONATE
+    if back and (back.name, back.geschlecht) == (ziel.name, ziel.geschlecht):
+        if (tagnummer(calendar_of(stand).tag) - back.tag) // MONAT > frist.wert:
+            raise PkvError(
+                f"{frist.fundstelle} allows the return to the sex-specific {ziel.name} only if the need ends "
+                "within two years"
+            )
+        return
+    try:
+        require_same_sex(stand.tarif, ziel)
+    except PkvError as error:
+        hint = f"; {frist.fundstelle} allows a return only to those who moved in need (hilfebeduerftig) after 15 March 2020"
+        raise PkvError(f"{error}{hint * stand.tarif.recht.halbierung}") from None
+
+
+def zugang(stand: Stand, ziel: Tarif) -> Zugang | None:
+    """Return what stands against a single contract's move into the Basistarif or the Standardtarif."""
+    if ziel.recht.zugang is None or ziel.recht is stand.tarif.recht:
+        return None
+    kalender = calendar_of(stand)
+    known, old, alter = kalender.beginn != UNBEKANNT, is_altvertrag(stand), int(stand.alter)
+    if ziel.recht.zugang == "basis":
+        norm = gesetz.BASISTARIF_AB
+        in_time = kalender.datiert and (kalender.tag.year, kalender.tag.month) <= (
+            gesetz.MITGABE_AB.wert.year,
+            7,
+        )
+        if (
+            (known and not old)
+            or alter >= norm.wert
+            or stand.merkmale.at("hilfebeduerftig", alter)
+            or in_time
+        ):
+            return None
+        rule = f"{norm.fundstelle} opens it to a contract from before 2009 only from {norm.wert}, with a pension or in need"
+        return (
+            Zugang("verletzt", rule)
+            if known
+            else Zugang("ungeprueft", f"{rule}, and the year of entry is not known")
+        )
+    (earliest, usual), years = gesetz.STANDARDTARIF_AB.wert, gesetz.STANDARDTARIF_VORVERSICHERUNG.wert
+    insured = (tagnummer(kalender.tag) - kalender.beginn) // JAHR if known else alter - stand.eintrittsalter
+    statute = gesetz.STANDARDTARIF_AB.fundstelle
+    findings: list[tuple[bool, Zugang]] = [
+        (known and not old, Zugang("verletzt", f"{statute} opens it only to contracts from before 2009")),
+        (bool(insured < years), Zugang("verletzt", f"{statute} asks for {years} years of cover")),
+        (
+            alter < earliest,
+            Zugang("verletzt", f"{statute} opens it before {earliest} only to pensioners with a low income"),
+        ),
+        (
+            not known,
+            Zugang(
+                "ungeprueft",
+                f"{statute} opens it only to contracts from before 2009, and the year of entry is not known",
+            ),
+        ),
+        (
+            alter < usual,
+            Zugang("ungeprueft", f"{statute} opens it before {usual} only with an income below the ceiling"),
+        ),
+    ]
+    found = [finding for applies, finding in findings if applies]
+    return (
+        Zugang(found[0].status, "; ".join(f.text for f in found if f.status == found[0].status))
+        if found
+        else None
+    )
+
+
+def arrived(bisher: Stand, neu: Stand) -> Stand:
+    """Return a contract after a move, with the rights that the move gives and a remark if it is not allowed."""
+    kalender, alt = calendar_of(bisher), bisher.tarif
+    if found := zugang(bisher, neu.tarif):
+        verdict = "is not allowed" if found.status == "verletzt" else "could not be checked"
+        neu = neu.noted(f"The move into {neu.tarif.name} at {bisher.alter} {verdict}: {found.text}.")
+    if not neu.tarif.recht.halbierung:
+        neu = neu.evolve(rueckkehr=None)
+    elif (
+        alt.geschlecht
+        and bisher.merkmale.at("hilfebeduerftig", bisher.alter)
+        and kalender.tag >= gesetz.RUECKKEHR_MONATE.seit
+    ):
+        neu = neu.evolve(
+            rueckkehr=Rueckkehr(name=alt.name, geschlecht=alt.geschlecht, tag=tagnummer(kalender.tag))
+        )
+    return with_sockel(neu) if neu.tarif.name != alt.name else neu
