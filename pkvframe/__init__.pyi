@@ -23,6 +23,7 @@ from pkvframe.errors import require as require
 from pkvframe.files.age_tables import read_alterstafel as read_alterstafel
 from pkvframe.files.file_type import FileType as FileType
 from pkvframe.files.load import load_file as load_file
+from pkvframe.files.load import load_person as load_person
 from pkvframe.files.load import load_tarif as load_tarif
 from pkvframe.files.load import load_tarifwerk as load_tarifwerk
 from pkvframe.files.load import load_vertrag as load_vertrag
@@ -51,6 +52,10 @@ from pkvframe.grundlagen.zuschlagssystem import Kosten as Kosten
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem as Zuschlagssystem
 from pkvframe.grundlagen.zuschlagssystem import Zweistufig as Zweistufig
 from pkvframe.hookspecs import hookimpl as hookimpl
+from pkvframe.person.angaben import Modul as Modul
+from pkvframe.person.angaben import Modulwechsel as Modulwechsel
+from pkvframe.person.angaben import Termin as Termin
+from pkvframe.person.person import Person as Person
 from pkvframe.pruefung.befund import Befund as Befund
 from pkvframe.pruefung.befund import Pruefauftrag as Pruefauftrag
 from pkvframe.pruefung.check import check as check

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -195,3 +195,10 @@ class Abschnitt:
     tabellen: Mapping[str, Tabelle] = attrs.field(factory=dict)
     diagramme: Sequence[Diagramm] = ()
     blatt: Blatt | None = None
+
+
+class Kapitel(NamedTuple):
+    """A numbered chapter of the report."""
+
+    titel: str
+    abschnitte: list[Abschnitt]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pkvframe.bericht.diagramm import Diagramm
@@ -82,7 +84,9 @@ def beitraege(tarif: Tarif) -> list[Diagramm]:
 
 
 def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
-    """Return a contract's premium and reserves over its life, with its events marked, for `save_plot`."""
+    """Return a contract's or a person's premium and reserves over life, with the events marked, for `save_plot`."""
+    if "datum" in verlauf:
+        return _of_person(verlauf)
     ages, states = verlauf["alter"], verlauf["zustand"].tolist()
     marks = {}
     for index, (age, event) in enumerate(zip(ages.tolist(), verlauf["ereignis"].tolist(), strict=True)):
@@ -96,7 +100,7 @@ def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
     held = [
         name for name in verlauf if name.endswith(("rueckstellung", "konto", "wert")) and verlauf[name].any()
     ]
-    paid = {name: verlauf[name] for name in ("monatsbeitrag", "zahlbeitrag")}
+    paid = {legend(name): verlauf[name] for name in ("monatsbeitrag", "zahlbeitrag")}
     titel = " / ".join(dict.fromkeys(verlauf["tarif"].tolist()))
     return [
         Diagramm(
@@ -105,7 +109,7 @@ def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
         Diagramm(
             titel="Rückstellungen",
             x=ages,
-            linien={name: _while_held(verlauf[name]) for name in held or ["alterungsrueckstellung"]},
+            linien={legend(name): _while_held(verlauf[name]) for name in held or ["alterungsrueckstellung"]},
             marken=dict.fromkeys(marks, ""),
         ),
     ]
@@ -115,3 +119,54 @@ def _while_held(values: Floats) -> Floats:
     """Leave out the years in which an account is empty, apart from those next to a balance."""
     near = np.convolve(values != 0, [1, 1, 1], "full")[1:-1]
     return np.where(near, values, np.nan)
+
+
+def _of_person(verlauf: Tabelle) -> list[Diagramm]:
+    days, day = np.unique(verlauf["datum"], return_inverse=True)
+    years = np.array([tag.year + (tag.timetuple().tm_yday - 1) / 365 for tag in days])
+    runs = verlauf["zustand"] != "beendet"
+
+    def total(name: str, rows: Any = True) -> Floats:
+        return np.bincount(day, verlauf[name] * (runs & rows), len(days))
+
+    marks: dict[float, str] = {}
+    for year, events in zip(years[day].tolist(), verlauf["ereignis"].tolist(), strict=True):
+        if stated := [
+            art for art in events.split("+") if art not in ("", "beginn", "stand", "beitragsanpassung")
+        ]:
+            marks[year] = ", ".join(stated)
+    paid = {
+        name: total("zahlbeitrag", verlauf["tarif"] == name)
+        for name in dict.fromkeys(verlauf["tarif"].tolist())
+    }
+    held = (
+        "stichtagsrueckstellung",
+        "zuschlagskonto",
+        "ueberzinskonto",
+        "nachlassrueckstellung",
+        "uebertragungsbetrag",
+    )
+    return [
+        Diagramm(
+            titel="Zahlbeitrag",
+            x=years,
+            x_titel="Jahr",
+            y_titel="Euro im Monat",
+            flaechen=paid,
+            marken=marks,
+            stufen=True,
+        ),
+        Diagramm(
+            titel="Rückstellungen aller Verträge",
+            x=years,
+            x_titel="Jahr",
+            linien={legend(name): _while_held(total(name)) for name in held if total(name).any()},
+            marken=dict.fromkeys(marks, ""),
+        ),
+    ]
+
+
+def legend(column: str) -> str:
+    """Return a column's name as German readers would write it."""
+    words = column.replace("_", " ").replace("rueck", "rück").replace("ueber", "über").replace("aeg", "äg")
+    return " ".join(word.upper() if word in ("rvz", "mlrvz") else word.capitalize() for word in words.split())

@@ -95,7 +95,14 @@ def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
     handles = []
     if diagramm.flaechen:
         fills = [next(colours) for _ in diagramm.flaechen]
-        handles += axes.stackplot(x, *diagramm.flaechen.values(), colors=fills, alpha=0.8, linewidth=0)
+        handles += axes.stackplot(
+            x,
+            *diagramm.flaechen.values(),
+            colors=fills,
+            alpha=0.8,
+            linewidth=0,
+            step="post" if diagramm.stufen else None,
+        )
     for values in diagramm.punkte.values():
         handles += axes.plot(x, values, "o", markersize=2.5, color="#777777")
     for number, values in enumerate(diagramm.linien.values()):

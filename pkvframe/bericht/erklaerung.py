@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from datetime import date
 from pathlib import PurePath
 
 import attrs
 
 from pkvframe.bericht import rechenweg
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Schritt, overridden
+from pkvframe.bericht.ereignisse import worked_changes
 from pkvframe.bericht.formel import Formel, number, symbol_text
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.person.person import Person
 from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.vertrag import Vertrag
 
 
 def plugin_sections(beispiel: Beispiel) -> list[Abschnitt]:
@@ -111,11 +117,33 @@ def _remark(schritt: Schritt) -> str:
     return f"Changed by {', '.join(schritt.regeln) or 'a subclass or plugin'}; the standard formula does not apply."
 
 
-def explain(tarif: Tarif, eintrittsalter: int, alter: int | None = None, *, dauer: int = 3) -> Erklaerung:
+def explain(
+    tarif: Tarif | Vertrag | Person,
+    eintrittsalter: int | None = None,
+    alter: int | None = None,
+    *,
+    dauer: int = 3,
+    datum: date | str | None = None,
+) -> Erklaerung:
     """Return the calculation of the premium at `eintrittsalter` and of the reserve at `alter` (default: at entry).
 
-    Variants add their own steps; those with phases work one of `dauer` years from `alter`.
+    Variants add their own steps; those with phases work one of `dauer` years from `alter`. For a contract or a
+    person, return its changes instead: those at `alter` or on `datum`, or all but the ones that a scenario triggers.
     """
+    if not isinstance(tarif, Tarif):
+        if eintrittsalter is not None:
+            raise PkvError("a contract or a person has its own entry age; choose a change by alter or datum")
+        changes = worked_changes(tarif, alter, None if datum is None else as_day(datum))
+        first = (
+            tarif.tarif
+            if isinstance(tarif, Vertrag)
+            else tarif.tarif(tarif.vertraege[0].tarif, tarif.vertraege[0].start)
+        )
+        return Erklaerung(
+            Beispiel(tarif=first, eintrittsalter=first.beginnalter, alter=first.beginnalter), changes
+        )
+    if eintrittsalter is None or datum is not None:
+        raise PkvError("a tariff is explained for an eintrittsalter; datum goes with a contract or a person")
     beispiel = Beispiel(
         tarif=tarif,
         eintrittsalter=eintrittsalter,

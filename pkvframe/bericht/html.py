@@ -22,7 +22,7 @@ from pkvframe.limits import MAX_TOML_BYTES
 from pkvframe.tarif.tarif import Tarif
 
 if TYPE_CHECKING:
-    from pkvframe.bericht.tb import Kapitel
+    from pkvframe.bericht.abschnitt import Kapitel
 
 # How many characters of a table fit across a page, and from how many rows it is set in several columns.
 _PAGE_WIDTH = 112

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from pkvframe.bericht import angaben, bilder, rechenweg
-from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, overridden
+from pkvframe.bericht.abschnitt import Abschnitt, Kapitel, Beispiel, overridden
 from pkvframe.bericht.erklaerung import plugin_sections
 from pkvframe.errors import PkvError
 from pkvframe.files.output import write_text
@@ -26,13 +26,6 @@ _METHOD = (
     "kaufmännisch und nur dort, wo die Formel es zeigt. Jede Formel steht mit den Zahlen eines Beispiels und "
     "gilt für alle Alter."
 )
-
-
-class Kapitel(NamedTuple):
-    """A numbered chapter of the report."""
-
-    titel: str
-    abschnitte: list[Abschnitt]
 
 
 def save_report(

@@ -19,6 +19,7 @@ from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Zusatzleistung
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.baum import split
+from pkvframe.vertrag.betraege import SONSTIGE
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.notation import descendants
 from pkvframe.vertrag.sicherung import SPALTE
@@ -26,8 +27,6 @@ from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
 
 _AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
 _ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
-# The reserves of saved riders that have no column of their own.
-_OTHER = "sonstige_rueckstellung"
 _LEAVING = "uebertragungsbetrag"
 
 
@@ -65,7 +64,7 @@ class Bewertung(Aufgabe):
         ]
         if SPALTE in columns:
             riders = sorted(name for cls in descendants(Baustein) for name in getattr(cls, "spalten", ()))
-            names += [*self._variants(all_installed=True), *riders, _OTHER]
+            names += [*self._variants(all_installed=True), *riders, SONSTIGE]
         if self.leser.stichtag:
             names += [_AGEING[2], *[_LEAVING] * (PERSON in columns)]
         return list(dict.fromkeys(names))
@@ -81,7 +80,7 @@ class Bewertung(Aufgabe):
                 _AGEING[0]: now,
                 _AGEING[1]: (now + later) / 2,
                 _AGEING[2]: mitgabe.stichtagsrueckstellung(stand) if _AGEING[2] in spalten else 0.0,
-                _OTHER: reserves_in({name: betrag for name, betrag in own.items() if name not in spalten}),
+                SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in spalten}),
                 **own,
             }
             arbeit.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in spalten})

@@ -37,6 +37,7 @@ _OF_A_DAY = (
     "stichtagsrueckstellung",
     "uebertragungsbetrag",
     "basisbeitrag",
+    "verbleibende_rueckstellung",
     "zahlbeitrag_gesamt",
     "arbeitgeberzuschuss",
     "eigenanteil",

@@ -60,6 +60,8 @@ class Stapel:
         self._forms: dict[str, Form] = {}
         adjusted = self._adjusted(columns)
         replaced = [column for column in columns if spelt_plainly(column) in adjusted.values()]
+        replaced += [column for column, name in adjusted.items() if aufgabe.outdates(name)]
+        adjusted = {column: name for column, name in adjusted.items() if column not in replaced}
         kept = [adjusted.get(column, column) for column in columns if column not in replaced]
         named = aufgabe.leser.renames(kept)
         self.renames = {

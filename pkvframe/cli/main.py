@@ -21,6 +21,7 @@ BUILT_IN = (
     "init",
     "premiums",
     "project",
+    "alternatives",
     "explain",
     "report",
     "check",

@@ -3,15 +3,46 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
-from pkvframe.cli.command import Command, add_output_options, emit, shows_all
-from pkvframe.errors import located
-from pkvframe.files.load import load_vertrag
+import attrs
+
+from pkvframe.cli.command import Command, add_output_options, date_argument, emit, shows_all
+from pkvframe.errors import PkvError, located
+from pkvframe.files.load import load_any
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.person.person import Person
+from pkvframe.vertrag.vertrag import Vertrag
+
+_WHOLE = ("zahlbeitrag_gesamt", "arbeitgeberzuschuss", "eigenanteil")
+_OF_A_PERSON = (
+    *(
+        "datum",
+        "tarif",
+        "alter",
+        "zustand",
+        "monatsbeitrag",
+        "zahlbeitrag",
+        *_WHOLE,
+        "stichtagsrueckstellung",
+    ),
+    *("zuschlagskonto", "ueberzinskonto", "nachlass", "uebertragungsbetrag", "ereignis"),
+)
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("vertrag", metavar="VERTRAG", help="a contract file")
+    parser.add_argument("vertrag", metavar="VERTRAG", help="a contract or person file")
+    parser.add_argument(
+        "--stichtag",
+        type=date_argument,
+        metavar="DATE",
+        help="a person at the end of this day, as portfolio rows",
+    )
+    parser.add_argument(
+        "--arbeitgeberzuschuss",
+        action="store_true",
+        help="add the employer's subsidy and what is left to pay",
+    )
     parser.add_argument(
         "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
     )
@@ -26,18 +57,47 @@ def _for_people(verlauf: Tabelle) -> Tabelle:
     return verlauf.select(*names[:5], *amounts, *(["ereignis"] if any(verlauf["ereignis"]) else []))
 
 
+def _person_for_people(tabelle: Tabelle) -> Tabelle:
+    shown = [
+        name
+        for name in _OF_A_PERSON
+        if name in tabelle and any(cell and cell != "aktiv" for cell in tabelle[name])
+    ]
+    if "datum" in tabelle:
+        return tabelle.select(*shown)
+    rows = tabelle.select(*(name for name in shown if name not in _WHOLE)).rows()
+    total = {
+        name: sum(row[name] for row in rows) if isinstance(cell, float) and name != "basisbeitrag" else None
+        for name, cell in rows[0].items()
+    }
+    shares = [f"{name}: {tabelle[name][0]:.2f}" for name in _WHOLE[1:] if name in tabelle]
+    return Tabelle.from_rows([*rows, total | {"tarif": "Summe"}], notes=[*shares, *tabelle.notes])
+
+
 def _run(args: argparse.Namespace) -> None:
-    vertrag = load_vertrag(args.vertrag)
+    wer = load_any(args.vertrag, default=Vertrag)
+    is_person = isinstance(wer, Person)
+    if is_person and not wer.name:
+        wer = attrs.evolve(wer, name=Path(args.vertrag).stem)
     with located(args.vertrag):
-        verlauf = vertrag.verlauf()
+        if not is_person and (args.stichtag or args.arbeitgeberzuschuss):
+            raise PkvError("--stichtag and --arbeitgeberzuschuss need a person's file, which has dates")
+        options = {"arbeitgeber": args.arbeitgeberzuschuss} if is_person else {}
+        verlauf = wer.am(args.stichtag, **options) if args.stichtag else wer.verlauf(**options)
+        drawn = wer.verlauf() if args.stichtag and args.plot else verlauf
     if args.plot:
         from pkvframe.bericht.bilder import verlaufsdiagramme
         from pkvframe.bericht.diagramm import save_plot
 
-        save_plot(verlaufsdiagramme(verlauf), args.plot)
-    emit(verlauf if args.all_columns or shows_all(args) else _for_people(verlauf), args)
+        save_plot(verlaufsdiagramme(drawn), args.plot)
+    short = _person_for_people if is_person else _for_people
+    emit(verlauf if args.all_columns or shows_all(args) else short(verlauf), args)
 
 
 COMMAND = Command(
-    "project", "one contract, year by year", "pkvframe project tarife/vertrag.toml", _configure, _run
+    "project",
+    "a contract year by year, or a person's history",
+    "pkvframe project tarife/vertrag.toml\npkvframe project tarife/personen/angestellte.toml --stichtag 2026-06-30",
+    _configure,
+    _run,
 )

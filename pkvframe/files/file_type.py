@@ -20,7 +20,12 @@ def file_type_of(content: dict[str, Any]) -> FileType | None:
     """Return the kind of a file's content; `None` for a tariff."""
     if "ausscheideordnung" in content or "profil" in content:
         return None
+    from pkvframe.person.person import Person
     from pkvframe.vertrag.vertrag import Vertrag
 
-    kinds = registry().named("pkvframe_file_types", [FileType("contract", "tarif", Vertrag, "project")])
-    return next((kind for kind in kinds.values() if kind.key in content), None)
+    contract, person = (
+        FileType("contract", "tarif", Vertrag, "project"),
+        FileType("person", "tarifwerk", Person, "project"),
+    )
+    kinds = [*registry().named("pkvframe_file_types", [contract]).values(), person]
+    return next((kind for kind in kinds if kind.key in content), None)

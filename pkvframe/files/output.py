@@ -86,7 +86,7 @@ def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
     if kind == "json":
         import json
 
-        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False, default=str) for row in rows) + "\n]\n"
     text = io.StringIO()
     writer = csv.writer(
         text, delimiter=";" if german_csv else ",", lineterminator="\r\n" if german_csv else "\n"

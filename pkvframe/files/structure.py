@@ -145,13 +145,17 @@ class Reader:
 
     def _instance(self, value: Any, declared: type) -> Any:
         if isinstance(value, str) and issubclass(declared, Tarif):
-            return self.load(self._path(value), declared)
+            return self._named_tarif(value, declared)
         if not isinstance(value, dict):
             raise wrong(value, "the name of a tariff file" if issubclass(declared, Tarif) else "a table")
-        value = dict(value)
         tag, choose = kinds.chooser(declared)
-        chosen = value.pop(tag, None)
-        cls = self._each({tag: lambda: choose(chosen)})[tag]
+        return self._fields(value, self._each({tag: lambda: choose(value.get(tag))})[tag], tag)
+
+    def _named_tarif(self, name: str, declared: type) -> Any:
+        return self.load(self._path(name), declared)
+
+    def _fields(self, section: dict[str, Any], cls: type, tag: str) -> Any:
+        value = {key: part for key, part in section.items() if key != tag}
         fields = kinds.fields_of(cls)
         keys = [*value, *(key for key, field in fields.items() if field.default is attrs.NOTHING)]
         built = self._each({key: partial(self._field, cls, value, key) for key in keys})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -29,7 +30,6 @@ def alter_am(geburtsdatum: Any, stichtag: Any, regel: Altersregel) -> Alter:
     of the birth month (`monatsgenau`), the first of the next month (`monatsende`) or the birthday
     (`tagesgenau`; 1 March for 29 February in other years).
 
-    >>> from datetime import date
     >>> alter_am(date(1990, 6, 15), date(2026, 6, 1), "monatsgenau")
     36
     """
@@ -47,3 +47,11 @@ def alter_am(geburtsdatum: Any, stichtag: Any, regel: Altersregel) -> Alter:
     }[regel]
     ages = np.maximum(year - birth_year - not_yet, 0)
     return ages if ages.ndim else int(ages)
+
+
+def as_day(tag: date | str) -> date:
+    """Return a date for a date, a timestamp or an ISO text."""
+    try:
+        return date(tag.year, tag.month, tag.day) if isinstance(tag, date) else date.fromisoformat(tag)
+    except (TypeError, ValueError):
+        raise PkvError(f"{tag!r} is no date; write 2026-12-31") from None

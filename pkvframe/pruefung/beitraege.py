@@ -11,10 +11,17 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import Rundung
+from pkvframe.grundlagen.sozialversicherung import rechengroessen
 from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
 from pkvframe.pruefung.regel import Regel
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.tarif import Tarif
+
+_CAPS = {
+    "basistarif": "§ 152 (3) VAG",
+    "standardtarif": gesetz.STANDARDTARIF_PAAR.fundstelle,
+    "pflege": "§ 110 (1) SGB XI",
+}
 
 
 def _premium_noise(tarif: Tarif, ages: Ints) -> Floats:
@@ -172,25 +179,53 @@ def fallende_praemien(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Kein Neuzugang zahlt weniger als ein jüngerer",
     )
     entry = np.asarray(tarif.monatsbeitrag(x)) + np.zeros(len(x))
-    young = x < tarif.zuschlagssystem.grenzalter
-    highest = np.concatenate([np.maximum.accumulate(entry[young]), np.maximum.accumulate(entry[~young])])
+    # From the Grenzalter on, the younger entrants pay what their step has left.
+    grenze = tarif.zuschlagssystem.grenzalter
+    stepped = tarif.tarifbeitrag(x, np.clip(grenze, x, tarif.endalter))
+    highest = np.where(x < grenze, np.maximum.accumulate(entry), np.maximum.accumulate(stepped))
     # Compared with the highest premium so far, so that many falls of a cent each do not pass as rounding.
     yield regel.at_least(entry, highest, x, slack=_premium_noise(tarif, x))
 
 
 def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif = auftrag.tarif
-    if tarif.art == "notlagentarif":
+    if tarif.recht.ersatz:
         regel = Regel("§ 153 (2) VAG", "All pay one premium", "Einheitliche Prämie für alle")
         ages = tarif.alle_alter
         premiums = np.asarray(tarif.monatsbeitrag(ages))
         yield regel.at_most(premiums, premiums.min(), ages, slack=_premium_noise(tarif, ages))
-    if tarif.art in ("basistarif", "standardtarif"):
-        regel = Regel(
-            "§ 152 (3) VAG", "The amount payable is capped", "Zahlbeitrag ist auf den Höchstbeitrag begrenzt"
+    if kind := tarif.recht.hoechstbeitrag:
+        norm = "§ 153 (2) VAG" if tarif.recht.ersatz else _CAPS[kind]
+        regel = Regel(norm, "The amount payable is capped", "Zahlbeitrag ist auf den Höchstbeitrag begrenzt")
+        stated = [(h.betrag, rechengroessen(h.gueltig_ab), h.gueltig_ab.year) for h in tarif.hoechstbeitraege]
+        known = [
+            (own, figures.hoechstbeitrag(kind))
+            for own, figures, year in stated
+            if figures and figures.gueltig_ab.year == year
+        ]
+        yield (
+            regel.at_most(*np.array(known).T, otherwise="hinweis")
+            if known
+            else regel.befund("ok", grenze=tarif.hoechstbeitrag())
         )
-        cap = tarif.hoechstbeitrag()
-        yield regel.lacks("hoechstbeitrag") if cap is None else regel.befund("ok", grenze=cap)
+    if tarif.recht.kinder_ohne_rueckstellung:
+        regel = Regel(
+            "§ 152 (1) VAG",
+            "The Basistarif builds no reserve before 21",
+            "Keine Alterungsrückstellung vor dem Alter 21",
+        )
+        young = tarif.erwachsenenalter[
+            tarif.erwachsenenalter <= min(gesetz.JUGENDLICHE_BIS.wert, tarif.endalter - 1)
+        ]
+        built = np.abs(
+            attrs.evolve(tarif, rundung=Rundung(beitrag=None)).alterungsrueckstellung(young, young + 1)
+        )
+        yield regel.at_most(built, 0, young, slack=0.005)
+    if tarif.recht.unisex:
+        regel = Regel(
+            "§ 110 (3) SGB XI", "Premiums do not differ by sex", "Keine Staffelung nach dem Geschlecht"
+        )
+        yield regel.befund("verletzt" if tarif.geschlecht else "ok")
     most = gesetz.SCHWELLE_LEISTUNGEN
     regel = Regel(
         most.fundstelle,

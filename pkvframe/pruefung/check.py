@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.pruefung import beitraege, grundlagen
+from pkvframe.pruefung import beitraege, grundlagen, plausibel
 from pkvframe.pruefung.befund import Befund, Pruefauftrag
 from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Tarif
@@ -22,11 +22,13 @@ def check(
     auftrag = Pruefauftrag(
         tarif=tarif, vorversion=vorversion, unternehmenszins=unternehmenszins, neugeschaeft=neugeschaeft
     )
-    befunde = [befund for rule in (*grundlagen.RULES, *beitraege.RULES) for befund in rule(auftrag)]
+    befunde = [
+        befund for rule in (*grundlagen.RULES, *beitraege.RULES, *plausibel.RULES) for befund in rule(auftrag)
+    ]
     befunde += [befund for _, befund in registry().call("pkvframe_befunde", auftrag=auftrag)]
     return sorted(befunde, key=_order)
 
 
-def _order(befund: Befund) -> tuple[bool, bool, list[int]]:
+def _order(befund: Befund) -> tuple[bool, bool, bool, list[int]]:
     numbers = [int(number) for number in re.findall("[0-9]+", befund.norm)]
-    return "KVAV" not in befund.norm, "VAG" not in befund.norm, numbers
+    return "KVAV" not in befund.norm, "VAG" not in befund.norm, not numbers, numbers

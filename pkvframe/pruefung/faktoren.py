@@ -16,6 +16,7 @@ from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
 from pkvframe.limits import MAX_ALTER
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.barwerte import barwerte
+from pkvframe.tarif.rechnungsgrundlagen import is_krankentagegeld
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.szenario import triggers
 
@@ -115,10 +116,8 @@ def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> Ausloesender
         barwerte(claims, (1 - q) / (1 + tarif.rechnungszins), None)
         for q in (np.append(new, own[len(new) :]), own)
     ]
-    # Krankenhaustagegeld is a tagegeld too, but runs for life. Krankentagegeld ends by 75 (§ 196 VVG).
-    until_retirement = tarif.recht.je_euro and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert
     ranges = (
-        gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if until_retirement else gesetz.STERBLICHKEIT_BEREICHE
+        gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if is_krankentagegeld(tarif) else gesetz.STERBLICHKEIT_BEREICHE
     ).wert
     means = {}
     for low, high in ranges:

@@ -10,10 +10,9 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem, stufen
 from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
-from pkvframe.pruefung.regel import Regel
+from pkvframe.pruefung.regel import PRAXIS, Regel
+from pkvframe.tarif.rechnungsgrundlagen import is_krankentagegeld
 from pkvframe.tarif.tarif import Tarif
-
-VOLLSCHUTZ = ("vollversicherung", "basistarif", "standardtarif")
 
 
 def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -25,17 +24,17 @@ def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
     )
     yield regel.at_most(zins, highest.wert)
     regel = Regel(
-        highest.fundstelle,
-        "Interest is within the Aktuarieller Unternehmenszins",
-        "Rechnungszins höchstens Aktuarieller Unternehmenszins",
+        "§ 2 (3) KVAV",
+        "Interest is prudent, which in practice means within the Aktuarieller Unternehmenszins",
+        "Rechnungszins ausreichend sicher, nach der Praxis höchstens Aktuarieller Unternehmenszins",
     )
     limit = auftrag.unternehmenszins
     yield regel.lacks("--unternehmenszins") if limit is None else regel.at_most(zins, limit)
 
 
-def storno_im_basistarif(auftrag: Pruefauftrag) -> Iterator[Befund]:
+def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif = auftrag.tarif
-    if tarif.art != "basistarif":
+    if not tarif.recht.nur_gesetzliches_storno:
         return
     regel = Regel(
         "§ 5 (2) KVAV", "Only lapse to the statutory system counts", "Nur Abgang zur GKV ist eingerechnet"
@@ -95,16 +94,16 @@ def _variant_loadings(tarif: Tarif) -> dict[str, Zuschlagssystem]:
 def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
     umlage = stufen(system.basistarifzuschlag)
-    if tarif.art in VOLLSCHUTZ:
+    if tarif.recht.vollschutz:
         regel = Regel(
             "§ 8 (1) KVAV",
             "Full cover has the loading for the Basistarif's cap",
             "Zuschlag für den Basistarif ist eingerechnet",
         )
         # The social tariffs' loadings are set for the whole industry, so the insurer cannot add one.
-        missing: Status = "verletzt" if tarif.art == "vollversicherung" else "hinweis"
+        missing: Status = "hinweis" if tarif.recht.zugang else "verletzt"
         yield regel.befund("ok" if min(umlage) > 0 else missing, wert=min(umlage))
-    elif tarif.art == "zusatz" or tarif.art == "pflege":
+    elif not (tarif.recht.substitutiv or tarif.recht.je_euro):
         regel = Regel(
             "§ 8 (1) KVAV",
             "Supplementary cover has no loading for the social tariffs",
@@ -117,7 +116,7 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "The Basistarif, and no other, has a loading for pre-existing conditions",
         "Zuschlag für Vorerkrankungen im Basistarif und nur dort",
     )
-    if tarif.art != "basistarif":
+    if not tarif.recht.branchentarif:
         yield regel.at_most(addition, 0)
     elif addition:
         yield regel.befund("ok", wert=addition)
@@ -129,7 +128,7 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
 
 def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
-    if tarif.art == "tagegeld":
+    if tarif.recht.je_euro:
         return
     ages = tarif.erwachsenenalter
     regel = Regel(
@@ -139,7 +138,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     )
     all_costs = [own.kosten for own in (system, *_variant_loadings(tarif).values())]
     share = max(max(kosten.summe()) * (kosten.system == "proportional") for kosten in all_costs)
-    if share and tarif.art == "pflege":
+    if share and tarif.recht.tagegeld:
         yield regel.befund(
             "hinweis",
             "shares are allowed for Pflegetagegeld only",
@@ -160,6 +159,13 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     fixed = tarif.stueckkosten(ages) + np.zeros(len(ages))
     drift = np.abs(fixed - np.where(senior, fixed[-1], fixed[0]))
     yield regel.at_most(drift + senior * (not senior.all()) * max(steps), 0, ages, slack=1e-9)
+    regel = Regel(
+        "§ 8 (4) KVAV",
+        "The loading for refunds does not depend on age",
+        "Zuschlag für die Beitragsrückerstattung ist altersunabhängig",
+    )
+    refund = system.rueckerstattung(ages) + np.zeros(len(ages))
+    yield regel.at_most(np.abs(refund - refund[0]), 0, ages, slack=1e-9)
 
 
 def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -173,6 +179,14 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
             "Zuschlag für den Standardtarif entfällt ab 65",
         )
         yield regel.at_most(np.where(ages < system.grenzalter, before, after), 0, ages)
+    if (before or after) and tarif.recht.portabel and not tarif.geschlecht:
+        regel = Regel(
+            "§ 8 (5) KVAV",
+            "Only tariffs that lead into the Standardtarif carry its loading, and a unisex tariff does not (§ 204 (1) VVG)",
+            "Zuschlag für den Standardtarif nur in Tarifen mit Wechselrecht dorthin, also nicht in Unisex-Tarifen",
+        )
+        old = tarif.eingefuehrt is not None and tarif.eingefuehrt < gesetz.MITGABE_AB.wert
+        yield regel.at_most(max(before, after), 0, otherwise="hinweis" if old else "verletzt")
     if system.am_grenzalter == "beitrag_bleibt" and tarif.beginnalter < system.grenzalter <= tarif.endalter:
         regel = Regel(
             "§ 8 (5) KVAV",
@@ -184,6 +198,8 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
 
 def zillmersatz(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, most = auftrag.tarif, gesetz.PROVISION_MONATSBEITRAEGE
+    if not (tarif.recht.substitutiv or is_krankentagegeld(tarif)):
+        return
     regel = Regel(
         most.fundstelle,
         "The Zillmersatz is within the cap on commission",
@@ -196,7 +212,9 @@ def zillmersatz(auftrag: Pruefauftrag) -> Iterator[Befund]:
 def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, alt = auftrag.tarif, auftrag.vorversion
     safety = Regel(
-        "§ 155 (3) VAG", "The safety loading has not been raised", "Sicherheitszuschlag nicht erhöht"
+        PRAXIS,
+        "By practice, an adjustment has not raised the safety loading",
+        "Sicherheitszuschlag nicht erhöht",
     )
     costs = Regel(
         "§ 8 (3) KVAV",
@@ -207,7 +225,9 @@ def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
         yield from (safety.lacks("--vorversion"), costs.lacks("--vorversion"))
         return
     ages = np.intersect1d(tarif.erwachsenenalter, alt.erwachsenenalter)
-    yield safety.at_most(tarif.zuschlagssystem.sicherheit(ages), alt.zuschlagssystem.sicherheit(ages), ages)
+    yield safety.at_most(
+        tarif.zuschlagssystem.sicherheit(ages), alt.zuschlagssystem.sicherheit(ages), ages, "hinweis"
+    )
     now, before = _acquisition_costs(tarif, ages), _acquisition_costs(alt, ages)
     senior = ages >= gesetz.GRENZALTER.wert
     yield costs.at_most(now, before, ages, slack=0.005) if now[senior].any() else costs.befund("ok")
@@ -228,7 +248,7 @@ def _acquisition_costs(tarif: Tarif, ages: Ints) -> Floats:
 
 RULES = (
     rechnungszins,
-    storno_im_basistarif,
+    gesetzliches_storno,
     profil,
     sicherheitszuschlag,
     zuschlagsarten,

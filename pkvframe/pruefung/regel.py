@@ -9,6 +9,9 @@ import numpy as np
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.pruefung.befund import Befund, Status
 
+# What stands in the place of a norm where a rule is good practice and no statute says it.
+PRAXIS = "Praxis"
+
 
 class Regel(NamedTuple):
     """What a norm demands, in English for the command line and in German for the report."""

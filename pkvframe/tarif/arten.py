@@ -102,7 +102,7 @@ RECHT: dict[str, Recht] = {
     ),
     "standardtarif": attrs.evolve(_VOLL, zugang="standard", hoechstbeitrag="standardtarif", paargrenze=True),
     "notlagentarif": attrs.evolve(_OHNE_PRUEFUNG, vollschutz=False, ersatz=True, zuschlag=False),
-    "zusatz": Recht(schutz="zusatz", ueberzins=True),
+    "zusatz": Recht(schutz="zusatz", ueberzins=True, zuschuss="kranken"),
     "tagegeld": Recht(schutz="tagegeld", leistungsbereiche=_TAGEGELDER, zuschuss="kranken", tagegeld="immer"),
     "pflege": Recht(schutz="pflege", leistungsbereiche=("pflege",), ueberzins=True, tagegeld="wahlweise"),
     "pflegepflicht": Recht(

@@ -265,3 +265,10 @@ def exclusive(tarif: Rechnungsgrundlagen) -> set[tuple[str, str]]:
     """Return what a person can hold only once: the tariff itself, and each part of substitutive cover."""
     parts = bereiche(tarif) if tarif.recht.substitutiv else ()
     return {("tarif", tarif.name), *((tarif.recht.schutz, part) for part in parts)}
+
+
+def is_krankentagegeld(tarif: Rechnungsgrundlagen) -> bool:
+    """Say whether a daily benefit replaces earnings. Unless the tariff says, that is one which ends by 75 (§ 196 VVG)."""
+    if tarif.leistungsbereiche:
+        return "krankentagegeld" in tarif.leistungsbereiche
+    return tarif.recht.je_euro and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert

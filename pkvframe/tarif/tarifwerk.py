@@ -99,8 +99,8 @@ def versions(werk: Tarifwerk, tarif: Tarif) -> list[Tarif]:
 
 
 def newer_version(werk: Tarifwerk, tarif: Tarif, tag: date) -> Tarif | None:
-    """Return the version valid on a day, if that is a later one."""
-    if not any(_start(tarif) < _start(other) <= tag for other in versions(werk, tarif)):
+    """Return the later version that takes effect on a day, if there is one."""
+    if not any(_start(tarif) < _start(other) == tag for other in versions(werk, tarif)):
         return None
     return werk.find(tarif.name, tarif.geschlecht, tag)
 

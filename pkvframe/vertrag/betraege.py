@@ -12,6 +12,8 @@ from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 
+# The column for the reserves of riders that name none of their own.
+SONSTIGE = "sonstige_rueckstellung"
 ZERLEGUNG = ("risikopraemie", "sparpraemie", "kosten", "sicherheitszuschlag", "zins", "vererbung", "residuum")
 
 

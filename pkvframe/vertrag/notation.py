@@ -257,7 +257,7 @@ def _find_class(name: str) -> type:
         modules = [module for key, module in list(sys.modules.items()) if key.partition(".")[0] == package]
         candidates = [vars(module).get(short) for module in modules if module]
     # attrs builds a class with slots twice, and the first may linger.
-    candidates += sorted(reversed(plugged), key=lambda cls: "__attrs_attrs__" not in vars(cls))
+    candidates += sorted(plugged[::-1], key=lambda cls: "__attrs_attrs__" not in vars(cls))
     for cls in candidates:
         usable = isinstance(cls, type) and (attrs.has(cls) or issubclass(cls, Enum) or hasattr(cls, "_make"))
         if usable and cls and _class_name(cls) == name:

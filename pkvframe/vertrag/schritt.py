@@ -164,7 +164,7 @@ def _a_year_older(stand: Stand, umfeld: Umfeld) -> list[Stand]:
     result = []
     for grown_up, part in split(older, older.alter == stand.tarif.beginnalter):
         result += each([part], lambda one: [as_adult(one)]) if grown_up else [part]
-    return each(each(result, _phase_ends), lambda one: _steps_by_age(one, umfeld))
+    return each(each(result, lambda one: _phase_ends(one, umfeld)), lambda one: _steps_by_age(one, umfeld))
 
 
 def as_adult(stand: Stand) -> Stand:
@@ -172,21 +172,22 @@ def as_adult(stand: Stand) -> Stand:
     return stand.evolve(angaben=None).with_varianten(stand.angaben or Angaben())
 
 
-def _phase_ends(stand: Stand) -> list[Stand]:
+def _phase_ends(stand: Stand, umfeld: Umfeld) -> list[Stand]:
     if stand.phase.ende is None or (stand.zeitraum and stand.zeitraum.ende):
         return [stand]
     parts = split(stand, stand.phase.ende == stand.alter)
     return [
         ended
         for ends, part in parts
-        for ended in (each([part], lambda one: [_finished(one)]) if ends else [part])
+        for ended in (each([part], lambda one: [_finished(one, umfeld)]) if ends else [part])
     ]
 
 
-def _finished(stand: Stand) -> Stand:
+def _finished(stand: Stand, umfeld: Umfeld) -> Stand:
     when = f" at age {stand.alter}" * (not np.ndim(stand.alter))
     with located(f"the end of {stand.phase.zustand}{when}"):
         neu = stand.phase.finish(stand)
+    umfeld.beobachter(f"Ende {stand.phase.zustand}", [stand], [neu])
     return neu.evolve(zeitraum=None, protokoll=neu.protokoll._replace(offen=True))
 
 
@@ -201,7 +202,7 @@ def _steps_by_age(stand: Stand, umfeld: Umfeld) -> list[Stand]:
 def _due_today(stand: Stand, umfeld: Umfeld) -> Stand:
     tag = calendar_of(stand).tag
     if stand.zeitraum and stand.zeitraum.ende == tag:
-        stand = _finished(stand)
+        stand = _finished(stand, umfeld)
     stand = umfeld.with_new_versions(stand)
     for planned in stand.geplant:
         if getattr(planned, "datum", None) == tag:
@@ -223,11 +224,16 @@ def apply_event(
     for number, neu in enumerate(results):
         _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event
         bisher = staende[min(number, len(staende) - 1)]
-        if bisher.alter < bisher.tarif.beginnalter and neu.alter >= neu.tarif.beginnalter:
+        if (
+            number < len(staende)
+            and bisher.alter < bisher.tarif.beginnalter
+            and neu.alter >= neu.tarif.beginnalter
+        ):
             neu = as_adult(neu)
-        if neu.phase.zustand != bisher.phase.zustand:
+        if neu.phase.zustand != bisher.phase.zustand and number < len(staende):
             neu = neu.evolve(zeitraum=_period(neu, ende))
         finished.append(happened(neu, event.art))
+    umfeld.beobachter(event.art, staende, finished)
     return finished
 
 

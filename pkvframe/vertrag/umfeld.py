@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Any
 
@@ -37,6 +37,10 @@ def happened(stand: Stand, art: str, unangepasst: Stand | None = None) -> Stand:
     return stand.evolve(protokoll=record._replace(ereignisse=events, offen=True, unangepasst=unangepasst))
 
 
+def _unobserved(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> None:
+    pass
+
+
 def _tarife(stand: Stand) -> tuple[Tarif, ...]:
     return (*stand.phase.weitere_tarife(), stand.tarif)
 
@@ -46,7 +50,8 @@ class Umfeld:
     """The `tarife` whose versions a contract follows, on these terms, and the `szenario` from the day `ab`.
 
     A version takes as many of the `zinsstufen` as the law allows it. `ursachen` books the causes of each rise.
-    `angekuendigt` are the days of stated adjustments, on which none is triggered.
+    `angekuendigt` are the days and tariffs of stated adjustments, which take the place of any other. The
+    `beobachter` is told of each change, with the contracts before and after it.
     """
 
     tarife: Tarifwerk | None = None
@@ -56,7 +61,8 @@ class Umfeld:
     szenario: Szenario = Szenario()
     ab: date = date.min
     ursachen: bool = False
-    angekuendigt: frozenset[date] = frozenset()
+    angekuendigt: frozenset[tuple[date, str]] = frozenset()
+    beobachter: Callable[[str, Sequence[Stand], Sequence[Stand]], None] = _unobserved
     # Tariffs after a rise in claims, so that all rows share them and their tables.
     _risen: dict[Any, tuple[Tarif, Tarif]] = attrs.field(factory=dict, init=False)
 
@@ -93,7 +99,15 @@ class Umfeld:
         if (werk := self.tarife) is None:
             return stand
         kalender = calendar_of(stand)
-        stand = self.following(stand, lambda tarif: newer_version(werk, tarif, kalender.tag))
+
+        def version(tarif: Tarif) -> Tarif | None:
+            return (
+                None
+                if (kalender.tag, tarif.name) in self.angekuendigt
+                else newer_version(werk, tarif, kalender.tag)
+            )
+
+        stand = self.following(stand, version)
         stand = retargeted(stand, with_targets(werk, stand.tarif, kalender.tag))
         if stand.fiktiv and (basis := newer_version(werk, stand.fiktiv.tarif, kalender.tag)):
             stand = stand.evolve(fiktiv=on_new_bases(stand.fiktiv, kalender, stand.alter, basis))
@@ -112,7 +126,9 @@ class Umfeld:
                 with located(
                     f"the new version of {neu.name}" + f" of {neu.gueltig_ab}" * bool(neu.gueltig_ab)
                 ):
-                    stand = self.adjusted(stand, anpassung)
+                    # A scenario's claims are measured against the versions of its first day.
+                    before = calendar_of(stand).tag <= self.ab
+                    stand = self._apply(stand, anpassung) if before else self.adjusted(stand, anpassung)
         return stand
 
     def interest_step(self, stand: Stand, step: Zinsstufe) -> Stand:
@@ -148,6 +164,7 @@ class Umfeld:
         if stand.zeilen is not None:
             return happened(neu, anpassung.art)
         _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event
+        self.beobachter(anpassung.art, [stand], [neu])
         return happened(neu, anpassung.art, stand.protokoll.unangepasst or stand)
 
     def at_todays_prices(self, event: Ereignis, stand: Stand) -> Ereignis:
@@ -168,7 +185,7 @@ class Umfeld:
         stand = stand.evolve(protokoll=stand.protokoll._replace(faktor=faktor))
         # A stated adjustment, and its interest steps, take the place of a triggered one.
         stated = (
-            kalender.tag in self.angekuendigt
+            any(tag == kalender.tag for tag, _ in self.angekuendigt)
             or stand.geplant
             or "beitragsanpassung" in stand.protokoll.ereignisse
         )

@@ -106,52 +106,59 @@ class Vertrag:
         tag = (known and known.stichtag) or date(self.beginnjahr + alter - self.eintrittsalter, 1, 1)
         return Kalender.from_ages(alter, tag, tagnummer(date(self.beginnjahr, 1, 1)))
 
-    @property
-    def _umfeld(self) -> Umfeld:
-        kalender = self._kalender
-        stated = (kalender.erreicht(e.alter) for e in self.ereignisse if isinstance(e, Beitragsanpassung))
-        return Umfeld(
-            szenario=self.szenario,
-            ab=kalender.tag,
-            ursachen=True,
-            angekuendigt=frozenset(map(tag_von, stated)),
-        )
-
-    def _years(self, umfeld: Umfeld) -> Iterator[Stand]:
-        kalender, pending = self._kalender, list(self.ereignisse)
-        stand = Stand(
-            tarif=self.tarif,
-            eintrittsalter=self.eintrittsalter,
-            alter=self._first_age,
-            tagegeld=self.tagegeld,
-            kalender=kalender,
-            merkmale=Merkmale.of(self),
-        )
-        stand = resumed(stand, self.anfangsstand) if self.anfangsstand else entered(stand)
-        while True:
-            while pending and pending[0].alter == stand.alter and not stand.beendet:
-                event = pending.pop(0)
-                with located(f"{event.art} at age {event.alter}"):
-                    stand = apply_event(event, [stand], umfeld)[-1]
-            stand = settled(stand)
-            yield stand
-            if stand.beendet:
-                break
-            [stand] = to_morning([cleared(stand)], tag_von(kalender.erreicht(stand.alter + 1)), umfeld)
-            if stand.beendet:
-                break
-        if pending:
-            event = pending[0]
-            raise PkvError(f"{event.art} at age {event.alter} comes after the contract ends at {stand.alter}")
-
     def verlauf(self) -> Tabelle:
         """Return the contract year by year, for someone who stays to the end."""
-        umfeld = self._umfeld
-        return as_table(list(self._years(umfeld)), umfeld, from_entry=self.anfangsstand is None)
+        umfeld = umfeld_of_vertrag(self)
+        return as_table(list(years(self, umfeld)), umfeld, from_entry=self.anfangsstand is None)
 
     def stand(self, alter: int) -> Stand:
         """Return the whole state at the start of a year of age, after its events, for `step` and `bestand.to_rows`."""
-        for stand in self._years(self._umfeld):
+        for stand in years(self, umfeld_of_vertrag(self)):
             if stand.alter == alter:
                 return stand
         raise PkvError(f"the contract does not run at age {alter}")
+
+
+def umfeld_of_vertrag(vertrag: Vertrag) -> Umfeld:
+    """Return what a contract follows: its scenario, from its start."""
+    kalender = vertrag._kalender
+    stated = (
+        (tag_von(kalender.erreicht(e.alter)), e.tarif.name)
+        for e in vertrag.ereignisse
+        if isinstance(e, Beitragsanpassung)
+    )
+    return Umfeld(
+        szenario=vertrag.szenario,
+        ab=kalender.tag,
+        ursachen=True,
+        angekuendigt=frozenset(stated),
+    )
+
+
+def years(vertrag: Vertrag, umfeld: Umfeld) -> Iterator[Stand]:
+    """Yield a contract at the start of each year of age, after its events."""
+    kalender, pending = vertrag._kalender, list(vertrag.ereignisse)
+    stand = Stand(
+        tarif=vertrag.tarif,
+        eintrittsalter=vertrag.eintrittsalter,
+        alter=vertrag._first_age,
+        tagegeld=vertrag.tagegeld,
+        kalender=kalender,
+        merkmale=Merkmale.of(vertrag),
+    )
+    stand = resumed(stand, vertrag.anfangsstand) if vertrag.anfangsstand else entered(stand)
+    while True:
+        while pending and pending[0].alter == stand.alter and not stand.beendet:
+            event = pending.pop(0)
+            with located(f"{event.art} at age {event.alter}"):
+                stand = apply_event(event, [stand], umfeld)[-1]
+        stand = settled(stand)
+        yield stand
+        if stand.beendet:
+            break
+        [stand] = to_morning([cleared(stand)], tag_von(kalender.erreicht(stand.alter + 1)), umfeld)
+        if stand.beendet:
+            break
+    if pending:
+        event = pending[0]
+        raise PkvError(f"{event.art} at age {event.alter} comes after the contract ends at {stand.alter}")

@@ -4,13 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import subprocess
+import sys
 from importlib import metadata
 from types import SimpleNamespace
 
 import attrs
 import numpy as np
 import pytest
-from pkvframe.entry_points import entry_points
 
 import pkvframe as pkv
 from pkvframe.registry import registry
@@ -118,19 +119,14 @@ def test_with_every_plugin_blocked_a_plain_tariff_is_priced(cli):
 
 
 @pytest.mark.parametrize("zipped", [False, True])
-def test_entry_points_are_those_that_importlib_finds(write, monkeypatch, tmp_path, zipped):
-    write("site/firma-2.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: firma\nVersion: 2.0\n")
-    write(
-        "site/firma-2.0.dist-info/entry_points.txt",
-        "[pkvframe]\n# x = y\nfirma = os:path.join [all]\n\n[other]\na = b\n",
-    )
-    site = tmp_path / "site"
-    monkeypatch.syspath_prepend(shutil.make_archive(site, "zip", site) if zipped else site)
-    found = {entry.name: entry for entry in entry_points("pkvframe")}
-    assert {name: entry.value for name, entry in found.items()} == {
-        e.name: e.value for e in metadata.entry_points(group="pkvframe")
-    }
-    assert (found["firma"].load(), found["firma"].package) == (os.path.join, "firma 2.0")
+def test_an_installed_package_is_found_once_however_its_name_is_spelt(write, tmp_path, zipped):
+    for folder, name in (("site", "Meine_KV"), ("later", "meine.kv")):
+        write(f"{folder}/{name}-2.0.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 2.0\n")
+        write(f"{folder}/{name}-2.0.dist-info/entry_points.txt", "[pkvframe]\nfirma = os.path\n")
+    site = shutil.make_archive(tmp_path / "site", "zip", tmp_path / "site") if zipped else tmp_path / "site"
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [site, tmp_path / "later"]))}
+    run = subprocess.run([sys.executable, "-m", "pkvframe", "plugins"], env=env, capture_output=True, text=True)
+    assert [line.split()[1:3] for line in run.stdout.splitlines() if line.startswith("firma")] == [["Meine_KV", "2.0"]]
 
 
 def test_the_fixture_loads_by_name_and_the_assertion_names_ages(pytester):

@@ -43,7 +43,7 @@ SLOW = with_loadings(PLAIN, zillmersatz={21: 45, 41: 0})
 RISING = pkv.Zweistufig(130, 900)
 VIOLATIONS = {
     "interest": (changed(rechnungszins=0.0351), {}, "§ 4 KVAV", "statutory maximum", "verletzt", ""),
-    "auz": (KOMFORT, {"unternehmenszins": 0.024}, "§ 4 KVAV", "Unternehmenszins", "verletzt", ""),
+    "auz": (KOMFORT, {"unternehmenszins": 0.024}, "§ 2 (3) KVAV", "Unternehmenszins", "verletzt", ""),
     "lapse": (
         basis(ausscheideordnung=attrs.evolve(KOMFORT.ausscheideordnung, storno_gkv={0: 1, 100: 0})),
         {},
@@ -195,9 +195,9 @@ VIOLATIONS = {
     "raised safety": (
         loaded(sicherheitszuschlag=0.08),
         {"vorversion": KOMFORT},
-        "§ 155 (3) VAG",
+        "Praxis",
         "raised",
-        "verletzt",
+        "hinweis",
         "21-110",
     ),
     "raised costs": (
@@ -216,6 +216,20 @@ VIOLATIONS = {
         "ok",
         "",
     ),
+    "children save in the Basistarif": (basis(beginnalter=16), {}, "§ 152 (1) VAG", "no reserve", "verletzt", "16-20"),
+    "refund by age": (loaded(beitragsrueckerstattung=pkv.Zweistufig(120, 60)), {}, "§ 8 (4) KVAV", "refunds", "verletzt", "65-110"),
+    "cheaper to enter at 65": (
+        with_loadings(costs(abschluss_unmittelbar=900.0), am_grenzalter="beitrag_bleibt"), {}, "§ 146 (2) VAG", "younger", "verletzt", "65-68",
+    ),
+    "unisex pays for the Standardtarif": (loaded(standardtarifzuschlag=0.002), {}, "§ 8 (5) KVAV", "unisex", "verletzt", ""),
+    "much safety": (loaded(sicherheitszuschlag=0.3), {}, "Praxis", "unusually high", "hinweis", "0-110"),
+    "claims in cents": (PLAIN.with_trend(10), {}, "Praxis", "unusually high", "hinweis", "40"),
+    "claims a tenth": (PLAIN.with_trend(0.1), {}, "Praxis", "unusually low", "hinweis", "40"),
+    "care by sex": (changed(art="pflegepflicht", geschlecht="m"), {}, "§ 110 (3) SGB XI", "sex", "verletzt", ""),
+    "lapse in care": (changed(art="pflegepflicht"), {}, "§ 5 (2) KVAV", "lapse", "ungeprueft", ""),
+    "cap too high": (
+        basis(hoechstbeitraege=[pkv.Hoechstbeitrag(gueltig_ab=date(2026, 1, 1), betrag=1100.0)]), {}, "§ 152 (3) VAG", "capped", "hinweis", "",
+    ),
     "no previous version": (KOMFORT, {}, "§ 8 (3) KVAV", "raised", "ungeprueft", ""),
 }
 
@@ -225,6 +239,11 @@ def test_each_rule_finds_its_case(case):
     tarif, inputs, norm, words, status, ages = VIOLATIONS[case]
     [befund] = [b for b in pkv.check(tarif, **inputs) if b.norm == norm and words in b.text]
     assert (befund.status, befund.alter) == (status, ages)
+
+
+def test_the_cap_on_commission_is_for_substitutive_cover(pkv_tarif):
+    cited = {name: any(b.norm == "§ 50 VAG" for b in pkv.check(pkv_tarif(name))) for name in ("Zahn", "Krankentagegeld", "Komfort")}
+    assert cited == {"Zahn": False, "Krankentagegeld": True, "Komfort": True}
 
 
 def test_the_limits_themselves_are_lawful():

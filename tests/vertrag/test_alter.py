@@ -138,7 +138,8 @@ def test_the_caps_of_basistarif_and_standardtarif():
     assert [capped("standardtarif", partnerbeitrag=b)[50] for b in (900.0, 200.0, 100.0)] == [225, 270, 300]
     with pytest.raises(pkv.PkvError, match="no hoechstbeitrag for 2019"):
         capped("basistarif", beginnjahr=2019)
-    assert "not capped" in pkv.Vertrag(random_tarif(6, art="basistarif"), 50).verlauf().notes[0]
+    early = pkv.Vertrag(random_tarif(6, art="basistarif"), 50, beginnjahr=2009).verlauf()
+    assert "before 2011 zahlbeitrag is not capped" in early.notes[0]
 
 
 @pytest.mark.parametrize(("alter", "share"), [(45, 0.25), (30, 0)])
@@ -151,7 +152,9 @@ def test_the_notlagentarif_draws_on_a_positive_reserve(pkv_tarif, alter, share):
     for t in (alter, alter + 1):
         assert verlauf.at(alter=t)["zahlbeitrag"] == pytest.approx((1 - share) * b)
         reserve = (reserve - 12 * share * b) * (1 + tarif.rechnungszins) / stay(tarif, t)
-    assert verlauf.at(alter=alter + 2)["alterungsrueckstellung"] == pytest.approx(reserve)
+    resumed = verlauf.at(alter=alter + 2)
+    assert resumed["alterungsrueckstellung"] == pytest.approx(reserve + resumed.get("kappungskosten", 0))
+    assert ("kappungskosten" in resumed) == (reserve < 0)
     assert len(set(notlage.beitragstabelle()["monatsbeitrag"])) == 1
 
 

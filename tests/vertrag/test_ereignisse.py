@@ -36,7 +36,9 @@ def test_crediting_equals_anlage_1_b(seed):
         return f, alpha, (value - net_of(system, u, 0) * a) / (f - alpha)
 
     (f, alpha, new_business), (f_a, alpha_a, old_business) = terms(neu), terms(alt)
-    paid, once = 12 * alt.monatsbeitrag(25), einmal / 12
+    paid = 12 * alt.monatsbeitrag(25)
+    rises = (f - alpha) * new_business - (f_a - alpha_a) * old_business + f_a * paid > f * paid
+    once = einmal / 12 * rises
     expected = ((f - alpha) * new_business - (f_a - alpha_a) * old_business + (f_a - once) * paid) / (
         f - once
     )

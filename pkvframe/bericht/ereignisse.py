@@ -1,0 +1,262 @@
+"""A contract's or a person's changes, each worked through from the old premium to the new."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+
+import attrs
+import numpy as np
+
+from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen import gesetz
+from pkvframe.person.ablauf import days, umfeld_of
+from pkvframe.person.person import Person
+from pkvframe.tarif.rueckstellung import credit
+from pkvframe.vertrag.angaben import AKTIV
+from pkvframe.vertrag.anpassung import URSACHEN
+from pkvframe.vertrag.deckung import neugeschaeft
+from pkvframe.vertrag.ereignis import shares
+from pkvframe.vertrag.konten import gesetzlicher_zuschlag
+from pkvframe.vertrag.mitgabe import anspruch
+from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.umfeld import Umfeld
+from pkvframe.vertrag.vertrag import Vertrag, umfeld_of_vertrag, years
+from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
+
+BUCHUNGEN = {
+    "einzahlung": ("Einzahlung", ""),
+    "zillmerung": ("Gezillmerte Abschlusskosten", "§ 8 (3) KVAV"),
+    "einmalkosten": ("Einmalige Kosten", "§§ 11 (2), 13 (5) KVAV"),
+    "kappungskosten": ("Vom Unternehmen: Begrenzung auf den Neugeschäftsbeitrag", "§ 146 (2) VAG"),
+    "limitierungskosten": ("Vom Unternehmen: Limitierung", "§ 155 (2) VAG"),
+    "geparkt": ("Nicht angerechnet, dem Überzinskonto gutgeschrieben", "§ 13 (1) KVAV"),
+    "umbewertung": ("Vom Unternehmen: Umbewertung der Bausteine", ""),
+    "rvz_ausgleich": ("Vom Unternehmen: Ausgleich der RVZ-Rückstellung", ""),
+    "entnahme": ("Entnahme für den Notlagentarif", "§ 153 (2) VAG"),
+    "uebertragungsbetrag": ("Übertragungsbetrag", "§ 14 KVAV"),
+    "angerechnet": ("Dem Zusatztarif angerechnet", "§ 204 (1) VVG"),
+    "freigesetzt": ("Freigesetzte Rückstellung", ""),
+}
+_CAUSES = ("Kopfschäden", "Rechnungszins", "Sterblichkeit", "Storno", "Kosten und Übriges", "Limitierung")
+ANSTIEGE = dict(zip(URSACHEN, _CAUSES, strict=True))
+
+
+def worked_changes(wer: Vertrag | Person, alter: int | None, datum: date | None) -> list[Abschnitt]:
+    """Return a section for each change at an age or on a day; without either, for all but a scenario's own."""
+    changes: list[tuple[str, Sequence[Stand], Sequence[Stand]]] = []
+    umfeld = umfeld_of(wer) if isinstance(wer, Person) else umfeld_of_vertrag(wer)
+    observed = attrs.evolve(umfeld, beobachter=lambda *change: changes.append(change))
+    list(days(wer, observed) if isinstance(wer, Person) else years(wer, observed))
+
+    def wanted(vorher: Sequence[Stand], nachher: Sequence[Stand]) -> bool:
+        if alter is None and datum is None:
+            return not _triggered(vorher[0], nachher[0], umfeld)
+        return alter in (None, vorher[0].alter) and datum in (None, calendar_of(vorher[0]).stichtag)
+
+    sections = [section(*change) for change in changes if wanted(*change[1:])]
+    if not sections:
+        known = dict.fromkeys(_when(vorher[0]) for _, vorher, _ in changes)
+        raise PkvError(
+            "nothing changes" + f" then; there are changes {', '.join(list(known)[:20])}" * bool(known)
+        )
+    return sections
+
+
+def _triggered(vorher: Stand, nachher: Stand, umfeld: Umfeld) -> bool:
+    stated = (calendar_of(vorher).tag, nachher.tarif.name) in umfeld.angekuendigt
+    return (
+        vorher.protokoll.faktor is not None
+        and nachher.tarif.name == vorher.tarif.name
+        and not stated
+        and "anstieg_schaden" in nachher.buchungen
+        and "anstieg_schaden" not in vorher.buchungen
+    )
+
+
+def _when(stand: Stand) -> str:
+    tag = calendar_of(stand).stichtag
+    return f"on {tag} at {stand.alter}" if tag else f"at {stand.alter}"
+
+
+def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Abschnitt:
+    """Return one change: the reserves held, and for each contract after it the premium that its part gives."""
+    first, tag = vorher[0], calendar_of(vorher[0]).stichtag
+    r, held = Rechnung(first.tarif), []
+    for number, stand in enumerate(vorher, 1):
+        held.append(_reserve(r, stand, "alt" + str(number) * (len(vorher) > 1)))
+    pooled = art == "tarifwechsel" and (len(vorher) > 1 or len(nachher) > 1)
+    if pooled:
+        r.add(
+            "Rückstellungen des Verbunds",
+            "V^alle",
+            sum(s.rueckstellung for s in vorher),
+            " + ".join(held),
+            norm="§ 13 (1) KVAV",
+        )
+    for number, (stand, share) in enumerate(zip(nachher, shares(nachher), strict=True)):
+        own = vorher[number : number + 1] if not pooled else vorher
+        booked = {
+            name: betrag
+            - (share if pooled else 1) * sum(s.buchungen.get(name, 0.0) * s.menge / stand.menge for s in own)
+            for name, betrag in stand.buchungen.items()
+        }
+        if stand.beendet:
+            _leaving(r, stand)
+        elif pooled:
+            r.add(f"Anteil von {stand.tarif.name}, nach den Leistungsbarwerten", "s", share)
+            paid = stand.round(share * sum(s.tarifbeitrag for s in vorher))
+            _credited(r, stand, share * r.werte["V^alle"], "[s] * [V^alle]", paid, booked)
+        elif own and _is_credit(own[0], stand, booked):
+            more = booked.get("einzahlung", 0.0) - booked.get("entnahme", 0.0)
+            r.werte["E"] = float(more)
+            _credited(
+                r,
+                stand,
+                own[0].rueckstellung + more,
+                held[number] + " + [E]" * bool(more),
+                own[0].tarifbeitrag,
+                booked,
+            )
+        _outcome(r, stand, booked)
+    names = " → ".join(dict.fromkeys(" + ".join(s.tarif.name for s in side) for side in (vorher, nachher)))
+    when = f"am {tag:%d.%m.%Y}, im Alter {first.alter}" if tag else f"im Alter {first.alter}"
+    return Abschnitt(
+        titel=f"{art[0].upper()}{art[1:]} {when}: {names}"
+        + " (je Euro Tagegeld)" * (first.tagegeld is not None),
+        schritte=r.take(),
+    )
+
+
+def _is_credit(alt: Stand, neu: Stand, booked: dict[str, float]) -> bool:
+    """Say whether the change came to its premium by crediting the reserve held."""
+    plain = neu.phase.zustand == AKTIV and alt.tagegeld == neu.tagegeld and not booked.get("zillmerung")
+    changed = alt.tarif is not neu.tarif or alt.tarifbeitrag != neu.tarifbeitrag
+    return bool(
+        plain and changed and alt.alter >= alt.tarif.beginnalter and alt.phase.traeger(alt).tarif is alt.tarif
+    )
+
+
+def _bases(r: Rechnung, stand: Stand, tag: str) -> None:
+    tarif, u, quelle = stand.tarif, stand.alter, stand.tarif.herkunft.get("")
+    r.add(f"Leistungsbarwert in {tarif.name}", f"A^{tag}", tarif.leistungsbarwert(u), quelle=quelle)
+    r.add("Rentenbarwert", f"a^{tag}", tarif.rentenbarwert(u), quelle=quelle)
+    r.add("Proportionaler Zuschlag", f"Δ^{tag}", tarif.proportionalzuschlag(u), quelle=quelle)
+    r.add("Stückkosten", f"Γ^{tag}", tarif.stueckkosten(u), quelle=quelle)
+
+
+def _benefit(r: Rechnung, stand: Stand, tag: str, beitrag: float) -> str:
+    if not (leistung := stand.tarif.zusatzleistung):
+        return ""
+    barwert = leistung.barwerte(stand.tarif, stand.position._replace(monatsbeitrag=beitrag))[0]
+    r.add(f"Barwert der Leistung aus der Variante {leistung.name}", f"T^{tag}", barwert)
+    return f" + [T^{tag}]"
+
+
+def _reserve(r: Rechnung, stand: Stand, tag: str) -> str:
+    r.add(f"Bisheriger Monatsbeitrag in {stand.tarif.name}", f"b^{tag}", stand.monatsbeitrag)
+    formel = None
+    if stand.phase.zustand == AKTIV and stand.alter >= stand.tarif.beginnalter:
+        _bases(r, stand, tag)
+        formel = f"[A^{tag}] - (12 * (1 - [Δ^{tag}]) * [b^{tag}] - [Γ^{tag}]) * [a^{tag}]"
+        formel += _benefit(r, stand, tag, float(stand.tarifbeitrag))
+    during = f" der Phase {stand.phase.zustand}" * (stand.phase.zustand != AKTIV)
+    r.add(
+        f"Vorhandene Alterungsrückstellung{during}",
+        f"V^{tag}",
+        stand.rueckstellung,
+        formel,
+        regeln=["zillmerpraemie"],
+    )
+    return f"[V^{tag}]"
+
+
+def _credited(
+    r: Rechnung, stand: Stand, betrag: float, formel: str, bisher: float, booked: dict[str, float]
+) -> None:
+    r.add(f"In {stand.tarif.name} anzurechnen", "R", betrag, formel, norm="§§ 11, 13 KVAV")
+    _bases(r, stand, "neu")
+    # The costs were booked on the rise before any Limitierung.
+    rise = stand.tarifbeitrag - booked.get("anstieg_limitierung", 0.0) - bisher
+    kosten = round(float(booked.get("einmalkosten", 0.0) / rise), 9) if rise else 0.0
+    exact = float(
+        credit(stand.tarif, lambda b: stand.position._replace(monatsbeitrag=b), betrag, kosten, bisher)
+    )
+    top, bottom = (
+        "[A^neu] + [Γ^neu] * [a^neu]" + _benefit(r, stand, "neu", exact) + " - [R]",
+        "12 * (1 - [Δ^neu]) * [a^neu]",
+    )
+    if kosten:
+        r.add("Einmalige Kosten in Monatsbeiträgen der Erhöhung", "α''", kosten)
+        r.add("Bisher gezahlt", "b^a", bisher)
+        top, bottom = f"{top} - [α''] * [b^a]", f"{bottom} - [α'']"
+    r.add(
+        "Beitrag nach Anrechnung",
+        "b^*",
+        exact,
+        f"({top}) / ({bottom})",
+        norm="Anlage 1 B KVAV",
+        regeln=["zillmerpraemie"],
+    )
+    places = stand.tarif.rundung.beitrag
+    r.add(
+        "Gerundet",
+        "b^r",
+        stand.round(exact),
+        "[b^*]" if stand.tagegeld is None else None,
+        runden=places if stand.tagegeld is None else None,
+        regeln=["round_beitrag"],
+    )
+    if booked.get("kappungskosten"):
+        r.add("Höchstens der Beitrag des Neugeschäfts", "b^max", neugeschaeft(stand), norm="§ 146 (2) VAG")
+    if booked.get("limitierungskosten"):
+        r.add("Höchstens der limitierte Beitrag", "b^lim", stand.tarifbeitrag, norm="§ 155 (2) VAG")
+    if stand.tarifbeitrag > stand.round(exact):
+        entry = stand.tarif.tarifbeitrag(max(stand.eintrittsalter, stand.tarif.beginnalter), stand.alter)
+        r.add(
+            f"Zum Vergleich: Beitrag zum ursprünglichen Eintrittsalter {stand.eintrittsalter}", "b^x", entry
+        )
+        r.add(
+            "Untergrenze: null, oder das Kleinste aus diesem, dem bisherigen und dem ohne Rückstellung",
+            "b^min",
+            stand.tarifbeitrag,
+            norm="§ 13 (1) KVAV",
+        )
+
+
+def _leaving(r: Rechnung, stand: Stand) -> None:
+    claim = anspruch(stand)
+    r.add(f"Geht aus {stand.tarif.name} ganz mit", "Z", claim.fest, norm=gesetz.MITGABE_AB.fundstelle)
+    r.add(
+        "Rückstellung am Stichtag, mit verteilten Abschlusskosten und Überzinskonto",
+        "V^e",
+        claim.eigen,
+        norm="§ 14 (1) KVAV",
+    )
+    r.add(
+        "Fiktive Rückstellung im Basistarif",
+        "V^BT",
+        claim.fiktiv if stand.fiktiv else claim.ersatz,
+        norm="§ 14 (1) KVAV",
+    )
+
+
+def _outcome(r: Rechnung, stand: Stand, booked: dict[str, float]) -> None:
+    if not stand.beendet:
+        during = f" während {stand.phase.zustand}" * (stand.phase.zustand != AKTIV)
+        r.add(f"Neuer Monatsbeitrag in {stand.tarif.name}{during}", "b^neu", stand.monatsbeitrag)
+        r.add("Neue Alterungsrückstellung", "V^neu", stand.rueckstellung)
+    for name, betrag in booked.items():
+        if abs(betrag) > 1e-7:
+            title, norm = BUCHUNGEN.get(name) or (
+                f"Anstieg durch {ANSTIEGE[name]}" if name in ANSTIEGE else name,
+                "",
+            )
+            r.add(title, "Δb" if name in ANSTIEGE else "M", betrag, norm=norm)
+    if not stand.beendet:
+        if zuschlag := gesetzlicher_zuschlag(stand):
+            r.add("Gesetzlicher Zuschlag", "b^Z", zuschlag, norm="§ 149 VAG")
+        if np.any(stand.konten.nachlass):
+            r.add("Nachlass aus den Konten", "b^N", stand.konten.nachlass, norm="§ 150 (3) VAG")
+        r.add("Zahlbeitrag in Euro", "B", zahlbeitrag(stand))

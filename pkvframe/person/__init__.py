@@ -1,0 +1,1 @@
+"""Several contracts on the calendar, and what the law decides for them together."""

@@ -1,0 +1,137 @@
+"""What each Tarifwechsel that § 204 VVG opens would cost a person on a day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import combinations, islice
+from typing import Any
+
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.person.angaben import Modulwechsel, Personalien
+from pkvframe.person.ergebnis import on_day
+from pkvframe.person.wechsel import covered, move, pools
+from pkvframe.tarif.tarif import Tarif, portabilitaet
+from pkvframe.vertrag.mitgabe import is_altvertrag
+from pkvframe.vertrag.schritt import cleared, settled
+from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.umfeld import Umfeld
+from pkvframe.vertrag.wechsel import zugang
+from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
+
+_MOST_SETS = 500
+_AMOUNTS = ("monatsbeitrag", "zahlbeitrag", "zahlbeitrag_gesamt", "unterschied", "angerechnet", "geparkt")
+_NOTES = (
+    "This compares prices, not benefits. For better benefits the insurer may ask for a risk surcharge, an exclusion "
+    "or a waiting period (§ 204 (1) VVG).",
+    "monatsbeitrag and zahlbeitrag are those of the tariffs in nach; zahlbeitrag_gesamt and unterschied are the person's.",
+)
+
+
+def _covers(needed: set[tuple[str, str]], tarife: Sequence[Tarif]) -> Iterator[list[Tarif]]:
+    """Yield each set of tariffs that covers these Leistungsbereiche exactly once."""
+    if not needed:
+        yield []
+        return
+    first = min(needed)
+    for tarif in tarife:
+        if first in (own := covered([tarif])) and own <= needed:
+            yield from ([tarif, *rest] for rest in _covers(needed - own, tarife))
+
+
+def _moves(held: Sequence[Stand], offered: Sequence[Tarif]) -> Iterator[tuple[list[Stand], list[Tarif]]]:
+    """Yield the moves that form one pool. Any other is several of these."""
+    for schutz in dict.fromkeys(stand.tarif.recht.schutz for stand in held):
+        own = [stand for stand in held if stand.tarif.recht.schutz == schutz]
+        for count in range(1, len(own) + 1):
+            for von in combinations(own, count):
+                for nach in _covers(covered([stand.tarif for stand in von]), offered):
+                    if len(pools(von, nach)) == 1:
+                        yield list(von), nach
+
+
+def _given_up(von: Sequence[Stand], nach: Sequence[Stand]) -> str:
+    unisex = any(stand.tarif.geschlecht for stand in von) and not all(
+        stand.tarif.geschlecht for stand in nach
+    )
+    riders = {type(rider).__name__ for stand in von for rider in stand.bausteine if rider.zuschlag(stand)}
+    riders -= {type(rider).__name__ for stand in nach for rider in stand.bausteine}
+    portable = [any(portabilitaet(stand.tarif) for stand in side) for side in (von, nach)]
+    losses = {
+        "the way back from unisex": unisex and not any(stand.rueckkehr for stand in nach),
+        "the way back from unisex, unless the need ends within two years": unisex
+        and any(s.rueckkehr for s in nach),
+        "the way into the Standardtarif": unisex
+        and nach[0].tarif.recht.vollschutz
+        and any(map(is_altvertrag, von)),
+        "a tariff with a transfer value": portable == [True, False] and not nach[0].fiktiv,
+        **{f"the rider {name}": True for name in sorted(riders)},
+        "the cap on the amount payable": bool(
+            von[0].tarif.recht.hoechstbeitrag and not nach[0].tarif.recht.hoechstbeitrag
+        ),
+    }
+    return "; ".join(text for text, applies in losses.items() if applies)
+
+
+def alternatives(person: Personalien, umfeld: Umfeld, stichtag: date) -> Tabelle:
+    """Return the present cover, then the open moves from the cheapest, then those that are closed."""
+    morning, notes = on_day(person, umfeld, stichtag)
+    held = [cleared(stand) for stand in morning]
+
+    def payable(staende: Sequence[Stand]) -> float:
+        return round(
+            sum(float(zahlbeitrag(s, umfeld.szenario.hoechstbeitragstrend, umfeld.ab)) for s in staende), 8
+        )
+
+    def row(
+        von: Sequence[Stand], nach: str, status: str, grund: str = "", after: Sequence[Stand] = ()
+    ) -> dict[str, Any]:
+        amounts: Any = [None] * len(_AMOUNTS)
+        if after:
+            change = round(payable(after) - payable(von), 8)
+            reserve, parked = (
+                sum(float(own(s) * s.menge) for s in after)
+                for own in (lambda s: s.rueckstellung, lambda s: s.buchungen.get("geparkt", 0.0))
+            )
+            premium = round(sum(float(stand.monatsbeitrag * stand.menge) for stand in after), 8)
+            amounts = premium, payable(after), round(payable(held) + change, 8), change, reserve, parked
+            notes.extend(note for stand in after for note in cap_notes(stand))
+        words = {"von": " + ".join(stand.tarif.name for stand in von), "nach": nach, "status": status}
+        lost = _given_up(von, after) if after and status != "bisher" else ""
+        return words | dict(zip(_AMOUNTS, amounts, strict=True)) | {"verzicht": lost, "grund": grund}
+
+    offered, rows = [], []
+    for name in sorted({tarif.name for tarif in person.tarifwerk} - {stand.tarif.name for stand in held}):
+        try:
+            offered.append(person.tarif(name, stichtag))
+        except PkvError as error:
+            rows.append(row([], name, "geschlossen", str(error)))
+    moves = list(islice(_moves(held, offered), _MOST_SETS + 1))
+    notes += [f"Only the first {_MOST_SETS} sets of modules were tried."] * (len(moves) > _MOST_SETS)
+    for von, nach in moves[:_MOST_SETS]:
+        names = " + ".join(tarif.name for tarif in nach)
+        try:
+            after = [settled(stand) for stand in move(Modulwechsel(nach=()), von, nach, umfeld)]
+        except PkvError as error:
+            rows.append(row(von, names, "geschlossen", str(error)))
+            continue
+        oldest = min(von, key=lambda stand: calendar_of(stand).beginn)
+        found = next(filter(None, (zugang(oldest, tarif) for tarif in nach)), None)
+        status = "offen" if found is None else "geschlossen" if found.status == "verletzt" else "ungeprueft"
+        rows.append(
+            row(von, names, status, found.text if found else "", () if status == "geschlossen" else after)
+        )
+    for tarif in offered:
+        if not any(tarif is other for _, nach in moves for other in nach):
+            rows.append(row([], tarif.name, "geschlossen", _why_not(held, tarif)))
+    rows.sort(key=lambda own: (own["status"] == "geschlossen", own["von"], own["unterschied"] or 0.0))
+    present = row(held, " + ".join(stand.tarif.name for stand in held), "bisher", after=held)
+    return Tabelle.from_rows([present, *rows], notes=dict.fromkeys([*_NOTES, *notes]))
+
+
+def _why_not(held: Sequence[Stand], tarif: Tarif) -> str:
+    if not any(stand.tarif.recht.schutz == tarif.recht.schutz for stand in held):
+        return f"the person holds no cover of its kind ({tarif.art}), so it would be new business (§ 12 KVAV)"
+    parts = ", ".join(sorted(name for _, name in covered([tarif])))
+    return f"it covers {parts}, and no set of tariffs with it covers the same as the present ones (§ 12 (1) KVAV)"

@@ -1,0 +1,219 @@
+"""A Tarifwechsel between several tariffs. Those that share a Leistungsbereich form a pool (§§ 12, 13 KVAV)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
+from pkvframe.person.angaben import Modulwechsel
+from pkvframe.tarif.rechnungsgrundlagen import bereiche
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag import mitgabe
+from pkvframe.vertrag.anfang import entered, require_entry
+from pkvframe.vertrag.angaben import AKTIV
+from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.ereignis import shares
+from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
+from pkvframe.vertrag.schritt import apply_event, as_adult
+from pkvframe.vertrag.stand import Stand, calendar_of, with_riders_changed
+from pkvframe.vertrag.teile import Sockel
+from pkvframe.vertrag.umfeld import Umfeld, happened
+from pkvframe.vertrag.umstellung import Umstellung
+from pkvframe.vertrag.wechsel import Tarifwechsel, arrived, require_open
+
+_OWN_AMOUNTS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
+
+
+class Pool(NamedTuple):
+    """Old contracts and new tariffs that share Leistungsbereiche, directly or through one another."""
+
+    alt: list[Stand]
+    neu: list[Tarif]
+
+
+def covered(tarife: Sequence[Tarif]) -> set[tuple[str, str]]:
+    """Return the Leistungsbereiche of some tariffs, each with its kind of cover."""
+    return {(tarif.recht.schutz, name) for tarif in tarife for name in bereiche(tarif)}
+
+
+def pools(alt: Sequence[Stand], neu: Sequence[Tarif]) -> list[Pool]:
+    """Return the pools, and with an empty side the contracts that lapse and the tariffs that are new business."""
+    found: list[Pool] = []
+    for pool in [*(Pool([stand], []) for stand in alt), *(Pool([], [tarif]) for tarif in neu)]:
+        own = covered([*(stand.tarif for stand in pool.alt), *pool.neu])
+        touched = [other for other in found if own & covered([*(s.tarif for s in other.alt), *other.neu])]
+        found = [other for other in found if not any(other is part for part in touched)]
+        found.append(
+            Pool(
+                [s for part in (*touched, pool) for s in part.alt],
+                [t for part in (*touched, pool) for t in part.neu],
+            )
+        )
+    return found
+
+
+def move(event: Modulwechsel, alt: Sequence[Stand], neu: Sequence[Tarif], umfeld: Umfeld) -> list[Stand]:
+    """Return the contracts after the move: the new ones, and those that lapse as `beendet`."""
+    parts = pools(alt, neu)
+    if not any(pool.alt and pool.neu for pool in parts):
+        raise PkvError(
+            f"{_listed([s.tarif for s in alt])} and {_listed(neu)} are not the same kind of cover: they share no "
+            "Leistungsbereich, or one is supplementary (§ 12 KVAV)"
+        )
+    result = []
+    for pool in parts:
+        risen = [
+            umfeld.risen(tarif, level) if (level := (pool.alt or alt)[0].niveau) != 1 else tarif
+            for tarif in pool.neu
+        ]
+        if not pool.neu:
+            result += [happened(lapsed(stand), event.art) for stand in pool.alt]
+        elif not pool.alt:
+            for tarif in risen:
+                require_entry(tarif, int(alt[0].alter), None)
+                result.append(happened(entered(alt[0].new_contract(tarif)), event.art))
+        elif len(pool.alt) == len(pool.neu) == 1:
+            single = Tarifwechsel(
+                tarif=pool.neu[0], einmalkosten=event.einmalkosten, untergrenze=event.untergrenze
+            )
+            result += apply_event(single, pool.alt, umfeld)
+        else:
+            result += _pooled(event, pool.alt, risen, umfeld)
+    return result
+
+
+def lapsed(stand: Stand) -> Stand:
+    """Return a contract that ends and leaves its reserves behind (§ 13 (3) KVAV)."""
+    return stand.evolve(beendet=True).book(freigesetzt=mitgabe.held(stand))
+
+
+def _listed(tarife: Sequence[Tarif]) -> str:
+    return " + ".join(tarif.name for tarif in tarife)
+
+
+def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif], umfeld: Umfeld) -> list[Stand]:
+    """Add up the old contracts, and credit each new tariff with its share by A_u."""
+    old = [stand.tarif for stand in alt]
+    if covered(old) != covered(neu):
+        covers = (
+            f"{_listed(side)} covers {', '.join(sorted(name for _, name in covered(side)))}"
+            for side in (old, neu)
+        )
+        raise PkvError(f"{', but '.join(covers)}: they are not the same kind of cover (§ 12 (1) KVAV)")
+    for stand in alt:
+        if stand.phase.zustand != AKTIV or stand.tagegeld is not None:
+            state = "has a daily amount" if stand.phase.zustand == AKTIV else f"is in {stand.phase.zustand}"
+            raise PkvError(f"{stand.tarif.name} {state}, so it can only move alone into one tariff")
+        for tarif in neu:
+            if tarif.recht.ersatz:
+                raise PkvError(
+                    f"the Notlagentarif {tarif.name} is entered with the event notlage (§ 193 (7) VVG)"
+                )
+            require_open(stand, tarif)
+    adults = [stand for stand in alt if stand.alter >= stand.tarif.beginnalter]
+    first = min(adults or alt, key=lambda stand: calendar_of(stand).beginn)
+    weights = shares([first.evolve(tarif=tarif) for tarif in neu])
+    result = []
+    for tarif, share in zip(neu, weights, strict=True):
+        before = _share_of(alt, first, tarif, share)
+        umstellung = Umstellung(
+            art="tarifwechsel",
+            tarif=tarif,
+            anteil=0.0,
+            einzahlung=share * sum(stand.rueckstellung for stand in alt),
+            einmalkosten=event.einmalkosten,
+            untergrenze=event.untergrenze,
+        )
+        after = with_rebate_reserve(umstellung.apply(before), share * sum(map(nachlassrueckstellung, alt)))
+        after = arrived(before, as_adult(after) if not adults and after.alter >= tarif.beginnalter else after)
+        result.append(
+            happened(_with_entitlement(after, alt, share) if not before.sockel else after, event.art)
+        )
+    result = _with_riders(alt, result)
+    umfeld.beobachter(event.art, alt, result)
+    return result
+
+
+def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Stand:
+    """Return a share of the pool as a contract that is about to move into a tariff."""
+
+    def part(values: Any) -> float:
+        return share * float(sum(values))
+
+    nachlass = sum(stand.konten.nachlass for stand in alt)
+    waiting = any(mitgabe.is_altvertrag(stand) and not stand.sockel for stand in alt)
+    sockel = [stand.sockel for stand in alt if stand.sockel and not waiting]
+    kalender = attrs.evolve(calendar_of(first), beginn=min(calendar_of(stand).beginn for stand in alt))
+    names = dict.fromkeys(name for stand in alt for name in stand.buchungen)
+    return first.evolve(
+        eintrittsalter=min(s.eintrittsalter for s in alt if s is first or s.alter >= s.tarif.beginnalter),
+        kalender=kalender,
+        tarifbeitrag=tarif.round_beitrag(part(stand.tarifbeitrag for stand in alt)),
+        zillmerbetrag=part(stand.zillmerbetrag for stand in alt),
+        anfangsrueckstellung=part(stand.anfangsrueckstellung for stand in alt),
+        eingezahlt=part(stand.eingezahlt for stand in alt),
+        konten=Konten(*(part(stand.konten[n] for stand in alt) for n in (0, 1)), 0.0),
+        zuschlagsanteil=sum(s.konten.nachlass * s.zuschlagsanteil for s in alt) / nachlass
+        if nachlass
+        else 0.0,
+        buchungen={name: part(stand.buchungen.get(name, 0.0) for stand in alt) for name in names},
+        merkmale=attrs.evolve(
+            first.merkmale, **{name: _own_amount(alt, name, share) for name in _OWN_AMOUNTS}
+        ),
+        sockel=Sockel(
+            tag=min(own.tag for own in sockel),
+            rueckstellung=part(own.rueckstellung for own in sockel),
+            zuschlagskonto=part(own.zuschlagskonto for own in sockel),
+        )
+        if sockel
+        else None,
+        fiktiv=next((stand.fiktiv for stand in alt if stand.fiktiv), None),
+        bausteine=(),
+        geplant=(),
+    )
+
+
+def _own_amount(alt: list[Stand], name: str, share: float) -> Any:
+    """Return a share of the pool's risk surcharges, or of its discounts."""
+    values = [getattr(stand.merkmale, name) for stand in alt]
+    if not any(isinstance(value, Alterstafel) for value in values):
+        return share * sum(values)
+    tables = [as_alterstafel(value) for value in values]
+    first, last = max(table.ab_alter for table in tables), min(table.bis_alter for table in tables)
+    return Alterstafel(first, share * np.sum([table.between(first, last) for table in tables], axis=0))
+
+
+def _with_entitlement(stand: Stand, alt: list[Stand], share: float) -> Stand:
+    """Where a module from before 2009 joins later ones, keep what those could already take along."""
+    if not stand.sockel:
+        return stand
+    claims = [mitgabe.anspruch(old) for old in alt]
+    sockel = attrs.evolve(
+        stand.sockel,
+        rueckstellung=stand.sockel.rueckstellung - share * sum(claim.eigen for claim in claims),
+        zuschlagskonto=stand.sockel.zuschlagskonto - share * sum(claim.fest for claim in claims),
+    )
+    return stand.evolve(sockel=sockel)
+
+
+def _with_riders(alt: list[Stand], neu: list[Stand]) -> list[Stand]:
+    """Let each rider go whole to the largest new contract in which it lives on."""
+    largest = np.argsort([-share for share in shares(neu)]).tolist()
+    for stand in alt:
+        for rider in stand.bausteine:
+            tried = {
+                n: with_riders_changed(
+                    stand,
+                    neu[n].evolve(bausteine=(rider,)),
+                    Umstellung(art="tarifwechsel", tarif=neu[n].tarif),
+                )
+                for n in largest
+            }
+            n = next((n for n in largest if tried[n].bausteine), largest[0])
+            neu[n] = tried[n].evolve(bausteine=(*neu[n].bausteine, *tried[n].bausteine))
+    return neu
