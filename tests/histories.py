@@ -49,7 +49,9 @@ def first_versions(seed, rundung=pkv.Rundung()):
     gut = attrs.evolve(with_variants(plain, cap=0.95, more=[relief]), name="Gut")
     teile = [Ausuebung(zieltarif=gut, nach_jahren=n, wahrscheinlichkeit=0.2, mlrvz=8.0) for n in (3, 6)]
     own = [*gut.varianten, Option(zuschlagssystem=LEAN, ausuebungen=teile), TeilAwVRegeln(zieltarif=gut)]
-    billig = as_subclass(musterkranken.MusterTarif, with_claims(gut, 0.7, name="Billig", varianten=own), servicepauschale=24.0)
+    billig = as_subclass(
+        musterkranken.MusterTarif, with_claims(gut, 0.7, name="Billig", varianten=own), servicepauschale=24.0
+    )
     notlage = attrs.evolve(
         plain, name="Notlage", art="notlagentarif", altersgruppen=(), zuschlagssystem=LEAN,
         profil=pkv.Profil(grundkopfschaden=1300.0, werte=1.0),
@@ -81,7 +83,11 @@ def random_event(rng, find, name, first):
     if name == "Geld":
         return pkv.Tagegeldaenderung(tagegeld=float(rng.integers(4, 40) * 5), anrechnen=bool(rng.integers(2)))
     if first and rng.random() < 0.5:
-        return [Eintritt(uebertragungswert=rng.uniform(0, 30_000), zuschlagskonto=900.0), TeilAwV(dauer=years), RisAwV(dauer=years)][rng.integers(3)]
+        return [
+            Eintritt(uebertragungswert=rng.uniform(0, 30_000), zuschlagskonto=900.0),
+            TeilAwV(dauer=years),
+            RisAwV(dauer=years),
+        ][rng.integers(3)]
     costs = float(rng.choice([0, 3]))
     return [
         AnspAwV(dauer=years, methode=flat),
@@ -106,7 +112,14 @@ def random_person(seed, werk, **changes):
     if beginn.year - born.year > 22:
         vertraege.append(pkv.Modul(tarif="Geld", beginn=beginn, tagegeld=115.0))
     rule = rng.choice(["jahresgenau", "jahresgenau", "monatsgenau", "monatsende", "tagesgenau"])
-    person = pkv.Person(tarifwerk=werk, geburtsdatum=born, vertraege=vertraege, altersregel=str(rule), name=f"P{seed}", **changes)
+    person = pkv.Person(
+        tarifwerk=werk,
+        geburtsdatum=born,
+        vertraege=vertraege,
+        altersregel=str(rule),
+        name=f"P{seed}",
+        **changes,
+    )
     offsets = [0, 3 * 365 + 1, *rng.integers(1, 30 * 365, 5).tolist()]
     for day in sorted(beginn + timedelta(offset) for offset in offsets):
         von = rng.choice(person.am(day)["tarif"])

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from pkvframe.bericht import angaben, bilder, rechenweg
-from pkvframe.bericht.abschnitt import Abschnitt, Kapitel, Beispiel, overridden
+from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Kapitel, overridden
 from pkvframe.bericht.erklaerung import plugin_sections
 from pkvframe.errors import PkvError
 from pkvframe.files.output import write_text

@@ -4,9 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import subprocess
-import sys
-from importlib import metadata
 from types import SimpleNamespace
 
 import attrs
@@ -121,12 +118,18 @@ def test_with_every_plugin_blocked_a_plain_tariff_is_priced(cli):
 @pytest.mark.parametrize("zipped", [False, True])
 def test_an_installed_package_is_found_once_however_its_name_is_spelt(write, tmp_path, zipped):
     for folder, name in (("site", "Meine_KV"), ("later", "meine.kv")):
-        write(f"{folder}/{name}-2.0.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 2.0\n")
+        write(
+            f"{folder}/{name}-2.0.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 2.0\n"
+        )
         write(f"{folder}/{name}-2.0.dist-info/entry_points.txt", "[pkvframe]\nfirma = os.path\n")
     site = shutil.make_archive(tmp_path / "site", "zip", tmp_path / "site") if zipped else tmp_path / "site"
     env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [site, tmp_path / "later"]))}
-    run = subprocess.run([sys.executable, "-m", "pkvframe", "plugins"], env=env, capture_output=True, text=True)
-    assert [line.split()[1:3] for line in run.stdout.splitlines() if line.startswith("firma")] == [["Meine_KV", "2.0"]]
+    run = subprocess.run(
+        [sys.executable, "-m", "pkvframe", "plugins"], env=env, capture_output=True, text=True
+    )
+    assert [line.split()[1:3] for line in run.stdout.splitlines() if line.startswith("firma")] == [
+        ["Meine_KV", "2.0"]
+    ]
 
 
 def test_the_fixture_loads_by_name_and_the_assertion_names_ages(pytester):

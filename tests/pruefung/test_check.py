@@ -216,19 +216,57 @@ VIOLATIONS = {
         "ok",
         "",
     ),
-    "children save in the Basistarif": (basis(beginnalter=16), {}, "§ 152 (1) VAG", "no reserve", "verletzt", "16-20"),
-    "refund by age": (loaded(beitragsrueckerstattung=pkv.Zweistufig(120, 60)), {}, "§ 8 (4) KVAV", "refunds", "verletzt", "65-110"),
-    "cheaper to enter at 65": (
-        with_loadings(costs(abschluss_unmittelbar=900.0), am_grenzalter="beitrag_bleibt"), {}, "§ 146 (2) VAG", "younger", "verletzt", "65-68",
+    "children save in the Basistarif": (
+        basis(beginnalter=16),
+        {},
+        "§ 152 (1) VAG",
+        "no reserve",
+        "verletzt",
+        "16-20",
     ),
-    "unisex pays for the Standardtarif": (loaded(standardtarifzuschlag=0.002), {}, "§ 8 (5) KVAV", "unisex", "verletzt", ""),
+    "refund by age": (
+        loaded(beitragsrueckerstattung=pkv.Zweistufig(120, 60)),
+        {},
+        "§ 8 (4) KVAV",
+        "refunds",
+        "verletzt",
+        "65-110",
+    ),
+    "cheaper to enter at 65": (
+        with_loadings(costs(abschluss_unmittelbar=900.0), am_grenzalter="beitrag_bleibt"),
+        {},
+        "§ 146 (2) VAG",
+        "younger",
+        "verletzt",
+        "65-68",
+    ),
+    "unisex pays for the Standardtarif": (
+        loaded(standardtarifzuschlag=0.002),
+        {},
+        "§ 8 (5) KVAV",
+        "unisex",
+        "verletzt",
+        "",
+    ),
     "much safety": (loaded(sicherheitszuschlag=0.3), {}, "Praxis", "unusually high", "hinweis", "0-110"),
     "claims in cents": (PLAIN.with_trend(10), {}, "Praxis", "unusually high", "hinweis", "40"),
     "claims a tenth": (PLAIN.with_trend(0.1), {}, "Praxis", "unusually low", "hinweis", "40"),
-    "care by sex": (changed(art="pflegepflicht", geschlecht="m"), {}, "§ 110 (3) SGB XI", "sex", "verletzt", ""),
+    "care by sex": (
+        changed(art="pflegepflicht", geschlecht="m"),
+        {},
+        "§ 110 (3) SGB XI",
+        "sex",
+        "verletzt",
+        "",
+    ),
     "lapse in care": (changed(art="pflegepflicht"), {}, "§ 5 (2) KVAV", "lapse", "ungeprueft", ""),
     "cap too high": (
-        basis(hoechstbeitraege=[pkv.Hoechstbeitrag(gueltig_ab=date(2026, 1, 1), betrag=1100.0)]), {}, "§ 152 (3) VAG", "capped", "hinweis", "",
+        basis(hoechstbeitraege=[pkv.Hoechstbeitrag(gueltig_ab=date(2026, 1, 1), betrag=1100.0)]),
+        {},
+        "§ 152 (3) VAG",
+        "capped",
+        "hinweis",
+        "",
     ),
     "no previous version": (KOMFORT, {}, "§ 8 (3) KVAV", "raised", "ungeprueft", ""),
 }
@@ -242,7 +280,10 @@ def test_each_rule_finds_its_case(case):
 
 
 def test_the_cap_on_commission_is_for_substitutive_cover(pkv_tarif):
-    cited = {name: any(b.norm == "§ 50 VAG" for b in pkv.check(pkv_tarif(name))) for name in ("Zahn", "Krankentagegeld", "Komfort")}
+    cited = {
+        name: any(b.norm == "§ 50 VAG" for b in pkv.check(pkv_tarif(name)))
+        for name in ("Zahn", "Krankentagegeld", "Komfort")
+    }
     assert cited == {"Zahn": False, "Krankentagegeld": True, "Komfort": True}
 
 

@@ -1,6 +1,7 @@
-"""What programs may rely on. Lines of surface.txt may be added, and never changed or removed."""
+"""What programs may rely on. surface.txt pins today's, and each line of surface-released.txt must still hold."""
 
 import argparse
+import ast
 import importlib
 import inspect
 import io
@@ -10,6 +11,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import attrs
+import pytest
 
 from pkvframe import hookspecs
 from pkvframe.cli.main import commands, main, parser_of
@@ -123,10 +125,49 @@ def surface():
     return [*names(), *hooks, *(f"plugin {name}" for name in registry().plugins), *options, *columns()]
 
 
-def test_the_public_surface_is_as_pinned():
-    pinned, found = set(PINNED.read_text(encoding="utf-8").splitlines()), set(surface())
-    assert not pinned - found, "these would break programs"
-    assert not found - pinned, "if these are meant to be public for good, run this file to pin them"
+@pytest.fixture(scope="module")
+def found():
+    return surface()
+
+
+def test_the_public_surface_is_as_pinned(found):
+    pinned = PINNED.read_text(encoding="utf-8").splitlines()
+    assert set(found) == set(pinned), "if this is meant to be public for good, run this file to pin it"
+
+
+def parameters(text):
+    """Return a signature's positional names, and each parameter's default; "" if it has none."""
+    own = ast.parse(f"def f{text}: pass").body[0].args
+    positional = [argument.arg for argument in own.args]
+    defaults = [None] * (len(positional) - len(own.defaults)) + own.defaults + own.kw_defaults
+    names = positional + [argument.arg for argument in own.kwonlyargs]
+    return positional, {name: ast.unparse(d) if d else "" for name, d in zip(names, defaults, strict=True)}
+
+
+def parts(line):
+    """Return what a line is about, and its signature or its list."""
+    for mark in (": ", " {", "("):
+        if mark in line and (mark != ": " or line.startswith(("columns", "keys"))):
+            return line[: line.index(mark)], line[line.index(mark) :]
+    return line, ""
+
+
+def test_what_was_released_still_holds(found):
+    """A signature may gain defaults and optional parameters, and a list may gain members."""
+    today = dict(map(parts, found))
+    for name, old in map(
+        parts, PINNED.with_name("surface-released.txt").read_text(encoding="utf-8").splitlines()
+    ):
+        new = today[name]
+        if old.startswith("("):
+            (places, before), (new_places, after) = parameters(old), parameters(new)
+            assert new_places[: len(places)] == places, name
+            assert all(key in after and value in ("", after[key]) for key, value in before.items()), name
+            assert all(value for key, value in after.items() if key not in before), name
+            assert "**" in new or "**" not in old, name
+        else:
+            before, after = ({word.strip(" :{}") for word in text.split(",")} for text in (old, new))
+            assert before <= after, name
 
 
 if __name__ == "__main__":

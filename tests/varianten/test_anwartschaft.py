@@ -69,10 +69,11 @@ def test_a_risawv_satisfies_the_equivalence_equation(seed, x, u, dauer):
         assert paid[e] == tarif.monatsbeitrag(e)
         assert not verlauf["alterungsrueckstellung"][:dauer].any()
     else:
-        assert verlauf["alterungsrueckstellung"] == pytest.approx(
-            [present_value(tarif, t, outgo) for t in paid], abs=1e-6
-        )
-        assert present_value(tarif, x, outgo) == pytest.approx(-tarif.zillmerbetrag(x), abs=1e-6)
+        # Where the premium at the end is capped at that of new business, the company pays the rest then.
+        capped = verlauf.at(alter=e).get("kappungskosten", 0.0)
+        ahead = [present_value(tarif, t, lambda y, t=t: outgo(y) - capped * (t < y == e)) for t in paid]
+        assert verlauf["alterungsrueckstellung"] == pytest.approx(ahead, abs=1e-6)
+        assert ahead[0] == pytest.approx(-tarif.zillmerbetrag(x), abs=1e-6)
 
 
 def test_a_negative_premium_is_shown_and_pointed_out(cli):

@@ -43,9 +43,13 @@ def histories(seed, rundung=EXACT):
     for alter in sorted([x, x + 3, *rng.integers(x, tarife[name].endalter - 3, 9).tolist()]):
         if rng.random() < 0.45:
             own = vertrag.stand(alter).tarif
-            neu = with_claims(own, rng.uniform(0.5, 1.6), rechnungszins=own.rechnungszins - rng.choice([0, 0.004]))
+            neu = with_claims(
+                own, rng.uniform(0.5, 1.6), rechnungszins=own.rechnungszins - rng.choice([0, 0.004])
+            )
             limit = [None, pkv.Limitierung(prozent=0.05)][rng.integers(2)]
-            event = pkv.Beitragsanpassung(tarif=neu, einmalkosten=float(rng.choice([0, 2])), limitierung=limit)
+            event = pkv.Beitragsanpassung(
+                tarif=neu, einmalkosten=float(rng.choice([0, 2])), limitierung=limit
+            )
         else:
             event = random_event(rng, tarife.get, name, alter == x)
         longer = attrs.evolve(vertrag, ereignisse=[*vertrag.ereignisse, attrs.evolve(event, alter=alter)])
@@ -60,7 +64,9 @@ def histories(seed, rundung=EXACT):
 def test_money_is_conserved_and_premiums_stay_within_bounds(seed):
     for before, after, alter in histories(seed):
         old, new = (vertrag.verlauf().at(alter=alter) for vertrag in (before, after))
-        assert held(new) - held(old) == pytest.approx(moved(new) - moved(old), abs=1e-4), after.ereignisse[-1].art
+        assert held(new) - held(old) == pytest.approx(moved(new) - moved(old), abs=1e-4), after.ereignisse[
+            -1
+        ].art
     rows = after.verlauf().rows()
     for earlier, row in zip([rows[0], *rows], rows, strict=False):
         changed = row["ereignis"] or earlier["zustand"] != row["zustand"]
@@ -69,7 +75,13 @@ def test_money_is_conserved_and_premiums_stay_within_bounds(seed):
             assert 0 <= row["monatsbeitrag"] <= stand.tarif.monatsbeitrag(row["alter"]) * stand.menge + 1e-6
         if changed and not row["ereignis"]:
             # The end of a phase moves no money that is not named.
-            assert row["zufuehrung"] == pytest.approx(moved(row) - row.get("umbewertung", 0) - row.get("geparkt", 0) + 0.0, abs=1e-4) or earlier["zustand"] == "teilawv"
+            assert (
+                row["zufuehrung"]
+                == pytest.approx(
+                    moved(row) - row.get("umbewertung", 0) - row.get("geparkt", 0) + 0.0, abs=1e-4
+                )
+                or earlier["zustand"] == "teilawv"
+            )
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -80,9 +92,13 @@ def test_the_same_bases_change_nothing_and_no_adjustment_costs_a_leaver(seed):
         stand, verlauf = vertrag.stand(alter), vertrag.verlauf()
 
         def followed_by(*events, alter=alter):
-            return attrs.evolve(vertrag, ereignisse=[*vertrag.ereignisse, *(attrs.evolve(e, alter=alter) for e in events)]).verlauf()
+            return attrs.evolve(
+                vertrag, ereignisse=[*vertrag.ereignisse, *(attrs.evolve(e, alter=alter) for e in events)]
+            ).verlauf()
 
-        same = [pkv.Beitragsanpassung(tarif=stand.tarif, einmalkosten=2.0, limitierung=pkv.Limitierung(euro=0))]
+        same = [
+            pkv.Beitragsanpassung(tarif=stand.tarif, einmalkosten=2.0, limitierung=pkv.Limitierung(euro=0))
+        ]
         same += [pkv.Tarifwechsel(tarif=stand.tarif, einmalkosten=2.0)] * (stand.phase.zustand != "teilawv")
         for event in same:
             found = followed_by(event)
@@ -91,7 +107,10 @@ def test_the_same_bases_change_nothing_and_no_adjustment_costs_a_leaver(seed):
                     assert found[name] == pytest.approx(verlauf[name], abs=1e-5), (event.art, name)
         if vertrag.tagegeld is None:
             neu = with_claims(stand.tarif, rng.uniform(0.6, 1.5), rechnungszins=0.01)
-            taken = [followed_by(*events, Austritt())["uebertragungsbetrag"][-1] for events in ([], [pkv.Beitragsanpassung(tarif=neu, einmalkosten=3.0)])]
+            taken = [
+                followed_by(*events, Austritt())["uebertragungsbetrag"][-1]
+                for events in ([], [pkv.Beitragsanpassung(tarif=neu, einmalkosten=3.0)])
+            ]
             assert taken[1] >= taken[0] - 1e-6
 
 
@@ -99,7 +118,9 @@ def test_the_floor_raises_no_premium_and_parks_no_money_that_is_not_there():
     paid = pkv.Einmalbeitrag(alter=40, betrag=10_000.0)
     assert at(KOMFORT, 35, [paid, pkv.Tarifwechsel(alter=45, tarif=KOMFORT)], 45)["monatsbeitrag"] == 551.25
     row = at(SPAR, 30, [pkv.Tarifwechsel(alter=30, tarif=PREMIUM)], 30)
-    assert (row["ueberzinskonto"], row["alterungsrueckstellung"]) == pytest.approx((0, SPAR.alterungsrueckstellung(30, 30)), abs=1.2)
+    assert (row["ueberzinskonto"], row["alterungsrueckstellung"]) == pytest.approx(
+        (0, SPAR.alterungsrueckstellung(30, 30)), abs=1.2
+    )
 
 
 def test_the_bounds_of_a_premium():
@@ -108,14 +129,24 @@ def test_the_bounds_of_a_premium():
     cheap = with_claims(KOMFORT, 0.4)
     row = at(KOMFORT, 30, [pkv.Beitragsanpassung(alter=30, tarif=cheap)], 30)
     assert row["monatsbeitrag"] == cheap.monatsbeitrag(30)
-    assert row["kappungskosten"] == pytest.approx(row["alterungsrueckstellung"] - KOMFORT.alterungsrueckstellung(30, 30))
+    assert row["kappungskosten"] == pytest.approx(
+        row["alterungsrueckstellung"] - KOMFORT.alterungsrueckstellung(30, 30)
+    )
     daily = random_tarif(0, art="tagegeld")
     row = at(daily, 25, [pkv.Beitragsanpassung(alter=70, tarif=with_claims(daily, 0.05))], 70)
     assert (row["monatsbeitrag"], row["ueberzinskonto"], row["freigesetzt"] > 0) == (0, 0, True)
 
 
 def test_a_fall_bears_no_one_off_costs():
-    rows = [at(KOMFORT, 30, [pkv.Beitragsanpassung(alter=40, tarif=with_claims(KOMFORT, 0.9), einmalkosten=k)], 40) for k in (0.0, 4.0)]
+    rows = [
+        at(
+            KOMFORT,
+            30,
+            [pkv.Beitragsanpassung(alter=40, tarif=with_claims(KOMFORT, 0.9), einmalkosten=k)],
+            40,
+        )
+        for k in (0.0, 4.0)
+    ]
     assert rows[0] == rows[1]
 
 
@@ -123,7 +154,9 @@ def test_a_fall_bears_no_one_off_costs():
 def test_a_capped_premium_is_rounded_by_the_subclass(rounding):
     whole = attrs.frozen(type("Ganz", (pkv.Tarif,), {"round_beitrag": lambda _, b: rounding(b) + 0.0}))
     tarif = as_subclass(whole, KOMFORT)
-    event = pkv.Beitragsanpassung(alter=50, tarif=with_claims(tarif, 1.3), limitierung=pkv.Limitierung(euro=10.7))
+    event = pkv.Beitragsanpassung(
+        alter=50, tarif=with_claims(tarif, 1.3), limitierung=pkv.Limitierung(euro=10.7)
+    )
     assert at(tarif, 30, [event], 50)["monatsbeitrag"] == tarif.monatsbeitrag(30) + 10
 
 
@@ -135,11 +168,18 @@ def test_limits_set_during_a_risawv_hold_at_its_end():
     assert at(KOMFORT, 30, [rest, capped], 46)["limitierungskosten"] > 10_000
     move = pkv.Tarifwechsel(alter=46, tarif=SPAR)
     assert at(KOMFORT, 30, [rest, move], 49)["monatsbeitrag"] == SPAR.monatsbeitrag(30)
-    assert at(KOMFORT, 30, [rest, attrs.evolve(move, untergrenze=False)], 49)["monatsbeitrag"] < SPAR.monatsbeitrag(30)
+    assert at(KOMFORT, 30, [rest, attrs.evolve(move, untergrenze=False)], 49)[
+        "monatsbeitrag"
+    ] < SPAR.monatsbeitrag(30)
 
 
 def test_a_stated_adjustment_does_not_undo_a_trend():
-    verlauf = pkv.Vertrag(KOMFORT, 30, [pkv.Beitragsanpassung(alter=60, tarif=NEU.find("Komfort"))], szenario=pkv.Szenario(schadentrend=0.03)).verlauf()
+    verlauf = pkv.Vertrag(
+        KOMFORT,
+        30,
+        [pkv.Beitragsanpassung(alter=60, tarif=NEU.find("Komfort"))],
+        szenario=pkv.Szenario(schadentrend=0.03),
+    ).verlauf()
     assert verlauf.at(alter=60)["monatsbeitrag"] >= verlauf.at(alter=59)["monatsbeitrag"]
     assert "does not undo the scenario's trend" in verlauf.notes[0]
 
@@ -149,14 +189,22 @@ def test_the_gap_of_a_flat_rate_is_named():
     verlauf = pkv.Vertrag(tarif, 30, [RisAwV(alter=35, dauer=6, methode="prozentsatz")]).verlauf()
     saved = 0.0
     for age in range(35, 41):
-        saved = (saved + 12 * 0.95 * verlauf.at(alter=age)["monatsbeitrag"] - 30) * (1 + tarif.rechnungszins) / stay(tarif, age)
+        saved = (
+            (saved + 12 * 0.95 * verlauf.at(alter=age)["monatsbeitrag"] - 30)
+            * (1 + tarif.rechnungszins)
+            / stay(tarif, age)
+        )
     needed = present_value(tarif, 41, lambda _: 12 * 6 * 0.8)
     assert verlauf.at(alter=41)["rvz_ausgleich"] == pytest.approx(needed - saved)
 
 
 @pytest.mark.parametrize(
     ("own", "target"),
-    [(KOMFORT, ALT.find("Zahn")), (ALT.find("Zahn"), KOMFORT), (KOMFORT, attrs.evolve(SPAR, leistungsbereiche=["ambulant"], varianten=()))],
+    [
+        (KOMFORT, ALT.find("Zahn")),
+        (ALT.find("Zahn"), KOMFORT),
+        (KOMFORT, attrs.evolve(SPAR, leistungsbereiche=["ambulant"], varianten=())),
+    ],
 )
 def test_no_reserve_is_credited_to_another_kind_of_cover(own, target):
     with pytest.raises(pkv.PkvError, match=r"not the same kind of cover \(§ 12"):
@@ -177,17 +225,27 @@ def test_a_misspelt_leistungsbereich_is_refused():
     ],
 )  # fmt: skip
 def test_entry_to_the_social_tariffs_is_calculated_and_remarked_on(ziel, beginnjahr, alter, verdict):
-    verlauf = pkv.Vertrag(KOMFORT, 30, [pkv.Tarifwechsel(alter=alter, tarif=ALT.find(ziel))], beginnjahr=beginnjahr).verlauf()
+    verlauf = pkv.Vertrag(
+        KOMFORT, 30, [pkv.Tarifwechsel(alter=alter, tarif=ALT.find(ziel))], beginnjahr=beginnjahr
+    ).verlauf()
     assert verlauf.at(alter=alter)["tarif"] == ziel
-    assert [verdict in note for note in verlauf.notes if note.startswith("The move")] == [True] * bool(verdict)
+    assert [verdict in note for note in verlauf.notes if note.startswith("The move")] == [True] * bool(
+        verdict
+    )
 
 
-@pytest.mark.parametrize(("back", "need", "jahr", "allowed"), [(52, 1, 2005, True), (53, 1, 2005, False), (52, 0, 2005, False), (52, 1, 1995, False)])
+@pytest.mark.parametrize(
+    ("back", "need", "jahr", "allowed"),
+    [(52, 1, 2005, True), (53, 1, 2005, False), (52, 0, 2005, False), (52, 1, 1995, False)],
+)
 def test_the_return_from_need_to_a_sex_specific_tariff(back, need, jahr, allowed):
     bisex = attrs.evolve(KOMFORT, geschlecht="w")
     events = [pkv.Tarifwechsel(alter=50, tarif=BASIS), pkv.Tarifwechsel(alter=back, tarif=bisex)]
     with contextlib.nullcontext() if allowed else pytest.raises(pkv.PkvError, match=r"§ 204 \(2\) VVG"):
-        assert at(bisex, 30, events, back, beginnjahr=jahr, hilfebeduerftig={0: 0, 50: need, 52: 0})["tarif"] == "Komfort"
+        assert (
+            at(bisex, 30, events, back, beginnjahr=jahr, hilfebeduerftig={0: 0, 50: need, 52: 0})["tarif"]
+            == "Komfort"
+        )
 
 
 def test_a_leaver_takes_the_accounts_the_rebate_and_a_parked_reserve():
@@ -212,13 +270,24 @@ def test_a_contract_from_before_2009_takes_only_what_it_builds_up_after_a_move()
 
     assert rows()["uebertragungsbetrag"][-1] == 0
     verlauf = rows(pkv.Tarifwechsel(alter=45, tarif=PREMIUM))
-    built = {name: verlauf.at(alter=55)[name] - verlauf.at(alter=45)[name] for name in ("alterungsrueckstellung", "zuschlagskonto")}
-    expected = built["zuschlagskonto"] + min(built["alterungsrueckstellung"], BASIS.alterungsrueckstellung(45, 55))
+    built = {
+        name: verlauf.at(alter=55)[name] - verlauf.at(alter=45)[name]
+        for name in ("alterungsrueckstellung", "zuschlagskonto")
+    }
+    expected = built["zuschlagskonto"] + min(
+        built["alterungsrueckstellung"], BASIS.alterungsrueckstellung(45, 55)
+    )
     assert verlauf["uebertragungsbetrag"][-1] == pytest.approx(expected)
     assert "§ 14 (2), (5) KVAV" in " ".join(verlauf.notes)
 
 
-@pytest.mark.parametrize(("tarif", "due"), [(ALT.find("Standard"), True), (attrs.evolve(KOMFORT, endalter=64, hoechsteintrittsalter=50, varianten=()), False)])
+@pytest.mark.parametrize(
+    ("tarif", "due"),
+    [
+        (ALT.find("Standard"), True),
+        (attrs.evolve(KOMFORT, endalter=64, hoechsteintrittsalter=50, varianten=()), False),
+    ],
+)
 def test_who_pays_the_surcharge(tarif, due):
     row = at(tarif, 40, [], 40)
     assert row["gesetzlicher_zuschlag"] == pytest.approx(due * row["monatsbeitrag"] / 10, abs=0.005)
@@ -226,9 +295,15 @@ def test_who_pays_the_surcharge(tarif, due):
 
 def test_a_notlage_has_the_basistarifs_cap_and_no_halving():
     notlage, more = ALT.find("Notlage"), {"hilfebeduerftig": 1, "beginnjahr": 2016}
-    resting = [at(tarif, 30, [pkv.Notlage(alter=40, tarif=notlage, entnahme=0)], 40, **more) for tarif in (BASIS, KOMFORT)]
+    resting = [
+        at(tarif, 30, [pkv.Notlage(alter=40, tarif=notlage, entnahme=0)], 40, **more)
+        for tarif in (BASIS, KOMFORT)
+    ]
     assert [row["zahlbeitrag"] for row in resting] == [notlage.monatsbeitrag(40)] * 2
-    assert at(KOMFORT, 30, [pkv.Notlage(alter=40, tarif=notlage.with_trend(20))], 40, **more)["zahlbeitrag"] == 1017.18
+    assert (
+        at(KOMFORT, 30, [pkv.Notlage(alter=40, tarif=notlage.with_trend(20))], 40, **more)["zahlbeitrag"]
+        == 1017.18
+    )
 
 
 def test_the_basistarif_knows_no_exclusions():
@@ -240,7 +315,9 @@ def test_the_shipped_figures_are_the_published_ones(shared):
 
     published = pkv.read_records(shared / "data/sozialversicherung.csv", "gueltig_ab")
     for column in published.headings()[1:]:
-        for day, value in zip(published.dates("gueltig_ab").tolist(), published.numbers(column, optional=True), strict=True):
+        for day, value in zip(
+            published.dates("gueltig_ab").tolist(), published.numbers(column, optional=True), strict=True
+        ):
             kind, _, art = column.partition("_")
             own = getattr(rechengroessen(day), kind)
             assert np.isnan(value) or (own(art) if art else own) == value, (column, day)
@@ -248,26 +325,54 @@ def test_the_shipped_figures_are_the_published_ones(shared):
 
 def test_the_caps_of_2026_hold_for_later_years_with_a_note():
     care = attrs.evolve(BASIS, art="pflegepflicht", varianten=())
-    assert [t.hoechstbeitrag(date(2026, 1, 1)) for t in (BASIS, ALT.find("Standard"), care, KOMFORT)] == [1017.18, 848.62, 209.26, None]
+    assert [t.hoechstbeitrag(date(2026, 1, 1)) for t in (BASIS, ALT.find("Standard"), care, KOMFORT)] == [
+        1017.18,
+        848.62,
+        209.26,
+        None,
+    ]
     verlauf = pkv.Vertrag(BASIS, 70, beginnjahr=2025).verlauf()
     assert verlauf["zahlbeitrag"][:3].tolist() == [942.64, 1017.18, 1017.18]
     assert "After 2026, the cap of Basis is that of 2026." in verlauf.notes
 
 
 def test_the_totals_show_the_accounts_apart_and_in_the_sum(write, tmp_path):
-    source = write("b.csv", "tarif,eintrittsalter,alter,zuschlagskonto,ueberzinskonto,nachlass\nKomfort,30,70,100.10,20,50\nSpar,30,32,5,,")
+    source = write(
+        "b.csv",
+        "tarif,eintrittsalter,alter,zuschlagskonto,ueberzinskonto,nachlass\nKomfort,30,70,100.10,20,50\nSpar,30,32,5,,",
+    )
     total = bestand.value_file(source, ALT, tmp_path / "o.csv").summen.at(tarif="Bilanz")
-    assert (total["zuschlagskonto"], total["ueberzinskonto"], total["nachlassrueckstellung"] > 5000) == (105.1, 20, True)
-    parts = ("bilanzrueckstellung", "optionsrueckstellung", "nachlassrueckstellung", "zuschlagskonto", "ueberzinskonto")
+    assert (total["zuschlagskonto"], total["ueberzinskonto"], total["nachlassrueckstellung"] > 5000) == (
+        105.1,
+        20,
+        True,
+    )
+    parts = (
+        "bilanzrueckstellung",
+        "optionsrueckstellung",
+        "nachlassrueckstellung",
+        "zuschlagskonto",
+        "ueberzinskonto",
+    )
     assert total["gesamtrueckstellung"] == pytest.approx(sum(total[name] for name in parts))
 
 
 def test_a_portfolio_run_counts_implausible_premiums():
-    rows = {"tarif": ["Komfort"] * 4, "eintrittsalter": [30] * 4, "alter": [50] * 4, "monatsbeitrag": [600.0, 7200.0, 6500.0, 6.0]}
+    rows = {
+        "tarif": ["Komfort"] * 4,
+        "eintrittsalter": [30] * 4,
+        "alter": [50] * 4,
+        "monatsbeitrag": [600.0, 7200.0, 6500.0, 6.0],
+    }
     notes = bestand.value(rows, ALT).notes
-    assert [note[:34] for note in notes] == ["2 rows have a premium above twice ", "1 row has a premium below a tenth "]
+    assert [note[:34] for note in notes] == [
+        "2 rows have a premium above twice ",
+        "1 row has a premium below a tenth ",
+    ]
 
 
 def test_an_anspawv_keeps_a_limited_dormant_premium():
     event = pkv.Beitragsanpassung(alter=46, tarif=NEU.find("Komfort"), limitierung=pkv.Limitierung(euro=20))
-    assert at(KOMFORT, 30, [AnspAwV(alter=45, dauer=4), event], 49)["monatsbeitrag"] == pytest.approx(KOMFORT.monatsbeitrag(30) + 20)
+    assert at(KOMFORT, 30, [AnspAwV(alter=45, dauer=4), event], 49)["monatsbeitrag"] == pytest.approx(
+        KOMFORT.monatsbeitrag(30) + 20
+    )
