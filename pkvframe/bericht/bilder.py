@@ -126,7 +126,7 @@ def _of_person(verlauf: Tabelle) -> list[Diagramm]:
     years = np.array([tag.year + (tag.timetuple().tm_yday - 1) / 365 for tag in days])
     runs = verlauf["zustand"] != "beendet"
 
-    def total(name: str, rows: Any = True) -> Floats:
+    def total(name: str, rows: Any = True) -> Any:
         return np.bincount(day, verlauf[name] * (runs & rows), len(days))
 
     marks: dict[float, str] = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import attrs
 import numpy as np
@@ -97,7 +98,7 @@ def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Absc
         )
     for number, (stand, share) in enumerate(zip(nachher, shares(nachher), strict=True)):
         own = vorher[number : number + 1] if not pooled else vorher
-        booked = {
+        booked: dict[str, Any] = {
             name: betrag
             - (share if pooled else 1) * sum(s.buchungen.get(name, 0.0) * s.menge / stand.menge for s in own)
             for name, betrag in stand.buchungen.items()
@@ -106,7 +107,7 @@ def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Absc
             _leaving(r, stand)
         elif pooled:
             r.add(f"Anteil von {stand.tarif.name}, nach den Leistungsbarwerten", "s", share)
-            paid = stand.round(share * sum(s.tarifbeitrag for s in vorher))
+            paid = float(stand.round(share * sum(s.tarifbeitrag for s in vorher)))
             _credited(r, stand, share * r.werte["V^alle"], "[s] * [V^alle]", paid, booked)
         elif own and _is_credit(own[0], stand, booked):
             more = booked.get("einzahlung", 0.0) - booked.get("entnahme", 0.0)
@@ -114,9 +115,9 @@ def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Absc
             _credited(
                 r,
                 stand,
-                own[0].rueckstellung + more,
+                float(own[0].rueckstellung + more),
                 held[number] + " + [E]" * bool(more),
-                own[0].tarifbeitrag,
+                float(own[0].tarifbeitrag),
                 booked,
             )
         _outcome(r, stand, booked)

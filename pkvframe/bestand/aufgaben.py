@@ -78,7 +78,7 @@ class Arbeit:
                     self.causes.update(error.causes)
                     if not np.ndim(stand.alter):
                         break
-                    stand = take(stand, ~np.isin(stand.zeilen, list(error.causes)))
+                    stand = take(stand, ~np.isin(np.asarray(stand.zeilen), list(error.causes)))
         return results
 
     def gruppe_of(self, stand: Stand) -> Gruppe:

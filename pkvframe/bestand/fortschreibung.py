@@ -49,7 +49,7 @@ class Fortschreibung(Aufgabe):
     """The step from the end of the stichtag to the end of `bis`, with the whole state written back."""
 
     moves: ClassVar[bool] = True
-    bis: date = attrs.field(converter=as_stichtag)  # type: ignore[assignment]
+    bis: date = attrs.field(converter=as_stichtag)
     umfeld: Umfeld
 
     def __attrs_post_init__(self) -> None:
@@ -127,6 +127,7 @@ class Fortschreibung(Aufgabe):
         return Tabelle.from_rows(
             rows,
             notes=[
-                f"The rows now stand at the end of {self.bis}. beendet counts those that reached their tariff's last age."
+                f"The rows now stand at the end of {self.bis}. beendet counts those that reached "
+                "their tariff's last age."
             ],
         )

@@ -12,7 +12,7 @@ from pkvframe.bestand.aufgaben import Arbeit
 from pkvframe.bestand.zeilen import PERSON
 from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
-from pkvframe.tarif.tarif import portabilitaet
+from pkvframe.tarif.tarif import vergleichstarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.baum import split
 from pkvframe.vertrag.fiktiv import first_day, replayed
@@ -89,7 +89,7 @@ def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk:
 
     def replay(stand: Stand) -> list[Stand]:
         tarif = stand.phase.traeger(stand).tarif
-        basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+        basis = vergleichstarif(tarif)
         if stand.fiktiv or basis is None or not stand.tarif.recht.vollschutz:
             return [stand]
         own = person[stand.zeilen]

@@ -42,7 +42,8 @@ def find(tarifwerk: Tarifwerk, gruppe: Gruppe, stichtag: date | None) -> Tarif:
 class Zeilen:
     """The rows of one group. Empty cells are NaN or NaT.
 
-    They stand at the end of `tag`, in the tariff versions of `tarifstichtag`. `zahlen` are the numbers of a saved state.
+    They stand at the end of `tag`, in the tariff versions of `tarifstichtag`. `zahlen` are the numbers of a
+    saved state.
     """
 
     leser: Leser
@@ -182,7 +183,8 @@ class Zeilen:
                 part = part.evolve(angaben=None).with_varianten(part.angaben).evolve(buchungen={})
             if part.phase.zustand != self.gruppe.zustand:
                 raise PkvError(
-                    f"the zustand '{self.gruppe.zustand}' is neither aktiv nor a phase of a variant of {part.tarif.name}"
+                    f"the zustand '{self.gruppe.zustand}' is neither aktiv nor a phase of a variant "
+                    f"of {part.tarif.name}"
                 )
             return [part.evolve(eingezahlt=paid_so_far(part)) if self.exact_ages and part.kalender else part]
 

@@ -207,7 +207,7 @@ class Stapel:
 def _numbers(texts: pl.Series, form: Form) -> tuple[Any, ...]:
     fields = (
         texts.str.strip_chars_end()
-        .str.splitn(" ", form.count + 1)
+        .str.splitn(" ", form.width + 1)
         .struct.unnest()
         .cast(pl.Float64, strict=False)
     )

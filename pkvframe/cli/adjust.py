@@ -37,8 +37,8 @@ def _run(args: argparse.Namespace) -> None:
         return [f"The tightest cap that {args.budget:.2f} pays for is {cap}."]
 
     settings = {name: getattr(args, name) for name in ("keep_unadjusted", "budget", "budget_art")}
-    tarife = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife)
-    run_portfolio(args, partial(adjust_file, args.bestand, *tarife, **terms(args), **settings), remarks)
+    alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife)
+    run_portfolio(args, partial(adjust_file, args.bestand, alt, neu, **terms(args), **settings), remarks)
 
 
 COMMAND = Command(

@@ -52,7 +52,8 @@ def _run(args: argparse.Namespace) -> None:
 COMMAND = Command(
     "explain",
     "a premium, a reserve or a change to a contract, step by step",
-    "pkvframe explain tarife/komfort.toml --eintrittsalter 35 --alter 55\npkvframe explain tarife/vertrag.toml --alter 45",
+    "pkvframe explain tarife/komfort.toml --eintrittsalter 35 --alter 55\npkvframe explain "
+    "tarife/vertrag.toml --alter 45",
     _configure,
     _run,
 )

@@ -12,7 +12,7 @@ from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.person.angaben import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.person.wechsel import lapsed, move
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
-from pkvframe.tarif.tarif import portabilitaet
+from pkvframe.tarif.tarif import vergleichstarif
 from pkvframe.tarif.tarifwerk import file_stem, versions
 from pkvframe.vertrag.anfang import entered, require_entry, resumed
 from pkvframe.vertrag.anpassung import Beitragsanpassung
@@ -131,7 +131,7 @@ def _started(person: Personalien, modul: Modul, others: Sequence[Stand], umfeld:
         return happened(entered(stand), "beginn")
     stand = resumed(stand, known)
     if known.basisbeitrag is not None:
-        basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+        basis = vergleichstarif(tarif)
         if basis is None or not (since := portable_since(stand)):
             raise PkvError(
                 "stand.basisbeitrag is given, but this contract builds no transfer value against a Basistarif"
@@ -213,14 +213,16 @@ def after_event(person: Personalien, termin: Termin, staende: list[Stand], umfel
 
 
 def with_fictitious(person: Personalien, staende: list[Stand]) -> list[Stand]:
-    """Give all of the full cover the one fictitious Basistarif contract, which begins with the first that is portable."""
+    """Give all of the full cover the one fictitious Basistarif contract, which begins with the first that is
+    portable.
+    """
     full = [stand for stand in staende if stand.tarif.recht.vollschutz]
     fiktiv = min((stand.fiktiv for stand in full if stand.fiktiv), key=lambda own: own.beginn, default=None)
     building = [stand for stand in full if portable_since(stand)]
     if fiktiv is None and building:
         first = min(building, key=portable_since)
         tarif, since = first.phase.traeger(first).tarif, portable_since(first)
-        basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+        basis = vergleichstarif(tarif)
         if basis and since >= first_day(person.tarifwerk, basis) and first.niveau == 1:
             brought = sum(stand.anfangsrueckstellung for stand in building)
             fiktiv = replayed(person.tarifwerk, basis, calendar_of(first), since, brought)

@@ -25,7 +25,8 @@ _AMOUNTS = ("monatsbeitrag", "zahlbeitrag", "zahlbeitrag_gesamt", "unterschied",
 _NOTES = (
     "This compares prices, not benefits. For better benefits the insurer may ask for a risk surcharge, an exclusion "
     "or a waiting period (§ 204 (1) VVG).",
-    "monatsbeitrag and zahlbeitrag are those of the tariffs in nach; zahlbeitrag_gesamt and unterschied are the person's.",
+    "monatsbeitrag and zahlbeitrag are those of the tariffs in nach; zahlbeitrag_gesamt and "
+    "unterschied are the person's.",
 )
 
 
@@ -90,10 +91,8 @@ def alternatives(person: Personalien, umfeld: Umfeld, stichtag: date) -> Tabelle
         amounts: Any = [None] * len(_AMOUNTS)
         if after:
             change = round(payable(after) - payable(von), 8)
-            reserve, parked = (
-                sum(float(own(s) * s.menge) for s in after)
-                for own in (lambda s: s.rueckstellung, lambda s: s.buchungen.get("geparkt", 0.0))
-            )
+            reserve = sum(float(s.rueckstellung * s.menge) for s in after)
+            parked = sum(float(s.buchungen.get("geparkt", 0.0) * s.menge) for s in after)
             premium = round(sum(float(stand.monatsbeitrag * stand.menge) for stand in after), 8)
             amounts = premium, payable(after), round(payable(held) + change, 8), change, reserve, parked
             notes.extend(note for stand in after for note in cap_notes(stand))

@@ -75,7 +75,7 @@ def rows_of(
     """Return a row for each of a person's contracts at the end of a day."""
     running = [stand for stand in staende if not stand.beendet]
     taken = iter(mitgabe.of_person(running) if running else ())
-    rows = []
+    rows: list[dict[str, Any]] = []
     for stand in staende:
         amounts = betraege(stand, umfeld.szenario.hoechstbeitragstrend, umfeld.ab)
         amounts["stichtagsrueckstellung"] = mitgabe.stichtagsrueckstellung(stand)
@@ -111,7 +111,8 @@ def _notes(person: Personalien, staende: Sequence[Stand], umfeld: Umfeld, *, arb
             and tagnummer(kalender.tag) - kalender.beginn < _PRIOR_YEARS * JAHR
         ):
             notes.append(
-                f"The cap of {stand.tarif.name} needs five years of prior insurance (§ 110 (3) SGB XI); that was assumed."
+                f"The cap of {stand.tarif.name} needs five years of prior insurance (§ 110 (3) SGB "
+                "XI); that was assumed."
             )
     if person.szenario != Szenario() and latest >= umfeld.ab:
         notes.append(f"The scenario applies from {umfeld.ab}; szenario_ab sets another day.")

@@ -27,7 +27,10 @@ class Person(Personalien):
         return history(self, umfeld_of(self), arbeitgeber=arbeitgeber)
 
     def am(self, stichtag: date | str, *, arbeitgeber: bool = False) -> Tabelle:
-        """Return a row for each contract that runs at the end of a day. `bestand.advance` and `value` take these rows."""
+        """Return a row for each contract that runs at the end of a day.
+
+        `bestand.advance` and `value` take these rows.
+        """
         return day_table(self, umfeld_of(self), as_day(stichtag), arbeitgeber=arbeitgeber)
 
     def alternativen(self, stichtag: date | str) -> Tabelle:
@@ -36,4 +39,7 @@ class Person(Personalien):
 
     def __repr__(self) -> str:
         held = ", ".join(f"{modul.tarif} from {modul.beginn}" for modul in self.vertraege)
-        return f"Person({self.name + ', ' if self.name else ''}born {self.geburtsdatum}: {held}; {len(self.ereignisse)} events)"
+        return (
+            f"Person({self.name + ', ' if self.name else ''}born {self.geburtsdatum}: {held}; "
+            f"{len(self.ereignisse)} events)"
+        )

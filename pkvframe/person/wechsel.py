@@ -157,7 +157,7 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
         zillmerbetrag=part(stand.zillmerbetrag for stand in alt),
         anfangsrueckstellung=part(stand.anfangsrueckstellung for stand in alt),
         eingezahlt=part(stand.eingezahlt for stand in alt),
-        konten=Konten(*(part(stand.konten[n] for stand in alt) for n in (0, 1)), 0.0),
+        konten=Konten(*(part(stand.konten[n] for stand in alt) for n in (0, 1))),
         zuschlagsanteil=sum(s.konten.nachlass * s.zuschlagsanteil for s in alt) / nachlass
         if nachlass
         else 0.0,

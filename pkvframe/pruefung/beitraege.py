@@ -204,7 +204,7 @@ def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
             if figures and figures.gueltig_ab.year == year
         ]
         yield (
-            regel.at_most(*np.array(known).T, otherwise="hinweis")
+            regel.at_most(np.array(known)[:, 0], np.array(known)[:, 1], otherwise="hinweis")
             if known
             else regel.befund("ok", grenze=tarif.hoechstbeitrag())
         )

@@ -182,7 +182,8 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if (before or after) and tarif.recht.portabel and not tarif.geschlecht:
         regel = Regel(
             "§ 8 (5) KVAV",
-            "Only tariffs that lead into the Standardtarif carry its loading, and a unisex tariff does not (§ 204 (1) VVG)",
+            "Only tariffs that lead into the Standardtarif carry its loading, and a unisex tariff "
+            "does not (§ 204 (1) VVG)",
             "Zuschlag für den Standardtarif nur in Tarifen mit Wechselrecht dorthin, also nicht in Unisex-Tarifen",
         )
         old = tarif.eingefuehrt is not None and tarif.eingefuehrt < gesetz.MITGABE_AB.wert

@@ -37,7 +37,8 @@ def kopfschaeden(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if not low <= claims <= high:
         regel = Regel(
             PRAXIS,
-            f"Claims are unusually {'low' if claims < low else 'high'} for this cover; is a unit or a decimal mark wrong?",
+            f"Claims are unusually {'low' if claims < low else 'high'} for this cover; is a unit or a "
+            "decimal mark wrong?",
             f"Kopfschäden für diesen Schutz ungewöhnlich {'niedrig' if claims < low else 'hoch'}",
         )
         yield regel.befund("hinweis", alter=str(age), wert=claims, grenze=low if claims < low else high)

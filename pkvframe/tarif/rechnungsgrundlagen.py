@@ -268,7 +268,10 @@ def exclusive(tarif: Rechnungsgrundlagen) -> set[tuple[str, str]]:
 
 
 def is_krankentagegeld(tarif: Rechnungsgrundlagen) -> bool:
-    """Say whether a daily benefit replaces earnings. Unless the tariff says, that is one which ends by 75 (§ 196 VVG)."""
+    """Say whether a daily benefit replaces earnings.
+
+    Unless the tariff says, that is one which ends by 75 (§ 196 VVG).
+    """
     if tarif.leistungsbereiche:
         return "krankentagegeld" in tarif.leistungsbereiche
     return tarif.recht.je_euro and tarif.endalter <= gesetz.KRANKENTAGEGELD_BIS.wert

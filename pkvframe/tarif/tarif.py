@@ -380,3 +380,9 @@ def remembered(tarif: Tarif, key: Hashable, compute: Callable[[], T]) -> T:
 def portabilitaet(tarif: Tarif) -> Portabilitaet | None:
     """Return the variant that gives a tariff its transfer value, if it has one."""
     return tarif.zusatzleistung if isinstance(tarif.zusatzleistung, Portabilitaet) else None
+
+
+def vergleichstarif(tarif: Tarif) -> Tarif | None:
+    """Return the Basistarif that caps a tariff's transfer value, if it names one."""
+    regeln = portabilitaet(tarif)
+    return regeln.vergleichstarif(tarif) if regeln else None

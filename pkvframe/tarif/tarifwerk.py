@@ -10,7 +10,7 @@ from pathlib import PurePath
 import attrs
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.tarif.tarif import Tarif, portabilitaet, remembered
+from pkvframe.tarif.tarif import Tarif, remembered, vergleichstarif
 
 
 def _tuple(tarife: Iterable[Tarif]) -> tuple[Tarif, ...]:
@@ -154,7 +154,7 @@ def reachable(werk: Tarifwerk) -> Iterator[Tarif]:
         if id(tarif) not in seen:
             seen.add(id(tarif))
             yield tarif
-            basis = (regeln := portabilitaet(tarif)) and regeln.vergleichstarif(tarif)
+            basis = vergleichstarif(tarif)
             waiting += [*targets(tarif), *([basis] if basis else [])]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
+from typing import Any
 
 import attrs
 
@@ -17,7 +18,7 @@ from pkvframe.vertrag.schritt import as_adult
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 
-def _optional_amount() -> float | None:
+def _optional_amount() -> Any:
     return attrs.field(default=None, validator=validators.amount)
 
 
@@ -66,11 +67,6 @@ def entered(stand: Stand) -> Stand:
     return as_adult(stand) if stand.alter >= stand.tarif.beginnalter else stand
 
 
-def with_paid_months(stand: Stand) -> Stand:
-    """Return a position of which only the balance is known, with this year's surcharge taken as paid so far."""
-    return stand.evolve(eingezahlt=paid_so_far(stand))
-
-
 def paid_so_far(stand: Stand) -> Betrag:
     """Return the surcharge of this year of age, if it has always been today's."""
     kalender = calendar_of(stand)
@@ -94,7 +90,8 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
         konten=Konten(*((getattr(known, name) or 0.0) / menge for name in Konten._fields)),
         zuschlagsanteil=float(charges_zuschlag(tarif) and bool(known.nachlass)),
     )
-    stand = with_paid_months(as_adult(stand) if adult else stand)
+    stand = as_adult(stand) if adult else stand
+    stand = stand.evolve(eingezahlt=paid_so_far(stand))
     early = stand.alter < entry + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
     assumed = {
         "zuschlagskonto is 0": known.zuschlagskonto is None and charges_zuschlag(tarif),

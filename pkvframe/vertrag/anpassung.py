@@ -60,7 +60,7 @@ def adjusted(stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool) -> S
     umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=anpassung.einmalkosten)
     neu = stand.change(attrs.evolve(umstellung, limitierung=limitierung))
     if later or stand.geplant:
-        tag = stand.kalender and stand.kalender.stichtag
+        tag = stand.kalender.stichtag if stand.kalender else None
         own = (
             Zinsstufe(
                 alter=stand.alter + n, datum=tag and years_later(tag, n), tarif=step, limitierung=limitierung

@@ -97,7 +97,7 @@ def _filled(shape: Any, numbers: Iterator[Any]) -> Any:
         return {key: _filled(part, numbers) for key, part in parts}
     values = [_filled(part, numbers) for part in parts]
     if issubclass(cls, (tuple, list)):
-        return getattr(cls, "_make", cls)(values)
+        return cls._make(values) if hasattr(cls, "_make") else cls(values)
     return build(cls, zip((name for name, _ in fields(cls)), values, strict=True))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -41,11 +42,11 @@ def year_end(stand: Stand) -> Stand:
     return stand.phase.next_year(stand.evolve(alter=stand.alter - last)) if not np.all(last) else stand
 
 
-def carries(stand: Stand) -> Betrag:
+def carries(stand: Stand) -> Any:
     """Return 1 where a reserve is carried into the next year, and 0 in a group or at the last age."""
     return (stand.alter >= stand.tarif.beginnalter) & (
         stand.alter < stand.phase.traeger(stand).tarif.endalter
-    )  # type: ignore[return-value]
+    )
 
 
 def paid_out(stand: Stand, following: Stand) -> Betrag:
@@ -61,7 +62,7 @@ def paid_out(stand: Stand, following: Stand) -> Betrag:
 def loadings(stand: Stand) -> tuple[Betrag, Betrag]:
     """Return the year's safety loading, and all its other loadings."""
     phase, beitrag = stand.phase, stand.monatsbeitrag
-    sigma = phase.zuschlagssystem(stand).sicherheit(stand.alter, abs(stand.alter - stand.eintrittsalter))
+    sigma = phase.zuschlagssystem(stand).sicherheit(stand.alter, stand.alter - stand.eintrittsalter)
     sicherheit = 12 * sigma * beitrag
     return sicherheit, 12 * (beitrag - phase.entnahme(stand)) - phase.nettopraemie(stand) - sicherheit
 

@@ -27,7 +27,10 @@ def charges_zuschlag(tarif: Tarif) -> bool:
 
 
 def gesetzlicher_zuschlag(stand: Stand) -> Betrag:
-    """Return the monthly surcharge, due by the calendar year less the year of birth. Trainees and phases without cover pay none."""
+    """Return the monthly surcharge, due by the calendar year less the year of birth.
+
+    Trainees and phases without cover pay none.
+    """
     if not (charges_zuschlag(stand.tarif) and stand.phase.versichert):
         return 0.0
     first, last = gesetz.ZUSCHLAGSALTER.wert

@@ -151,7 +151,7 @@ def read(
     """Return the day, the age rule and the tariff, how many numbers each row has, and a function for the rest."""
     reader = _Reader(iter([*words, ")"]), werk)
     parts = dict(reader.parts(top=True))
-    known = {key: parts.pop(key) for key in ("am", "regel", "tarif") if key in parts}
+    known: dict[str, Any] = {key: parts.pop(key) for key in ("am", "regel", "tarif") if key in parts}
     return known, reader.count, lambda *given: {key: _now(part, *given) for key, part in parts.items()}
 
 
@@ -232,7 +232,7 @@ def _made(kind: Any, parts: list[tuple[str, Any]]) -> Any:
         if name not in named and field.default is attrs.NOTHING and field.init:
             raise PkvError(f"{kind.__name__} needs the field {name}, which was not saved")
     if issubclass(kind, SETTINGS):
-        return kind(**{known[name].alias: value for name, value in named.items()})
+        return kind(**{str(known[name].alias): value for name, value in named.items()})
     usual = {
         name: getattr(field.default, "factory", lambda f=field: f.default)()
         for name, field in known.items()
@@ -241,14 +241,14 @@ def _made(kind: Any, parts: list[tuple[str, Any]]) -> Any:
     return build(kind, {**usual, **named}.items())
 
 
-def descendants(cls: type) -> Iterator[Any]:
+def descendants(cls: Any) -> Iterator[Any]:
     """Yield the subclasses that are loaded."""
     for sub in cls.__subclasses__():
         yield sub
         yield from descendants(sub)
 
 
-def _find_class(name: str) -> type:
+def _find_class(name: str) -> Any:
     """Return a class of the core, or of a package that has a phase, a rider or a variant."""
     package, _, short = name.partition(".")
     plugged = [cls for base in (Phase, Baustein, Variante) for cls in descendants(base)]
@@ -257,7 +257,7 @@ def _find_class(name: str) -> type:
         modules = [module for key, module in list(sys.modules.items()) if key.partition(".")[0] == package]
         candidates = [vars(module).get(short) for module in modules if module]
     # attrs builds a class with slots twice, and the first may linger.
-    candidates += sorted(plugged[::-1], key=lambda cls: "__attrs_attrs__" not in vars(cls))
+    candidates += [cls for cls in reversed(plugged) if "__attrs_attrs__" in vars(cls)] + plugged
     for cls in candidates:
         usable = isinstance(cls, type) and (attrs.has(cls) or issubclass(cls, Enum) or hasattr(cls, "_make"))
         if usable and cls and _class_name(cls) == name:

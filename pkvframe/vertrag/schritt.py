@@ -213,7 +213,10 @@ def _due_today(stand: Stand, umfeld: Umfeld) -> Stand:
 def apply_event(
     event: Ereignis, staende: Sequence[Stand], umfeld: Umfeld, ende: date | None = None
 ) -> list[Stand]:
-    """Return single contracts of one person after a stated event. A phase that it starts runs until `ende`, if given."""
+    """Return single contracts of one person after a stated event.
+
+    A phase that it starts runs until `ende`, if given.
+    """
     if isinstance(event, Beitragsanpassung):
         return [umfeld.adjusted(stand, event) for stand in staende]
     event = umfeld.at_todays_prices(event, staende[0])

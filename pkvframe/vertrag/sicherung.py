@@ -104,7 +104,7 @@ class Form(NamedTuple):
     tag: date | None
     regel: str
     tarif: Reference
-    count: int
+    width: int
     parts: Callable[[Tarif, Sequence[Any]], dict[str, Any]]
 
 

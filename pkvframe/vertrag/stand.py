@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.numeric import Alter, Betrag
@@ -286,7 +287,7 @@ def with_riders_changed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -
         else:
             riders.append(changed)
             gap = reserves_in(changed.columns(nachher)) - held
-            neu = booked(neu, umbewertung=gap * (abs(gap) > 1e-7))
+            neu = booked(neu, umbewertung=gap * (np.abs(gap) > 1e-7))
     return neu.evolve(bausteine=tuple(riders)) if nachher.bausteine else nachher
 
 

@@ -31,7 +31,7 @@ class Merkmale:
         """Return those of a contract or a person. A table that is the same at all ages becomes a number."""
         own: dict[str, Any] = {}
         for name in attrs.fields_dict(cls):
-            value = next((getattr(h, name) for h in holders if hasattr(h, name)), None) or 0.0
+            value: Any = next((getattr(h, name) for h in holders if hasattr(h, name)), None) or 0.0
             level = (
                 isinstance(value, Alterstafel) and value.ab_alter == 0 and len(set(value.werte.tolist())) == 1
             )

@@ -38,7 +38,7 @@ def notes_of(staende: Sequence[Stand], umfeld: Umfeld) -> list[str]:
 
 def as_table(staende: Sequence[Stand], umfeld: Umfeld, *, from_entry: bool) -> Tabelle:
     """Return one row for each year's position."""
-    rows, first = [], staende[0]
+    rows, first = list[dict[str, Any]](), staende[0]
     brought_forward = 0.0 if from_entry else first.rueckstellung * first.menge
     for stand in staende:
         with located(f"age {stand.alter}"):

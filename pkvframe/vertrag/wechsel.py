@@ -51,7 +51,9 @@ class Zugang(NamedTuple):
 
 
 def require_open(stand: Stand, ziel: Tarif) -> None:
-    """Refuse a move out of the Notlagentarif, or from unisex to a sex-specific tariff unless § 204 (2) VVG allows it."""
+    """Refuse a move out of the Notlagentarif, or from unisex to a sex-specific tariff unless § 204 (2) VVG
+    allows it.
+    """
     if stand.tarif.recht.ersatz and not ziel.recht.ersatz:
         raise PkvError(f"§ 193 (7) VVG allows no Tarifwechsel out of the Notlagentarif {stand.tarif.name}")
     back, frist = stand.rueckkehr, gesetz.RUECKKEHR_MONATE
@@ -65,7 +67,10 @@ def require_open(stand: Stand, ziel: Tarif) -> None:
     try:
         require_same_sex(stand.tarif, ziel)
     except PkvError as error:
-        hint = f"; {frist.fundstelle} allows a return only to those who moved in need (hilfebeduerftig) after 15 March 2020"
+        hint = (
+            f"; {frist.fundstelle} allows a return only to those who moved in need (hilfebeduerftig) "
+            "after 15 March 2020"
+        )
         raise PkvError(f"{error}{hint * stand.tarif.recht.halbierung}") from None
 
 
@@ -88,7 +93,10 @@ def zugang(stand: Stand, ziel: Tarif) -> Zugang | None:
             or in_time
         ):
             return None
-        rule = f"{norm.fundstelle} opens it to a contract from before 2009 only from {norm.wert}, with a pension or in need"
+        rule = (
+            f"{norm.fundstelle} opens it to a contract from before 2009 only from {norm.wert}, with a "
+            "pension or in need"
+        )
         return (
             Zugang("verletzt", rule)
             if known
