@@ -87,7 +87,9 @@ def kennzahlen_of(police: Police) -> Kennzahlen:
         figures = {"dauer": last - police.eintrittsalter, "gipfelalter": alter, "gipfelsparsumme": sparsumme}
     if recht := police.optierungsrecht:
         figures["hoechstsumme"] = police._hoechstsumme
-        figures |= selektion(recht, strecken[0].sterbesumme, police._hoechstsumme)._asdict()
+        figures |= selektion(
+            recht, police.eintrittsalter, strecken[0].sterbesumme, police._hoechstsumme
+        )._asdict()
     return Kennzahlen(
         lebenslang=lebenslang,
         grenzbeitrag=needed if possible else None,

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import attrs
 
 import pkvframe as pkv
+from pkvframe_retrospektiv.felder import refuse_tables
 
 REGELN = pkv.validators.OneOf("risiko", "lebenslang", "gemischt")
+
+
+def _steps(value: Any) -> Any:
+    """Return steps as a table. A number stays one, for callers that calculate with it."""
+    return pkv.as_alterstafel(value) if isinstance(value, Mapping) else value
 
 
 @attrs.frozen(kw_only=True)
@@ -18,14 +25,18 @@ class Optierungsrecht:
 
     `hoechstsumme` is M, or a rule of `Police.hoechstsumme` with its `dauer`. `selektionsfaktor` is k.
     `nichtoptierende` is θ, by default the share θ* at which the mortality by sums is highest.
+    Both k and θ may be age tables.
     """
 
     hoechstsumme: float | str
-    selektionsfaktor: float = attrs.field(validator=pkv.validators.share)
-    nichtoptierende: float | None = attrs.field(default=None, validator=pkv.validators.share)
+    selektionsfaktor: pkv.Alterstafel | float = attrs.field(converter=_steps, validator=pkv.validators.share)
+    nichtoptierende: pkv.Alterstafel | float | None = attrs.field(
+        default=None, converter=_steps, validator=pkv.validators.share
+    )
     dauer: int | None = attrs.field(default=None, validator=pkv.validators.years)
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         by_rule = isinstance(self.hoechstsumme, str)
         if problem := (REGELN if by_rule else pkv.validators.positive).problem(self.hoechstsumme):
             raise pkv.PkvError(f"hoechstsumme {problem}")
@@ -45,6 +56,17 @@ def require_rule(regel: str, dauer: int | None) -> None:
         raise pkv.PkvError(f"dauer {problem}")
 
 
+def require_ages(recht: Optierungsrecht, von: int, bis: int) -> None:
+    """Refuse a table of k or θ that lacks some of these ages."""
+    for key in ("selektionsfaktor", "nichtoptierende"):
+        if isinstance(tafel := getattr(recht, key), pkv.Alterstafel):
+            tafel.between(von, bis, f"optierungsrecht.{key}")
+
+
+def _at(value: pkv.Alterstafel | float, alter: float) -> float:
+    return float(value(int(alter)) if isinstance(value, pkv.Alterstafel) else value)
+
+
 class Selektion(NamedTuple):
     """θ, and the three mortalities as multiples of μ."""
 
@@ -54,12 +76,11 @@ class Selektion(NamedTuple):
     faktor_summen: float
 
 
-def selektion(recht: Optierungsrecht, sterbesumme: float, hoechstsumme: float) -> Selektion:
-    """Return the mortalities for the S and M in force."""
-    k, theta = recht.selektionsfaktor, recht.nichtoptierende
+def selektion(recht: Optierungsrecht, alter: float, sterbesumme: float, hoechstsumme: float) -> Selektion:
+    """Return the mortalities at an age, for the S and M in force."""
+    k, given = _at(recht.selektionsfaktor, alter), recht.nichtoptierende
     ratio = sterbesumme / hoechstsumme if sterbesumme < hoechstsumme else 1.0
-    if theta is None:
-        theta = 1 / (1 + math.sqrt(ratio))
+    theta = 1 / (1 + math.sqrt(ratio)) if given is None else _at(given, alter)
     staying, opting = theta + (1 - theta) * k, 1 + theta * (1 - k)
     # μ_sums is the mean of the two, weighted by the sums insured. With S = 0 only those who opt hold any.
     share = theta * ratio / (theta * ratio + (1 - theta)) if ratio else 0.0

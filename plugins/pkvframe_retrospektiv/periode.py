@@ -10,6 +10,7 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv.cents import is_whole
+from pkvframe_retrospektiv.felder import refuse_tables
 from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
 
 _amount = pkv.validators.amount
@@ -31,6 +32,9 @@ class Erfahrung:
         default=1.0, validator=pkv.validators.Between(0, _amount.high, rate=True)
     )
 
+    def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
+
 
 def _names(mitglieder: Iterable[Any]) -> tuple[str, ...]:
     if isinstance(mitglieder, str) or not isinstance(mitglieder, Iterable):
@@ -42,6 +46,8 @@ def _shares(austritte: Mapping[Any, float]) -> dict[str, float]:
     if not isinstance(austritte, Mapping):
         raise pkv.PkvError("austritte must map each member to the part of the year spent in the association")
     for name, share in austritte.items():
+        if isinstance(share, pkv.Alterstafel):
+            raise pkv.PkvError(f"austritte: the part of the year of {name} must be one number")
         if problem := pkv.validators.Between(0, 1).problem(share):
             raise pkv.PkvError(f"austritte: the part of the year of {name} {problem}")
     return {str(name): float(share) for name, share in austritte.items()}
@@ -64,6 +70,7 @@ class Periode:
     anfangskapital: float | None = attrs.field(default=None, validator=_amount)
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         for name in ("zinsertrag", "vermoegenskosten", "verwaltungskosten", "anfangskapital"):
             if not is_whole(getattr(self, name) or 0.0):
                 raise pkv.PkvError(f"{name} is an amount in euros and cents, not {getattr(self, name)}")

@@ -11,8 +11,9 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv import barwerte, strecken
+from pkvframe_retrospektiv.felder import refuse_tables
 from pkvframe_retrospektiv.kennzahlen import Kennzahlen, kennzahlen_of
-from pkvframe_retrospektiv.optierung import Optierungsrecht, require_rule
+from pkvframe_retrospektiv.optierung import Optierungsrecht, require_ages, require_rule
 from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet
 from pkvframe_retrospektiv.thiele import METHODEN
 from pkvframe_retrospektiv.verlauf import verlauf_of
@@ -37,6 +38,7 @@ class Aenderung:
     vorschuss: float = attrs.field(default=0.0, validator=_amount)
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         if (
             self.sterbesumme is None
             and self.jahresbeitrag is None
@@ -85,6 +87,7 @@ class Police:
     optierungsrecht: Optierungsrecht | None = None
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         if not isinstance(self.sterbeintensitaet, Sterbeintensitaet):
             raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
         if not isinstance(self.optierungsrecht, Optierungsrecht | None):
@@ -94,6 +97,8 @@ class Police:
         if self.optierungsrecht and self.sparsummenanteil:
             raise pkv.PkvError("an optierungsrecht needs a fixed Sterbesumme, without sparsummenanteil")
         strecken.require_tables(self, self.endalter, "endalter")
+        if self.optierungsrecht:
+            require_ages(self.optierungsrecht, self.eintrittsalter, self.endalter)
         self._validate_changes()
         strecken.require_sums(self, self.endalter)
 

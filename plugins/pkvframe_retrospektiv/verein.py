@@ -41,6 +41,8 @@ class Verein:
 
     def distribute(self, periode: Periode) -> Abrechnung:
         """Share a year's actual interest, costs and deaths among the accounts, to the cent."""
+        if not isinstance(periode, Periode):
+            raise pkv.PkvError("periode must be a Periode")
         mitglieder = self.mitglieder
         if not len(mitglieder):
             raise pkv.PkvError("the association has no members")

@@ -77,7 +77,7 @@ def _optierung(
     limit, selected, bound = police._hoechstsumme, [], []
     for strecke in strecken:
         limit -= strecke.vorschuss
-        faktor = selektion(recht, strecke.sterbesumme, limit).faktor_summen
+        faktor = selektion(recht, strecke.von, strecke.sterbesumme, limit).faktor_summen
         # An advance that V covers and V^s does not is no mistake; V^s just ends there.
         net = strecke.einmalbeitrag - strecke.vorschuss
         selected.append(attrs.evolve(strecke, mu=strecke.mu.scaled(faktor), einmalbeitrag=net, vorschuss=0.0))

@@ -155,3 +155,21 @@ def test_the_plugin_loads_lazily_and_asks_for_scipy_only_to_calculate():
 
 def test_every_public_name_exists():
     assert [getattr(retro, name).__name__ for name in retro.__all__] == retro.__all__
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (
+            "{ stufen = { 35 = 0.5 } }",
+            "optierungsrecht.selektionsfaktor covers ages 35-150 and lacks ages 30-34",
+        ),
+        ("{ stufen = { 30 = 0.5, 40 = 150 } }", "optierungsrecht.selektionsfaktor: must lie between 0 and 1"),
+        ("[0.5, 0.6]", "optierungsrecht.selektionsfaktor: must be an age table"),
+    ],
+)
+def test_a_bad_table_of_selection_is_named(cli, write, table, message):
+    right = f"= 30\noptierungsrecht = {{ hoechstsumme = 10, selektionsfaktor = {table} }}"
+    run = cli("retrospektiv", write("police.toml", changed(POLICY, "= 30", right)))
+    assert run.status == 2
+    assert f"police.toml: {message}" in run.err

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import quad
 
 import pkvframe as pkv
-from pkvframe_retrospektiv import Aenderung, Optierungsrecht, Police, Sterbeintensitaet
+from pkvframe_retrospektiv import Aenderung, Erfahrung, Optierungsrecht, Periode, Police, Sterbeintensitaet
 
 MAKEHAM = Sterbeintensitaet(makeham=(0.0005, 0.00007, 1.1))
 DELTA = math.log(1.03)
@@ -325,3 +325,36 @@ def test_a_policy_is_a_value():
     assert (copy, hash(copy)) == (given, hash(given))
     doubled = attrs.evolve(copy, jahresbeitrag=0.04)
     assert doubled.kennzahlen().hoechstsumme == pytest.approx(2 * given.kennzahlen().hoechstsumme)
+
+
+def by_sums(k, theta, s=1, m=10):
+    return (m - (m - s) * (k * theta + (1 - k) * theta**2)) / (m - (m - s) * theta)
+
+
+def test_selection_and_the_share_that_opts_change_with_the_age():
+    right = attrs.evolve(RIGHT, selektionsfaktor={30: 0.2, 40: 0.8}, nichtoptierende={30: 0.9, 45: 0.6})
+    # A change between birthdays keeps the k of its year of age.
+    given = police(optierungsrecht=right, aenderungen=[Aenderung(alter=39.5, jahresbeitrag=0.02)])
+    v = 0
+    for von, bis, k, theta in [(30, 40, 0.2, 0.9), (40, 45, 0.8, 0.9), (45, 50, 0.8, 0.6)]:
+        faktor = by_sums(k, theta)
+        v = integrate(lambda age, v, f=faktor: 0.02 + DELTA * v - f * mu(age) * (1 - v), v, von, bis)
+    assert given.verlauf().at(alter=50)["sparsumme_optierung"] == pytest.approx(v)
+    assert given.kennzahlen().faktor_summen == pytest.approx(by_sums(0.2, 0.9))
+    assert (RIGHT.selektionsfaktor, RIGHT.nichtoptierende) == (0.5, None)
+
+
+@pytest.mark.parametrize(
+    ("build", "key"),
+    [
+        (police, "sparsummenanteil"),
+        (police, "anfangssparsumme"),
+        (lambda **given: Aenderung(alter=40, **given), "sterbesumme"),
+        (lambda **given: attrs.evolve(RIGHT, **given), "hoechstsumme"),
+        (Erfahrung, "zins"),
+        (Periode, "zinsertrag"),
+    ],
+)
+def test_an_age_table_is_refused_where_one_number_belongs(build, key):
+    with pytest.raises(pkv.PkvError, match=f"{key} must be one number"):
+        build(**{key: pkv.as_alterstafel(0.5)})
