@@ -41,9 +41,12 @@ def _run_policy(args: argparse.Namespace) -> None:
 
 
 def _kennzahlen(police: retro.Police) -> pkv.Tabelle:
+    from pkvframe_retrospektiv.verlauf import advance_notes
+
     figures = {name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None}
     werte = np.array(list(figures.values()), dtype=object)
-    return pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6})
+    notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
+    return pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)
 
 
 def _configure_period(parser: argparse.ArgumentParser) -> None:

@@ -28,7 +28,8 @@ class Aenderung:
     """A change at an age, which need not be whole.
 
     `sterbesumme` and `jahresbeitrag` hold from then on. `vorschuss` is paid out of the Sparsumme and lowers
-    S and M by as much; a `sterbesumme` beside it is the one that holds afterwards.
+    S and M by as much; a `sterbesumme` beside it is the one that holds afterwards. `erkrankt` says that the
+    member who takes the advance is in poor health; without it, the advance gets a note.
     """
 
     alter: float = attrs.field(validator=pkv.validators.Between(0, LAST_AGE))
@@ -36,6 +37,7 @@ class Aenderung:
     jahresbeitrag: float | None = attrs.field(default=None, validator=_amount)
     einmalbeitrag: float = attrs.field(default=0.0, validator=_amount)
     vorschuss: float = attrs.field(default=0.0, validator=_amount)
+    erkrankt: bool = False
 
     def __attrs_post_init__(self) -> None:
         refuse_tables(self)
@@ -45,6 +47,10 @@ class Aenderung:
             and not self.einmalbeitrag + self.vorschuss
         ):
             raise pkv.PkvError("a change needs a sterbesumme, jahresbeitrag, einmalbeitrag or vorschuss")
+        if not isinstance(self.erkrankt, bool):
+            raise pkv.PkvError(f"erkrankt must be true or false, not {self.erkrankt!r}")
+        if self.erkrankt and not self.vorschuss:
+            raise pkv.PkvError("erkrankt goes with a vorschuss; it does not change the mortality")
 
 
 def _by_age(aenderungen: Iterable[Aenderung]) -> tuple[Aenderung, ...]:

@@ -37,7 +37,7 @@ def verlauf_of(police: Police, methode: str) -> pkv.Tabelle:
         "alter": [int(year.strecke.von) for year in years],
         "sterbesumme": [year.strecke.sterbesumme + year.strecke.anteil * year.start for year in years],
     }
-    notes = _ending(police, schritte[-1], methode)
+    notes = _ending(police, schritte[-1], methode) + advance_notes(police, schritte[-1].strecke.von)
     if recht := police.optierungsrecht:
         strecken = [schritt.strecke for schritt in schritte]
         selected, bound = _optierung(police, recht, strecken, methode)
@@ -53,6 +53,17 @@ def verlauf_of(police: Police, methode: str) -> pkv.Tabelle:
                 "The right's cost turns negative: with V above S, a higher mortality means more to inherit."
             )
     return pkv.Tabelle(columns, places=dict.fromkeys(columns, places_of(police)), notes=notes)
+
+
+def advance_notes(police: Police, bis: float) -> list[str]:
+    """Return a note for the advances up to an age that go to a member in normal health."""
+    ages = [f"{c.alter:g}" for c in police.aenderungen if c.vorschuss and not c.erkrankt and c.alter <= bis]
+    if not ages:
+        return []
+    return [
+        f"The vorschuss at age {', '.join(ages)} goes to a member in normal health. "
+        "Hansen grants one only in poor health; if that is the case, add erkrankt = true."
+    ]
 
 
 def _ending(police: Police, last: Schritt, methode: str) -> list[str]:

@@ -63,6 +63,11 @@ def test_the_optierungsrecht_from_a_file_with_its_plot(cli, tmp_path):
         ("= 30", "= 30\naenderungen = [{ alter = 40 }]", "aenderungen[1]: a change needs"),
         (
             "= 30",
+            "= 30\naenderungen = [{ alter = 40, sterbesumme = 2, erkrankt = true }]",
+            "goes with a vorschuss",
+        ),
+        (
+            "= 30",
             "= 30\noptierungsrecht = { hoechstsumme = 0.5, selektionsfaktor = 0.5 }",
             "above the hoechstsumme",
         ),
@@ -173,3 +178,19 @@ def test_a_bad_table_of_selection_is_named(cli, write, table, message):
     run = cli("retrospektiv", write("police.toml", changed(POLICY, "= 30", right)))
     assert run.status == 2
     assert f"police.toml: {message}" in run.err
+
+
+@pytest.mark.parametrize("options", [(), ("--kennzahlen",)])
+def test_an_advance_in_normal_health_gets_a_note_and_the_same_figures(cli, write, options):
+    def run(more):
+        # The policy ends before the second advance.
+        changes = (
+            f"aenderungen = [{{ alter = 45.5, vorschuss = 0.01{more} }}, {{ alter = 90, vorschuss = 0.1 }}]"
+        )
+        path = write("police.toml", changed(POLICY, "0.02 ", f"0.008\n{changes} "))
+        return cli("retrospektiv", path, "--format", "csv", *options)
+
+    healthy, ill = run(""), run(", erkrankt = true")
+    assert "The vorschuss at age 45.5 goes to a member in normal health" in healthy.err
+    assert "health" not in ill.err
+    assert healthy.out == ill.out != ""
