@@ -10,13 +10,17 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_retrospektiv.cents import is_whole
-from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, numbers
+from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet, numbers
 
 _REQUIRED = ("alter", "mitglied", "sparsumme", "sterbesumme", "jahresbeitrag")
 _OPTIONAL = ("biologisches_alter", "sparsummenanteil", "persoenliche_kosten")
 _SUMS = ("sum", "summe", "summen", "gesamtsumme", "gesamt", "insgesamt", "zusammen", "total")
 _AMOUNTS = ("sparsumme", "sterbesumme", "jahresbeitrag", "persoenliche_kosten")
 _NUMBERS = ("alter", "biologisches_alter", "sparsumme", "sterbesumme", "sparsummenanteil", *_AMOUNTS[2:])
+_FAKTOR = "sterblichkeitsfaktor"
+# Low enough to catch a figure in per cent.
+_HIGHEST_FAKTOR = 20
+_TWICE = "stands beside a biologisches_alter; give only one of them"
 
 
 def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], None]) -> None:
@@ -34,6 +38,10 @@ def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], Non
     require(columns["alter"] % 1 == 0, "alter", "is no age in whole years")
     for name in _AMOUNTS:
         require(is_whole(columns[name]), name, "holds a fraction of a cent")
+    if (faktor := columns.get(_FAKTOR)) is not None:
+        cause = f"must lie above 0 and up to {_HIGHEST_FAKTOR}; 1.5 means 50 % above the normal mortality"
+        require((faktor > 0) & (faktor <= _HIGHEST_FAKTOR), _FAKTOR, cause)
+        require((faktor == 1) | (columns["biologisches_alter"] == columns["alter"]), _FAKTOR, _TWICE)
 
 
 def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
@@ -41,13 +49,15 @@ def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
     if not hasattr(given, "keys"):
         raise pkv.PkvError(f"mitglieder must be a table of columns, not {type(given).__name__}")
     stated = {name: given[name] for name in given}
-    known = pkv.validators.OneOf(*_REQUIRED, *_OPTIONAL)
+    known = pkv.validators.OneOf(*_REQUIRED, *_OPTIONAL, _FAKTOR)
     if problem := next(filter(None, map(known.problem, stated)), None):
         raise pkv.PkvError(f"mitglieder: a column {problem}")
     if missing := [name for name in _REQUIRED if name not in stated]:
         raise pkv.PkvError(f"mitglieder: lacks the columns {', '.join(missing)}")
     stated.setdefault("biologisches_alter", stated["alter"])
     columns = {name: numbers(stated.get(name, 0.0), name) for name in _NUMBERS}
+    if _FAKTOR in stated:
+        columns[_FAKTOR] = numbers(stated[_FAKTOR], _FAKTOR)
     tabelle = pkv.Tabelle({"mitglied": np.asarray(stated["mitglied"]).astype(str), **columns})
     if tabelle["mitglied"].ndim != 1:
         raise pkv.PkvError("mitglieder: each column must be a number or a flat list")
@@ -57,6 +67,23 @@ def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
 
     _validate(dict(tabelle), require)
     return pkv.Tabelle({**tabelle, "alter": tabelle["alter"].astype(np.int64)})
+
+
+def with_biological_ages(mitglieder: pkv.Tabelle, mu: Sterbeintensitaet) -> pkv.Tabelle:
+    """Return the list with each sterblichkeitsfaktor turned into the biological age that it amounts to."""
+    if _FAKTOR not in mitglieder:
+        return mitglieder
+    columns = dict(mitglieder)
+    faktoren, ages = columns.pop(_FAKTOR), columns["biologisches_alter"].copy()
+    found: dict[tuple[int, float], float] = {}
+    for row in np.flatnonzero(faktoren != 1):
+        alter, faktor = key = int(columns["alter"][row]), float(faktoren[row])
+        if key not in found:
+            with pkv.located(f"mitglied {columns['mitglied'][row]}: {_FAKTOR} {faktor:g} at age {alter}"):
+                # A table rounds the age up, so the noise of the product could cost a whole year.
+                found[key] = float(mu.biologisches_alter(float(f"{faktor * mu(alter):.14g}")))
+        ages[row] = found[key]
+    return pkv.Tabelle({**columns, "biologisches_alter": ages})
 
 
 def read_mitglieder(
@@ -75,6 +102,8 @@ def read_mitglieder(
         default = alter if name == "biologisches_alter" else np.zeros(len(alter))
         values = records.numbers(name, optional=True) if records.has(name) else default
         columns[name] = np.where(np.isnan(values), default, values)
+    if records.has(_FAKTOR):
+        columns[_FAKTOR] = np.nan_to_num(records.numbers(_FAKTOR, optional=True), nan=1.0)
 
     _validate(columns, records.require)
     return as_mitglieder(columns)

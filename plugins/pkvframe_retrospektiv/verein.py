@@ -11,7 +11,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_retrospektiv import verteilung
 from pkvframe_retrospektiv.cents import cents
-from pkvframe_retrospektiv.mitglieder import as_mitglieder
+from pkvframe_retrospektiv.mitglieder import as_mitglieder, with_biological_ages
 from pkvframe_retrospektiv.periode import Erfahrung, Periode
 from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
 
@@ -21,7 +21,8 @@ class Verein:
     """An association at the start of a year.
 
     `mitglieder` has the columns mitglied, alter, sparsumme, sterbesumme and jahresbeitrag, and may have
-    biologisches_alter, sparsummenanteil and persoenliche_kosten.
+    biologisches_alter, sparsummenanteil and persoenliche_kosten. A sterblichkeitsfaktor, the member's μ as
+    a multiple of the normal one, is turned into the biologisches_alter.
     """
 
     sterbeintensitaet: Sterbeintensitaet
@@ -30,6 +31,7 @@ class Verein:
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.sterbeintensitaet, Sterbeintensitaet):
             raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
+        object.__setattr__(self, "mitglieder", with_biological_ages(self.mitglieder, self.sterbeintensitaet))
         for name in ("sparsumme", "jahresbeitrag", "persoenliche_kosten"):
             if self.mitglieder[name].sum() > verteilung.LARGEST:
                 raise pkv.PkvError(f"the column {name} adds up to more than {verteilung.LARGEST:g}")

@@ -1,6 +1,7 @@
 """The two commands and their files."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -194,3 +195,47 @@ def test_an_advance_in_normal_health_gets_a_note_and_the_same_figures(cli, write
     assert "The vorschuss at age 45.5 goes to a member in normal health" in healthy.err
     assert "health" not in ill.err
     assert healthy.out == ill.out != ""
+
+
+def test_a_mortality_factor_counts_as_the_biological_age_it_amounts_to(cli, write, tmp_path):
+    age = math.log((2 * (0.0005 + 0.00007 * 1.1**40) - 0.0005) / 0.00007, 1.1)
+    period = write("p.toml", f'format = 1\nsterbeintensitaet = {LAW}\nzinsertrag = 0\ntodesfaelle = ["C"]')
+    runs = {}
+    for column, cell in {"biologisches_alter": age, "Sterblichkeitsfaktor": "200 %"}.items():
+        rows = f"A,40,5000,9000,0,{cell}\nB,40,5000,9000,0,\nC,40,0,1000,0,\n"
+        members = write("m.csv", f"{HEAD},{column}\n{rows}")
+        runs[column] = cli(
+            "distribute", period, "--mitglieder", members, "--folgejahr", tmp_path / "n.csv"
+        ).out
+    assert runs["biologisches_alter"] == runs["Sterblichkeitsfaktor"] != ""
+    following = retro.read_mitglieder(tmp_path / "n.csv")
+    assert following["biologisches_alter"] == pytest.approx([age + 1, 41])
+    assert "sterblichkeitsfaktor" not in following
+
+
+def test_a_mortality_factor_on_a_table():
+    table = retro.Sterbeintensitaet(intensitaeten=pkv.Alterstafel(40, [0.1, 0.35, 0.2, 0.3, 0.4]))
+    columns = {
+        "mitglied": list("ABC"),
+        "alter": [40, 40, 41],
+        "sparsumme": 0,
+        "sterbesumme": 0,
+        "jahresbeitrag": 0,
+    }
+    verein = retro.Verein(sterbeintensitaet=table, mitglieder=columns | {"sterblichkeitsfaktor": [3, 1.5, 1]})
+    assert verein.mitglieder["biologisches_alter"].tolist() == [43, 42, 41]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (",150", "m.csv, line 2, column sterblichkeitsfaktor: '150' must lie above 0 and up to 20"),
+        ("45,1.5", "m.csv, line 2, column sterblichkeitsfaktor: '1.5' stands beside a biologisches_alter"),
+        (",0.1", "m.csv: mitglied A: sterblichkeitsfaktor 0.1 at age 40: no normal life"),
+    ],
+)
+def test_a_bad_mortality_factor_is_named(cli, write, cells, message):
+    members = write("m.csv", f"{HEAD},biologisches_alter,sterblichkeitsfaktor\nA,40,1,1,1,{cells}\n")
+    run = cli("distribute", PERIOD, "--mitglieder", members)
+    assert run.status == 2
+    assert message in run.err
