@@ -63,13 +63,25 @@ def rentenbarwert(police: Police) -> float:
     return sum(part.rente for part in _as_agreed(police, lebensende(police, 0.0)))
 
 
-def hoechstsumme(police: Police, regel: str, dauer: int | None) -> float:
-    """Return M = (P·ā + V_0)/Ā, with P after costs."""
+def _rule(police: Police, regel: str, dauer: int | None) -> tuple[list[Barwert], float]:
+    """Return the stretches over which a rule for M runs, and its Ā."""
     bis = lebensende(police, 0.0) if dauer is None else police.eintrittsalter + dauer
     require_tables(police, bis, "dauer")
     parts = _as_agreed(police, bis)
+    return parts, sum(part.tod for part in parts) + (regel != "risiko") * parts[-1].end
+
+
+def level_hoechstsumme(police: Police, regel: str, dauer: int | None) -> tuple[float, float]:
+    """Return a and b of M = a + b·B, for a level jahresbeitrag B in place of the agreed one."""
+    parts, cover = _rule(police, regel, dauer)
+    funds = police.anfangssparsumme - sum(part.strecke.kosten * part.rente for part in parts)
+    return funds / cover, sum(part.rente for part in parts) / cover
+
+
+def hoechstsumme(police: Police, regel: str, dauer: int | None) -> float:
+    """Return M = (P·ā + V_0)/Ā, with P after costs."""
+    parts, cover = _rule(police, regel, dauer)
     funds = police.anfangssparsumme + sum((p.strecke.beitrag - p.strecke.kosten) * p.rente for p in parts)
-    cover = sum(part.tod for part in parts) + (regel != "risiko") * parts[-1].end
     if funds < 0:
         raise pkv.PkvError("the costs exceed the premiums, so no sum is on offer")
     if funds >= cover * pkv.validators.amount.high:

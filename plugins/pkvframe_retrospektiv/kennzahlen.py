@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 
-from pkvframe_retrospektiv.barwerte import discounted, lebensende, rentenbarwert
-from pkvframe_retrospektiv.optierung import selektion
+import pkvframe as pkv
+from pkvframe_retrospektiv.barwerte import discounted, lebensende, level_hoechstsumme, rentenbarwert
+from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums, require_ages, selektion
 from pkvframe_retrospektiv.strecken import cut, require_sums
 from pkvframe_retrospektiv.thiele import Strecke, roll
 
@@ -25,6 +27,7 @@ class Kennzahlen:
 
     A policy that is not `lebenslang` ends after `dauer` years, and its Sparsumme peaks at `gipfelalter`.
     `grenzbeitrag` is the lowest level jahresbeitrag that makes it lifelong; `rentenbarwert` is ā at entry.
+    `lebenslang_optierung` and `grenzbeitrag_optierung` are their like on the mortality by sums.
     The rest describe the Optierungsrecht at entry: M, θ, and the three mortalities as multiples of μ.
     """
 
@@ -39,6 +42,8 @@ class Kennzahlen:
     faktor_nichtoptierende: float | None = None
     faktor_optierende: float | None = None
     faktor_summen: float | None = None
+    lebenslang_optierung: bool | None = None
+    grenzbeitrag_optierung: float | None = None
 
 
 class _Bilanz(NamedTuple):
@@ -68,6 +73,45 @@ def _bilanzen(strecken: list[Strecke], einlagen: float) -> Iterator[_Bilanz]:
         )
 
 
+def _is_covered(bilanzen: list[_Bilanz]) -> bool:
+    return all(b.einlagen + b.beitraege >= b.ausgaben * (1 - _ROUNDING) for b in bilanzen)
+
+
+def _needed(bilanzen: list[_Bilanz]) -> float:
+    return float(max([0.0, *((b.ausgaben - b.einlagen) / b.rente for b in bilanzen if b.rente)]))
+
+
+def _on_sums(police: Police, recht: Optierungsrecht, strecken: list[Strecke]) -> tuple[bool, float]:
+    """Return whether the policy is lifelong on the mortality by sums, and its grenzbeitrag there."""
+
+    def bilanzen(hoechstsumme: float) -> list[_Bilanz]:
+        scaled = [strecke for strecke, _ in by_sums(recht, strecken, hoechstsumme)]
+        return list(_bilanzen(scaled, police.anfangssparsumme))
+
+    agreed = bilanzen(police._hoechstsumme)
+    if not isinstance(recht.hoechstsumme, str):
+        return _is_covered(agreed), _needed(agreed)
+
+    # By a rule, another premium brings another M, and with it another mortality.
+    base, slope = level_hoechstsumme(police, recht.hoechstsumme, recht.dauer)
+
+    def lacking(beitrag: float) -> float:
+        return _needed(bilanzen(base + slope * beitrag)) - beitrag
+
+    # Below this premium the rule does not offer the sums agreed.
+    advanced = accumulate(strecke.vorschuss for strecke in strecken)
+    highest = max(s.sterbesumme + paid for s, paid in zip(strecken, advanced, strict=True))
+    low = max((highest - base) / slope, 0.0)
+    step = lacking(low)
+    if step <= low * _ROUNDING / 10:
+        return _is_covered(agreed), float(low)
+    # This ends, as the mortality by sums is at most 2·μ.
+    while lacking(low + step) > 0:
+        low, step = low + step, 2 * step
+    brentq = pkv.import_extra("scipy.optimize", "retrospektiv").brentq
+    return _is_covered(agreed), float(brentq(lacking, low, low + step, xtol=1e-300, rtol=1e-14, disp=False))
+
+
 def kennzahlen_of(police: Police) -> Kennzahlen:
     """Return the key figures."""
     ende = lebensende(police, police.sparsummenanteil)
@@ -76,8 +120,7 @@ def kennzahlen_of(police: Police) -> Kennzahlen:
     bilanzen = list(_bilanzen(strecken, police.anfangssparsumme))
     # With S = V + a constant, no Sparsumme covers the sum at risk once death is certain.
     possible = police.sparsummenanteil < 1 or strecken[-1].sterbesumme == 0
-    lebenslang = possible and all(b.einlagen + b.beitraege >= b.ausgaben * (1 - _ROUNDING) for b in bilanzen)
-    needed = max([0.0, *((b.ausgaben - b.einlagen) / b.rente for b in bilanzen if b.rente)])
+    lebenslang = possible and _is_covered(bilanzen)
 
     figures: dict[str, float] = {}
     if not lebenslang:
@@ -85,14 +128,19 @@ def kennzahlen_of(police: Police) -> Kennzahlen:
         alter, sparsumme = max((schritt.peak() for schritt in schritte), key=lambda peak: peak[1])
         last = schritte[-1].zero() if schritte[-1].end < 0 else ende
         figures = {"dauer": last - police.eintrittsalter, "gipfelalter": alter, "gipfelsparsumme": sparsumme}
+    lebenslang_optierung = None
     if recht := police.optierungsrecht:
+        with pkv.located(f"a whole life needs tables up to age {ende}"):
+            require_ages(recht, police.eintrittsalter, ende)
+        lebenslang_optierung, figures["grenzbeitrag_optierung"] = _on_sums(police, recht, strecken)
         figures["hoechstsumme"] = police._hoechstsumme
         figures |= selektion(
             recht, police.eintrittsalter, strecken[0].sterbesumme, police._hoechstsumme
         )._asdict()
     return Kennzahlen(
         lebenslang=lebenslang,
-        grenzbeitrag=needed if possible else None,
+        lebenslang_optierung=lebenslang_optierung,
+        grenzbeitrag=_needed(bilanzen) if possible else None,
         rentenbarwert=rentenbarwert(police),
         **{name: float(value) for name, value in figures.items()},
     )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv.felder import refuse_tables
+from pkvframe_retrospektiv.thiele import Strecke
 
 REGELN = pkv.validators.OneOf("risiko", "lebenslang", "gemischt")
 
@@ -85,3 +86,13 @@ def selektion(recht: Optierungsrecht, alter: float, sterbesumme: float, hoechsts
     # μ_sums is the mean of the two, weighted by the sums insured. With S = 0 only those who opt hold any.
     share = theta * ratio / (theta * ratio + (1 - theta)) if ratio else 0.0
     return Selektion(theta, staying, opting, share * staying + (1 - share) * opting)
+
+
+def by_sums(
+    recht: Optierungsrecht, strecken: Iterable[Strecke], hoechstsumme: float
+) -> Iterator[tuple[Strecke, float]]:
+    """Yield each stretch on the mortality by sums, with the M in force."""
+    for strecke in strecken:
+        hoechstsumme -= strecke.vorschuss
+        faktor = selektion(recht, strecke.von, strecke.sterbesumme, hoechstsumme).faktor_summen
+        yield attrs.evolve(strecke, mu=strecke.mu.scaled(faktor)), hoechstsumme

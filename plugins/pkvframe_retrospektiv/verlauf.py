@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.optierung import Optierungsrecht, selektion
+from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums
 from pkvframe_retrospektiv.strecken import cut
 from pkvframe_retrospektiv.thiele import Schritt, Strecke, roll
 
@@ -85,13 +85,13 @@ def _optierung(
     police: Police, recht: Optierungsrecht, strecken: list[Strecke], methode: str
 ) -> tuple[list[float], list[float]]:
     """Return V^s, and the cost if everyone opts at the moment of death, for the S and M in force."""
-    limit, selected, bound = police._hoechstsumme, [], []
-    for strecke in strecken:
-        limit -= strecke.vorschuss
-        faktor = selektion(recht, strecke.von, strecke.sterbesumme, limit).faktor_summen
+    selected, bound = [], []
+    for strecke, (scaled, limit) in zip(
+        strecken, by_sums(recht, strecken, police._hoechstsumme), strict=True
+    ):
         # An advance that V covers and V^s does not is no mistake; V^s just ends there.
         net = strecke.einmalbeitrag - strecke.vorschuss
-        selected.append(attrs.evolve(strecke, mu=strecke.mu.scaled(faktor), einmalbeitrag=net, vorschuss=0.0))
+        selected.append(attrs.evolve(scaled, einmalbeitrag=net, vorschuss=0.0))
         # (M − S)·(M̄_x − M̄_{x+t})/D_{x+t} solves Thiele's equation for no premium and a sum of S − M.
         summe = min(strecke.sterbesumme - limit, 0.0)
         bound.append(
