@@ -98,10 +98,10 @@ def _on_sums(police: Police, recht: Optierungsrecht, strecken: list[Strecke]) ->
     def lacking(beitrag: float) -> float:
         return _needed(bilanzen(base + slope * beitrag)) - beitrag
 
-    # Below this premium the rule does not offer the sums agreed.
+    # Below this premium the rule does not offer the sums agreed. The margin keeps rounding on the safe side.
     advanced = accumulate(strecke.vorschuss for strecke in strecken)
     highest = max(s.sterbesumme + paid for s, paid in zip(strecken, advanced, strict=True))
-    low = max((highest - base) / slope, 0.0)
+    low = max((highest - base) / slope, 0.0) * (1 + _ROUNDING / 100)
     step = lacking(low)
     if step <= low * _ROUNDING / 10:
         return _is_covered(agreed), float(low)

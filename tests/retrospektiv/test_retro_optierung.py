@@ -1,12 +1,13 @@
-"""The grenzbeitrag on the mortality by sums, against a plain loop and the Sparsumme itself."""
+"""The grenzbeitrag on the mortality by sums, and the places where age tables may stand."""
 
 import math
+from functools import partial
 
 import attrs
 import pytest
 
 import pkvframe as pkv
-from pkvframe_retrospektiv import Aenderung, Optierungsrecht, Police, Sterbeintensitaet
+from pkvframe_retrospektiv import Aenderung, Erfahrung, Optierungsrecht, Periode, Police, Sterbeintensitaet
 
 POLICY = Police(
     eintrittsalter=30,
@@ -78,3 +79,19 @@ def test_the_key_figures_need_the_selection_to_the_end_of_life():
     assert len(given.verlauf()) == 31
     with pytest.raises(pkv.PkvError, match="a whole life needs tables.*selektionsfaktor.*lacks ages 61"):
         given.kennzahlen()
+
+
+@pytest.mark.parametrize(
+    ("build", "key"),
+    [
+        (partial(attrs.evolve, POLICY), "sparsummenanteil"),
+        (partial(attrs.evolve, POLICY), "anfangssparsumme"),
+        (partial(Aenderung, alter=40), "sterbesumme"),
+        (opting, "hoechstsumme"),
+        (Erfahrung, "zins"),
+        (Periode, "zinsertrag"),
+    ],
+)
+def test_an_age_table_is_refused_where_one_number_belongs(build, key):
+    with pytest.raises(pkv.PkvError, match=f"{key} must be one number"):
+        build(**{key: pkv.as_alterstafel(0.5)})

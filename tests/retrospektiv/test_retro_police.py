@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import quad
 
 import pkvframe as pkv
-from pkvframe_retrospektiv import Aenderung, Erfahrung, Optierungsrecht, Periode, Police, Sterbeintensitaet
+from pkvframe_retrospektiv import Aenderung, Optierungsrecht, Police, Sterbeintensitaet
 
 MAKEHAM = Sterbeintensitaet(makeham=(0.0005, 0.00007, 1.1))
 DELTA = math.log(1.03)
@@ -342,19 +342,3 @@ def test_selection_and_the_share_that_opts_change_with_the_age():
     assert given.verlauf().at(alter=50)["sparsumme_optierung"] == pytest.approx(v)
     assert given.kennzahlen().faktor_summen == pytest.approx(by_sums(0.2, 0.9))
     assert (RIGHT.selektionsfaktor, RIGHT.nichtoptierende) == (0.5, None)
-
-
-@pytest.mark.parametrize(
-    ("build", "key"),
-    [
-        (police, "sparsummenanteil"),
-        (police, "anfangssparsumme"),
-        (lambda **given: Aenderung(alter=40, **given), "sterbesumme"),
-        (lambda **given: attrs.evolve(RIGHT, **given), "hoechstsumme"),
-        (Erfahrung, "zins"),
-        (Periode, "zinsertrag"),
-    ],
-)
-def test_an_age_table_is_refused_where_one_number_belongs(build, key):
-    with pytest.raises(pkv.PkvError, match=f"{key} must be one number"):
-        build(**{key: pkv.as_alterstafel(0.5)})
