@@ -11,8 +11,9 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv import barwerte, strecken
+from pkvframe_retrospektiv.felder import refuse_tables
 from pkvframe_retrospektiv.kennzahlen import Kennzahlen, kennzahlen_of
-from pkvframe_retrospektiv.optierung import Optierungsrecht, require_rule
+from pkvframe_retrospektiv.optierung import Optierungsrecht, require_ages, require_rule
 from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet
 from pkvframe_retrospektiv.thiele import METHODEN
 from pkvframe_retrospektiv.verlauf import verlauf_of
@@ -27,7 +28,8 @@ class Aenderung:
     """A change at an age, which need not be whole.
 
     `sterbesumme` and `jahresbeitrag` hold from then on. `vorschuss` is paid out of the Sparsumme and lowers
-    S and M by as much; a `sterbesumme` beside it is the one that holds afterwards.
+    S and M by as much; a `sterbesumme` beside it is the one that holds afterwards. `erkrankt` says that the
+    member who takes the advance is in poor health; without it, the advance gets a note.
     """
 
     alter: float = attrs.field(validator=pkv.validators.Between(0, LAST_AGE))
@@ -35,14 +37,20 @@ class Aenderung:
     jahresbeitrag: float | None = attrs.field(default=None, validator=_amount)
     einmalbeitrag: float = attrs.field(default=0.0, validator=_amount)
     vorschuss: float = attrs.field(default=0.0, validator=_amount)
+    erkrankt: bool = False
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         if (
             self.sterbesumme is None
             and self.jahresbeitrag is None
             and not self.einmalbeitrag + self.vorschuss
         ):
             raise pkv.PkvError("a change needs a sterbesumme, jahresbeitrag, einmalbeitrag or vorschuss")
+        if not isinstance(self.erkrankt, bool):
+            raise pkv.PkvError(f"erkrankt must be true or false, not {self.erkrankt!r}")
+        if self.erkrankt and not self.vorschuss:
+            raise pkv.PkvError("erkrankt goes with a vorschuss; it does not change the mortality")
 
 
 def _by_age(aenderungen: Iterable[Aenderung]) -> tuple[Aenderung, ...]:
@@ -85,6 +93,7 @@ class Police:
     optierungsrecht: Optierungsrecht | None = None
 
     def __attrs_post_init__(self) -> None:
+        refuse_tables(self)
         if not isinstance(self.sterbeintensitaet, Sterbeintensitaet):
             raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
         if not isinstance(self.optierungsrecht, Optierungsrecht | None):
@@ -94,6 +103,8 @@ class Police:
         if self.optierungsrecht and self.sparsummenanteil:
             raise pkv.PkvError("an optierungsrecht needs a fixed Sterbesumme, without sparsummenanteil")
         strecken.require_tables(self, self.endalter, "endalter")
+        if self.optierungsrecht:
+            require_ages(self.optierungsrecht, self.eintrittsalter, self.endalter)
         self._validate_changes()
         strecken.require_sums(self, self.endalter)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.optierung import Optierungsrecht, selektion
+from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums
 from pkvframe_retrospektiv.strecken import cut
 from pkvframe_retrospektiv.thiele import Schritt, Strecke, roll
 
@@ -37,7 +37,7 @@ def verlauf_of(police: Police, methode: str) -> pkv.Tabelle:
         "alter": [int(year.strecke.von) for year in years],
         "sterbesumme": [year.strecke.sterbesumme + year.strecke.anteil * year.start for year in years],
     }
-    notes = _ending(police, schritte[-1], methode)
+    notes = _ending(police, schritte[-1], methode) + advance_notes(police, schritte[-1].strecke.von)
     if recht := police.optierungsrecht:
         strecken = [schritt.strecke for schritt in schritte]
         selected, bound = _optierung(police, recht, strecken, methode)
@@ -53,6 +53,17 @@ def verlauf_of(police: Police, methode: str) -> pkv.Tabelle:
                 "The right's cost turns negative: with V above S, a higher mortality means more to inherit."
             )
     return pkv.Tabelle(columns, places=dict.fromkeys(columns, places_of(police)), notes=notes)
+
+
+def advance_notes(police: Police, bis: float) -> list[str]:
+    """Return a note for the advances up to an age that go to a member in normal health."""
+    ages = [f"{c.alter:g}" for c in police.aenderungen if c.vorschuss and not c.erkrankt and c.alter <= bis]
+    if not ages:
+        return []
+    return [
+        f"The vorschuss at age {', '.join(ages)} goes to a member in normal health. "
+        "Hansen grants one only in poor health; if that is the case, add erkrankt = true."
+    ]
 
 
 def _ending(police: Police, last: Schritt, methode: str) -> list[str]:
@@ -74,13 +85,13 @@ def _optierung(
     police: Police, recht: Optierungsrecht, strecken: list[Strecke], methode: str
 ) -> tuple[list[float], list[float]]:
     """Return V^s, and the cost if everyone opts at the moment of death, for the S and M in force."""
-    limit, selected, bound = police._hoechstsumme, [], []
-    for strecke in strecken:
-        limit -= strecke.vorschuss
-        faktor = selektion(recht, strecke.sterbesumme, limit).faktor_summen
+    selected, bound = [], []
+    for strecke, (scaled, limit) in zip(
+        strecken, by_sums(recht, strecken, police._hoechstsumme), strict=True
+    ):
         # An advance that V covers and V^s does not is no mistake; V^s just ends there.
         net = strecke.einmalbeitrag - strecke.vorschuss
-        selected.append(attrs.evolve(strecke, mu=strecke.mu.scaled(faktor), einmalbeitrag=net, vorschuss=0.0))
+        selected.append(attrs.evolve(scaled, einmalbeitrag=net, vorschuss=0.0))
         # (M − S)·(M̄_x − M̄_{x+t})/D_{x+t} solves Thiele's equation for no premium and a sum of S − M.
         summe = min(strecke.sterbesumme - limit, 0.0)
         bound.append(

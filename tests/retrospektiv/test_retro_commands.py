@@ -1,6 +1,7 @@
 """The two commands and their files."""
 
 import json
+import math
 import subprocess
 import sys
 
@@ -61,6 +62,11 @@ def test_the_optierungsrecht_from_a_file_with_its_plot(cli, tmp_path):
         (LAW, "{ sterbetafel = { ab_alter = 30, werte = [0.01] } }", "lacks ages 31-99"),
         ("= 30", "= 30\nendalter = 150", "choose a lower endalter"),
         ("= 30", "= 30\naenderungen = [{ alter = 40 }]", "aenderungen[1]: a change needs"),
+        (
+            "= 30",
+            "= 30\naenderungen = [{ alter = 40, sterbesumme = 2, erkrankt = true }]",
+            "goes with a vorschuss",
+        ),
         (
             "= 30",
             "= 30\noptierungsrecht = { hoechstsumme = 0.5, selektionsfaktor = 0.5 }",
@@ -155,3 +161,81 @@ def test_the_plugin_loads_lazily_and_asks_for_scipy_only_to_calculate():
 
 def test_every_public_name_exists():
     assert [getattr(retro, name).__name__ for name in retro.__all__] == retro.__all__
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (
+            "{ stufen = { 35 = 0.5 } }",
+            "optierungsrecht.selektionsfaktor covers ages 35-150 and lacks ages 30-34",
+        ),
+        ("{ stufen = { 30 = 0.5, 40 = 150 } }", "optierungsrecht.selektionsfaktor: must lie between 0 and 1"),
+        ("[0.5, 0.6]", "optierungsrecht.selektionsfaktor: must be an age table"),
+    ],
+)
+def test_a_bad_table_of_selection_is_named(cli, write, table, message):
+    right = f"= 30\noptierungsrecht = {{ hoechstsumme = 10, selektionsfaktor = {table} }}"
+    run = cli("retrospektiv", write("police.toml", changed(POLICY, "= 30", right)))
+    assert run.status == 2
+    assert f"police.toml: {message}" in run.err
+
+
+@pytest.mark.parametrize("options", [(), ("--kennzahlen",)])
+def test_an_advance_in_normal_health_gets_a_note_and_the_same_figures(cli, write, options):
+    def run(more):
+        # The policy ends before the second advance.
+        changes = (
+            f"aenderungen = [{{ alter = 45.5, vorschuss = 0.01{more} }}, {{ alter = 90, vorschuss = 0.1 }}]"
+        )
+        path = write("police.toml", changed(POLICY, "0.02 ", f"0.008\n{changes} "))
+        return cli("retrospektiv", path, "--format", "csv", *options)
+
+    healthy, ill = run(""), run(", erkrankt = true")
+    assert "The vorschuss at age 45.5 goes to a member in normal health" in healthy.err
+    assert "health" not in ill.err
+    assert healthy.out == ill.out != ""
+
+
+def test_a_mortality_factor_counts_as_the_biological_age_it_amounts_to(cli, write, tmp_path):
+    age = math.log((2 * (0.0005 + 0.00007 * 1.1**40) - 0.0005) / 0.00007, 1.1)
+    period = write("p.toml", f'format = 1\nsterbeintensitaet = {LAW}\nzinsertrag = 0\ntodesfaelle = ["C"]')
+    runs = {}
+    for column, cell in {"biologisches_alter": age, "Sterblichkeitsfaktor": "200 %"}.items():
+        rows = f"A,40,5000,9000,0,{cell}\nB,40,5000,9000,0,\nC,40,0,1000,0,\n"
+        members = write("m.csv", f"{HEAD},{column}\n{rows}")
+        runs[column] = cli(
+            "distribute", period, "--mitglieder", members, "--folgejahr", tmp_path / "n.csv"
+        ).out
+    assert runs["biologisches_alter"] == runs["Sterblichkeitsfaktor"] != ""
+    following = retro.read_mitglieder(tmp_path / "n.csv")
+    assert following["biologisches_alter"] == pytest.approx([age + 1, 41])
+    assert "sterblichkeitsfaktor" not in following
+
+
+def test_a_mortality_factor_on_a_table():
+    table = retro.Sterbeintensitaet(intensitaeten=pkv.Alterstafel(40, [0.1, 0.35, 0.2, 0.3, 0.4]))
+    columns = {
+        "mitglied": list("ABC"),
+        "alter": [40, 40, 41],
+        "sparsumme": 0,
+        "sterbesumme": 0,
+        "jahresbeitrag": 0,
+    }
+    verein = retro.Verein(sterbeintensitaet=table, mitglieder=columns | {"sterblichkeitsfaktor": [3, 1.5, 1]})
+    assert verein.mitglieder["biologisches_alter"].tolist() == [43, 42, 41]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (",150", "m.csv, line 2, column sterblichkeitsfaktor: '150' must lie above 0 and up to 20"),
+        ("45,1.5", "m.csv, line 2, column sterblichkeitsfaktor: '1.5' stands beside a biologisches_alter"),
+        (",0.1", "m.csv: mitglied A: sterblichkeitsfaktor 0.1 at age 40: no normal life"),
+    ],
+)
+def test_a_bad_mortality_factor_is_named(cli, write, cells, message):
+    members = write("m.csv", f"{HEAD},biologisches_alter,sterblichkeitsfaktor\nA,40,1,1,1,{cells}\n")
+    run = cli("distribute", PERIOD, "--mitglieder", members)
+    assert run.status == 2
+    assert message in run.err
