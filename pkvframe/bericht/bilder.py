@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -95,8 +96,11 @@ def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
             if index and states[index - 1] not in (states[index], "aktiv")
             else []
         )
-        if label := ", ".join([*ended, *filter(None, event.split("+"))]):
+        if label := ", ".join(map(legend, [*ended, *filter(None, event.split("+"))])):
             marks[age] = label
+    # Under a trend, adjustments are too many to name.
+    if list(marks.values()).count("Beitragsanpassung") > _CURVES:
+        marks = {age: label for age, label in marks.items() if label != "Beitragsanpassung"}
     held = [
         name for name in verlauf if name.endswith(("rueckstellung", "konto", "wert")) and verlauf[name].any()
     ]
@@ -134,7 +138,7 @@ def _of_person(verlauf: Tabelle) -> list[Diagramm]:
         if stated := [
             art for art in events.split("+") if art not in ("", "beginn", "stand", "beitragsanpassung")
         ]:
-            marks[year] = ", ".join(stated)
+            marks[year] = ", ".join(map(legend, stated))
     paid = {
         name: total("zahlbeitrag", verlauf["tarif"] == name)
         for name in dict.fromkeys(verlauf["tarif"].tolist())
@@ -166,7 +170,28 @@ def _of_person(verlauf: Tabelle) -> list[Diagramm]:
     ]
 
 
+_WORDS = {
+    "anstieg_schaden": "Kopfschäden",
+    "anstieg_zins": "Rechnungszins",
+    "anstieg_sterblichkeit": "Sterblichkeit",
+    "anstieg_storno": "Storno",
+    "anstieg_kosten": "Kosten und Übriges",
+    "anstieg_limitierung": "Limitierung",
+    "anspawv": "AnspAwV",
+    "risawv": "RisAwV",
+    "teilawv": "TeilAwV",
+    "rvz": "RVZ",
+    "mlrvz": "MLRVZ",
+}
+
+
 def legend(column: str) -> str:
-    """Return a column's name as German readers would write it."""
-    words = column.replace("_", " ").replace("rueck", "rück").replace("ueber", "über").replace("aeg", "äg")
-    return " ".join(word.upper() if word in ("rvz", "mlrvz") else word.capitalize() for word in words.split())
+    """Return the name of a column or an event as German readers would write it."""
+    if column in _WORDS:
+        return _WORDS[column]
+    words = re.sub(
+        "(?<![aeq])ue|ae|oe",
+        lambda pair: {"ue": "ü", "ae": "ä", "oe": "ö"}[pair[0]],
+        column.replace("_", " "),
+    )
+    return " ".join(_WORDS.get(word, word[:1].upper() + word[1:]) for word in words.split())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ class Diagramm:
     """Series over `x`, each by its label: `linien`, `punkte`, and `flaechen`, which are stacked.
 
     NaN leaves a gap. `marken` labels positions on the x axis, and `stufen` draws lines as yearly steps.
+    `saeulen` are stacked away from their `sockel`, gains up and losses down. With them, `x` may be words.
     """
 
     titel: str
@@ -52,6 +53,8 @@ class Diagramm:
     marken: Mapping[float, str] = attrs.field(factory=dict)
     stufen: bool = False
     logarithmisch: bool = False
+    saeulen: Mapping[str, Any] = attrs.field(factory=dict)
+    sockel: Any = 0.0
 
 
 def save_plot(diagramme: Sequence[Diagramm], path: PathLike) -> None:
@@ -59,40 +62,80 @@ def save_plot(diagramme: Sequence[Diagramm], path: PathLike) -> None:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _UNDATED:
         raise PkvError(f"{path}: a plot's ending must be .png, .svg or .pdf")
-    picture = _render(diagramme, kind, german=False, titled=True)
+    picture = _saved(figure_of(diagramme), kind)
     with replacing(path) as draft:
         draft.write_bytes(picture)
 
 
 def inline_svg(diagramm: Diagramm, prefix: str) -> str:
     """Return a plot with German numbers as an element for a page, its ids made unique by a prefix."""
-    svg = _render([diagramm], "svg", german=True, titled=False).decode()
+    svg = _saved(figure_of([diagramm], titled=False), "svg").decode()
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :])
     return re.sub(r"<[^>]*>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}-", tag[0]), svg)
 
 
-def _render(diagramme: Sequence[Diagramm], kind: str, *, german: bool, titled: bool) -> bytes:
+def figure_of(diagramme: Sequence[Diagramm], *, titled: bool = True) -> Any:
+    """Return plots, one above the other, as a matplotlib figure that a notebook can show."""
     style = import_extra("matplotlib.style", "bericht")
     from matplotlib.figure import Figure
 
+    class Shown(Figure):
+        def _repr_png_(self) -> bytes:
+            return _saved(self, "png")
+
     with style.context(["default", _STYLE]):
-        figure = Figure(figsize=(7.2, 3.1 * len(diagramme)), layout="constrained")
+        figure = Shown(figsize=(7.2, 3.1 * len(diagramme)), layout="constrained")
         for axes, diagramm in zip(
             figure.subplots(len(diagramme), squeeze=False)[:, 0], diagramme, strict=True
         ):
-            _draw(axes, diagramm, german)
+            _draw(axes, diagramm)
             if titled:
                 axes.set_title(diagramm.titel, loc="left", fontweight="bold")
-        picture = io.BytesIO()
+    return figure
+
+
+def _saved(figure: Any, kind: str) -> bytes:
+    picture = io.BytesIO()
+    with import_extra("matplotlib.style", "bericht").context(["default", _STYLE]):
         figure.savefig(picture, format=kind, dpi=140, metadata=_UNDATED[kind])
     return picture.getvalue()
 
 
-def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
+def _columns(axes: Any, diagramm: Diagramm, colours: Iterator[str]) -> list[Any]:
+    above = below = diagramm.sockel + np.zeros(len(diagramm.x))
+    handles = []
+    for values in map(np.nan_to_num, diagramm.saeulen.values()):
+        handles.append(
+            axes.bar(diagramm.x, values, bottom=np.where(values >= 0, above, below), color=next(colours))
+        )
+        above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+    for bar in (bar for bars in handles for bar in bars):
+        bar.sticky_edges.y.clear()
+    return handles
+
+
+def _label_marks(axes: Any, diagramm: Diagramm) -> None:
+    """Draw the marks. A label that would touch the one before it is moved along."""
+    span, free = float(np.ptp(diagramm.x)) if diagramm.marken else 0.0, -np.inf
+    for position, label in sorted(diagramm.marken.items()):
+        axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
+        if label:
+            free = max(free + 0.022 * span, position)
+            where = {
+                "xycoords": ("data", "axes fraction"),
+                "xytext": (1.5, -2),
+                "textcoords": "offset points",
+            }
+            axes.annotate(
+                label, (free, 1), **where, rotation=90, ha="left", va="top", fontsize=6.5, color="#444444"
+            )
+
+
+def _draw(axes: Any, diagramm: Diagramm) -> None:
     from matplotlib.ticker import MaxNLocator, NullFormatter
 
     x, colours = diagramm.x, iter(_COLOURS * 20)
-    handles = []
+    handles = _columns(axes, diagramm, colours)
     if diagramm.flaechen:
         fills = [next(colours) for _ in diagramm.flaechen]
         handles += axes.stackplot(
@@ -108,27 +151,25 @@ def _draw(axes: Any, diagramm: Diagramm, german: bool) -> None:
     for number, values in enumerate(diagramm.linien.values()):
         drawn = "steps-post" if diagramm.stufen else "default"
         handles += axes.plot(x, values, linestyle=_DASHES[number % 4], color=next(colours), drawstyle=drawn)
-    for position, label in diagramm.marken.items():
-        axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
-        where = {"xycoords": ("data", "axes fraction"), "xytext": (-1, -2), "textcoords": "offset points"}
-        axes.annotate(
-            label, (position, 1), **where, rotation=90, ha="right", va="top", fontsize=6.5, color="#444444"
-        )
+    _label_marks(axes, diagramm)
     if diagramm.logarithmisch and any(np.any(np.greater(values, 0)) for values in diagramm.linien.values()):
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_minor_formatter(NullFormatter())
-    else:
+    elif not np.any(diagramm.sockel):
         axes.axhline(0, color="black", linewidth=0.6)
-    marks = str.maketrans(",.", ".," if german else " .")
+    marks = str.maketrans(",.", ".,")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.8f}".rstrip("0").rstrip(".").translate(marks))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if np.asarray(x).dtype.kind in "UO":
+        axes.set_xticks(range(len(x)), x, rotation=30, ha="right", rotation_mode="anchor")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel=diagramm.x_titel, ylabel=diagramm.y_titel, xmargin=0.01)
     if any(diagramm.marken.values()):
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.7 * (high - low))  # room for the labels
     axes.grid(axis="y", color="#e4e4e4")
-    labels = [*diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
-    if len(labels) > 1:
+    labels = [*diagramm.saeulen, *diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
+    if len(labels) > 1 and diagramm.x_titel:
         columns = min(len(labels), max(2, 95 // (max(map(len, labels)) + 8)))
         axes.legend(
             handles, labels, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.19)

@@ -32,6 +32,8 @@ BUCHUNGEN = {
     "einmalkosten": ("Einmalige Kosten", "§§ 11 (2), 13 (5) KVAV"),
     "kappungskosten": ("Vom Unternehmen: Begrenzung auf den Neugeschäftsbeitrag", "§ 146 (2) VAG"),
     "limitierungskosten": ("Vom Unternehmen: Limitierung", "§ 155 (2) VAG"),
+    "zuschlagsmittel": ("Aus dem Zuschlagskonto", "§ 150 (3) VAG"),
+    "ueberzinsmittel": ("Aus dem Überzinskonto", "§ 150 (3) VAG"),
     "geparkt": ("Nicht angerechnet, dem Überzinskonto gutgeschrieben", "§ 13 (1) KVAV"),
     "umbewertung": ("Vom Unternehmen: Umbewertung der Bausteine", ""),
     "rvz_ausgleich": ("Vom Unternehmen: Ausgleich der RVZ-Rückstellung", ""),
@@ -148,11 +150,18 @@ def _bases(r: Rechnung, stand: Stand, tag: str) -> None:
 
 
 def _benefit(r: Rechnung, stand: Stand, tag: str, beitrag: float) -> str:
-    if not (leistung := stand.tarif.zusatzleistung):
-        return ""
-    barwert = leistung.barwerte(stand.tarif, stand.position._replace(monatsbeitrag=beitrag))[0]
-    r.add(f"Barwert der Leistung aus der Variante {leistung.name}", f"T^{tag}", barwert)
-    return f" + [T^{tag}]"
+    tarif, position, terms = stand.tarif, stand.position._replace(monatsbeitrag=beitrag), ""
+    if loadings := tarif.anfangsbarwert(position, stand.alter):
+        r.add("Barwert der Zuschläge der ersten Vertragsjahre", f"F^{tag}", loadings)
+        terms = f" + [F^{tag}]"
+    if leistung := tarif.zusatzleistung:
+        r.add(
+            f"Barwert der Leistung aus der Variante {leistung.name}",
+            f"T^{tag}",
+            leistung.barwerte(tarif, position)[0],
+        )
+        terms += f" + [T^{tag}]"
+    return terms
 
 
 def _reserve(r: Rechnung, stand: Stand, tag: str) -> str:
@@ -181,9 +190,7 @@ def _credited(
     # The costs were booked on the rise before any Limitierung.
     rise = stand.tarifbeitrag - booked.get("anstieg_limitierung", 0.0) - bisher
     kosten = round(float(booked.get("einmalkosten", 0.0) / rise), 9) if rise else 0.0
-    exact = float(
-        credit(stand.tarif, lambda b: stand.position._replace(monatsbeitrag=b), betrag, kosten, bisher)
-    )
+    exact = float(credit(stand.tarif, stand.position._replace(monatsbeitrag=bisher), betrag, kosten))
     top, bottom = (
         "[A^neu] + [Γ^neu] * [a^neu]" + _benefit(r, stand, "neu", exact) + " - [R]",
         "12 * (1 - [Δ^neu]) * [a^neu]",

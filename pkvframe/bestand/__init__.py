@@ -8,18 +8,24 @@ from pkvframe.errors import import_extra
 
 import_extra("polars", "bestand")
 
+from pkvframe.bestand.ausblick import forecast, movement, sensitivities  # noqa: E402
+from pkvframe.bestand.bewegung import Bewegung  # noqa: E402
 from pkvframe.bestand.dateien import adjust_file, advance_file, value_file  # noqa: E402
 from pkvframe.bestand.durchlauf import Lauf  # noqa: E402
 from pkvframe.bestand.frames import adjust, advance, tightest_limitierung, to_rows, value  # noqa: E402
 from pkvframe.bestand.generator import generate  # noqa: E402
 
 __all__ = [
+    "Bewegung",
     "Lauf",
     "adjust",
     "adjust_file",
     "advance",
     "advance_file",
+    "forecast",
     "generate",
+    "movement",
+    "sensitivities",
     "tightest_limitierung",
     "to_rows",
     "value",

@@ -9,11 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from pkvframe.bestand import personen
 from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, add_up, cents, euros, sums_by, tariff_codes
 from pkvframe.bestand.spalten import PHASE, columns_of, start_from_input, variant_columns
 from pkvframe.bestand.staende import sex_of
-from pkvframe.bestand.zeilen import MERKMALE, NEU, as_tarifwerk
-from pkvframe.errors import PkvError
+from pkvframe.bestand.zeilen import MERKMALE, NEU, PERSON, Gruppe, as_tarifwerk
+from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
@@ -22,8 +23,9 @@ from pkvframe.vertrag.anpassung import URSACHEN, most_steps
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.kalender import EIN_TAG
 from pkvframe.vertrag.konten import gesetzlicher_zuschlag
+from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.schritt import settled, to_evening, to_morning
-from pkvframe.vertrag.sicherung import SPALTE, holds_more, is_dated
+from pkvframe.vertrag.sicherung import SPALTE, day_of, holds_more
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.umfeld import Umfeld, retargeted
 from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
@@ -31,7 +33,9 @@ from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 _AGE_BAND, _BANDS = 10, 16
 _RISES = {"bis_0": 0.0, "bis_5": 0.05, "bis_10": 0.1, "bis_20": 0.2, "ueber_20": np.inf}
 _PAYABLE = ("gesetzlicher_zuschlag", "zahlbeitrag")
-RESULTS = ("limitierungskosten", "kappungskosten", *_PAYABLE, *URSACHEN)
+# Who pays for a lower rise: the company, for its two reasons, and the accounts.
+PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzinsmittel")
+RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
 
 
 def require_usable_steps(zinsstufen: int, pairs: Sequence[tuple[Tarif, Tarif]]) -> None:
@@ -58,6 +62,7 @@ class Anpassung(Aufgabe):
             if neu.name == self._name(alt) or file_stem(neu) == self._name(alt)
         ]
         require_usable_steps(self.umfeld.zinsstufen, pairs)
+        require_known_tariffs(self.umfeld.limitierung, (tarif.name for tarif in self.leser.tarifwerk))
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         if (stichtag := self.leser.stichtag) is None:
@@ -67,7 +72,10 @@ class Anpassung(Aufgabe):
         return saved or (stichtag if "alter" in columns else stichtag - EIN_TAG), stichtag - EIN_TAG
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        return MERKMALE
+        if not (self.umfeld.limitierung and self.umfeld.limitierung.person):
+            return MERKMALE
+        require(PERSON in columns, "a cap on a person's total needs the column person")
+        return (*MERKMALE, PERSON)
 
     def spalten(self, columns: Sequence[str]) -> list[str]:
         accounts = Konten._fields if set(columns) & set(Konten._fields) else ()
@@ -79,7 +87,14 @@ class Anpassung(Aufgabe):
         later += [name for name in variant_columns(self.leser) if name in columns]
         zillmer = "zillmerbetrag" + NEU * ("zillmerbetrag" in columns)
         payable = [name + suffix for name in _PAYABLE for suffix in ("", NEU)]
-        more = [*(name + NEU for name in later), *payable, *URSACHEN, "kappungskosten", zillmer, SPALTE + NEU]
+        more = [
+            *(name + NEU for name in later),
+            *payable,
+            *URSACHEN,
+            *PAYMENTS[1 : 4 if accounts else 2],
+            zillmer,
+            SPALTE + NEU,
+        ]
         return list(dict.fromkeys(names + more))
 
     def refuses(self, name: str) -> bool:
@@ -116,13 +131,12 @@ class Anpassung(Aufgabe):
         tag = self.leser.stichtag
         return to_morning([stand], tag, self.umfeld) if tag and stand.kalender else [stand]
 
-    def after(self, arbeit: Arbeit, stand: Stand, start: Stand, umfeld: Umfeld) -> Stand:
-        """Return a position that came from `start` after the adjustment."""
+    def after(self, stand: Stand, gruppe: Gruppe, name: str, umfeld: Umfeld) -> Stand:
+        """Return a position after the adjustment. Its rows were read in the tariff of this name."""
         if stand.beendet:
             raise PkvError(f"the contract ends before the stichtag, at the endalter {stand.tarif.endalter}")
-        gruppe = arbeit.gruppe_of(start)
         sex = sex_of(gruppe) or stand.tarif.geschlecht
-        written = gruppe.tarif if stand.tarif.name == start.tarif.name else stand.tarif.name
+        written = gruppe.tarif if stand.tarif.name == name else stand.tarif.name
         own = stand.tarif
         neu = umfeld.following(
             stand, lambda tarif: self._version(tarif, written if tarif is own else None, sex)
@@ -135,10 +149,9 @@ class Anpassung(Aufgabe):
         start_from_input(arbeit, spalten, NEU)
         saved_before = SPALTE in arbeit.frame
 
-        def adjust(start: Stand) -> list[Stand]:
-            return [
-                write(start, alt, self.after(arbeit, alt, start, self.umfeld)) for alt in self.before(start)
-            ]
+        def adjust(start: Stand, umfeld: Umfeld) -> list[tuple[Stand, Stand]]:
+            gruppe = arbeit.gruppe_of(start)
+            return [(alt, self.after(alt, gruppe, start.tarif.name, umfeld)) for alt in self.before(start)]
 
         def write(start: Stand, alt: Stand, neu: Stand) -> Stand:
             columns = columns_of(neu, start)
@@ -151,15 +164,18 @@ class Anpassung(Aufgabe):
             for suffix, stand in (("", alt), (NEU, neu)):
                 values["gesetzlicher_zuschlag" + suffix] = euros(stand, gesetzlicher_zuschlag(stand))
                 values["zahlbeitrag" + suffix] = round_commercial(zahlbeitrag(stand))
-            values |= {name: euros(neu, neu.buchungen.get(name, 0.0)) for name in (*RESULTS[:2], *URSACHEN)}
+            values |= {name: euros(neu, neu.buchungen.get(name, 0.0)) for name in (*PAYMENTS, *URSACHEN)}
             arbeit.write(neu, {name: value for name, value in values.items() if name in spalten})
             arbeit.write(neu, {"_alt": euros(alt, alt.monatsbeitrag), "_alter": neu.alter})
-            self._save(arbeit, neu, dated=is_dated(arbeit.gruppe_of(start).form))
+            self._save(arbeit, neu, dated=bool(day_of(arbeit.gruppe_of(start).form)))
             for note in cap_notes(neu):
                 arbeit.note(note, neu)
             return alt
 
-        staende = arbeit.sift(arbeit.staende, adjust)
+        umfeld = personen.with_shared_cap(arbeit, arbeit.staende, self.umfeld, adjust)
+        staende = arbeit.sift(
+            arbeit.staende, lambda start: [write(start, *pair) for pair in adjust(start, umfeld)]
+        )
         for name in ("zahlbeitrag", "zahlbeitrag" + NEU) if arbeit.unklar else ():
             arbeit.column(name)[list(arbeit.unklar)] = np.nan
         arbeit.note(
@@ -180,12 +196,12 @@ class Anpassung(Aufgabe):
 
     def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
         by_tarif: Summen = {}
-        total: Summen = {("Summe",): [0] * (5 + len(_RISES))}
+        total: Summen = {("Summe",): [0] * (7 + len(_RISES))}
         for key, values in summen.items():
             add_up(by_tarif, {(key[0], np.inf): values})
             add_up(total, {("Summe",): values})
         rows = []
-        for (name, *band), (count, old, new, limited, cost, *counts) in [
+        for (name, *band), (count, old, new, limited, cost, first_account, second_account, *counts) in [
             *sorted((summen | by_tarif).items()),
             *total.items(),
         ]:
@@ -201,6 +217,11 @@ class Anpassung(Aufgabe):
                     "limitiert": limited,
                     "limitierungskosten": cost / 100,
                     **dict(zip(_RISES, counts, strict=True)),
+                    **(
+                        {PAYMENTS[2]: first_account / 100, PAYMENTS[3]: second_account / 100}
+                        if PAYMENTS[2] in spalten
+                        else {}
+                    ),
                 }
             )
         return Tabelle.from_rows(
@@ -216,10 +237,11 @@ def _sums(arbeit: Arbeit, staende: Sequence[Stand]) -> Summen:
         for name in ("_alt", "monatsbeitrag" + NEU, "limitierungskosten", "_alter")
     )
     old, new, cost = cents(old), cents(new), cents(cost)
+    accounts = [cents(np.where(good, arbeit.numbers.get(name, 0.0), 0)) for name in PAYMENTS[2:]]
     kind: Any = sum(new - old > limit * np.abs(old) for limit in list(_RISES.values())[:-1])
     keys = [(name, band, rise) for name in names for band in range(_BANDS) for rise in range(len(_RISES))]
     code = (code * _BANDS + alter.astype(np.int64) // _AGE_BAND) * len(_RISES) + kind
     summen: Summen = {}
-    for (name, band, rise), sums in sums_by(keys, code, [old, new, cost > 0, cost], good).items():
+    for (name, band, rise), sums in sums_by(keys, code, [old, new, cost > 0, cost, *accounts], good).items():
         add_up(summen, {(name, band): [*sums, *(sums[0] * (rise == own) for own in range(len(_RISES)))]})
     return summen

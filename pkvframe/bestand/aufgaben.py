@@ -18,12 +18,13 @@ from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.baum import each, size, take
+from pkvframe.vertrag.deckung import Deckung
 from pkvframe.vertrag.sicherung import BAR, forms
 from pkvframe.vertrag.stand import Stand
 
 T = TypeVar("T")
-# Whole numbers, by the row of the summary that they belong to, so that sums are exact in any order.
-Summen = dict[tuple[Any, ...], list[int]]
+# Sums by the row of the summary that they belong to. Amounts that are written are cents, exact in any order.
+Summen = dict[tuple[Any, ...], list[Any]]
 
 
 def add_up(total: Summen, more: Summen) -> None:
@@ -37,7 +38,7 @@ def cents(betraege: Any) -> Any:
     return np.rint(betraege * 100).astype(np.int64)
 
 
-def euros(stand: Stand, betrag: Betrag) -> Any:
+def euros(stand: Deckung, betrag: Betrag) -> Any:
     """Return an amount of a position as euros, rounded to cents."""
     return round_commercial(betrag if stand.tagegeld is None else betrag * stand.tagegeld)
 
@@ -146,6 +147,8 @@ class Aufgabe:
     text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
     # A job that moves rows through time needs to know their months, and takes no row that is unclear.
     moves: ClassVar[bool] = False
+    # Whether the rows of a person, where it reads that column, must be in one batch.
+    joins_persons: ClassVar[bool] = True
 
     leser: Leser
     use_adjusted: bool = False

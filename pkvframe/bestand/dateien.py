@@ -34,7 +34,8 @@ def value_file(
     """Value a CSV, Parquet or Excel file into `output`, and write a manifest beside it.
 
     A bad row fails the run and leaves no output, unless `bad_rows` names a file for them. The other
-    options are `blatt`, `dezimal`, `german_csv`, `batch_size` (rows, roughly) and `progress`.
+    options are `blatt`, `dezimal`, `german_csv`, `batch_size` (rows, roughly), `progress`, and `scheduler`: a Dask
+    `Client`, its address, or "local".
     """
     leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
     aufgabe = Bewertung(leser=leser, use_adjusted=use_adjusted)
@@ -67,7 +68,13 @@ def adjust_file(
     aufgabe = auftraege.anpassung(leser, neue_tarife, limitierung=limitierung, **settings)
     run, cap = Durchlauf(Path(bestand), output, Options(**options)), None
     if budget is not None:
-        cap, limitierung = tightest(aufgabe, budget, budget_art, lambda trial: run.totals(run.stapel(trial)))
+        cap, limitierung = tightest(
+            aufgabe,
+            budget,
+            budget_art,
+            lambda trial: run.totals(run.stapel(trial)),
+            here=run.options.scheduler is None,
+        )
         aufgabe = auftraege.anpassung(leser, neue_tarife, limitierung=limitierung, **settings)
         settings |= {"budget": budget, "budget_art": budget_art, "cap": cap}
     return attrs.evolve(run.write("adjust", aufgabe, settings | _recorded(limitierung)), cap=cap)

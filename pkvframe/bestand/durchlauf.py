@@ -7,6 +7,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from datetime import date
+from itertools import tee
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,18 +18,20 @@ import polars as pl
 
 from pkvframe.bestand.aufgaben import Aufgabe, Summen, add_up
 from pkvframe.bestand.stapel import SHOWN_ROWS, Ergebnis, Stapel, describe_bad, remarks
-from pkvframe.bestand.zeilen import AGES, PERSON
-from pkvframe.bestand.zuschnitt import Scattered, by_person, in_file_order, whole_persons
+from pkvframe.bestand.verteilung import connected, submitter
+from pkvframe.bestand.zeilen import AGES, ID, PERSON
+from pkvframe.bestand.zuschnitt import Scattered, by_person, in_file_order, joined, whole_persons
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
-from pkvframe.files.batches.csv_source import Csv
+from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
-from pkvframe.files.batches.source import Batch, Parquet, Source, Workbook
+from pkvframe.files.batches.source import Batch, Source
+from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import manifest, manifest_path
-from pkvframe.files.output import format_of, refuse_overwriting, replacing
-from pkvframe.files.sheets import is_workbook
-from pkvframe.files.text import PathLike, file_size
+from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
+from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.vertrag.sicherung import SPALTE, day_of
 
 T = TypeVar("T")
 # One batch is calculated while the next is parsed and the last is written.
@@ -57,6 +61,7 @@ class Options:
     batch_size: int = 400_000
     progress: bool = False
     ended: PathLike | None = None
+    scheduler: Any = None
 
 
 @attrs.define
@@ -79,20 +84,11 @@ class Totals:
         self.ended += 0 if result.ended is None else int(result.mask(ended=True).sum())
 
 
-def _open(path: Path, blatt: str | None) -> Source:
-    file_size(path)
-    with path.open("rb") as stream:
-        head = stream.read(8)
-    if head.startswith(b"PAR1"):
-        return Parquet(path)
-    return Workbook(path, "tarif", blatt) if is_workbook(head) else Csv(path, "tarif")
-
-
-def _ahead(pool: ThreadPoolExecutor, tasks: Iterable[Callable[[], T]], depth: int = _THREADS) -> Iterator[T]:
-    """Yield the results of tasks in their order, with a few running ahead."""
+def _ahead(futures: Iterable[Any], depth: int) -> Iterator[Any]:
+    """Yield the results of futures in their order, with a few running ahead."""
     running: deque[Any] = deque()
-    for task in tasks:
-        running.append(pool.submit(task))
+    for future in futures:
+        running.append(future)
         if len(running) > depth:
             yield running.popleft().result()
     while running:
@@ -102,67 +98,112 @@ def _ahead(pool: ThreadPoolExecutor, tasks: Iterable[Callable[[], T]], depth: in
 class Durchlauf:
     """One input file, through which jobs can pass."""
 
-    def __init__(self, path: Path, output: PathLike | None, options: Options) -> None:
+    def __init__(
+        self, bestand: Path | Source, output: PathLike | None, options: Options, *, entrants: bool = False
+    ) -> None:
         require(options.batch_size >= 1, "the batch size must be at least 1")
-        self.output, self.options, self._scattered = output, options, False
+        self.output, self.options, self._scattered, self._entrants = output, options, False, entrants
         targets = [target for target in (output, options.bad_rows, options.ended) if target]
         for number, target in enumerate(targets):
             format_of(target)
-            refuse_overwriting(target, path, *targets[:number])
+            refuse_overwriting(target, *([bestand] if isinstance(bestand, Path) else []), *targets[:number])
             require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
-        self.source = _open(path, options.blatt)
+        self.source = open_source(bestand, "tarif", options.blatt) if isinstance(bestand, Path) else bestand
+
+    def saved_day(self) -> date | None:
+        """Return the day of the first rows' saved state, if they have one."""
+        sample = self.source.sample
+        texts = (
+            text
+            for name in sample.columns
+            if spelt_plainly(name) == SPALTE
+            for text in sample[name].cast(pl.String)
+        )
+        return next(filter(None, map(day_of, texts)), None)
 
     def stapel(self, aufgabe: Aufgabe) -> Stapel:
         """Return a job fitted to the file's columns."""
         with located(self.source.path):
-            stapel = Stapel(aufgabe, self.source.sample.columns, self.options.dezimal)
+            stapel = Stapel(
+                aufgabe, self.source.sample.columns, self.options.dezimal, entrants=self._entrants
+            )
         amounts = [column for column, name in stapel.renames.items() if name in aufgabe.leser.numeric()]
         stapel.dezimal = stapel.dezimal or decimal_mark(self.source, amounts)
-        ages = [column for column, name in stapel.renames.items() if name in AGES]
+        ages = [c for c, name in stapel.renames.items() if name in AGES and c in self.source.sample]
         self.source.expected = dict.fromkeys(ages, pl.Int64) | dict.fromkeys(
             amounts * (stapel.dezimal == "."), pl.Float64
         )
         return stapel
 
-    def _results(self, stapel: Stapel, pool: ThreadPoolExecutor) -> Iterator[tuple[Batch, Ergebnis]]:
-        def task(parse: Callable[[], Batch]) -> Callable[[], tuple[Batch, Ergebnis]]:
-            return lambda: (batch := parse(), stapel.run(batch.frame, batch.broken))
+    def _results(
+        self, stapel: Stapel, pool: ThreadPoolExecutor, client: Any
+    ) -> Iterator[tuple[Batch, Ergebnis]]:
+        def run(batch: Batch) -> tuple[Batch, Ergebnis]:
+            return batch, stapel.run(batch.frame, batch.broken)
 
         def calculated(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Ergebnis]]:
-            return _ahead(pool, (task(lambda batch=batch: batch) for batch in batches), 1)  # type: ignore[misc]
+            if client is None:
+                yield from _ahead((pool.submit(run, batch) for batch in batches), 1)
+            else:
+                (submit, depth), (sent, kept) = submitter(client, stapel), tee(batches)
+                yield from (
+                    (batch, result)
+                    for result, batch in zip(_ahead(map(submit, sent), depth), kept, strict=True)
+                )
 
         parsers, column = self.source.batches(self.options.batch_size), stapel.optional.get(PERSON)
-        if column is None:
-            yield from _ahead(pool, map(task, parsers))
+        parsed = _ahead(map(pool.submit, parsers), 1)
+        if column is None and client is None:
+            yield from _ahead((pool.submit(lambda parse=parse: run(parse())) for parse in parsers), _THREADS)
+        elif column is None or not stapel.aufgabe.joins_persons:
+            yield from calculated(parsed)
         elif not self._scattered:
-            yield from calculated(whole_persons(_ahead(pool, parsers, 1), column))
+            yield from calculated(whole_persons(parsed, column))
         else:
-            whole, order, batches = by_person(_ahead(pool, parsers), column, self.options.batch_size)
+            whole, order, batches = by_person(parsed, column, self.options.batch_size)
             yield whole, in_file_order([result for _, result in calculated(batches)], order)
 
     def _pass(self, stapel: Stapel) -> Generator[tuple[Batch, Ergebnis]]:
         """Yield the batches in order. Without a file for bad rows, they end the run."""
         bad: list[str] = []
-        count, word = 0, "row" if isinstance(self.source, Parquet) else "line"
+        count = 0
         with ExitStack() as stack:
+            client = (
+                None
+                if self.options.scheduler is None
+                else stack.enter_context(connected(self.options.scheduler))
+            )
             pool = stack.enter_context(ThreadPoolExecutor(_THREADS))
-            advance = stack.enter_context(_progress_bar()).update if self.options.progress else None
-            results = self._results(stapel, pool)
+            bar = stack.enter_context(_progress_bar()) if self.options.progress else None
+            results = self._results(stapel, pool, client)
             for batch, result in results:
                 if not self.options.bad_rows:
                     count += len(result.causes)
-                    bad += describe_bad(result, batch.lines, word)
+                    bad += describe_bad(result, batch.lines, self.source.word)
                 if len(bad) >= SHOWN_ROWS:
                     break
                 if not bad:
                     yield batch, result
-                if advance:
-                    advance(batch.share)
+                if bar is not None:
+                    bar.update(batch.share)
             more = bool(bad) and next(results, None) is not None
+        self._refuse(bad, count, more=more)
+
+    def _refuse(self, bad: list[str], count: int, *, more: bool = False) -> None:
         if bad:
             found = f"{'at least ' * more}{count} bad row{'s' * (count > 1)}"
             head = f"{self.source.path}: {found}, so nothing was written"
             raise PkvError("\n".join([f"{head} (--bad-rows FILE sets them aside):", *bad[:SHOWN_ROWS]]))
+
+    def whole(self, stapel: Stapel, bad_ids: Callable[[pl.Series], dict[int, str]]) -> tuple[Batch, Ergebnis]:
+        """Return all rows at once and their result, for a job that must see every id."""
+        empty = Batch(self.source.sample.clear(), np.arange(0), {}, 0)
+        batch = joined([parse() for parse in self.source.batches(self.options.batch_size)] or [empty])
+        [column] = (own for own, name in stapel.renames.items() if name == ID)
+        result = stapel.run(batch.frame, bad_ids(batch.frame[column]) | batch.broken)
+        if not self.options.bad_rows:
+            self._refuse(describe_bad(result, batch.lines, self.source.word), len(result.causes))
+        return batch, result
 
     def _in_any_order(self, run: Callable[[], T]) -> T:
         """Run a pass that takes persons to stand together, and again with the file sorted if they do not."""
@@ -183,57 +224,71 @@ class Durchlauf:
 
         return self._in_any_order(run)
 
-    def write(self, command: str, aufgabe: Aufgabe, settings: dict[str, Any]) -> Lauf:
-        """Write output, bad rows and manifest. None replaces an earlier file until all are complete."""
-        return self._in_any_order(lambda: self._write(command, aufgabe, settings))
+    def write(
+        self, command: str, aufgabe: Aufgabe, settings: dict[str, Any], totals_only: Any = None
+    ) -> Lauf:
+        """Write output, bad rows and manifest. None replaces an earlier file until all are complete.
 
-    def _write(self, command: str, aufgabe: Aufgabe, settings: dict[str, Any]) -> Lauf:
-        assert self.output
-        stapel, options, empty, totals = (
-            self.stapel(aufgabe),
-            self.options,
-            self.source.sample.clear(),
-            Totals(),
-        )
-        with ExitStack() as files, ThreadPoolExecutor(1) as background:
-            record = files.enter_context(replacing(manifest_path(self.output)))
-            quelle = background.submit(self.source.quelle)
+        With `totals_only`, which are sums to start from and their inputs, the output is the table of totals.
+        """
+        return self._in_any_order(lambda: self._write(command, aufgabe, settings, totals_only))
+
+    def _write(self, command: str, aufgabe: Aufgabe, settings: dict[str, Any], totals_only: Any) -> Lauf:
+        stapel, options, empty = self.stapel(aufgabe), self.options, self.source.sample.clear()
+        summen, inputs = totals_only or ({}, [])
+        totals = Totals(summen=dict(summen))
+        with replacing_all() as drafted, ThreadPoolExecutor(1) as background:
+            quelle = background.submit(self.source.quelle) if self.output else None
             with ExitStack() as sinks:
 
                 def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
                     if path is None:
                         return None
-                    draft = files.enter_context(replacing(path))
-                    return sinks.enter_context(open_sink(draft, format_of(path), like, options.german_csv))
+                    return sinks.enter_context(
+                        open_sink(drafted(path), format_of(path), like, options.german_csv)
+                    )
 
                 like = stapel.run(empty).frame
-                bad = sink(options.bad_rows, self._rejected(Batch(empty, np.arange(0), {}, 0), {}))
-                ended, good = sink(options.ended, like), sink(self.output, like)
-                assert good
+                good, ended = sink(None if totals_only else self.output, like), sink(options.ended, like)
+                bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
                 for batch, result in sinks.enter_context(closing(self._pass(stapel))):
-                    good(result.rows())
+                    if good:
+                        good(result.rows())
                     if ended:
                         ended(result.rows(ended=True))
                     if bad and result.causes:
-                        bad(self._rejected(batch, result.causes))
+                        bad(self.rejected(batch, result.causes))
                     totals.add(result)
-            summen = aufgabe.summary(totals.summen, stapel.spalten, stapel.columns)
-            summen.notes += tuple(remarks(stapel, totals.notes))
+            table = aufgabe.summary(totals.summen, stapel.spalten, stapel.columns)
+            table.notes += tuple(remarks(stapel, totals.notes))
             rows = {
                 "read": totals.read,
                 "written": totals.read - totals.rejected - totals.ended,
                 "rejected": totals.rejected,
             }
-            rows |= {"ended": totals.ended} if aufgabe.moves else {}
-            leser = aufgabe.leser
-            settings = settings | {"stichtag": leser.stichtag, "altersregel": leser.altersregel}
-            settings |= {name: value for name, value in attrs.asdict(options).items() if name != "progress"}
-            settings |= {"dezimal": stapel.dezimal, "use_adjusted": aufgabe.use_adjusted}
-            results = {"rows": rows, "summen": summen.rows(), "notes": summen.notes}
-            record.write_bytes(manifest(command, settings, [quelle.result(), aufgabe], results).encode())
-        return Lauf(summen=summen, **{f"rows_{name}": count for name, count in rows.items()})
+            rows |= {"ended": totals.ended} if aufgabe.moves and not totals_only else {}
+            if totals_only and totals.rejected:
+                table.notes += (f"{totals.rejected} of {totals.read} rows were bad, and were set aside.",)
+            if self.output and quelle:
+                if totals_only:
+                    save_tabelle(table, drafted(self.output), german_csv=options.german_csv)
+                settings = settings | {
+                    "stichtag": aufgabe.leser.stichtag,
+                    "altersregel": aufgabe.leser.altersregel,
+                }
+                # Where the rows were calculated decides nothing.
+                settings |= {
+                    f.name: getattr(options, f.name)
+                    for f in attrs.fields(Options)
+                    if f.name not in ("progress", "scheduler")
+                }
+                settings |= {"dezimal": stapel.dezimal, "use_adjusted": aufgabe.use_adjusted}
+                results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
+                record = manifest(command, settings, [quelle.result(), inputs, aufgabe], results)
+                drafted(manifest_path(self.output)).write_bytes(record.encode())
+        return Lauf(summen=table, **{f"rows_{name}": count for name, count in rows.items()})
 
-    def _rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
+    def rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
         """Return the bad rows as they were read, with their line and cause."""
         rows = sorted(causes)
         lines, texts = (

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
+from functools import partial
 from itertools import pairwise
 from typing import ClassVar
 
@@ -15,11 +16,13 @@ from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, cents, euros, sum
 from pkvframe.bestand.bewertung import Bewertung
 from pkvframe.bestand.spalten import PHASE, columns_of, start_from_input, variant_columns
 from pkvframe.bestand.zeilen import PERSON, as_stichtag
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import versions
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.schritt import to_evening
+from pkvframe.vertrag.kalender import EIN_TAG
+from pkvframe.vertrag.limitierung import require_known_tariffs
+from pkvframe.vertrag.schritt import next_stop, to_evening, to_morning
 from pkvframe.vertrag.sicherung import SPALTE
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.umfeld import Umfeld
@@ -29,8 +32,7 @@ _SUMS = (
     "monatsbeitrag_neu",
     "zuschlagskonto",
     "ueberzinskonto",
-    "limitierungskosten",
-    "kappungskosten",
+    *anpassung.PAYMENTS,
 )
 _OF_A_DAY = (
     "stichtag",
@@ -54,15 +56,20 @@ class Fortschreibung(Aufgabe):
 
     def __attrs_post_init__(self) -> None:
         stichtag, werk = self.leser.stichtag, self.leser.tarifwerk
-        if stichtag is None or self.bis is None:
+        if self.bis is None or (stichtag is None and self.umfeld.tarife is not None):
             raise PkvError("advance needs the stichtag of the rows, and the day bis")
-        if not stichtag <= self.bis <= date(stichtag.year + 150, 1, 1) or stichtag.year > 2500:
+        if stichtag and (
+            not stichtag <= self.bis <= date(min(stichtag.year, 2500) + 150, 1, 1) or stichtag.year > 2500
+        ):
             raise PkvError(f"bis {self.bis} must lie between the stichtag {stichtag} and 150 years later")
+        require_known_tariffs(self.umfeld.limitierung, (tarif.name for tarif in werk))
         anpassung.require_usable_steps(
             self.umfeld.zinsstufen, [p for t in werk for p in pairwise(versions(werk, t))]
         )
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
+        shared = self.umfeld.limitierung and self.umfeld.limitierung.person
+        require(PERSON in columns or not shared, "a cap on a person's total needs the column person")
         return (PERSON,)
 
     def spalten(self, columns: Sequence[str]) -> list[str]:
@@ -79,23 +86,21 @@ class Fortschreibung(Aufgabe):
         start_from_input(arbeit, spalten)
         arbeit.ended = np.zeros(arbeit.frame.height, dtype=bool)
 
-        def move(start: Stand) -> list[Stand]:
-            moved = to_evening([start], self.bis, self.umfeld)
+        def write(start: Stand, stand: Stand) -> None:
+            columns = columns_of(stand, start)
+            arbeit.write(stand, {name: value for name, value in columns.items() if name in spalten})
+            arbeit.write(stand, {name: euros(stand, stand.buchungen.get(name, 0.0)) for name in _SUMS[4:]})
+            arbeit.ended[stand.zeilen] = stand.beendet
+
+        def opening(start: Stand) -> list[Stand]:
             arbeit.write(start, {"_monatsbeitrag": euros(start, start.monatsbeitrag)})
-            for stand in moved:
-                columns = columns_of(stand, start)
-                arbeit.write(stand, {name: value for name, value in columns.items() if name in spalten})
-                arbeit.write(
-                    stand, {name: euros(stand, stand.buchungen.get(name, 0.0)) for name in _SUMS[4:]}
-                )
-                arbeit.ended[stand.zeilen] = stand.beendet
-            return moved
+            return [start]
 
         def save(stand: Stand) -> list[None]:
             arbeit.save(stand, SPALTE)
             return []
 
-        staende = arbeit.sift(arbeit.staende, move)
+        staende = self.move(arbeit, arbeit.sift(arbeit.staende, opening), write)
         if PERSON in arbeit.optional.frame:
             person = personen.numbered(arbeit)
             running = [stand for stand in staende if not stand.beendet]
@@ -113,6 +118,37 @@ class Fortschreibung(Aufgabe):
             for name in ("_monatsbeitrag", "monatsbeitrag", *_SUMS[2:])
         ]
         arbeit.summen = sums_by([(name,) for name in names], code, [arbeit.ended, *amounts], arbeit.good())
+
+    def move(self, arbeit: Arbeit, starts: list[Stand], write: Callable[[Stand, Stand], None]) -> list[Stand]:
+        """Return the positions at the end of `bis`. `write` is given each, after the one that it came from."""
+
+        def finish(start: Stand, reached: Stand) -> list[Stand]:
+            moved = to_evening([reached], self.bis, self.umfeld)
+            for stand in moved:
+                write(start, stand)
+            return moved
+
+        pairs = zip(starts, self._through_shared_caps(arbeit, starts), strict=True)
+        return [stand for start, parts in pairs for stand in arbeit.sift(parts, partial(finish, start))]
+
+    def _through_shared_caps(self, arbeit: Arbeit, starts: list[Stand]) -> list[list[Stand]]:
+        """Under a cap on a person's total, take all positions together through each day that may adjust them."""
+        parts = [[start] for start in starts]
+        while self.umfeld.limitierung and self.umfeld.limitierung.person:
+            running = [stand for own in parts for stand in own if not stand.beendet]
+            tag = min((next_stop(stand, self.umfeld) for stand in running), default=date.max)
+            if tag > self.bis:
+                break
+
+            def morning(stand: Stand, umfeld: Umfeld, tag: date = tag) -> list[Stand]:
+                return to_morning([stand], tag, umfeld)
+
+            eve = partial(to_evening, tag=tag - EIN_TAG, umfeld=self.umfeld)
+            parts = [arbeit.sift(own, lambda stand: eve([stand])) for own in parts]  # noqa: B023
+            running = [stand for own in parts for stand in own if not stand.beendet]
+            umfeld = personen.with_shared_cap(arbeit, running, self.umfeld, morning)
+            parts = [arbeit.sift(own, partial(morning, umfeld=umfeld)) for own in parts]
+        return parts
 
     def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
         rows = [

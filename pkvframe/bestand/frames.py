@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +19,7 @@ from pkvframe.bestand.budget import tightest
 from pkvframe.bestand.stapel import Ergebnis, Stapel, describe_bad, remarks
 from pkvframe.bestand.zeilen import ID, NEU, Leser
 from pkvframe.errors import PkvError
+from pkvframe.files.batches.source import Frame, Source
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
@@ -133,20 +136,29 @@ def run(bestand: Any, aufgabe: Aufgabe) -> tuple[Stapel, Ergebnis]:
         if isinstance(name, str)
     ]
     stapel = Stapel(aufgabe, names, None)
-    try:
-        frame = pl.DataFrame(
-            [
-                _series(name, bestand[name])
-                for name in {**stapel.renames, **dict.fromkeys(stapel.optional.values())}
-            ]
-        )
-    except pl.exceptions.ShapeError:
-        raise PkvError("the columns differ in length") from None
+    frame = _frame(bestand, {**stapel.renames, **dict.fromkeys(stapel.optional.values())})
     result = stapel.run(frame)
     if result.causes:
         rows = describe_bad(result, range(frame.height), "row")
         raise PkvError("\n".join([f"{len(result.causes)} bad rows, counted from 0:", *rows]))
     return stapel, result
+
+
+def as_source(bestand: Any) -> Path | Source:
+    """Return a file's path, or any table in memory as a source of batches."""
+    if isinstance(bestand, str | os.PathLike):
+        return Path(bestand)
+    if isinstance(bestand, pl.LazyFrame | pl.DataFrame):
+        return Frame(Path("bestand"), bestand.lazy().collect())
+    names = (name for name in getattr(bestand, "columns", bestand) if isinstance(name, str))
+    return Frame(Path("bestand"), _frame(bestand, names))
+
+
+def _frame(bestand: Any, names: Iterable[str]) -> pl.DataFrame:
+    try:
+        return pl.DataFrame([_series(name, bestand[name]) for name in names])
+    except pl.exceptions.ShapeError:
+        raise PkvError("the columns differ in length") from None
 
 
 def _series(name: str, column: Any) -> pl.Series:

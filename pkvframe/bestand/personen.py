@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Arbeit
+from pkvframe.bestand.aufgaben import Arbeit, tariff_codes
 from pkvframe.bestand.zeilen import PERSON
 from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.grundlagen.rundung import round_down
+from pkvframe.limits import MAX_AMOUNT
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
 from pkvframe.tarif.tarif import vergleichstarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.baum import split
 from pkvframe.vertrag.fiktiv import first_day, replayed
 from pkvframe.vertrag.kalender import UNBEKANNT
+from pkvframe.vertrag.limitierung import Anteile, highest_rise
 from pkvframe.vertrag.mitgabe import portable_since
 from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.umfeld import Umfeld
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -102,3 +107,36 @@ def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk:
         return result
 
     return arbeit.sift(staende, replay)
+
+
+def with_shared_cap(
+    arbeit: Arbeit, staende: Sequence[Stand], umfeld: Umfeld, adjust: Callable[[Stand, Umfeld], Iterable[Any]]
+) -> Umfeld:
+    """Return the terms on which each person's rises stay within the cap on their sum, shared in proportion.
+
+    `adjust` is tried first, to see the rises. Cents left over go to the largest remainders, so that the sum is the cap.
+    """
+    caps = umfeld.limitierung and umfeld.limitierung.person
+    if not caps:
+        return umfeld
+    person, anteile = numbered(arbeit), Anteile(arbeit.frame.height)
+    umfeld = attrs.evolve(umfeld, anteile=anteile)
+    for stand in staende:
+        anteile.bisher[stand.zeilen] = stand.monatsbeitrag * stand.menge
+    arbeit.sift(staende, lambda stand: adjust(stand, umfeld))
+
+    def total(values: Any) -> Any:
+        return np.bincount(person, values)[person]
+
+    cap, adjusted = np.full(len(person), MAX_AMOUNT), anteile.alter >= 0
+    cap[adjusted] = round_down(highest_rise(caps, anteile.alter[adjusted], total(anteile.bisher)[adjusted]))
+    rises = np.maximum(np.rint(100 * anteile.anstieg), 0)
+    # A fall in one contract leaves room for a rise in another.
+    room = np.minimum(np.rint(100 * (cap - total(np.minimum(anteile.anstieg, 0)))), total(rises))
+    exact = rises * room / np.maximum(total(rises), 1)
+    whole = np.floor(exact + 1e-9)
+    order = np.lexsort((tariff_codes(arbeit, staende)[1], np.round(whole - exact, 9), person))
+    rank = np.empty(len(person))
+    rank[order] = np.arange(len(person)) - np.searchsorted(person[order], person[order])
+    anteile.erlaubt = np.where(room < total(rises), (whole + (rank < room - total(whole))) / 100, MAX_AMOUNT)
+    return umfeld

@@ -53,11 +53,21 @@ class Stapel:
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `spalten` those written.
     """
 
-    def __init__(self, aufgabe: Aufgabe, columns: Sequence[str], dezimal: str | None) -> None:
+    def __init__(
+        self, aufgabe: Aufgabe, columns: Sequence[str], dezimal: str | None, *, entrants: bool = False
+    ) -> None:
         check_dezimal(dezimal)
         self.aufgabe, self.dezimal = aufgabe, dezimal
         self.remarks: list[str] = []
         self._forms: dict[str, Form] = {}
+        # Entrants state only one age, under either name.
+        ages = [column for column in columns if spelt_plainly(column) in AGES[:2]]
+        self._twin = (
+            {name: ages[0] for name in AGES[:2] if name != spelt_plainly(ages[0])}
+            if entrants and len(ages) == 1
+            else {}
+        )
+        columns = [*columns, *self._twin]
         adjusted = self._adjusted(columns)
         replaced = [column for column in columns if spelt_plainly(column) in adjusted.values()]
         replaced += [column for column, name in adjusted.items() if aufgabe.outdates(name)]
@@ -117,6 +127,9 @@ class Stapel:
     def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Ergebnis:
         """Return the result for a batch."""
         aufgabe, causes = self.aufgabe, dict(broken or {})
+        frame = frame.with_columns(
+            **{name: pl.nth(frame.columns.index(own)) for name, own in self._twin.items()}
+        )
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
         frame = aufgabe.leser.typed(Columns(frame, self.dezimal, causes))
         names = (*AGES, *DATES, *aufgabe.leser.numeric())

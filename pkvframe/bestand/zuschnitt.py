@@ -19,7 +19,8 @@ class Scattered(Exception):
     """Some person's rows do not stand together, so the file must be sorted first."""
 
 
-def _joined(batches: Sequence[Batch]) -> Batch:
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return batches as one."""
     starts = np.cumsum([0, *(batch.frame.height for batch in batches)]).tolist()
     return Batch(
         pl.concat([batch.frame for batch in batches], how="vertical_relaxed"),
@@ -61,7 +62,7 @@ def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
     for batch in batches:
         if not batch.frame.height:
             continue
-        whole = _joined([*rest, batch]) if rest else batch
+        whole = joined([*rest, batch]) if rest else batch
         person = ids(whole.frame[column])
         cut = (
             len(person)
@@ -81,7 +82,7 @@ def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
 
 def by_person(batches: Iterable[Batch], column: str, rows: int) -> tuple[Batch, Any, Iterator[Batch]]:
     """Return a whole file, the order that brings each person's rows together, and batches in that order."""
-    whole = _joined(list(batches))
+    whole = joined(list(batches))
     first = first_rows(whole.frame[column])
     order = np.argsort(first, kind="stable")
     first = first[order]

@@ -42,6 +42,25 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
+    """Add `--plot`, which `plot` follows."""
+    parser.add_argument(
+        "--plot", type=_plot_file, metavar="FILE", help=f"draw {what} into .png, .svg or .pdf"
+    )
+
+
+def _plot_file(name: str) -> str:
+    if not name.lower().endswith((".png", ".svg", ".pdf")):
+        raise argparse.ArgumentTypeError(f"{name}: a plot's ending must be .png, .svg or .pdf")
+    return name
+
+
+def plot(tabelle: Tabelle, args: argparse.Namespace) -> None:
+    """Draw a result if that was asked for."""
+    if args.plot:
+        tabelle.plot(args.plot)
+
+
 def output_format(args: argparse.Namespace) -> str:
     """Return the format that the output options ask for, unless they contradict each other."""
     kind = format_of(args.output) if args.output else args.format or ("csv" if args.german_csv else "table")

@@ -7,7 +7,7 @@ import argparse
 from pkvframe.cli.command import Command, date_argument
 from pkvframe.cli.portfolio import add_tarife_option
 from pkvframe.files.load import load_tarifwerk
-from pkvframe.files.output import format_of, replacing
+from pkvframe.files.output import format_of
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
@@ -22,13 +22,11 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import generate
-    from pkvframe.files.batches.sink import open_sink
+    from pkvframe.files.batches.sink import save_frame
 
-    kind = format_of(args.output)
+    format_of(args.output)
     frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed, stichtag=args.stichtag)
-    with replacing(args.output) as draft, open_sink(draft, kind, frame.clear()) as sink:
-        for batch in frame.iter_slices(500_000):
-            sink(batch)
+    save_frame(frame, args.output)
     print(f"Wrote {frame.height} invented rows to {args.output}.")
 
 

@@ -16,25 +16,15 @@ from pkvframe.cli.command import Command
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.registry import registry
 
-# Each is imported only when it is run, which keeps the start quick.
-BUILT_IN = (
-    "init",
-    "premiums",
-    "project",
-    "alternatives",
-    "explain",
-    "report",
-    "check",
-    "trigger",
-    "derive",
-    "value",
-    "adjust",
-    "advance",
-    "generate",
-    "table",
-    "plugins",
-)
-
+# The commands by task. Each is imported only when it is run, which keeps the start quick.
+TASKS = {
+    "get started": ("init", "table", "generate", "plugins"),
+    "price and check a tariff": ("premiums", "explain", "check", "report"),
+    "adjust premiums": ("derive", "trigger", "adjust"),
+    "follow a contract or a person": ("project", "alternatives"),
+    "value a portfolio and look ahead": ("value", "advance", "movement", "forecast"),
+}
+BUILT_IN = tuple(name for names in TASKS.values() for name in names)
 _EXAMPLE = """\
 example:
   pkvframe init tarife
@@ -83,11 +73,13 @@ def parser_of(command: Command) -> argparse.ArgumentParser:
 
 
 def _overview() -> str:
-    lines = [f"  {name:<14}{command.summary}" for name, command in commands().items()]
+    known, lines = commands(), []
+    for task, names in {**TASKS, "from plugins": [name for name in known if name not in BUILT_IN]}.items():
+        lines += ["", f"{task}:", *(f"  {name:<14}{known[name].summary}" for name in names)] * bool(names)
     head = (
         "usage: pkvframe [--version] COMMAND ...\n\nPremiums and reserves of German private health insurance."
     )
-    return "\n".join([head, "", "commands:", *lines, "", _EXAMPLE])
+    return "\n".join([head, *lines, "", _EXAMPLE])
 
 
 def _run(arguments: Sequence[str]) -> int:

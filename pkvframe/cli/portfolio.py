@@ -91,9 +91,8 @@ def add_adjusted_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-adjusted", action="store_true", help="take the _neu columns that adjust wrote")
 
 
-def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
-    """Add the input, the Tarifwerk and the options for reading and writing."""
-    parser.add_argument("bestand", metavar="BESTAND", help="CSV, Parquet or Excel")
+def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
+    """Add the Tarifwerk and the options for reading portfolios and writing a result."""
     add_tarife_option(parser)
     parser.add_argument("--stichtag", type=date_argument, required=needs_day, metavar="DATE", help=stichtag)
     parser.add_argument(
@@ -103,30 +102,49 @@ def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, nee
         help="for ages from dates; default jahresgenau",
     )
     parser.add_argument("--bad-rows", metavar="FILE", help="set bad rows aside here instead of failing")
-    parser.add_argument("--summary", metavar="FILE", help="also save the totals")
-    parser.add_argument(
-        "--batch-size", type=int, default=400_000, metavar="N", help="rows at a time; changes no result"
-    )
     add_reader_options(parser)
     add_output_options(parser)
+
+
+def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
+    """Add one portfolio with those options, and how it is worked through."""
+    parser.add_argument("bestand", metavar="BESTAND", help="CSV, Excel, Parquet or a folder of Parquet files")
+    add_reading_options(parser, stichtag, needs_day=needs_day)
+    parser.add_argument("--summary", metavar="FILE", help="also save the totals")
+    parser.add_argument("--batch-size", type=int, metavar="N", help="rows at a time; changes no result")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help='calculate on a Dask cluster; "local" starts one'
+    )
+
+
+def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that were given, as keywords. Refuses a further output that would replace another file."""
+    files = [
+        getattr(args, name, None)
+        for name in ("bestand", "alt", "neu", "neugeschaeft", "output", "bad_rows", "ended")
+    ]
+    for further in filter(None, (getattr(args, name, None) for name in ("summary", "ungeklaert"))):
+        format_of(further)
+        refuse_overwriting(further, *filter(None, files))
+    names = (
+        "stichtag",
+        "altersregel",
+        "bad_rows",
+        "batch_size",
+        "blatt",
+        "dezimal",
+        "german_csv",
+        "scheduler",
+    )
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return given | {"progress": sys.stderr.isatty()}
 
 
 def run_portfolio(
     args: argparse.Namespace, job: Callable[..., Lauf], remarks: Callable[[Lauf], list[str]] = lambda _: []
 ) -> None:
     """Run a job into `--output` or onto stdout, and print its totals for people."""
-    kind = output_format(args)
-    if args.summary:
-        format_of(args.summary)
-        refuse_overwriting(
-            args.summary,
-            args.bestand,
-            *filter(None, [args.output, args.bad_rows, getattr(args, "ended", None)]),
-        )
-    names = ("stichtag", "altersregel", "bad_rows", "batch_size", "blatt", "dezimal", "german_csv")
-    options: dict[str, Any] = {name: getattr(args, name) for name in names} | {
-        "progress": sys.stderr.isatty()
-    }
+    kind, options = output_format(args), portfolio_options(args)
     if args.output:
         lauf = job(args.output, **options)
     else:

@@ -7,7 +7,15 @@ from pathlib import Path
 
 import attrs
 
-from pkvframe.cli.command import Command, add_output_options, date_argument, emit, shows_all
+from pkvframe.cli.command import (
+    Command,
+    add_output_options,
+    add_plot_option,
+    date_argument,
+    emit,
+    plot,
+    shows_all,
+)
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_any
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -46,7 +54,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw premium and reserves into .png, .svg or .pdf")
+    add_plot_option(parser, "premium and reserves")
     add_output_options(parser)
 
 
@@ -85,11 +93,7 @@ def _run(args: argparse.Namespace) -> None:
         options = {"arbeitgeber": args.arbeitgeberzuschuss} if is_person else {}
         verlauf = wer.am(args.stichtag, **options) if args.stichtag else wer.verlauf(**options)
         drawn = wer.verlauf() if args.stichtag and args.plot else verlauf
-    if args.plot:
-        from pkvframe.bericht.bilder import verlaufsdiagramme
-        from pkvframe.bericht.diagramm import save_plot
-
-        save_plot(verlaufsdiagramme(drawn), args.plot)
+    plot(drawn, args)
     short = _person_for_people if is_person else _for_people
     emit(verlauf if args.all_columns or shows_all(args) else short(verlauf), args)
 

@@ -6,7 +6,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,25 +24,56 @@ _ENDINGS = {".csv": "csv", ".json": "json", ".txt": "table", ".xlsx": "xlsx", ".
 
 
 @contextmanager
+def replacing_all() -> Iterator[Callable[[PathLike], Path]]:
+    """Yield a function that gives a draft for a file. All drafts take their files' places, or none does."""
+    drafts: dict[PathLike, tuple[Path, Path]] = {}
+    current: PathLike = ""
+
+    def drafted(path: PathLike) -> Path:
+        nonlocal current
+        current, target = path, Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
+        drafts[path] = (
+            target,
+            target.with_name(f".{target.stem[:100]}.{os.getpid()}.{len(drafts)}.part{Path(path).suffix}"),
+        )
+        drafts[path][1].touch()
+        return drafts[path][1]
+
+    done: list[tuple[Path, Path]] = []
+    try:
+        yield drafted
+        for current, (target, draft) in drafts.items():  # noqa: B007
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+        for current, (target, draft) in drafts.items():  # noqa: B007
+            # An earlier file steps aside until the last is in place, which a file open in Excel can prevent.
+            if len(done) + 1 < len(drafts) and target.exists():
+                target.replace(draft.with_suffix(".old"))
+            done.append((target, draft))
+            draft.replace(target)
+    except OSError as error:
+        for target, draft in done:
+            if draft.with_suffix(".old").exists():
+                draft.with_suffix(".old").replace(target)
+            elif not draft.exists():
+                target.unlink()
+        raise PkvError(f"{current}: cannot be written: {error.strerror or error}") from None
+    finally:
+        for _, draft in drafts.values():
+            for left in (draft, draft.with_suffix(".old")):
+                if os.path.exists(left):
+                    left.unlink()
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` only if the block succeeds."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
-    draft = target.with_name(f".{target.stem[:100]}.{os.getpid()}.part{target.suffix}")
-    try:
-        draft.touch()
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise PkvError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    with replacing_all() as drafted:
+        yield drafted(path)
 
 
 def refuse_overwriting(output: PathLike, *others: PathLike) -> None:

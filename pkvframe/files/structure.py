@@ -200,6 +200,9 @@ class Reader:
         if not isinstance(value, list):
             raise wrong(value, "an array")
         items = get_args(kind) or (Any,)
+        # Tables are long, and as a rule hold nothing but plain numbers.
+        if kind == list[float] and all(type(part) is float and abs(part) <= 1e300 for part in value):
+            return list(value)
         if get_origin(kind) is not tuple or items[-1] is Ellipsis:
             items = items[:1] * len(value)
         if len(items) != len(value):

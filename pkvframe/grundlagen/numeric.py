@@ -38,6 +38,11 @@ def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return chosen if condition else otherwise
 
 
+def positive(value: Any) -> Any:
+    """Return max(0, value), for one number without numpy."""
+    return np.maximum(value, 0) if isinstance(value, np.ndarray) else max(value, 0.0)
+
+
 def readonly(values: Any) -> Floats:
     """Return a float64 copy that cannot be written to."""
     array = np.array(values, dtype=np.float64)
@@ -94,19 +99,28 @@ def find_root(falling: Callable[[Any], Any], start: Betrag, slope: Betrag) -> Be
     bracketed, a step that leaves the bracket or is slow gives way to bisection, so it always ends.
     A `start` that is already the root comes back unchanged.
     """
-    value = np.asarray(falling(start))
+    value: Any = falling(start)
+    if not getattr(value, "ndim", 0):
+        # The same steps for one number, without numpy, unless they stray.
+        for _ in range(_SECANT_STEPS):
+            if abs(step := value / slope) <= _PREMIUM_TOLERANCE:
+                return start
+            if abs(nearer := falling(start - step)) >= abs(value):
+                break
+            start, value, slope = start - step, nearer, (value - nearer) / step
+    value = np.asarray(value)
     done = np.abs(value / slope) <= _PREMIUM_TOLERANCE
     if np.count_nonzero(done) == done.size:
         return start
     point: Any = start
     low: Any = -np.inf
     high: Any = np.inf
-    for step in range(_MAX_STEPS):
+    for count in range(_MAX_STEPS):
         low = np.where(value > 0, point, low)
         high = np.where(value < 0, point, high)
         with np.errstate(invalid="ignore", divide="ignore"):
             trial = point - value / slope
-            bisect = (trial <= low) | (trial >= high) | (step > _SECANT_STEPS and step % 2 == 0)
+            bisect = (trial <= low) | (trial >= high) | (count > _SECANT_STEPS and count % 2 == 0)
             trial = np.where(bisect & np.isfinite(high - low), (low + high) / 2, trial)
             trial = np.where(done, point, trial)
             trial_value = np.asarray(falling(plain(trial)))

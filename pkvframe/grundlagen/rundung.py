@@ -29,9 +29,19 @@ def round_commercial(wert: Betrag, stellen: int | None = 2) -> Betrag:
     if isinstance(wert, float) and abs(wert) < 1e100:  # the same without numpy, for a single contract's speed
         one = abs(float(wert)) * scale
         return math.copysign(math.floor(one + (min(one * _LIFT, _MOST_LIFT) + 0.5)), wert) / scale + 0.0
-    size = np.abs(wert) * scale
-    half = np.minimum(size * _LIFT, _MOST_LIFT) + 0.5
-    return plain(np.copysign(np.floor(size + half), wert) / scale + 0.0)
+    if not np.ndim(wert):
+        return round_commercial(float(wert), stellen) if abs(float(wert)) < 1e100 else float(wert)
+    # In place, because a portfolio's columns are long.
+    size = np.abs(wert, dtype=np.float64)
+    size *= scale
+    half = size * _LIFT
+    np.minimum(half, _MOST_LIFT, out=half)
+    half += 0.5
+    size += half
+    np.copysign(np.floor(size, out=size), wert, out=size)
+    size /= scale
+    size += 0.0
+    return size
 
 
 @attrs.frozen(kw_only=True)

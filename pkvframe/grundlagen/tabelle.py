@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, KeysView, Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,13 @@ class Tabelle:
     def select(self, *names: str) -> Tabelle:
         """Return these columns."""
         return Tabelle({name: self[name] for name in names}, places=self.places, notes=self.notes)
+
+    def plot(self, path: Any = None) -> Any:
+        """Return the table's plots as a matplotlib figure, and save them to a .png, .svg or .pdf file if one
+        is named.
+        """
+        # By name, because the plots lie in a higher layer.
+        return import_module("pkvframe.bericht.ansichten").plot(self, path)
 
     def to_pandas(self) -> Any:
         """Return a pandas data frame."""

@@ -12,7 +12,7 @@ from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import Alter, Betrag, plain
 from pkvframe.grundlagen.validators import Between, OneOf
-from pkvframe.limits import MAX_AMOUNT
+from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 
 _cost = Between(0, MAX_AMOUNT, rate=True)
 
@@ -71,7 +71,10 @@ class Kosten:
 
 @attrs.frozen(kw_only=True)
 class Zuschlagssystem:
-    """All loadings of a tariff or a variant. Subclass it to change how Δ or Γ is made up."""
+    """All loadings of a tariff or a variant. Subclass it to change how Δ or Γ is made up.
+
+    The two lists `…_je_vertragsjahr` are added to Δ and Γ in the first years of the adult tariff.
+    """
 
     sicherheitszuschlag: float | Zweistufig = attrs.field(default=0.0, validator=validators.share)
     basistarifzuschlag: float | Zweistufig = attrs.field(default=0.0, validator=validators.share)
@@ -85,20 +88,35 @@ class Zuschlagssystem:
     am_grenzalter: Literal["beitrag_sinkt", "beitrag_bleibt"] = attrs.field(
         default="beitrag_sinkt", validator=OneOf("beitrag_sinkt", "beitrag_bleibt")
     )
+    zuschlag_je_vertragsjahr: tuple[float, ...] = attrs.field(
+        default=(), converter=tuple, validator=validators.Each(Between(-1, 1, rate=True))
+    )
+    stueckkosten_je_vertragsjahr: tuple[float, ...] = attrs.field(
+        default=(), converter=tuple, validator=validators.Each(Between(-MAX_AMOUNT, MAX_AMOUNT))
+    )
 
     def __attrs_post_init__(self) -> None:
+        if self.anfangsjahre > MAX_ALTER:
+            raise PkvError(f"loadings by contract year cover at most {MAX_ALTER} years")
         if self.abschluss_aus_sicherheit > min(stufen(self.sicherheitszuschlag)):
             raise PkvError("abschluss_aus_sicherheit is a part of sicherheitszuschlag and cannot exceed it")
 
+    @property
+    def anfangsjahre(self) -> int:
+        """The number of contract years that have loadings of their own."""
+        return max(len(self.zuschlag_je_vertragsjahr), len(self.stueckkosten_je_vertragsjahr))
+
     def _at(self, alter: Alter, werte: tuple[float, float]) -> Betrag:
+        if type(alter) is int:
+            return float(werte[alter >= self.grenzalter])
         return plain(np.array(werte, dtype=np.float64).take(alter >= self.grenzalter))
 
     def sicherheit(self, alter: Alter, vertragsjahr: Alter | None = None) -> Betrag:
         """Return σ, less the part α^σ that pays acquisition costs in the first contract years (from 0)."""
         sigma = self._at(alter, stufen(self.sicherheitszuschlag))
-        if vertragsjahr is None:
+        if vertragsjahr is None or not self.abschluss_aus_sicherheit:
             return sigma
-        early = np.less(vertragsjahr, self.abschluss_aus_sicherheit_jahre)
+        early = vertragsjahr < self.abschluss_aus_sicherheit_jahre
         return plain(sigma - early * self.abschluss_aus_sicherheit)
 
     def proportionalzuschlag(self, alter: Alter) -> Betrag:

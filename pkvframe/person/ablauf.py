@@ -18,6 +18,7 @@ from pkvframe.vertrag.anfang import entered, require_entry, resumed
 from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.fiktiv import first_day, replayed
 from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before, tag_von, tagnummer
+from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.mitgabe import portable_since
 from pkvframe.vertrag.schritt import apply_event, cleared, next_stop, settled, to_morning
 from pkvframe.vertrag.stand import Stand, calendar_of
@@ -49,6 +50,15 @@ def umfeld_of(person: Personalien) -> Umfeld:
         for t in person.ereignisse
         if isinstance(t.ereignis, Beitragsanpassung)
     ]
+    for limitierung in (
+        person.szenario.limitierung,
+        *(getattr(t.ereignis, "limitierung", None) for t in person.ereignisse),
+    ):
+        require_known_tariffs(limitierung, (tarif.name for tarif in werk))
+        if limitierung and limitierung.person:
+            raise PkvError(
+                "limitierung.person is for adjust and advance; project --stichtag writes the rows for them"
+            )
     return Umfeld(
         tarife=werk,
         szenario=person.szenario,

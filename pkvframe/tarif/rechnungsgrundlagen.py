@@ -158,6 +158,8 @@ class Rechnungsgrundlagen:
         return whole_ages(alter, self.beginnalter, self.endalter + beyond, f"the adult tariff {self.name}")
 
     def _look_up(self, table: Floats, alter: Alter) -> Betrag:
+        if type(alter) is int and self.beginnalter <= alter <= self.endalter:
+            return table.item(alter)
         ages = self._ages(alter)
         return table.item(ages) if type(ages) is int else table.take(ages)
 

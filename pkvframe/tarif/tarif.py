@@ -15,7 +15,14 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.barwerte import Barwerte
-from pkvframe.tarif.rueckstellung import Position, credit, has_standard_loadings, reserve, reserve_pair
+from pkvframe.tarif.rueckstellung import (
+    Position,
+    credit,
+    first_years,
+    has_standard_loadings,
+    reserve,
+    reserve_pair,
+)
 
 if TYPE_CHECKING:
     # The one import that points upward: released signatures of `Variante` name these.
@@ -69,6 +76,8 @@ class Variante:
         """Refuse loadings of a variant that (P' + Γ')/(12·(1 − Δ')) cannot use."""
         if zuschlagssystem.kosten.system == "dynamisch" or zuschlagssystem.zillmersatz.werte.any():
             raise PkvError("a variant's zuschlagssystem takes neither dynamic costs nor a zillmersatz")
+        if zuschlagssystem.anfangsjahre:
+            raise PkvError("a variant's zuschlagssystem takes no loadings by contract year")
         ages = tarif.erwachsenenalter
         delta = np.broadcast_to(zuschlagssystem.proportionalzuschlag(ages), ages.shape)
         refuse_ages(delta >= 1, ages, "zuschlagssystem: the proportional loadings take the whole premium")
@@ -88,6 +97,15 @@ class Zusatzleistung(Variante):
     def barwerte(self, tarif: Tarif, position: Position) -> tuple[Betrag, Betrag]:
         """Return T at the position's age and a year later, both at the position's c."""
         raise NotImplementedError
+
+    def mehrbeitrag(
+        self, tarif: Tarif, position: Position, barwert: Betrag, zillmersatz: Betrag
+    ) -> Betrag | None:
+        """Return the d with T(b + d) = barwert·d, if there is a quicker way than the tariff's search.
+
+        Each euro of d adds `zillmersatz` to the `zillmerbetrag`. `None`, or NaN in a row, leaves it to the search.
+        """
+        return None
 
     def auszahlung(self, tarif: Tarif, position: Position, rueckstellung: Betrag) -> Betrag:
         """Return the expected payment at the end of the position's year, given the reserve then."""
@@ -149,6 +167,8 @@ class Tarif(Barwerte):
         ages = self.alle_alter
         delta = self._all(self.proportionalzuschlag)
         refuse_ages(delta >= 1, ages, "zuschlagssystem: the proportional loadings take the whole premium")
+        if delta.max() + max(self.zuschlagssystem.zuschlag_je_vertragsjahr, default=0) >= 1:
+            raise PkvError("zuschlagssystem.zuschlag_je_vertragsjahr: the loadings take the whole premium")
         refuse_ages(
             12 * (1 - delta) * self._all(self.rentenbarwert) <= self._all(self.zillmersatz),
             ages,
@@ -194,20 +214,39 @@ class Tarif(Barwerte):
         """Return what is left of a year's premiums after running loadings: 12·(1 − Δ)·b − Γ."""
         return 12 * (1 - self.proportionalzuschlag(alter)) * monatsbeitrag - self.stueckkosten(alter)
 
+    def anfangszuschlag(self, vertragsjahr: Alter, monatsbeitrag: Betrag) -> Betrag:
+        """Return what the loadings of a contract year, counted from 0, take beyond Δ and Γ: 12·Δ_m·b + Γ_m."""
+        system = self.zuschlagssystem
+        share, amount = (
+            np.array([*values, 0.0]).take(vertragsjahr, mode="clip")
+            for values in (system.zuschlag_je_vertragsjahr, system.stueckkosten_je_vertragsjahr)
+        )
+        return plain(12 * share * monatsbeitrag + amount)
+
+    @final
+    def anfangsbarwert(self, position: Position, alter: Alter) -> Betrag:
+        """Return the value, at the position's age or a later one, of those loadings that are still to come."""
+        return first_years(self, position, alter)
+
     def round_beitrag(self, monatsbeitrag: Betrag) -> Betrag:
         """Round a monthly amount as the tariff says."""
         return round_commercial(monatsbeitrag, self.rundung.beitrag)
 
     def ungerundeter_beitrag(self, alter: Alter) -> Betrag:
         """Return the b_x with V_x(b) = −α_x·b, plainly (A + Γ·a)/(12·(1 − Δ)·a − α) (KVAV Anlage 1 A)."""
+        if type(alter) is int and self.zusatzleistung:
+            # A single contract meets many versions, and needs of each only one age's search.
+            return remembered(self, ("beitrag", alter), lambda: self._solved(self._ages(alter)))
         return self._look_up(self._ungerundete_beitraege, alter)
 
     @cached_property
     def _ungerundete_beitraege(self) -> Floats:
-        x = self.alle_alter
+        return self._by_age(self._solved(self.alle_alter))
+
+    def _solved(self, x: Alter) -> Betrag:
         alpha = self.zillmersatz(x)
-        b = credit(self, lambda b: Position(x, x, b, alpha * b), 0.0, alpha, 0.0)
-        return self._by_age(b * (x >= self.beginnalter) if self.recht.kinder_frei else b)
+        b = credit(self, Position(x, x, 0.0), 0.0, alpha, zillmersatz=alpha)
+        return b * (x >= self.beginnalter) if self.recht.kinder_frei else b
 
     def monatsbeitrag(self, alter: Alter) -> Betrag:
         """Return the monthly premium of new business at this age, or of its age group."""
@@ -291,10 +330,9 @@ class Tarif(Barwerte):
         require(position.alter >= self.beginnalter, "at age {} the tariff holds no reserve", position.alter)
         b = credit(
             self,
-            lambda b: position._replace(monatsbeitrag=b),
+            position._replace(monatsbeitrag=amounts(bisheriger_beitrag, "bisheriger_beitrag")),
             amounts(rueckstellung, "rueckstellung"),
             amounts(einmalkosten, "einmalkosten"),
-            amounts(bisheriger_beitrag, "bisheriger_beitrag"),
         )
         return self.round_beitrag(b)
 
@@ -347,7 +385,8 @@ class Tarif(Barwerte):
 
     def derived(self, compute: Callable[[Tarif], T]) -> T:
         """Return `compute(tarif)`, calculated once for each tariff. For a variant's own tables."""
-        return remembered(self, compute, lambda: compute(self))
+        found: T | None = self._derived.get(compute)
+        return remembered(self, compute, lambda: compute(self)) if found is None else found
 
     @cached_property
     def _derived(self) -> dict[Any, Any]:

@@ -9,17 +9,27 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.numeric import Betrag
-from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, remembered
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.kalender import years_later
-from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.limitierung import (
+    QUELLEN,
+    UNTERNEHMEN,
+    Anteile,
+    Limitierung,
+    highest_rise,
+    limited,
+    of_tariff,
+)
+from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
+from pkvframe.vertrag.stand import Phase, Stand, followed
 from pkvframe.vertrag.teile import Zinsstufe
 from pkvframe.vertrag.umstellung import Umstellung
 
@@ -51,14 +61,22 @@ class Beitragsanpassung(Ereignis):
         return adjusted(stand, self, ursachen=True)
 
 
-def adjusted(stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool) -> Stand:
+def adjusted(
+    stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool, anteile: Anteile | None = None
+) -> Stand:
     """Return the position on the new bases, with the later interest steps planned and the causes booked if asked."""
     tarif, limitierung = anpassung.tarif, anpassung.limitierung
     alt = stand.angepasster_tarif(tarif)
     require_new_version(alt, tarif)
     first, *later = _steps(alt, tarif, anpassung.zinsstufen)
     umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=anpassung.einmalkosten)
-    neu = stand.change(attrs.evolve(umstellung, limitierung=limitierung))
+    with_cap = attrs.evolve(umstellung, limitierung=limitierung)
+    free = capped = stand.phase.change(stand, umstellung)
+    if limitierung and type(stand.phase) is Phase:
+        capped = _limited(stand, free, limitierung, anteile)
+    elif limitierung:
+        capped = stand.phase.change(stand, with_cap)
+    neu = followed(stand, capped, with_cap)
     if later or stand.geplant:
         tag = stand.kalender.stichtag if stand.kalender else None
         own = (
@@ -68,7 +86,27 @@ def adjusted(stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool) -> S
             for n, step in enumerate(later, 1)
         )
         neu = neu.evolve(geplant=(*(step for step in stand.geplant if step.tarif.name != alt.name), *own))
-    return neu.book(**_causes(stand, alt, umstellung, neu, limitierung)) if ursachen else neu
+    return neu.book(**_causes(stand, alt, umstellung, free.monatsbeitrag, neu)) if ursachen else neu
+
+
+def _limited(stand: Stand, free: Stand, limitierung: Limitierung, anteile: Anteile | None) -> Stand:
+    """Cap ordinary cover: after what any accounts ahead of the company pay, and by its share of a person's cap."""
+    ahead = limitierung.reihenfolge[: limitierung.reihenfolge.index(UNTERNEHMEN)]
+    bought: Betrag = 0.0
+    if ahead:
+        konten = free.konten._replace(**{name: 0.0 for name in QUELLEN[1:] if name not in ahead})
+        carried = with_rebate_reserve(free.evolve(konten=konten), nachlassrueckstellung(stand))
+        bought = pay_for_rise(stand, carried).konten.nachlass - carried.konten.nachlass
+    if anteile is None:
+        return limited(stand, free, limitierung.hoechstbeitrag(stand) + bought)
+    most = of_tariff(limitierung, stand.tarif.name)
+    alter, bisher = np.maximum(stand.alter, stand.tarif.beginnalter), stand.tarifbeitrag * stand.menge
+    rise = np.minimum(highest_rise(most, alter, bisher), anteile.erlaubt[stand.zeilen])
+    neu = limited(stand, free, round_down(bisher + rise, stand.stellen) / stand.menge + bought)
+    change = neu.tarifbeitrag - stand.tarifbeitrag
+    anteile.bisher[stand.zeilen], anteile.alter[stand.zeilen] = bisher, alter
+    anteile.anstieg[stand.zeilen] = np.maximum(change - bought, np.minimum(change, 0)) * stand.menge
+    return neu
 
 
 def most_steps(alt: Tarif, neu: Tarif) -> int:
@@ -108,14 +146,13 @@ def require_new_version(alt: Tarif, neu: Tarif) -> None:
 
 
 def _causes(
-    stand: Stand, alt: Tarif, umstellung: Umstellung, neu: Stand, limitierung: Limitierung | None
+    stand: Stand, alt: Tarif, umstellung: Umstellung, unlimited: Betrag, neu: Stand
 ) -> dict[str, Betrag]:
     """Split the change of premium by replacing one base after another.
 
     Each part is a difference of rounded premiums, so they add up exactly. Costs come last and take all
     that is left: loadings, one-off costs and rounding rules.
     """
-    unlimited = stand.phase.change(stand, umstellung).monatsbeitrag if limitierung else neu.monatsbeitrag
     beitraege = [stand.monatsbeitrag]
     for tarif in tariffs_between(alt, umstellung.tarif):
         if tarif is None:

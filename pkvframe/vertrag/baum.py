@@ -101,6 +101,13 @@ def _filled(shape: Any, numbers: Iterator[Any]) -> Any:
     return build(cls, zip((name for name, _ in fields(cls)), values, strict=True))
 
 
+def taken_apart(value: Any) -> tuple[Callable[[Iterable[Any]], Any], list[Any]]:
+    """Return a function that puts positions together again from their numbers, and those numbers."""
+    numbers: list[Any] = []
+    shape = _shape(value, numbers)
+    return lambda given: _filled(shape, iter(given)), numbers
+
+
 def size(stand: Stand) -> int:
     """Return the number of rows."""
     return getattr(stand.alter, "size", 1)

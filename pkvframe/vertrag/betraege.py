@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.grundlagen.numeric import Betrag, anywhere
+from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
+from pkvframe.vertrag.deckung import aged, where_due
 from pkvframe.vertrag.konten import gesetzlicher_zuschlag
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Stand
@@ -49,14 +50,30 @@ def carries(stand: Stand) -> Any:
     )
 
 
-def paid_out(stand: Stand, following: Stand) -> Betrag:
-    """Return a variant's expected benefit at the end of the year, such as w^PKV·Ü'."""
+def closing_reserve(stand: Stand) -> Any:
+    """Return V' for ordinary cover. It is V_{u+1} at c_u, apart from those whose loadings or premium change."""
+    tarif, u, b, held = stand.tarif, stand.alter, stand.tarifbeitrag, carries(stand)
+    later = u + held
+    changes = (later == tarif.zuschlagssystem.grenzalter) | (
+        tarif.zillmerpraemie(later, b) != tarif.zillmerpraemie(u, b)
+    )
+    return where_due(
+        stand,
+        changes & held,
+        stand.rueckstellungen[1] * held,
+        lambda own: aged(own, own.alter + 1).rueckstellung,
+    )
+
+
+def paid_out(stand: Stand, reserve: Betrag) -> Betrag:
+    """Return a variant's expected benefit at the end of the year, such as w^PKV·Ü', given its tariff's reserve then."""
     traeger = stand.phase.traeger(stand)
     if not (traeger.tarif.zusatzleistung and anywhere(held := carries(stand))):
         return 0.0
-    position = traeger.position._replace(alter=np.maximum(stand.alter, traeger.tarif.beginnalter))
-    reserve = following.phase.traeger(following).rueckstellung
-    return traeger.tarif.zusatzleistung.auszahlung(traeger.tarif, position, reserve) * held
+    first = traeger.tarif.beginnalter
+    position = traeger.position._replace(alter=choose(stand.alter < first, first, stand.alter))
+    expected: Betrag = traeger.tarif.zusatzleistung.auszahlung(traeger.tarif, position, reserve) * held
+    return expected
 
 
 def loadings(stand: Stand) -> tuple[Betrag, Betrag]:
@@ -67,17 +84,18 @@ def loadings(stand: Stand) -> tuple[Betrag, Betrag]:
     return sicherheit, 12 * (beitrag - phase.entnahme(stand)) - phase.nettopraemie(stand) - sicherheit
 
 
-def zerlegung(stand: Stand) -> tuple[dict[str, Betrag], Betrag]:
+def zerlegung(stand: Stand, following: Stand) -> tuple[dict[str, Betrag], Betrag]:
     """Split the year: 12·b = risk + savings + costs + safety, V' = V + savings + interest + inherited.
 
-    V', the reserve at the end of the year, comes second.
+    `following` is the `year_end`. Its reserve V' comes second.
     """
-    phase, tarif, following = stand.phase, stand.phase.traeger(stand).tarif, year_end(stand)
+    phase, tarif = stand.phase, stand.phase.traeger(stand).tarif
     netto, risiko = phase.nettopraemie(stand), phase.risikopraemie(stand)
     sicherheit, kosten = loadings(stand)
     saved = stand.rueckstellung + netto - risiko
     zins = tarif.rechnungszins * saved
     closing = following.rueckstellung * carries(stand)
-    vererbung = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter)) * closing - paid_out(stand, following)
+    paid = paid_out(stand, following.phase.traeger(following).rueckstellung)
+    vererbung = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter)) * closing - paid
     parts = (risiko, netto - risiko, kosten, sicherheit, zins, vererbung, closing - saved - zins - vererbung)
     return dict(zip(ZERLEGUNG, parts, strict=True)), closing

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeVar
 
 import attrs
@@ -23,7 +23,7 @@ class Konten(NamedTuple):
     nachlass: Betrag = 0.0
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class Deckung:
     """A premium in a tariff at an age, with the personal accounts.
 
@@ -43,7 +43,19 @@ class Deckung:
 
     def evolve(self, **changes: Any) -> Self:
         """Return a changed copy."""
-        return attrs.evolve(self, **changes)
+        # A year's step makes a dozen copies, and attrs.evolve would take most of its time.
+        state = {**self.__dict__, **changes}
+        if len(state) > len(self.__dict__):
+            return attrs.evolve(self, **changes)  # which refuses the unknown name
+        copy = object.__new__(type(self))
+        object.__setattr__(copy, "__dict__", state)
+        state.pop("aktiv", None)
+        if "rueckstellungen" in state and not self._keeps_reserve(changes):
+            del state["rueckstellungen"]
+        return copy
+
+    def _keeps_reserve(self, changes: Mapping[str, Any]) -> bool:
+        return False
 
     def book(self, **betraege: Betrag) -> Self:
         """Return a copy with amounts added to this year's `buchungen`."""
@@ -90,7 +102,7 @@ class Deckung:
 
     def beitrag_fuer(self, rueckstellung: Betrag, einmalkosten: Betrag = 0.0) -> Betrag:
         """Return the rounded premium of ordinary cover when this reserve is credited, before any bound."""
-        return self.round(credit(self.tarif, self._position, rueckstellung, einmalkosten, self.tarifbeitrag))
+        return self.round(credit(self.tarif, self.position, rueckstellung, einmalkosten))
 
     # Changes
 
@@ -122,6 +134,31 @@ def booked(deckung: D, **betraege: Betrag) -> D:
     """Book those of the amounts that are not zero, so that a column appears only where it says something."""
     used = {name: betrag for name, betrag in betraege.items() if anywhere(betrag)}
     return deckung.book(**used) if used else deckung
+
+
+def where_due(deckung: Deckung, due: Any, otherwise: Any, work: Callable[[Deckung], Any]) -> Any:
+    """Return `work` of ordinary cover for the rows that are due, and spare the others its cost.
+
+    `otherwise` and the result are one amount, or a tuple of them.
+    """
+    if not anywhere(due):
+        return otherwise
+    if not np.ndim(due):
+        return work(deckung)
+    rows = np.flatnonzero(due)
+
+    def pick(value: Any) -> Any:
+        return value.take(rows) if getattr(value, "ndim", 0) else value
+
+    def placed(found: Any, rest: Any) -> Any:
+        whole = np.array(np.broadcast_to(rest, due.shape), dtype=np.float64)
+        whole[rows] = found
+        return whole
+
+    own = {field.name: pick(getattr(deckung, field.name)) for field in attrs.fields(Deckung)}
+    own.update(konten=Konten(*map(pick, deckung.konten)), buchungen={})
+    found = work(Deckung(**own))
+    return tuple(map(placed, found, otherwise)) if isinstance(otherwise, tuple) else placed(found, otherwise)
 
 
 def neugeschaeft(deckung: Deckung) -> Betrag:
@@ -164,6 +201,5 @@ def aged(deckung: D, alter: Alter) -> D:
     steps = (start < grenze) & (alter >= grenze)
     if not anywhere(steps):
         return deckung.evolve(alter=alter)
-    older = deckung.evolve(alter=alter)
     stepped = deckung.round(tarif.beitrag_ab_grenzalter(deckung.tarifbeitrag))
-    return older.evolve(tarifbeitrag=choose(steps, stepped, deckung.tarifbeitrag))
+    return deckung.evolve(alter=alter, tarifbeitrag=choose(steps, stepped, deckung.tarifbeitrag))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkvframe.grundlagen import gesetz
-from pkvframe.grundlagen.numeric import Alter, Betrag, amounts, anywhere, choose, plain
+from pkvframe.grundlagen.numeric import Alter, Betrag, amounts, anywhere, choose, plain, positive
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Stand
@@ -56,15 +56,15 @@ def ueberzins(stand: Stand, kapitalrendite: float | None) -> Ueberzins:
     if kapitalrendite is None or not tarif.recht.ueberzins or kapitalrendite <= tarif.rechnungszins:
         return Ueberzins(0.0, 0.0, 0.0)
     rate = gesetz.UEBERZINSANTEIL.wert * (kapitalrendite - tarif.rechnungszins)
-    opening = np.maximum(stand.konten.zuschlagskonto - stand.eingezahlt, 0)
-    reserves = np.maximum(stand.rueckstellung, 0) + nachlassrueckstellung(stand) + stand.konten.ueberzinskonto
+    opening = positive(stand.konten.zuschlagskonto - stand.eingezahlt)
+    reserves = positive(stand.rueckstellung) + nachlassrueckstellung(stand) + stand.konten.ueberzinskonto
     direct = rate * opening * (stand.alter <= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert)
     rest = rate * (reserves + opening) - direct
     share: Betrag = 1.0
     if stand.kalender and stand.kalender.datiert:
         first_share, first_year, rise = gesetz.DIREKTGUTSCHRIFT.wert
         jahr = (stand.kalender.jahresende(stand.alter) - 1) // 12
-        share = np.minimum(1.0, first_share + rise * np.maximum(0, jahr - first_year))
+        share = 1 - positive(1 - (first_share + rise * positive(jahr - first_year)))
     return Ueberzins(direct, share * rest, (1 - share) * rest)
 
 

@@ -2,67 +2,96 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose, plain
-from pkvframe.vertrag.deckung import D, Deckung, Konten
+from pkvframe.vertrag.deckung import D, Deckung, Konten, booked, where_due
 
 
 def nachlassrueckstellung(deckung: Deckung) -> Betrag:
     """Return the reserve for the rebate: V(b − rebate) − V(b)."""
-    if not anywhere(deckung.konten.nachlass):
-        return 0.0
-    beitrag = deckung.tarifbeitrag
-    return deckung.rueckstellung_bei(beitrag - deckung.konten.nachlass) - deckung.rueckstellung_bei(beitrag)
+
+    def reserve(own: Deckung) -> Betrag:
+        return own.rueckstellung_bei(own.tarifbeitrag - own.konten.nachlass) - own.rueckstellung_bei(
+            own.tarifbeitrag
+        )
+
+    found: Betrag = where_due(deckung, deckung.konten.nachlass != 0, 0.0, reserve)
+    return found
 
 
-def spend(deckung: D, nachlass: Betrag, due: Any) -> D:
+def spend(deckung: D, nachlass: Betrag, due: Any, reihenfolge: Sequence[str] = Konten._fields) -> D:
     """Raise the rebate to `nachlass`, or as far as the accounts pay for, priced like an Einmalbeitrag.
 
-    The Zuschlagskonto is used first.
+    The accounts are used in this order.
     """
-    konten, beitrag = deckung.konten, deckung.tarifbeitrag
-    mittel = (konten.zuschlagskonto + konten.ueberzinskonto) * due * (nachlass > konten.nachlass)
-    if not anywhere(mittel):
+    konten = deckung.konten
+    if not (
+        anywhere(due)
+        and anywhere(
+            due := due & (konten.zuschlagskonto + konten.ueberzinskonto > 0) & (nachlass > konten.nachlass)
+        )
+    ):
         return deckung
+    wanted = np.asarray(nachlass)[due] if np.ndim(nachlass) and np.ndim(due) else nachlass
+    *accounts, share = where_due(
+        deckung, due, (*konten, deckung.zuschlagsanteil), lambda own: _bought(own, wanted, reihenfolge)
+    )
+    return deckung.evolve(konten=Konten(*accounts), zuschlagsanteil=share)
+
+
+def _bought(deckung: Deckung, nachlass: Betrag, reihenfolge: Sequence[str]) -> tuple[Betrag, ...]:
+    """Return the two accounts, the rebate and the surcharge's share in it."""
+    konten, beitrag = deckung.konten, deckung.tarifbeitrag
+    paid = mittel = konten.zuschlagskonto + konten.ueberzinskonto
     held = deckung.rueckstellung_bei(beitrag - konten.nachlass)
     affordable = deckung.round(beitrag - deckung.beitrag_fuer(held + mittel))
-    bought = choose(
-        mittel > 0, np.maximum(np.minimum(nachlass, affordable), konten.nachlass), konten.nachlass
-    )
-    paid = mittel
+    bought = np.maximum(np.minimum(nachlass, affordable), konten.nachlass)
     if anywhere(nachlass < affordable):
         price = deckung.rueckstellung_bei(beitrag - bought) - held
         paid = choose(nachlass >= affordable, mittel, np.minimum(price, mittel))
-    left = konten.zuschlagskonto + konten.ueberzinskonto - paid
-    from_surcharge = np.minimum(konten.zuschlagskonto, paid) / choose(paid > 0, paid, 1.0)
+    first, second = (name for name in reihenfolge if name in Konten._fields[:2])
+    rest = {
+        first: plain(np.maximum(getattr(konten, first) - paid, 0) * (mittel > paid)),
+        second: plain(np.minimum(getattr(konten, second), mittel - paid)),
+    }
+    from_surcharge = (konten.zuschlagskonto - rest["zuschlagskonto"]) / choose(paid > 0, paid, 1.0)
     share = konten.nachlass * deckung.zuschlagsanteil + (bought - konten.nachlass) * from_surcharge
-    return deckung.evolve(
-        konten=Konten(
-            zuschlagskonto=plain(np.maximum(konten.zuschlagskonto - paid, 0) * (left > 0)),
-            ueberzinskonto=plain(np.minimum(konten.ueberzinskonto, left)),
-            nachlass=choose(mittel > 0, deckung.round(bought), konten.nachlass),
-        ),
-        zuschlagsanteil=choose(mittel > 0, share / choose(bought > 0, bought, 1.0), deckung.zuschlagsanteil),
-    )
+    return *Konten(**rest, nachlass=deckung.round(bought)), share / choose(bought > 0, bought, 1.0)
 
 
 def with_rebate_reserve(deckung: D, rueckstellung: Betrag) -> D:
     """Return the position with the rebate that this reserve pays for on its bases."""
-    if not anywhere(rueckstellung):
+    if not anywhere(due := rueckstellung != 0):
         return deckung
-    held = deckung.rueckstellung_bei(deckung.tarifbeitrag) + rueckstellung
-    nachlass = deckung.round(deckung.tarifbeitrag - deckung.beitrag_fuer(held))
-    return deckung.evolve(konten=deckung.konten._replace(nachlass=choose(rueckstellung == 0, 0.0, nachlass)))
+    reserve = np.asarray(rueckstellung)[due] if np.ndim(due) else rueckstellung
+
+    def rebate(own: Deckung) -> Betrag:
+        return own.round(
+            own.tarifbeitrag - own.beitrag_fuer(own.rueckstellung_bei(own.tarifbeitrag) + reserve)
+        )
+
+    return deckung.evolve(konten=deckung.konten._replace(nachlass=where_due(deckung, due, 0.0, rebate)))
 
 
-def pay_for_rise(vorher: Deckung, nachher: D) -> D:
-    """From 65, let the accounts keep the amount payable where it was."""
+def pay_for_rise(vorher: Deckung, nachher: D, reihenfolge: Sequence[str] = Konten._fields) -> D:
+    """From 65, let the accounts keep the amount payable where it was, and book what each has paid."""
+    konten = nachher.konten
+    if not (anywhere(konten.zuschlagskonto) or anywhere(konten.ueberzinskonto)):
+        return nachher
     due = nachher.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
-    return spend(nachher, nachher.tarifbeitrag - (vorher.tarifbeitrag - vorher.konten.nachlass), due)
+    neu = spend(
+        nachher, nachher.tarifbeitrag - (vorher.tarifbeitrag - vorher.konten.nachlass), due, reihenfolge
+    )
+    return booked(
+        neu,
+        zuschlagsmittel=konten.zuschlagskonto - neu.konten.zuschlagskonto,
+        ueberzinsmittel=konten.ueberzinskonto - neu.konten.ueberzinskonto,
+    )
 
 
 def lower_premium(deckung: D) -> D:

@@ -14,6 +14,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.tarif.tarif import Variante
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag import fiktiv, konten
 from pkvframe.vertrag.angaben import AKTIV, Angaben
@@ -162,7 +163,8 @@ def _a_year_older(stand: Stand, umfeld: Umfeld) -> list[Stand]:
     basis = stand.fiktiv and fiktiv.a_year_older(stand.fiktiv, calendar_of(stand), stand.alter)
     older = older.evolve(fiktiv=basis, protokoll=stand.protokoll._replace(offen=True))
     result = []
-    for grown_up, part in split(older, older.alter == stand.tarif.beginnalter):
+    attaching = older.angaben or any(type(own).attach is not Variante.attach for own in stand.tarif.varianten)
+    for grown_up, part in split(older, attaching and older.alter == stand.tarif.beginnalter):
         result += each([part], lambda one: [as_adult(one)]) if grown_up else [part]
     return each(each(result, lambda one: _phase_ends(one, umfeld)), lambda one: _steps_by_age(one, umfeld))
 

@@ -8,8 +8,10 @@ alone: a form that many rows share, a bar, the row's numbers at full precision, 
 
 from __future__ import annotations
 
+import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -108,9 +110,12 @@ class Form(NamedTuple):
     parts: Callable[[Tarif, Sequence[Any]], dict[str, Any]]
 
 
-def is_dated(form: str | None) -> bool:
-    """Say whether a form names its day."""
-    return form is not None and " am:" in form
+def day_of(text: str | None) -> date | None:
+    """Return the day that a saved state or its form names, without checking the rest."""
+    match = re.search(r" am:([0-9]{4})-([0-9]{2})-([0-9]{2}) ", text or "")
+    with suppress(ValueError):
+        return date(*map(int, match.groups())) if match else None
+    return None
 
 
 def read_form(text: str, werk: Tarifwerk) -> Form:

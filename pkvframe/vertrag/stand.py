@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -12,11 +12,12 @@ import numpy as np
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.numeric import Alter, Betrag
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
-from pkvframe.tarif.rueckstellung import reserve_pair
+from pkvframe.tarif.rueckstellung import Position, reserve_pair
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.angaben import AKTIV, Angaben
 from pkvframe.vertrag.deckung import Deckung, aged, booked
 from pkvframe.vertrag.kalender import Kalender, tagnummer
+from pkvframe.vertrag.limitierung import QUELLEN
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
 from pkvframe.vertrag.teile import Fiktiv, Merkmale, Protokoll, Rueckkehr, Sockel, Zeitraum, Zinsstufe
 from pkvframe.vertrag.umstellung import Umstellung
@@ -48,7 +49,13 @@ class Phase:
 
     def nettopraemie(self, stand: Stand) -> Betrag:
         """Return what is left of the year's payments after loadings."""
-        return stand.tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag)
+        tarif, u = stand.tarif, stand.alter
+        c = tarif.zillmerpraemie(u, stand.tarifbeitrag)
+        if not tarif.zuschlagssystem.anfangsjahre:
+            return c
+        return c - tarif.anfangszuschlag(u - stand.eintrittsalter, stand.tarifbeitrag) * (
+            u >= tarif.beginnalter
+        )
 
     def risikopraemie(self, stand: Stand) -> Betrag:
         """Return the part of that which does not go to the ageing reserve."""
@@ -127,9 +134,10 @@ class Baustein:
 
 
 _AKTIV = Phase()
+_DECIDE_THE_RESERVE = frozenset({"tarif", "phase", "tarifbeitrag", *Position._fields})
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class Stand(Deckung):
     """All that decides a contract's later amounts. Ages and amounts are numbers, or arrays for a portfolio.
 
@@ -157,6 +165,9 @@ class Stand(Deckung):
     # What the variants will read when a child enters the adult tariff.
     angaben: Angaben | None = None
     protokoll: Protokoll = Protokoll()
+
+    def _keeps_reserve(self, changes: Mapping[str, Any]) -> bool:
+        return self.phase is _AKTIV and _DECIDE_THE_RESERVE.isdisjoint(changes)
 
     # Amounts
 
@@ -250,11 +261,18 @@ class Stand(Deckung):
 
     def change(self, umstellung: Umstellung) -> Stand:
         """Return the position after a Beitragsanpassung, Tarifwechsel or payment, with riders and accounts."""
-        neu = with_riders_changed(self, self.phase.change(self, umstellung), umstellung)
-        neu = with_rebate_reserve(neu, nachlassrueckstellung(self) * umstellung.anteil)
-        return (
-            pay_for_rise(self, neu) if umstellung.art == "beitragsanpassung" and neu.phase.versichert else neu
-        )
+        return followed(self, self.phase.change(self, umstellung), umstellung)
+
+
+def followed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:
+    """Return a position whose premium has changed, after its riders and accounts have followed."""
+    neu = with_riders_changed(vorher, nachher, umstellung)
+    neu = with_rebate_reserve(neu, nachlassrueckstellung(vorher) * umstellung.anteil)
+    if umstellung.art != "beitragsanpassung" or not neu.phase.versichert:
+        return neu
+    return pay_for_rise(
+        vorher, neu, umstellung.limitierung.reihenfolge if umstellung.limitierung else QUELLEN
+    )
 
 
 def _added(parts: Iterable[Mapping[str, Betrag]]) -> dict[str, Betrag]:

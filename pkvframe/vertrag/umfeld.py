@@ -16,7 +16,7 @@ from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, versions
 from pkvframe.vertrag.anpassung import Beitragsanpassung, adjusted, most_steps
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.fiktiv import on_new_bases
-from pkvframe.vertrag.limitierung import Limitierung
+from pkvframe.vertrag.limitierung import Anteile, Limitierung
 from pkvframe.vertrag.stand import Stand, calendar_of, with_riders_changed
 from pkvframe.vertrag.szenario import (
     Szenario,
@@ -51,7 +51,8 @@ class Umfeld:
 
     A version takes as many of the `zinsstufen` as the law allows it. `ursachen` books the causes of each rise.
     `angekuendigt` are the days and tariffs of stated adjustments, which take the place of any other. The
-    `beobachter` is told of each change, with the contracts before and after it.
+    `beobachter` is told of each change, with the contracts before and after it. `anteile` share a cap among a
+    person's rows.
     """
 
     tarife: Tarifwerk | None = None
@@ -61,6 +62,7 @@ class Umfeld:
     szenario: Szenario = Szenario()
     ab: date = date.min
     ursachen: bool = False
+    anteile: Anteile | None = None
     angekuendigt: frozenset[tuple[date, str]] = frozenset()
     beobachter: Callable[[str, Sequence[Stand], Sequence[Stand]], None] = _unobserved
     # Tariffs after a rise in claims, so that all rows share them and their tables.
@@ -160,7 +162,11 @@ class Umfeld:
 
     def _apply(self, stand: Stand, anpassung: Beitragsanpassung) -> Stand:
         own_rule = type(anpassung).apply is not Beitragsanpassung.apply
-        neu = anpassung.apply(stand) if own_rule else adjusted(stand, anpassung, ursachen=self.ursachen)
+        neu = (
+            anpassung.apply(stand)
+            if own_rule
+            else adjusted(stand, anpassung, ursachen=self.ursachen, anteile=self.anteile)
+        )
         if stand.zeilen is not None:
             return happened(neu, anpassung.art)
         _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from pkvframe.errors import located
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.betraege import ZERLEGUNG, betraege, zerlegung
+from pkvframe.vertrag.betraege import ZERLEGUNG, betraege, year_end, zerlegung
 from pkvframe.vertrag.konten import ueberzins
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import moves_claims
 from pkvframe.vertrag.umfeld import Umfeld
 from pkvframe.vertrag.zahlbeitrag import cap_notes
+
+_NO_YEAR: tuple[dict[str, Any], Any] = dict.fromkeys(ZERLEGUNG, 0.0), 0.0
 
 
 def in_euros(stand: Stand, amounts: dict[str, Any]) -> dict[str, float]:
@@ -40,9 +43,13 @@ def as_table(staende: Sequence[Stand], umfeld: Umfeld, *, from_entry: bool) -> T
     """Return one row for each year's position."""
     rows, first = list[dict[str, Any]](), staende[0]
     brought_forward = 0.0 if from_entry else first.rueckstellung * first.menge
-    for stand in staende:
+    for stand, later in zip_longest(staende, staende[1:]):
         with located(f"age {stand.alter}"):
-            split, closing = (dict.fromkeys(ZERLEGUNG, 0.0), 0.0) if stand.beendet else zerlegung(stand)
+            # Where nothing happened overnight, the next row already has the reserve.
+            quiet = later and later.phase is stand.phase and not later.protokoll.ereignisse
+            split, closing = _NO_YEAR
+            if not stand.beendet:
+                split, closing = zerlegung(stand, later if quiet else year_end(stand))
             gutschrift = ueberzins(
                 stand, None if stand.beendet else umfeld.kapitalrendite(calendar_of(stand).tag)
             )

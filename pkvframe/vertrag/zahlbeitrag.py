@@ -31,7 +31,8 @@ def zahlbeitrag(stand: Stand, trend: float = 0.0, seit: date | None = None) -> B
             - (not recht.ohne_ausschluss) * merkmale.at("ausschlussrabatt", alter)
         )
     # Rebates end at zero, but a premium that is itself negative shows.
-    betrag = np.maximum(betrag, np.minimum(0.0, beitrag * stand.menge))
+    if anywhere(betrag < 0):
+        betrag = np.maximum(betrag, np.minimum(0.0, beitrag * stand.menge))
     if recht.hoechstbeitrag and (highest := _highest(tarif, calendar_of(stand), trend, seit)) is not None:
         betrag = np.minimum(betrag, _own_cap(stand, tarif, highest, betrag))
     if recht.halbierung:

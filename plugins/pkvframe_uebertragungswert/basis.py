@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 import pkvframe as pkv
@@ -28,3 +29,26 @@ def basis_triangle(basis: pkv.Tarif) -> pkv.Floats:
     """Return them at the tariff premium, for every entry age and one past the end."""
     x = np.arange(basis.endalter + 2)
     return basis_reserves(basis, x, basis.monatsbeitrag(np.clip(x, basis.beginnalter, basis.endalter)))
+
+
+def basis_column(basis: pkv.Tarif, eintrittsalter: int) -> pkv.Floats:
+    """Return them for one entry age, by age."""
+    result, x, grenze = (
+        np.zeros(basis.endalter + 1),
+        max(eintrittsalter, basis.beginnalter),
+        basis.zuschlagssystem.grenzalter,
+    )
+    if x > basis.endalter:
+        return result
+    ages, first = np.arange(x, basis.endalter + 1), basis.monatsbeitrag(x)
+    stepped = basis.round_beitrag(basis.beitrag_ab_grenzalter(first)) if x < grenze else first
+    paid, zillmer = np.where(ages >= grenze, stepped, first), basis.zillmersatz(x) * first
+    result[x:] = pkv.Stand(
+        tarif=basis, eintrittsalter=x, alter=ages, tarifbeitrag=paid, zillmerbetrag=zillmer
+    ).rueckstellung
+    return result
+
+
+def without_variants(tarif: pkv.Tarif) -> pkv.Tarif:
+    """Return the tariff without a transfer value. A Basistarif is capped by its own reserve in that."""
+    return attrs.evolve(tarif, varianten=())

@@ -7,7 +7,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_uebertragungswert.blatt import blatt
 from pkvframe_uebertragungswert.regula_falsi import regula_falsi
-from pkvframe_uebertragungswert.rekursion import JAHRE
+from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
 _TEXT = (

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import JAHRE, Pfade, run_back
+from pkvframe_uebertragungswert.rekursion import one_path
+from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
 
@@ -104,7 +105,6 @@ def blatt(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
 
 def _path(tarif: pkv.Tarif, x: int, c: pkv.Betrag, zillmer: pkv.Betrag) -> pkv.Floats:
     """Return T for every age from entry on, at one c."""
-    entry = np.array([x])
-    return run_back(
-        tarif.derived(tafeln), Pfade(entry, np.array([c]), np.array([zillmer]), entry), x, tarif.endalter
-    )[:, 0]
+    tables = tarif.derived(tafeln)
+    extra, caps = zillmer * tables.spreizung[:, x], tables.obergrenze[:, x]
+    return np.array(one_path(tables, float(c), extra.tolist(), caps.tolist(), x)[:-1])

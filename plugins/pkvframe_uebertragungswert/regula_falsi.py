@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import JAHRE, Pfade, run_back
+from pkvframe_uebertragungswert.rekursion import one_path
+from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import hoechstbarwert, tafeln
 
 _MOST_STEPS = 1000
@@ -59,8 +60,14 @@ def regula_falsi(
         np.zeros(len(ages)) if given is None else _by_year(given, len(ages)) - own
         for given, own in ((proportionalzuschlag, delta), (stueckkosten, gamma))
     )
+    if proportionalzuschlag is None:
+        more_share = (
+            tarif.anfangszuschlag(ages - x, 1.0) - tarif.anfangszuschlag(ages - x, 0.0) + more_share
+        ) / 12
+    if stueckkosten is None:
+        more_amount = tarif.anfangszuschlag(ages - x, 0.0) + more_amount
     erleben = np.asarray(tarif.erlebensbarwert(ages[:, None], ages))
-    alpha = float(tarif.zillmersatz(x))
+    alpha, grenze = float(tarif.zillmersatz(x)), tarif.zuschlagssystem.grenzalter
     early = 12 * (1 - delta - more_share[:JAHRE]) @ erleben[0, :JAHRE]
     if early <= alpha or np.any(delta + more_share >= 1):
         raise pkv.PkvError(
@@ -68,16 +75,18 @@ def regula_falsi(
         )
 
     def without_transfer(b: float) -> tuple[float, pkv.Floats]:
-        claims = tables.leistungsbarwert.copy()
-        claims[x:] += erleben @ (12 * more_share * b + more_amount)
-        return float(claims[x] - tarif.zillmerpraemie(x, b) * tables.rentenbarwert[x] + alpha * b), claims
+        paid = np.where((x < grenze) & (ages >= grenze), tarif.beitrag_ab_grenzalter(b), b)
+        loadings = np.zeros(tarif.endalter + 1)
+        loadings[x:] = erleben @ (
+            12 * more_share * (b if proportionalzuschlag is not None else paid) + more_amount
+        )
+        plain = tables.leistungsbarwert[x] - tarif.zillmerpraemie(x, b) * tables.rentenbarwert[x]
+        return float(plain + loadings[x] + alpha * b), loadings
 
     def trial(b: float) -> Iterate:
-        value, claims = without_transfer(b)
-        c, entry = np.array([tarif.zillmerpraemie(x, b)]), np.array([x])
-        pfad = Pfade(entry, c, np.array([alpha * b]), entry)
-        barwert = run_back(tables._replace(leistungsbarwert=claims), pfad, x, tarif.endalter)
-        return Iterate(b, value + float(barwert[0, 0]))
+        value, loadings = without_transfer(b)
+        extra, c = loadings + alpha * b * tables.spreizung[:, x], float(tarif.zillmerpraemie(x, b))
+        return Iterate(b, value + one_path(tables, c, extra.tolist(), tables.obergrenze[:, x].tolist(), x)[0])
 
     at_zero = without_transfer(0.0)[0]
     slope = (at_zero - without_transfer(1000.0)[0]) / 1000

@@ -1,30 +1,23 @@
-"""The backward recursion for T, the present value of future transfer values."""
+"""The backward recursion for T, the present value of future transfer values.
+
+    T_t = v·p_t·T_{t+1} + v·w^PKV_t·max(0, min(V_{t+1} + S_{t+1}, V^BT_{t+1}))        at a fixed c
+
+S and any loadings by contract year enter only in the first years. After those, T depends on nothing but the entry
+age and c, which `knoten` makes use of.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 import pkvframe as pkv
+from pkvframe_uebertragungswert.tafeln import Tafeln
 
-JAHRE = pkv.gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
 # Rows, and rows times ages, that are few enough to stay in the processor's cache.
 BLOCK = 16_000
 _CELLS = 100_000
-
-
-class Tafeln(NamedTuple):
-    """A tariff's values, indexed by age. The last three are [age, entry age]; `obergrenze` is max(0, `fiktiv`)."""
-
-    leistungsbarwert: pkv.Floats
-    rentenbarwert: pkv.Floats
-    ueberlebensfaktor: pkv.Floats
-    uebertritt: pkv.Floats
-    diskont: float
-    spreizung: pkv.Floats
-    obergrenze: pkv.Floats
-    fiktiv: pkv.Floats
 
 
 def uebertragungswert(rueckstellung: pkv.Betrag, spreizung: pkv.Betrag, obergrenze: pkv.Betrag) -> pkv.Betrag:
@@ -32,32 +25,41 @@ def uebertragungswert(rueckstellung: pkv.Betrag, spreizung: pkv.Betrag, obergren
     return np.maximum(0, np.minimum(rueckstellung + spreizung, obergrenze))
 
 
-class Pfade(NamedTuple):
-    """Contracts to follow back from the last age. `spalte` is each one's column in `Tafeln.obergrenze`."""
+def one_path(
+    tafeln: Tafeln, c: float, extra: Sequence[float], caps: Sequence[float], von: int
+) -> list[float]:
+    """Return one contract's T for the ages from `von` to one past the last. `extra` is added to V, by age."""
+    following = slice(tafeln.ende, von, -1)
+    ages = slice(tafeln.ende - 1, von - 1 if von else None, -1)
+    steps = zip(
+        (tafeln.leistungsbarwert[following] - c * tafeln.rentenbarwert[following]).tolist(),
+        extra[following],
+        caps[following],
+        tafeln.ueberlebensfaktor[ages].tolist(),
+        (tafeln.diskont * tafeln.uebertritt[ages]).tolist(),
+        strict=False,
+    )
+    later, path = 0.0, [0.0] * (len(caps) + 1 - max(tafeln.ende, von))
+    for reserve, more, cap, stay, leave in steps:
+        value = reserve + more + later
+        later = stay * later + (0.0 if value <= 0 else leave * (cap if value > cap else value))
+        path.append(later)
+    return path[::-1]
 
-    eintrittsalter: pkv.Ints
-    zillmerpraemie: pkv.Floats
-    zillmerbetrag: pkv.Floats
-    spalte: pkv.Ints
 
-
-def run_back(tafeln: Tafeln, pfade: Pfade, von: int, bis: int, start: pkv.Betrag = 0.0) -> pkv.Floats:
-    """Return T as [age − von, path] from T_t = v·p_t·T_{t+1} + v·w^PKV_t·Ü_{t+1}, given T_bis. c is held fixed."""
-    x, c, zillmerbetrag, spalte = pfade
+def run_back(
+    tafeln: Tafeln, c: pkv.Floats, spalte: pkv.Ints, von: int, bis: int, start: pkv.Betrag = 0.0
+) -> pkv.Floats:
+    """Return T as [age − von, path] after the first years, given T_bis. `spalte` is each path's column of caps."""
     following = slice(von + 1, bis + 1)
     leave = tafeln.diskont * tafeln.uebertritt[von:bis, None]
     # The parts of v·w^PKV·Ü that do not depend on T, for all these ages at once.
     reserve = -leave * tafeln.rentenbarwert[following, None] * c
     reserve += leave * tafeln.leistungsbarwert[following, None]
-    early = x > von + 1 - JAHRE
-    young = slice(None) if early.all() else np.flatnonzero(early)
-    spread = tafeln.spreizung[following].take(x[young], axis=1)
-    spread *= leave
-    spread *= zillmerbetrag[young]
-    reserve[:, young] += spread
     caps = (leave * tafeln.obergrenze[following]).take(spalte, axis=1, mode="clip")
-    barwert = np.empty((bis - von + 1, len(x)))
-    later, value, zero = barwert[-1], np.empty(len(x)), np.zeros(len(x))
+
+    barwert = np.empty((bis - von + 1, len(c)))
+    later, value, zero = barwert[-1], np.empty(len(c)), np.zeros(len(c))
     later[:] = start
     stay = tafeln.ueberlebensfaktor[von:bis]
     # numpy multiplies by an array without dimensions faster than by a number.
@@ -74,45 +76,64 @@ def run_back(tafeln: Tafeln, pfade: Pfade, von: int, bis: int, start: pkv.Betrag
     return barwert
 
 
-def at_ages(tafeln: Tafeln, pfade: Pfade, alter: pkv.Ints) -> tuple[pkv.Floats, pkv.Floats]:
-    """Return each path's T at its age and a year later. The ages must be sorted.
+def at_ages(
+    tafeln: Tafeln, c: pkv.Floats, spalte: pkv.Ints, alter: pkv.Ints
+) -> tuple[pkv.Floats, pkv.Floats]:
+    """Return each path's T at its age and a year later, both after the first years.
 
     The paths go back a few ages at a time, and drop out as their age is passed.
     """
-    bis = len(tafeln.rentenbarwert) - 1
-    below = np.searchsorted(alter, np.arange(bis + 1)).tolist()
-    now, later, start = np.zeros(len(alter)), np.zeros(len(alter)), np.zeros(len(alter))
-    while running := below[bis]:
-        von = max(int(alter[0]), bis - max(2, _CELLS // running))
-        barwert = run_back(tafeln, Pfade(*(column[:running] for column in pfade)), von, bis, start[:running])  # type: ignore[arg-type]
-        done = np.arange(below[von], running)
-        now[done], later[done] = barwert[alter[done] - von, done], barwert[alter[done] + 1 - von, done]
-        start, bis = barwert[0], von
+    # Ages fit a byte, for which numpy sorts in linear time.
+    order = np.argsort(alter.astype(np.uint8), kind="stable")
+    now, later = np.zeros(len(alter)), np.zeros(len(alter))
+    for rows in np.array_split(order, alter.size // BLOCK + 1):
+        ages, own, column, start, bis = alter[rows], c[rows], spalte[rows], np.zeros(rows.size), tafeln.ende
+        below = np.searchsorted(ages, np.arange(bis + 1)).tolist()
+        while running := below[bis]:
+            von = max(int(ages[0]), bis - max(2, _CELLS // running))
+            barwert = run_back(tafeln, own[:running], column[:running], von, bis, start[:running])
+            done = np.arange(below[von], running)
+            cell = (ages[done] - von) * running + done
+            now[rows[done]], later[rows[done]] = barwert.take(cell), barwert.take(cell + running)
+            start, bis = barwert[0], von
     return now, later
 
 
 def shared_paths(
-    tarif: pkv.Tarif, tafeln: Tafeln, x: pkv.Ints, u: pkv.Ints, c: pkv.Floats, zillmer: pkv.Floats
+    tafeln: Tafeln, c: pkv.Floats, x: pkv.Ints, alter: pkv.Ints, senior: pkv.Ints
 ) -> tuple[pkv.Floats, pkv.Floats] | None:
-    """Return T_u and T_{u+1} if all of one entry age pay alike, as at the tariff premium, and so share a path."""
-    path = 2 * x + (u >= tarif.zuschlagssystem.grenzalter)
-    sample = np.full(2 * tarif.endalter + 2, -1)
-    sample[path] = np.arange(u.size)
-    same = sample.take(path)
-    if not ((c.take(same) == c) & (zillmer.take(same) == zillmer)).all():
+    """Return the same if all of one entry age pay alike, as at the tariff premium, and so share a path."""
+    path = 2 * x + senior
+    sample = np.full(2 * len(tafeln.uebertritt), -1)
+    sample[path] = np.arange(alter.size)
+    if not (c.take(sample.take(path)) == c).all():
         return None
-    rows, von = sample[sample >= 0], int(u.min(initial=tarif.endalter))
-    barwert = run_back(tafeln, Pfade(x[rows], c[rows], zillmer[rows], x[rows]), von, tarif.endalter)
-    cell = (u - von) * rows.size + (np.cumsum(sample >= 0) - 1).take(path)
-    # After the last age T is 0, as it is at the last age, to whose row the index is clipped.
-    return barwert.take(cell), barwert.take(cell + rows.size, mode="clip")
+    rows, von = sample[sample >= 0], int(alter.min(initial=tafeln.ende))
+    barwert = run_back(tafeln, c[rows], x[rows], von, tafeln.ende)
+    cell = (alter - von) * rows.size + (np.cumsum(sample >= 0) - 1).take(path)
+    # Past the last row T is 0, as it is in that row, to which the index is clipped.
+    return barwert.take(cell, mode="clip"), barwert.take(cell + rows.size, mode="clip")
 
 
-def early_annuities(tarif: pkv.Tarif) -> pkv.Floats:
-    """Return a_{t:x+5} as [t − x, adult entry age x]. Years past the last age repeat its value."""
-    x = tarif.erwachsenenalter
-    factors = np.asarray(tarif.ueberlebensfaktor(np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter)))
-    annuities = np.ones_like(factors)
-    for year in reversed(range(JAHRE - 1)):
-        annuities[year] += factors[year] * annuities[year + 1]
-    return annuities
+def first_years(
+    tarif: pkv.Tarif,
+    tafeln: Tafeln,
+    position: pkv.Position,
+    c: pkv.Floats,
+    spalte: pkv.Ints,
+    start: pkv.Floats,
+) -> tuple[pkv.Floats, pkv.Floats]:
+    """Return T_u and T_{u+1} of contracts in their first years, given T at the end of those."""
+    x, u = np.asarray(position.eintrittsalter), position.alter
+    claims, annuity, spread, stay, leave, following = (table.take(x, axis=1) for table in tafeln.erste_jahre)
+    reserve = (
+        claims - c * annuity + position.zillmerbetrag * spread + tarif.anfangsbarwert(position, following)
+    )
+    caps = tafeln.obergrenze.take(following * tafeln.obergrenze.shape[1] + spalte)
+    path = np.empty((tafeln.frist + 1, len(c)))
+    path[-1] = start
+    for year in reversed(range(tafeln.frist)):
+        later = path[year + 1]
+        path[year] = stay[year] * later + leave[year] * uebertragungswert(reserve[year], later, caps[year])
+    cell = (u - x) * len(c) + np.arange(len(c))
+    return path.take(cell), path.take(cell + len(c))

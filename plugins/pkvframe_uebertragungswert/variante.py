@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.basis import basis_reserves, basis_triangle
-from pkvframe_uebertragungswert.rekursion import (
-    BLOCK,
-    JAHRE,
-    Pfade,
-    Tafeln,
-    at_ages,
-    early_annuities,
-    shared_paths,
-    uebertragungswert,
-)
+from pkvframe_uebertragungswert.barwert import Barwert, as_rows, is_single
+from pkvframe_uebertragungswert.basis import basis_column, basis_reserves, basis_triangle, without_variants
+from pkvframe_uebertragungswert.rekursion import BLOCK, uebertragungswert
+from pkvframe_uebertragungswert.tafeln import Tafeln
 
 
 def _optional_tables(value: Any) -> pkv.Alterstafel | pkv.Tafelschar | None:
@@ -74,7 +68,9 @@ class Uebertragungswert(pkv.Portabilitaet):
             raise pkv.PkvError(
                 f"w^PKV must lie between 0 and the lapse rate w, and does not at ages {pkv.describe_ages(x[bad])}"
             )
-        annuity = tarif.derived(early_annuities)[0]
+        if self.basisrueckstellung is not None:
+            _ = tarif.derived(tafeln).fiktiv  # so that a table which lacks ages is refused now
+        annuity = tarif.derived(tafeln).fuenfjahresrente
         bad = np.greater_equal(tarif.proportionalzuschlag(x), 1 - tarif.zillmersatz(x) / (12 * annuity))
         if bad.any():
             raise pkv.PkvError(
@@ -105,9 +101,7 @@ class Uebertragungswert(pkv.Portabilitaet):
         """
         result = np.zeros((tarif.endalter + 1, len(eintrittsalter)))
         basis = (
-            self.basistarif
-            if self.basistarif or self.basisrueckstellung
-            else attrs.evolve(tarif, varianten=())
+            self.basistarif if self.basistarif or self.basisrueckstellung else tarif.derived(without_variants)
         )
         if basis is None:
             if anfangsrueckstellung is not None:
@@ -117,19 +111,18 @@ class Uebertragungswert(pkv.Portabilitaet):
                     table = self._given_table(x)
                     result[x + 1 :, entrant] = table.between(x + 1, tarif.endalter, "basisrueckstellung")
             return self.anteil * result
-        if anfangsrueckstellung is None:
-            known = basis.derived(basis_triangle)
-        else:
+        if anfangsrueckstellung is not None:
             start = np.minimum(eintrittsalter, basis.endalter)
             # The value brought in is this module's share too.
             whole = anfangsrueckstellung / (self.anteil or 1.0)
             beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(start, start, whole), 0)
             known = basis_reserves(basis, eintrittsalter, beitrag)
+        elif len(eintrittsalter) == 1:
+            known = basis_column(basis, int(eintrittsalter[0]))[:, None]
+        else:
+            known = basis.derived(basis_triangle)[:, np.minimum(eintrittsalter, basis.endalter + 1)]
         shared = min(len(known), len(result))
-        columns = (
-            np.minimum(eintrittsalter, basis.endalter + 1) if anfangsrueckstellung is None else slice(None)
-        )
-        result[:shared] = self.anteil * known[:shared, columns]
+        result[:shared] = self.anteil * known[:shared]
         return result
 
     def _given_table(self, eintrittsalter: int) -> pkv.Alterstafel:
@@ -139,73 +132,66 @@ class Uebertragungswert(pkv.Portabilitaet):
             raise pkv.PkvError(f"basisrueckstellung has no table for entry age {eintrittsalter}")
         return table
 
-    def _caps(self, tarif: pkv.Tarif, x: pkv.Ints, brought: pkv.Floats) -> tuple[pkv.Floats, pkv.Ints]:
-        """Return a table of max(0, V^BT) and each row's column in it."""
-        common = tarif.derived(tafeln).obergrenze
-        own = np.flatnonzero(brought)
-        if not own.size:
-            return common, x
-        column = x.copy()
-        column[own] = common.shape[1] + np.arange(own.size)
-        return np.hstack(
-            [common, np.maximum(self.fiktive_rueckstellung(tarif, x[own], brought[own]), 0)]
-        ), column
-
     def barwerte(self, tarif: pkv.Tarif, position: pkv.Position) -> tuple[pkv.Betrag, pkv.Betrag]:
-        if not tarif.derived(tafeln).uebertritt.any():
+        ways = tarif.derived(barwert_of)
+        if not ways.tafeln.ende:
             return 0.0, 0.0
-        shape, (x, u, b, zillmer, brought) = _rows(tarif, position)
-        c = np.asarray(tarif.zillmerpraemie(u, b))
-        values = None if brought.any() else shared_paths(tarif, tarif.derived(tafeln), x, u, c, zillmer)
-        if values is None:
-            values = np.empty(u.size), np.empty(u.size)
-            # Ages fit a byte, for which numpy sorts in linear time.
-            order = np.argsort(u.astype(np.uint8), kind="stable")
-            for rows in np.array_split(order, u.size // BLOCK + 1):
-                caps, column = self._caps(tarif, x[rows], brought[rows])
-                tables, pfade = (
-                    tarif.derived(tafeln)._replace(obergrenze=caps),
-                    Pfade(x[rows], c[rows], zillmer[rows], column),
-                )
-                values[0][rows], values[1][rows] = at_ages(tables, pfade, u[rows])
-        return values[0].reshape(shape)[()], values[1].reshape(shape)[()]
+        if is_single(position):
+            path = ways.path(tarif, position)
+            return path[0], path[1]
+        shape, rows = as_rows(tarif, position)
+        now, later = ways.of_rows(tarif, rows)
+        return now.reshape(shape), later.reshape(shape)
+
+    def mehrbeitrag(
+        self, tarif: pkv.Tarif, position: pkv.Position, barwert: pkv.Betrag, zillmersatz: pkv.Betrag
+    ) -> pkv.Betrag | None:
+        ways = tarif.derived(barwert_of)
+        # A subclass with a T of its own needs the search.
+        own = type(self).barwerte is not Uebertragungswert.barwerte
+        if own or not ways.tafeln.ende or is_single(position) or not np.broadcast(*position).size:
+            return None
+        return ways.mehrbeitrag(tarif, position, barwert, zillmersatz)
 
     def wert(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
         """Return Ü at a position that holds this reserve. It is 0 at entry, unless a value was brought in."""
+        u = position.alter
         cap = self._cap(tarif, position) * (
-            (position.alter > np.maximum(position.eintrittsalter, tarif.beginnalter))
-            | (position.anfangsrueckstellung > 0)
+            ((u > position.eintrittsalter) & (u > tarif.beginnalter)) | (position.anfangsrueckstellung > 0)
         )
-        value = uebertragungswert(rueckstellung, self.offene_abschlusskosten(tarif, position), cap)
-        return value if np.ndim(value) else float(value)
+        spread = self.offene_abschlusskosten(tarif, position)
+        if isinstance(cap, float) and isinstance(rueckstellung, float):
+            return float(max(0.0, min(rueckstellung + spread, cap)))
+        return uebertragungswert(rueckstellung, spread, cap)
 
-    def _cap(self, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
+    def _cap(self, tarif: pkv.Tarif, position: pkv.Position) -> Any:
         """Return V^BT at a position; 0 in an age group."""
-        x = np.maximum(position.eintrittsalter, tarif.beginnalter)
-        cap = tarif.derived(tafeln).fiktiv[position.alter, x] * (position.alter >= tarif.beginnalter)
-        if not np.any(position.anfangsrueckstellung):
-            return cap  # type: ignore[no-any-return]
-        shape, (x, u, _, _, brought) = _rows(tarif, position)
-        cap, own = np.broadcast_to(cap, shape).flatten(), np.flatnonzero(brought)
-        for rows in np.array_split(own, own.size // BLOCK + 1):
-            cap[rows] = self.fiktive_rueckstellung(tarif, x[rows], brought[rows])[
-                u[rows], np.arange(rows.size)
-            ]
-        return cap.reshape(shape)[()]  # type: ignore[no-any-return]
+        tables, (x, u, _, _, brought) = tarif.derived(tafeln), position
+        if is_single(position):
+            return tables.column(max(int(x), tarif.beginnalter), float(brought)).item(u) * (
+                u >= tarif.beginnalter
+            )
+        cap = _at(tables.fiktiv, tarif, position) * (u >= tarif.beginnalter)
+        if not np.any(brought):
+            return cap
+        shape, rows = as_rows(tarif, position)
+        cap, own = np.broadcast_to(cap, shape).flatten(), np.flatnonzero(rows.anfangsrueckstellung)
+        for part in np.array_split(own, own.size // BLOCK + 1):
+            caps = tables.fiktive(rows.eintrittsalter[part], rows.anfangsrueckstellung[part])
+            cap[part] = caps[rows.alter[part], np.arange(part.size)]
+        return cap.reshape(shape)
 
     def obergrenze(self, tarif: pkv.Tarif, position: pkv.Position) -> tuple[pkv.Betrag, float]:
         return self._cap(tarif, position), self.anteil
 
     def offene_abschlusskosten(self, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
-        x = np.maximum(position.eintrittsalter, tarif.beginnalter)
-        spread: pkv.Betrag = tarif.derived(tafeln).spreizung[position.alter, x]
-        return position.zillmerbetrag * spread
+        return position.zillmerbetrag * _at(tarif.derived(tafeln).spreizung, tarif, position)
 
     def vergleichstarif(self, tarif: pkv.Tarif) -> pkv.Tarif | None:
         return self.basistarif or (None if self.basisrueckstellung else tarif)
 
     def auszahlung(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
-        following = position._replace(alter=np.minimum(position.alter + 1, tarif.endalter))
+        following = position._replace(alter=position.alter + (position.alter < tarif.endalter))
         return tarif.derived(tafeln).uebertritt[position.alter] * self.wert(tarif, following, rueckstellung)
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
@@ -218,7 +204,7 @@ class Uebertragungswert(pkv.Portabilitaet):
 
     def schranken(self, tarif: pkv.Tarif, alter: pkv.Ints) -> tuple[pkv.Floats, pkv.Floats]:
         """Return the unrounded premiums for Ü = 0 and for Ü = max(0, V^BT), which bracket the true one."""
-        plain = attrs.evolve(tarif, varianten=())
+        plain = tarif.derived(without_variants)
         lower = np.asarray(plain.ungerundeter_beitrag(alter))
         slope = (
             tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
@@ -232,36 +218,28 @@ class Uebertragungswert(pkv.Portabilitaet):
         return pkv.Tabelle({"alter": alter, **columns, "mehrbeitrag": tarif.round_beitrag(beitrag - lower)})
 
 
-def _rows(tarif: pkv.Tarif, position: pkv.Position) -> tuple[tuple[int, ...], list[Any]]:
-    """Return a position's shape and its fields as flat arrays. A younger entrant counts from `beginnalter`."""
-    entry = np.maximum(position.eintrittsalter, tarif.beginnalter)
-    fields = (entry, *position[1:])
-    shape = np.broadcast(*fields).shape
-    return shape, [np.ravel(field if np.shape(field) == shape else np.full(shape, field)) for field in fields]
+def _at(table: pkv.Floats, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
+    """Look a position up in a table by [age, entry age]."""
+    x, u = position.eintrittsalter, position.alter
+    if type(x) is int and type(u) is int:
+        return table.item(u, max(x, tarif.beginnalter))
+    return table.take(u * len(table) + np.maximum(x, tarif.beginnalter))
 
 
 def tafeln(tarif: pkv.Tarif) -> Tafeln:
     """Return all that the recursion needs from a tariff. Call it through `tarif.derived`."""
-    regeln, x = tarif.variante(Uebertragungswert), tarif.erwachsenenalter
+    # Weakly, so that a tariff that is dropped frees its tables at once.
+    regeln, own = tarif.variante(Uebertragungswert), weakref.ref(tarif)
 
-    def by_age(values: pkv.Betrag) -> pkv.Floats:
-        return np.concatenate([np.zeros(tarif.beginnalter), values + np.zeros(len(x))])
+    def fiktive(*entrants: Any) -> pkv.Floats:
+        return regeln.fiktive_rueckstellung(cast(pkv.Tarif, own()), *entrants)
 
-    spreizung = np.zeros((tarif.endalter + 1, tarif.endalter + 1))
-    annuities = tarif.derived(early_annuities)
-    spreizung[np.minimum(x + np.arange(JAHRE)[:, None], tarif.endalter), x] = annuities / annuities[0]
-    fiktiv = np.zeros_like(spreizung)
-    fiktiv[:, tarif.beginnalter :] = regeln.fiktive_rueckstellung(tarif, x)
-    return Tafeln(
-        by_age(tarif.leistungsbarwert(x)),
-        by_age(tarif.rentenbarwert(x)),
-        by_age(tarif.ueberlebensfaktor(x)),
-        by_age(regeln.uebertrittswahrscheinlichkeit(tarif)),
-        1 / (1 + tarif.rechnungszins),
-        spreizung,
-        np.maximum(fiktiv, 0),
-        fiktiv,
-    )
+    return Tafeln(tarif, regeln.uebertrittswahrscheinlichkeit(tarif), fiktive)
+
+
+def barwert_of(tarif: pkv.Tarif) -> Barwert:
+    """Return a tariff's ways to T. Call it through `tarif.derived`."""
+    return Barwert(tarif.derived(tafeln))
 
 
 def hoechstbarwert(tarif: pkv.Tarif, alter: pkv.Ints) -> pkv.Floats:

@@ -118,7 +118,7 @@ def compare(rows, repeats):
         "tariff, premiums, triangle / pyliferisk",
         *race(with_pkvframe, with_pyliferisk, 50 * repeats),
         "ms",
-        1 / 3,
+        1 / 4,
     )
 
     # One Basistarif serves all of a company's tariffs, so it is built once.

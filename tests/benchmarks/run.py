@@ -1,6 +1,6 @@
 """Runs every comparison in one go, checks that the results agree, and prints the ratios.
 
-python tests/benchmarks/run.py [--rows N] [--only in_memory|files|start]
+python tests/benchmarks/run.py [--rows N] [--only PART]
 """
 
 import argparse
@@ -8,23 +8,30 @@ import os
 import platform
 
 import bench_files
+import bench_forecast
 import bench_in_memory
+
+PARTS = {
+    "in_memory": bench_in_memory.compare,
+    "verlauf": bench_files.compare_verlauf,
+    "value": bench_files.compare_value,
+    "adjust": bench_files.compare_adjust,
+    "advance": bench_files.compare_advance,
+    "memory": bench_files.compare_memory,
+    "forecast": bench_forecast.compare,
+    "start": bench_files.compare_start,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--only", choices=["in_memory", "files", "start"])
+    parser.add_argument("--only", choices=PARTS)
     args = parser.parse_args()
-    parts = {
-        "in_memory": bench_in_memory.compare,
-        "files": bench_files.compare,
-        "start": bench_files.compare_start,
-    }
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
     print(f"{'job':<58}{'pkvframe':>12}{'beside':>12}{'ratio':>8}{'target':>9}")
-    for name, compare in parts.items():
+    for name, compare in PARTS.items():
         if args.only in (None, name):
             for job, ours, theirs, unit, target in compare(args.rows, args.repeats):
                 goal = (

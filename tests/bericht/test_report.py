@@ -135,7 +135,7 @@ def test_the_report_opens_in_a_browser_without_errors_or_requests(report, tmp_pa
 def test_a_contract_is_plotted_with_its_events(cli, tmp_path):
     assert cli("project", TARIFFS / "vertrag.toml", "--plot", tmp_path / "v.svg").status == 0
     labels = Page(tmp_path / "v.svg").text
-    assert all(word in labels for word in ("Ende anspawv", "tarifwechsel", "Zahlbeitrag", "Übertragungswert"))
+    assert all(word in labels for word in ("Ende AnspAwV", "Tarifwechsel", "Zahlbeitrag", "Übertragungswert"))
 
 
 def recalculated(tarif, folder, **inputs):

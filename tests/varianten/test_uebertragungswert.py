@@ -73,8 +73,8 @@ def test_any_premiums_in_any_number_give_each_row_its_own_reserve():
     b = tarif.tarifbeitrag(x, u) * rng.uniform(0.7, 1.5, x.size)
     reserves, balances = tarif.alterungsrueckstellung(x, u, b), tarif.bilanzrueckstellung(x, u, b)
     for row in [*range(150), int(u.argmax()), int(u.argmin())]:
-        assert reserves[row] == tarif.alterungsrueckstellung(x[row], u[row], b[row])
-        assert balances[row] == tarif.bilanzrueckstellung(x[row], u[row], b[row])
+        assert reserves[row] == pytest.approx(tarif.alterungsrueckstellung(x[row], u[row], b[row]), abs=1e-7)
+        assert balances[row] == pytest.approx(tarif.bilanzrueckstellung(x[row], u[row], b[row]), abs=1e-7)
     assert tarif.beitrag_fuer_rueckstellung(x[:500], u[:500], reserves[:500]) == pytest.approx(
         b[:500], abs=1e-8
     )

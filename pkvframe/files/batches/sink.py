@@ -11,7 +11,16 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from pkvframe.errors import PkvError
-from pkvframe.files.output import FORMULA_START, SIGNED_NUMBER, as_text, workbook, write_rows
+from pkvframe.files.output import (
+    FORMULA_START,
+    SIGNED_NUMBER,
+    as_text,
+    format_of,
+    replacing,
+    workbook,
+    write_rows,
+)
+from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
 _SHEET_ROWS = 2**20 - 1
@@ -103,3 +112,11 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
             write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())
     else:
         path.write_bytes(f"{Tabelle(frame.to_dict(as_series=False))}\n".encode())
+
+
+def save_frame(frame: pl.DataFrame, path: PathLike, *, german_csv: bool = False) -> None:
+    """Write a frame in the format of the file's ending, whole or not at all."""
+    kind = format_of(path)
+    with replacing(path) as draft, open_sink(draft, kind, frame.clear(), german_csv) as sink:
+        for batch in frame.iter_slices(500_000):
+            sink(batch)

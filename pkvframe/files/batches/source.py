@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
@@ -38,6 +39,8 @@ class Source:
 
     sample: pl.DataFrame
     delimiter = ""
+    # What `Batch.lines` counts.
+    word = "line"
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -46,10 +49,14 @@ class Source:
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         raise NotImplementedError
 
-    def quelle(self) -> Quelle:
-        """Return the file's hash."""
-        with self.path.open("rb") as stream:
-            return Quelle(str(self.path), hashlib.file_digest(stream, "sha256").hexdigest())
+    def quelle(self) -> list[Quelle]:
+        """Return the hash of each file."""
+        return [_hashed(self.path)]
+
+
+def _hashed(path: Path) -> Quelle:
+    with path.open("rb") as stream:
+        return Quelle(str(path), hashlib.file_digest(stream, "sha256").hexdigest())
 
 
 def column_names(cells: Sequence[Cell], place: object) -> list[str]:
@@ -64,28 +71,78 @@ def column_names(cells: Sequence[Cell], place: object) -> list[str]:
 
 
 class Parquet(Source):
+    """A Parquet file, or a folder of them in the order of their names. Subfolders such as tarif=Komfort are columns."""
+
+    word = "row"
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._scan = pl.scan_parquet(path, glob=False)
+        self._files = [path]
+        if path.is_dir():
+            found = (
+                file
+                for file in path.rglob("*")
+                if file.suffix.lower() in (".parquet", ".pq") and file.is_file()
+            )
+            visible = (
+                file
+                for file in found
+                if not any(part.startswith((".", "_")) for part in file.relative_to(path).parts)
+            )
+            self._files = sorted(
+                visible, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), str(file))
+            )
+        if not self._files:
+            raise PkvError(f"{path}: is a folder without Parquet files")
+        hive = any("=" in part for file in self._files for part in file.relative_to(path).parts[:-1])
+        self._scan = pl.scan_parquet(self._files, glob=False, hive_partitioning=hive)
         self.sample = self._slice(0, 1000, 1).frame
-        self._height: int = self._scan.select(pl.len()).collect().item()
+        self._height: int = self._collect(self._scan.select(pl.len())).item()
         column_names(self.sample.columns, path)
 
-    def _slice(self, start: int, rows: int, height: int) -> Batch:
+    def quelle(self) -> list[Quelle]:
+        return list(map(_hashed, self._files))
+
+    def _collect(self, query: pl.LazyFrame) -> pl.DataFrame:
         try:
-            frame = self._scan.slice(start, rows).collect()
-        except pl.exceptions.PolarsError as error:
+            return query.collect()
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             raise PkvError(f"{self.path}: cannot be read as Parquet: {error}") from None
+
+    def _slice(self, start: int, rows: int, height: int) -> Batch:
+        frame = self._collect(self._scan.slice(start, rows))
         return Batch(frame, np.arange(start + 1, start + 1 + frame.height), {}, frame.height / height)
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         return (partial(self._slice, start, rows, self._height) for start in range(0, self._height, rows))
 
 
-class Workbook(Source):
-    def __init__(self, path: Path, key: str, blatt: str | None) -> None:
-        super().__init__(path)
+class Frame(Source):
+    """Rows in memory, counted from 0 unless they have `lines`."""
 
+    word = "row"
+
+    def __init__(self, path: Path, frame: pl.DataFrame, lines: Ints | None = None) -> None:
+        super().__init__(path)
+        self._frame, self.sample = frame, frame.head(1000)
+        self._lines = np.arange(frame.height) if lines is None else lines
+
+    def quelle(self) -> list[Quelle]:
+        return []
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        for start in range(0, self._frame.height, rows):
+            frame = self._frame.slice(start, rows)
+            yield partial(
+                Batch, frame, self._lines[start : start + rows], {}, frame.height / self._frame.height
+            )
+
+
+class Workbook(Frame):
+    word = "line"
+    quelle = Source.quelle
+
+    def __init__(self, path: Path, key: str, blatt: str | None) -> None:
         def find_header(sheet: Sheet) -> tuple[Sheet, int]:
             for index, row in enumerate(sheet.rows[:HEADER_ROWS]):
                 if key in map(folded, row) and sum(cell != "" for cell in row) > 1:
@@ -98,18 +155,10 @@ class Workbook(Source):
         names = column_names(
             [shown(cell_at(sheet.rows[header], j)) or f"spalte_{j + 1}" for j in used], sheet.place
         )
-        self._frame = pl.DataFrame(
+        frame = pl.DataFrame(
             [_series(name, [cell_at(row, j) for row in rows]) for name, j in zip(names, used, strict=True)]
         )
-        self._lines = np.array(sheet.lines[header + 1 :], dtype=np.int64)
-        self.sample = self._frame.head(1000)
-
-    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
-        for start in range(0, self._frame.height, rows):
-            frame = self._frame.slice(start, rows)
-            yield partial(
-                Batch, frame, self._lines[start : start + rows], {}, frame.height / self._frame.height
-            )
+        super().__init__(path, frame, np.array(sheet.lines[header + 1 :], dtype=np.int64))
 
 
 def _series(name: str, cells: list[Cell]) -> pl.Series:

@@ -1,0 +1,93 @@
+"""Batches calculated on a Dask cluster. This process reads and writes them in order, so nothing else differs."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from typing import Any
+
+import pkvframe
+from pkvframe.bestand.stapel import Ergebnis, Stapel
+from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.batches.source import Batch
+from pkvframe.registry import registry
+
+LOCAL = "local"
+
+
+def installation() -> dict[str, str]:
+    """Return the version of pkvframe and of each plugin."""
+    plugins = registry()
+    return {
+        "pkvframe": pkvframe.__version__,
+        **{f"the plugin {name}": plugins.package_of(name) for name in plugins.plugins},
+    }
+
+
+def _require_same(worker: str, there: dict[str, str], here: dict[str, str]) -> None:
+    for name in sorted(there.keys() | here.keys()):
+        if there.get(name) != here.get(name):
+            raise PkvError(
+                f"{worker} differs in {name}: it has {there.get(name, 'none')}, and this process "
+                f"{here.get(name, 'none')}"
+            )
+
+
+@lru_cache(maxsize=1)
+def _unpacked(job: bytes) -> Stapel:
+    """Return a job, once for all its batches, so that a worker keeps the tariffs' tables."""
+    stapel: Stapel = pickle.loads(job)
+    return stapel
+
+
+def _run(job: bytes, expected: dict[str, str], frame: Any, broken: dict[int, str]) -> Ergebnis:
+    _require_same("a worker that joined later", installation(), expected)
+    return _unpacked(job).run(frame, broken)
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """Yield a client for an address, for "local", or the client given, once its workers are known to
+    calculate alike.
+    """
+    distributed = import_extra("distributed", "cluster")
+    with ExitStack() as stack:
+        client = scheduler
+        try:
+            if scheduler == LOCAL:
+                cluster = distributed.LocalCluster(
+                    host="127.0.0.1", threads_per_worker=1, dashboard_address=None, silence_logs=50
+                )
+                scheduler = stack.enter_context(cluster)
+            if not isinstance(client, distributed.Client):
+                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False, timeout=20))
+            client.wait_for_workers(1, timeout=60)
+            workers = client.run(installation)
+        except (OSError, ValueError, TypeError, ImportError, AttributeError) as error:
+            raise PkvError(f"the Dask scheduler {scheduler} or its workers cannot be used: {error}") from None
+        for address, there in sorted(workers.items()):
+            _require_same(f"the worker {address}", there, installation())
+        # A batch is large on purpose.
+        stack.enter_context(
+            import_extra("dask", "cluster").config.set(
+                {"distributed.admin.large-graph-warning-threshold": "4GB"}
+            )
+        )
+        try:
+            yield client
+        except distributed.KilledWorker:
+            raise PkvError(
+                "a batch ended every worker that it was given to; try a smaller --batch-size"
+            ) from None
+
+
+def submitter(client: Any, stapel: Stapel) -> tuple[Callable[[Batch], Any], int]:
+    """Return a function that starts a batch and gives its future, and how many should be on their way at once."""
+    job, expected = import_extra("cloudpickle", "cluster").dumps(stapel), installation()
+
+    def submit(batch: Batch) -> Any:
+        return client.submit(_run, job, expected, batch.frame, batch.broken, pure=False)
+
+    return submit, 2 * max(1, len(client.nthreads()))

@@ -1,0 +1,60 @@
+"""`pkvframe movement`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from pkvframe.cli.command import Command, add_plot_option, emit, output_format, plot
+from pkvframe.cli.portfolio import add_reading_options, add_terms, portfolio_options, terms
+from pkvframe.files.load import load_tarifwerk
+from pkvframe.files.output import refuse_overwriting, save_tabelle
+
+_SHOWN = 20
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("alt", metavar="ALT", help="the portfolio at the start")
+    parser.add_argument("neu", metavar="NEU", help="the portfolio a year later")
+    add_reading_options(parser, "the day of ALT; default: from a saved state")
+    parser.add_argument(
+        "--grund", default="abgangsgrund", metavar="COLUMN", help="why a contract left; default abgangsgrund"
+    )
+    parser.add_argument(
+        "--ungeklaert", metavar="FILE", help="save the contracts that the step cannot explain"
+    )
+    add_plot_option(parser, "the waterfall")
+    add_terms(parser)
+
+
+def _run(args: argparse.Namespace) -> None:
+    from pkvframe.bestand import movement
+
+    kind, options = output_format(args), portfolio_options(args)
+    if args.output:
+        refuse_overwriting(args.output, args.alt, args.neu, *filter(None, [args.bad_rows]))
+    found = movement(
+        args.alt, args.neu, load_tarifwerk(args.tarife), grund=args.grund, **terms(args), **options
+    )
+    plot(found.posten, args)
+    if args.ungeklaert:
+        save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)
+    emit(found.posten, args)
+    count, people = len(found.ungeklaert), sys.stdout if args.output or kind == "table" else sys.stderr
+    if count:
+        more = f"; these are the largest {_SHOWN}, and --ungeklaert FILE saves all" * (count > _SHOWN)
+        print(
+            f"\nContracts that the step cannot explain: {count}{more}.\n{found.ungeklaert.where(slice(_SHOWN))}",
+            file=people,
+        )
+    else:
+        print("The step explains every contract.", file=people)
+
+
+COMMAND = Command(
+    "movement",
+    "from one valuation's reserve to the next, and what cannot be explained",
+    "pkvframe movement 2026.csv 2027.csv --tarife tarife --tarife tarife/2027 --plot bewegung.png",
+    _configure,
+    _run,
+)
