@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.files.batches.source import Batch, Source, column_names
+from pkvframe.files.batches.source import Batch, Source, column_names, even_size
 from pkvframe.files.cells import folded
 from pkvframe.files.headings import HEADER_ROWS
 from pkvframe.files.sheets import find_delimiter, stated_delimiter
@@ -78,7 +78,7 @@ class Csv(Source):
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         line = 1
-        for block, share in self._blocks(rows * self._row_bytes):
+        for block, share in self._blocks(even_size(file_size(self.path), rows * self._row_bytes)):
             count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if line <= self._skip:
                 header = self._skip + 1 - line

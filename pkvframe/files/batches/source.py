@@ -54,6 +54,11 @@ class Source:
         return [_hashed(self.path)]
 
 
+def even_size(total: int, wanted: int) -> int:
+    """Return about the size wanted, such that no small rest is left, which would cost as much as a whole part."""
+    return max(1, -(-total // max(1, round(total / wanted))))
+
+
 def _hashed(path: Path) -> Quelle:
     with path.open("rb") as stream:
         return Quelle(str(path), hashlib.file_digest(stream, "sha256").hexdigest())
@@ -114,6 +119,7 @@ class Parquet(Source):
         return Batch(frame, np.arange(start + 1, start + 1 + frame.height), {}, frame.height / height)
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        rows = even_size(self._height, rows)
         return (partial(self._slice, start, rows, self._height) for start in range(0, self._height, rows))
 
 
