@@ -15,7 +15,10 @@ from pkvframe.bericht.tb import save_report as save_report
 from pkvframe.cli.command import Command as Command
 from pkvframe.cli.command import add_output_options as add_output_options
 from pkvframe.cli.command import add_reader_options as add_reader_options
+from pkvframe.cli.command import add_set_option as add_set_option
 from pkvframe.cli.command import emit as emit
+from pkvframe.cli.command import number_argument as number_argument
+from pkvframe.cli.command import reader_options as reader_options
 from pkvframe.errors import PkvError as PkvError
 from pkvframe.errors import import_extra as import_extra
 from pkvframe.errors import located as located
@@ -90,6 +93,7 @@ from pkvframe.vertrag.stand import Stand as Stand
 from pkvframe.vertrag.szenario import Szenario as Szenario
 from pkvframe.vertrag.umstellung import Umstellung as Umstellung
 from pkvframe.vertrag.vertrag import Vertrag as Vertrag
+from pkvframe.vertrag.wechsel import Leistungssatzaenderung as Leistungssatzaenderung
 from pkvframe.vertrag.wechsel import Tarifwechsel as Tarifwechsel
 
 __version__: str

@@ -82,3 +82,16 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise PkvError(f'this needs the extra "{extra}": pip install "pkvframe[{extra}]"') from None
+
+
+listeners: list[Callable[[str], None]] = []
+
+
+def note(text: str) -> None:
+    """Remark on something that has no table to stand under. The command line prints it, and Python logs it."""
+    if listeners:
+        listeners[-1](text)
+    else:
+        import logging
+
+        logging.getLogger("pkvframe").warning(text)

@@ -42,7 +42,8 @@ class Registry:
         for attribute in dir(plugin):
             marked = self._manager.parse_hookimpl_opts(plugin, attribute)
             hook = (marked and marked.get("specname")) or attribute
-            if marked is not None and hook not in _HOOKS:
+            # An optional hook is one of a later release.
+            if marked is not None and hook not in _HOOKS and not marked.get("optionalhook"):
                 raise PkvError(f"plugin {name}: there is no hook {hook}{suggestion(hook, _HOOKS)}")
             if marked is None and attribute in _HOOKS:
                 raise PkvError(f"plugin {name}: {attribute} lacks the decorator @pkvframe.hookimpl")
@@ -72,7 +73,11 @@ class Registry:
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""
-        return [caller.name for caller in self._manager.get_hookcallers(self.plugins[name]) or ()]
+        return [
+            caller.name
+            for caller in self._manager.get_hookcallers(self.plugins[name]) or ()
+            if caller.name in _HOOKS
+        ]
 
     def named(self, hook: str, built_in: Iterable[Any] = ()) -> dict[str, Any]:
         """Return what the core and the plugins offer for a hook, by name."""

@@ -32,6 +32,8 @@ def diagramme(tabelle: Tabelle) -> list[Diagramm]:
         return wasserfall(tabelle)
     if {"alter", "monatsbeitrag_a", "anstieg_schaden"} <= names:
         return vergleich(tabelle)
+    if "alter" in names and (found := stufen(tabelle)):
+        return found
     x = next((name for name in ("alter", "jahr") if name in names and tabelle[name].dtype.kind == "i"), None)
     columns = [name for name in tabelle if name != x and tabelle[name].dtype.kind == "f"]
     if x is None or not columns or len(set(tabelle[x].tolist())) < len(tabelle):
@@ -146,3 +148,26 @@ def vergleich(tabelle: Tabelle) -> list[Diagramm]:
             **shared,
         ),
     ]
+
+
+STAGES = {
+    "Kopfschäden": (("roh", "effektiv", "rechnungsmaessig"), "Euro im Jahr"),
+    "Sterbewahrscheinlichkeit": (("q_roh", "q_effektiv", "q"), "Wahrscheinlichkeit (logarithmisch)"),
+    "Stornowahrscheinlichkeit": (("w_roh", "w_effektiv", "w"), "Wahrscheinlichkeit"),
+}
+
+
+def stufen(tabelle: Tabelle) -> list[Diagramm]:
+    """Return a derived base's raw values as points, and its other two stages as lines."""
+    found = []
+    for titel, (names, unit) in STAGES.items():
+        if set(names) <= set(tabelle):
+            raw, effective, final = (np.array(tabelle[name].tolist(), dtype=np.float64) for name in names)
+            series: dict[str, Any] = {
+                "punkte": {"roh": raw},
+                "linien": {"effektiv": effective, "rechnungsmäßig": final},
+            }
+            found.append(
+                Diagramm(titel=titel, x=tabelle["alter"], y_titel=unit, logarithmisch="log" in unit, **series)
+            )
+    return found

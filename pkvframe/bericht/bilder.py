@@ -177,11 +177,6 @@ _WORDS = {
     "anstieg_storno": "Storno",
     "anstieg_kosten": "Kosten und Übriges",
     "anstieg_limitierung": "Limitierung",
-    "anspawv": "AnspAwV",
-    "risawv": "RisAwV",
-    "teilawv": "TeilAwV",
-    "rvz": "RVZ",
-    "mlrvz": "MLRVZ",
 }
 
 
@@ -194,4 +189,5 @@ def legend(column: str) -> str:
         lambda pair: {"ue": "ü", "ae": "ä", "oe": "ö"}[pair[0]],
         column.replace("_", " "),
     )
-    return " ".join(_WORDS.get(word, word[:1].upper() + word[1:]) for word in words.split())
+    spelt = (word.capitalize() if re.search("[aeiouäöü]", word) else word.upper() for word in words.split())
+    return " ".join(spelt).replace("awv", "AwV")

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle, overridden
+from pkvframe.bericht.bilder import legend
 from pkvframe.bericht.eingaben import SENIOR, calculated, delta_formula, eingaben_of, rounded
 from pkvframe.bericht.zuschlaege import DELTA_RULES, GAMMA_RULES
 from pkvframe.tarif.rueckstellung import Position
@@ -41,11 +42,11 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         alpha,
     ]
     stay = f"IF({{alter}}<{tarif.endalter},1-{{Tafeln.q}}-{{Tafeln.w}},0)"
-    in_units = "{K}/Grundkopfschaden+{vp}*{A+1}/Grundkopfschaden"
+    in_units = "({K}+{vp}*{A+1})/(Leistungssatz*Grundkopfschaden)"
     claims = (
         "{K}+{vp}*{A+1}"
         if rundung.barwerte is None
-        else f"Grundkopfschaden*{rounded(in_units, rundung.barwerte)}"
+        else f"Leistungssatz*Grundkopfschaden*{rounded(in_units, rundung.barwerte)}"
     )
     barwerte = [
         alter,
@@ -62,7 +63,7 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         column(
             "K",
             "Kopfschaden K",
-            "Grundkopfschaden*{Tafeln.k}+Vorerkrankungszuschlag",
+            "Leistungssatz*(Grundkopfschaden*{Tafeln.k}+Vorerkrankungszuschlag)",
             "kopfschaden",
             "profil.kopfschaeden",
         ),
@@ -82,7 +83,7 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
     gamma = f"IF({{alter}}<Grenzalter,{gamma.replace('#', '')},{gamma.replace('#', SENIOR)})"
     b = tarif.ungerundeter_beitrag(ages)
     extra = _benefit(tarif, Position(ages, ages, b, tarif.zillmersatz(ages) * b))
-    exact = "{Barwerte.A}+{gamma}*{Barwerte.a}" + "+{T}" * len(extra)
+    exact = "{Barwerte.A}+{gamma}*{Barwerte.a}" + _terms(extra)
     exact = f"({exact})/(12*(1-{{delta}})*{{Barwerte.a}}-{{Tafeln.alpha}})"
     beitraege = [
         alter,
@@ -105,7 +106,7 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         ),
         column(
             "b",
-            "Monatsbeitrag" + ", nur gültig, solange T gilt" * len(extra),
+            "Monatsbeitrag" + ", nur gültig, solange die Barwerte links gelten" * bool(extra),
             rounded("{b_exakt}", rundung.beitrag),
             "monatsbeitrag",
             "round_beitrag",
@@ -120,18 +121,33 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
 
 
 def _benefit(tarif: Tarif, position: Position) -> list[Zelle]:
-    """Return the column of a variant's present value, which is fixed unless the variant's sheet replaces it."""
-    if tarif.zusatzleistung is None:
-        return []
-    return [
-        calculated(
-            tarif,
-            "T",
-            f"Barwert T ({tarif.zusatzleistung.name})",
-            tarif.zusatzleistung.barwerte(tarif, position)[0],
-            None,
+    """Return the columns of further present values, which are fixed unless a variant's sheet replaces them."""
+    cells = []
+    if tarif.zuschlagssystem.anfangsjahre:
+        cells.append(
+            calculated(
+                tarif,
+                "F",
+                "Barwert F der ersten Vertragsjahre",
+                tarif.anfangsbarwert(position, position.alter),
+                None,
+            )
         )
-    ]
+    if leistung := tarif.zusatzleistung:
+        cells.append(
+            calculated(
+                tarif,
+                "T",
+                f"Barwert T ({legend(leistung.name)})",
+                leistung.barwerte(tarif, position)[0],
+                None,
+            )
+        )
+    return cells
+
+
+def _terms(cells: list[Zelle]) -> str:
+    return "".join(f"+{{{cell.name}}}" for cell in cells)
 
 
 def _contract(beispiel: Beispiel) -> list[Zelle]:
@@ -161,7 +177,7 @@ def _contract(beispiel: Beispiel) -> list[Zelle]:
             "V",
             "Alterungsrückstellung V",
             tarif.alterungsrueckstellung(x, ages),
-            "{Barwerte.A}-{c}*{Barwerte.a}" + "+{T}" * len(extra),
+            "{Barwerte.A}-{c}*{Barwerte.a}" + _terms(extra),
         ),
     ]
     return [from_entry(cell, beispiel) for cell in cells]

@@ -33,7 +33,7 @@ def calculated(
     format: str | None = None,
 ) -> Zelle:
     """Return a formula, or a fixed value where a subclass has replaced the rule."""
-    fest = formel is None or bool(regeln and overridden(tarif, *regeln))
+    fest = not formel or bool(regeln and overridden(tarif, *regeln))
     money = "#,##0." + "0" * tarif.stellen
     return Zelle(
         name=name, titel=titel, wert=wert, formel=None if fest else formel, fest=fest, format=format or money
@@ -57,6 +57,7 @@ def eingaben_of(beispiel: Beispiel) -> list[Zelle]:
             titel="Zuschlag für Vorerkrankungen",
             wert=tarif.profil.vorerkrankungszuschlag,
         ),
+        Zelle(name="Leistungssatz", titel="Leistungssatz", wert=tarif.leistungssatz, format="0.##%"),
         Zelle(name="Grenzalter", titel="Grenzalter", wert=system.grenzalter, format="0"),
         # The fictitious reserves behind a variant's benefit belong to one entry age.
         Zelle(
@@ -100,6 +101,9 @@ def eingaben_of(beispiel: Beispiel) -> list[Zelle]:
         young = rounded(f"Kosten*({_at('Barwerte.P', r)}+{refund_r})/({rest})", places)
         old = rounded(f"IF(Kosten=0,0,Stueckkosten*Kosten{SENIOR}/Kosten)", places)
         grenze = system.grenzalter
+        if kosten.bezug == "beitrag":
+            # They depend on the premium, and it on them.
+            young = old = ""
         cells += [
             Zelle(name=r, titel="Repräsentatives Alter", wert=kosten.repraesentatives_alter, format="0"),
             calculated(
@@ -136,7 +140,8 @@ def _groups(tarif: Tarif) -> list[Zelle]:
     for number, gruppe in enumerate(tarif.altersgruppen, 1):
         name, titel = f"Gruppe{number}_", f"{gruppe.name} ({gruppe.von} bis {gruppe.bis}): "
         premium = rounded(
-            f"({name}Kopfschaden+{name}Stueckkosten)/(12*(1-({delta_formula(tarif, '')}+{name}Kostenanteil)))",
+            f"(Leistungssatz*{name}Kopfschaden+{name}Stueckkosten)"
+            f"/(12*(1-({delta_formula(tarif, '')}+{name}Kostenanteil)))",
             tarif.rundung.beitrag,
         )
         rules = (*_PREMIUM_RULES, *DELTA_RULES, "kopfschaden", "stueckkosten", "leistungsbarwert")
@@ -163,7 +168,11 @@ def _groups(tarif: Tarif) -> list[Zelle]:
 
 def _contract_inputs(beispiel: Beispiel) -> list[Zelle]:
     tarif, x, places = beispiel.tarif, beispiel.eintrittsalter, beispiel.tarif.rundung.beitrag
-    exact = None if tarif.zusatzleistung else _at("Beitraege.b_exakt", "Eintrittsalter")
+    exact = (
+        None
+        if tarif.zusatzleistung or tarif.zuschlagssystem.anfangsjahre
+        else _at("Beitraege.b_exakt", "Eintrittsalter")
+    )
     stepped = "Vertrag_Beitrag"
     if (
         tarif.zuschlagssystem.am_grenzalter == "beitrag_sinkt"

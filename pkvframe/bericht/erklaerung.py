@@ -14,9 +14,12 @@ from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Schritt, overridden
 from pkvframe.bericht.ereignisse import worked_changes
 from pkvframe.bericht.formel import Formel, number, symbol_text
 from pkvframe.errors import PkvError
+from pkvframe.files.changes import SET
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung.datei import Herleitung
+from pkvframe.herleitung.nachweis import settings_of
 from pkvframe.person.person import Person
 from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Tarif
@@ -33,7 +36,7 @@ def plugin_sections(beispiel: Beispiel) -> list[Abschnitt]:
 
 def file_name(tarif: Tarif, quelle: Quelle) -> str:
     """Return a file's path as seen from the tariff file, so that it is the same on every machine."""
-    if not tarif.herkunft:
+    if not tarif.herkunft or quelle.datei == SET:
         return PurePath(quelle.datei).name
     try:
         return PurePath(os.path.relpath(quelle.datei, PurePath(tarif.herkunft[""].datei).parent)).as_posix()
@@ -118,7 +121,7 @@ def _remark(schritt: Schritt) -> str:
 
 
 def explain(
-    tarif: Tarif | Vertrag | Person,
+    tarif: Tarif | Vertrag | Person | Herleitung,
     eintrittsalter: int | None = None,
     alter: int | None = None,
     *,
@@ -129,7 +132,27 @@ def explain(
 
     Variants add their own steps; those with phases work one of `dauer` years from `alter`. For a contract or a
     person, return its changes instead: those at `alter` or on `datum`, or all but the ones that a scenario triggers.
+    For a derivation, return its steps and then the tariff that they give.
     """
+    if isinstance(tarif, Herleitung):
+        found = tarif.derive()
+        sections = [
+            Abschnitt(
+                titel=f"[{name}] {schritt.summary}",
+                belege={
+                    ", ".join(f"{k} = {v}" for k, v in settings_of(schritt).items())
+                    or "Result": result.tabelle
+                },
+            )
+            for name, (schritt, result) in found.schritte.items()
+        ]
+        worked = explain(
+            found.tarif,
+            found.tarif.beginnalter if eintrittsalter is None else eintrittsalter,
+            alter,
+            dauer=dauer,
+        )
+        return Erklaerung(worked.beispiel, [*sections, *worked.abschnitte])
     if not isinstance(tarif, Tarif):
         if eintrittsalter is not None:
             raise PkvError("a contract or a person has its own entry age; choose a change by alter or datum")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Rechnung
+from pkvframe.bericht.bilder import legend
 from pkvframe.bericht.zuschlaege import add_loadings
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.rueckstellung import Position
@@ -108,6 +109,10 @@ def _present_values(r: Rechnung, x: int) -> None:
             quelle=key,
         )
         claims += " + [K^V]"
+    unit = "[G]"
+    if tarif.leistungssatz != 1:
+        r.add("Leistungssatz", "s", tarif.leistungssatz, quelle="leistungssatz")
+        claims, unit = f"[s] * ({claims})", "([s] * [G])"
     r.add("Kopfschaden", "K_x", tarif.kopfschaden(x), claims, regeln=["kopfschaden", "profil.kopfschaeden"])
     following = "des Folgealters, ebenso vom Endalter her gerechnet"
     r.add(f"Rentenbarwert {following}", "a_x+1", 0 if last else tarif.rentenbarwert(x + 1))
@@ -122,7 +127,7 @@ def _present_values(r: Rechnung, x: int) -> None:
     )
     r.add(f"Leistungsbarwert {following}", "A_x+1", 0 if last else tarif.leistungsbarwert(x + 1))
     value = "[K_x] + [vp_x] * [A_x+1]"
-    value = value if rundung.barwerte is None else f"[G] * round(({value}) / [G], {rundung.barwerte})"
+    value = value if rundung.barwerte is None else f"{unit} * round(({value}) / {unit}, {rundung.barwerte})"
     r.add(
         "Leistungsbarwert", "A_x", tarif.leistungsbarwert(x), value, norm=_ANLAGE, regeln=["leistungsbarwert"]
     )
@@ -130,16 +135,24 @@ def _present_values(r: Rechnung, x: int) -> None:
 
 
 def _extra(r: Rechnung, symbol: str, position: Position) -> str:
-    """Add the present value of a variant's benefit, and return its term."""
-    leistung = r.tarif.zusatzleistung
-    if leistung is None:
-        return ""
-    r.add(
-        f"Barwert der Leistung aus der Variante {leistung.name}",
-        symbol,
-        leistung.barwerte(r.tarif, position)[0],
-    )
-    return f" + [{symbol}]"
+    """Add the present values of loadings by contract year and of a variant's benefit, and return their terms."""
+    tarif, terms = r.tarif, ""
+    if loadings := tarif.anfangsbarwert(position, position.alter):
+        r.add(
+            "Barwert der Zuschläge der ersten Vertragsjahre",
+            f"F{symbol[1:]}",
+            loadings,
+            quelle="zuschlagssystem",
+        )
+        terms = f" + [F{symbol[1:]}]"
+    if leistung := tarif.zusatzleistung:
+        r.add(
+            f"Barwert der Leistung aus der Variante {legend(leistung.name)}",
+            symbol,
+            leistung.barwerte(tarif, position)[0],
+        )
+        terms += f" + [{symbol}]"
+    return terms
 
 
 def _premium(r: Rechnung, x: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pkvframe.bericht.abschnitt import Rechnung
 from pkvframe.grundlagen.zuschlagssystem import stufen
+from pkvframe.tarif.tarif import representative_premiums
 
 KOSTEN = {
     "abschluss_unmittelbar": ("Unmittelbare Abschlusskosten", "α^u"),
@@ -93,7 +94,29 @@ def _dynamic_costs(r: Rechnung, age: int) -> str:
             share,
             _inputs(r, system.kosten, "zuschlagssystem.kosten", KOSTEN, False, "") or "0",
         )
-        at = f"im repräsentativen Alter r = {rep}"
+    at = f"im repräsentativen Alter r = {rep}"
+    if system.kosten.bezug == "beitrag":
+        young, old = tarif.derived(representative_premiums)
+        symbol, rate, paid = ("Γ^K", "δ", "b_r") if age < grenze else ("Γ^K_s", "δ_s", "b_r:s")
+        if age >= grenze:
+            r.add(
+                "Summe der Kostensätze ab dem Grenzalter", rate, senior_share, quelle="zuschlagssystem.kosten"
+            )
+        r.add(
+            f"Ungerundeter Monatsbeitrag bei Eintritt {at}" + ", ab dem Grenzalter" * (age >= grenze),
+            paid,
+            young if age < grenze else old,
+        )
+        r.add(
+            "Kosten",
+            symbol,
+            tarif.dynamische_kosten(age),
+            f"[{rate}] * 12 * [{paid}]",
+            runden=places,
+            regeln=["dynamische_kosten"],
+        )
+        return f"[{symbol}]"
+    if "Γ^K" not in r.werte:
         r.add(f"Nettoprämie {at}", "P_r", tarif.nettopraemie(rep))
         r.add(f"Rentenbarwert {at}", "a_r", tarif.rentenbarwert(rep))
         r.add(f"Zillmersatz {at}", "α_r", tarif.zillmersatz(rep), quelle="zuschlagssystem.zillmersatz")

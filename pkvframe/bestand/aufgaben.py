@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
@@ -25,6 +26,9 @@ from pkvframe.vertrag.stand import Stand
 T = TypeVar("T")
 # Sums by the row of the summary that they belong to. Amounts that are written are cents, exact in any order.
 Summen = dict[tuple[Any, ...], list[Any]]
+# Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
+# tariffs' caches. Work on whole columns runs beside it.
+ONE_AT_A_TIME = threading.RLock()
 
 
 def add_up(total: Summen, more: Summen) -> None:
@@ -73,7 +77,8 @@ class Arbeit:
         for stand in staende:
             while size(stand):
                 try:
-                    results += each([stand], work)
+                    with ONE_AT_A_TIME:
+                        results += each([stand], work)
                     break
                 except BadRows as error:
                     self.causes.update(error.causes)

@@ -67,7 +67,9 @@ def forecast(
     entering, inputs = {}, []
     if neugeschaeft is not None:
         with located("neugeschaeft"):
-            entrants = Durchlauf(as_source(neugeschaeft), None, Options(), entrants=True)
+            entrants = Durchlauf(
+                as_source(neugeschaeft), None, Options(namen=options.get("namen")), entrants=True
+            )
             job = attrs.evolve(aufgabe, neugeschaeft=True, use_adjusted=False)
             entering, inputs = entrants.totals(entrants.stapel(job)).summen, [entrants.source.quelle()]
     settings = {

@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.anpassung import Anpassung
-from pkvframe.bestand.aufgaben import Arbeit, cents, euros
+from pkvframe.bestand.aufgaben import ONE_AT_A_TIME, Arbeit, cents, euros
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import amounts
@@ -42,8 +42,9 @@ class Ablage:
 
     def keep(self, price: Callable[..., Any], *positions: Deckung) -> None:
         together, numbers = taken_apart(positions)
-        pickle.dump(numbers, self._file, pickle.HIGHEST_PROTOCOL)
-        self._entries.append((price, together))
+        with ONE_AT_A_TIME:
+            pickle.dump(numbers, self._file, pickle.HIGHEST_PROTOCOL)
+            self._entries.append((price, together))
 
     def cost(self, limitierung: Limitierung) -> int:
         """Return the cents that a cap costs."""

@@ -34,7 +34,8 @@ def value_file(
     """Value a CSV, Parquet or Excel file into `output`, and write a manifest beside it.
 
     A bad row fails the run and leaves no output, unless `bad_rows` names a file for them. The other
-    options are `blatt`, `dezimal`, `german_csv`, `batch_size` (rows, roughly), `progress`, and `scheduler`: a Dask
+    options are `blatt`, `dezimal`, `namen`, `filter`, `german_csv`, `batch_size` (rows, roughly), `progress`,
+    and `scheduler`: a Dask
     `Client`, its address, or "local".
     """
     leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)

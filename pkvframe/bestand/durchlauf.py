@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import date
@@ -58,10 +58,12 @@ class Options:
     blatt: str | None = None
     dezimal: str | None = None
     german_csv: bool = False
-    batch_size: int = 400_000
+    batch_size: int = 600_000
     progress: bool = False
     ended: PathLike | None = None
     scheduler: Any = None
+    namen: Mapping[str, str] | None = None
+    filter: Mapping[str, Any] | None = None
 
 
 @attrs.define
@@ -107,8 +109,16 @@ class Durchlauf:
         for number, target in enumerate(targets):
             format_of(target)
             refuse_overwriting(target, *([bestand] if isinstance(bestand, Path) else []), *targets[:number])
+            inside = isinstance(bestand, Path) and bestand.resolve() in Path(target).resolve().parents
+            require(
+                not inside or format_of(target) != "parquet",
+                "{}: would become part of the folder that is read",
+                str(target),
+            )
             require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
-        self.source = open_source(bestand, "tarif", options.blatt) if isinstance(bestand, Path) else bestand
+        self.source = open_source(
+            bestand, "tarif", blatt=options.blatt, namen=options.namen, filter=options.filter
+        )
 
     def saved_day(self) -> date | None:
         """Return the day of the first rows' saved state, if they have one."""

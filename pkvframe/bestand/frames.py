@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -18,10 +17,10 @@ from pkvframe.bestand.bewertung import Bewertung
 from pkvframe.bestand.budget import tightest
 from pkvframe.bestand.stapel import Ergebnis, Stapel, describe_bad, remarks
 from pkvframe.bestand.zeilen import ID, NEU, Leser
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, note
 from pkvframe.files.batches.source import Frame, Source
 from pkvframe.grundlagen.alter import Altersregel
-from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.tabelle import Tabelle, series_of
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.baum import size, take
 from pkvframe.vertrag.limitierung import Limitierung
@@ -130,6 +129,7 @@ def tightest_limitierung(
 
 def run(bestand: Any, aufgabe: Aufgabe) -> tuple[Stapel, Ergebnis]:
     """Return a job fitted to a table in memory, and its result for the columns that it reads."""
+    bestand = bestand.collect() if isinstance(bestand, pl.LazyFrame) else bestand
     names = [
         name
         for name in (bestand.columns if hasattr(bestand, "columns") else bestand)
@@ -164,20 +164,28 @@ def _frame(bestand: Any, names: Iterable[str]) -> pl.DataFrame:
 def _series(name: str, column: Any) -> pl.Series:
     if isinstance(column, pl.Series):
         return column
-    array = np.asarray(column) if hasattr(column, "dtype") else np.array(column, dtype=object)
+    if isinstance(column, np.ma.MaskedArray):
+        return _series(name, column.data).scatter(np.flatnonzero(np.ma.getmaskarray(column)), None)
+    array = np.asarray(column) if hasattr(column, "dtype") else np.fromiter(column, dtype=object)
     if array.dtype.kind != "O":
         return pl.Series(name, array.astype("datetime64[D]") if array.dtype.kind == "M" else array)
     missing = (
         column.isna().tolist()
         if hasattr(column, "isna")
-        else [cell is None or cell != cell for cell in array]
+        else [
+            cell is None or cell is np.ma.masked or (isinstance(cell, float) and cell != cell)
+            for cell in array
+        ]
     )
-    return pl.Series(
-        name, [None if gap else cell for cell, gap in zip(array, missing, strict=True)], strict=False
+    found: pl.Series = series_of(
+        name, [None if gap else cell for cell, gap in zip(array, missing, strict=True)]
     )
+    return found
 
 
 def _extended(bestand: Any, aufgabe: Aufgabe, *, ended: bool = False) -> Any:
+    if isinstance(bestand, pl.LazyFrame):
+        return _extended(bestand.collect(), aufgabe, ended=ended).lazy()
     stapel, result = run(bestand, aufgabe)
     notes, kept = remarks(stapel, result.notes), result.mask(ended=ended)
     if not ended and (count := int((~kept).sum())):
@@ -187,9 +195,9 @@ def _extended(bestand: Any, aufgabe: Aufgabe, *, ended: bool = False) -> Any:
         own: name for own, name in stapel.renames.items() if name in stapel.spalten or own.endswith(NEU)
     }
     written = result.frame.select(stapel.spalten)
-    if not isinstance(bestand, Tabelle | Mapping):
-        for note in notes:
-            logging.getLogger("pkvframe").warning(note)
+    if not isinstance(bestand, Mapping):
+        for text in notes:
+            note(text)
     if isinstance(bestand, pl.DataFrame):
         frame = bestand.drop(stapel.dropped).rename(renames).with_columns(written)
         return frame if kept.all() else frame.filter(kept)

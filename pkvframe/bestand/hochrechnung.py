@@ -12,7 +12,7 @@ import numpy as np
 from pkvframe.bestand.aufgaben import Arbeit
 from pkvframe.bestand.zeilen import Leser
 from pkvframe.grundlagen.numeric import anywhere
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import versions
 from pkvframe.vertrag.baum import join, split, take
 from pkvframe.vertrag.deckung import Konten, aged
@@ -58,7 +58,9 @@ class Hochrechnung:
             limitierung=self.szenario.limitierung,
             ab=tag,
         )
-        self._first |= {(stand.tarif.name, stand.tarif.geschlecht): stand.tarif for stand in staende}
+        self._first |= {
+            (stand.tarif.name, stand.tarif.geschlecht): stand.tarif for stand in staende if not stand.quote
+        }
         if not self.neugeschaeft:
             self._run(self._moved(join(staende), first_day(tag), umfeld), 0, umfeld)
             return
@@ -79,13 +81,13 @@ class Hochrechnung:
                 (stand, _entering(pilot, pilot.tarif.beginnalter, stand, day)) for stand, pilot in pilots
             ]
 
-    def _at_start(self, tarif: Tarif) -> Tarif:
+    def _at_start(self, tarif: Tarif, *, own_share: bool) -> Tarif:
         """Return the version of a tariff that the scenario's levels refer to."""
         if (key := (tarif.name, tarif.geschlecht)) not in self._first:
             tag = self.leser.stichtag or date.max
             valid = [t for t in versions(self.leser.tarifwerk, tarif) if (t.gueltig_ab or date.min) <= tag]
             self._first[key] = valid[-1] if valid else tarif
-        return self._first[key]
+        return with_share(self._first[key], tarif.leistungssatz) if own_share else self._first[key]
 
     def _moved(self, staende: Sequence[Stand], tag: date, umfeld: Umfeld) -> list[Stand]:
         moved = self.arbeit.sift(staende, lambda stand: to_evening([stand], tag, umfeld))
@@ -109,8 +111,12 @@ class Hochrechnung:
     def _year(self, stand: Stand, jahr: int) -> Stand:
         szenario, rendite = self.szenario, in_year(self.szenario.kapitalrendite, jahr)
         traeger, deckend = stand.phase.traeger(stand).tarif, stand.phase.deckender_tarif(stand)
-        wahr = erfahrung(traeger, self._at_start(traeger), szenario, jahr)
-        covering = wahr if deckend is traeger else erfahrung(deckend, self._at_start(deckend), szenario, jahr)
+        wahr = erfahrung(traeger, self._at_start(traeger, own_share=bool(stand.quote)), szenario, jahr)
+        covering = (
+            wahr
+            if deckend is traeger
+            else erfahrung(deckend, self._at_start(deckend, own_share=False), szenario, jahr)
+        )
         amounts, stays = jahresergebnis(
             stand, wahr, covering.schaden, in_year(szenario.kostenniveau, jahr), rendite
         )

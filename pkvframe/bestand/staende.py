@@ -13,7 +13,7 @@ from pkvframe.bestand.zeilen import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Gruppe, L
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import GESCHLECHTER, folded
 from pkvframe.grundlagen.numeric import Ints, anywhere, whole_ages
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif, Variante, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.anfang import paid_so_far
 from pkvframe.vertrag.angaben import AKTIV, Angaben
@@ -24,6 +24,9 @@ from pkvframe.vertrag.konten import charges_zuschlag
 from pkvframe.vertrag.sicherung import SPALTE, Form, check_number
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.teile import Merkmale
+
+# Amounts are per euro of benefit, so none at all is a trace of one.
+NO_BENEFIT = 1e-12
 
 
 def sex_of(gruppe: Gruppe) -> str | None:
@@ -181,6 +184,8 @@ class Zeilen:
             assert part.angaben
             if self.gruppe.zustand != AKTIV or anywhere(part.alter >= part.tarif.beginnalter):
                 part = part.evolve(angaben=None).with_varianten(part.angaben).evolve(buchungen={})
+            if self.gruppe.zustand != AKTIV and anywhere(part.alter < part.tarif.beginnalter):
+                part = part.evolve(bausteine=(), angaben=Angaben())
             if part.phase.zustand != self.gruppe.zustand:
                 raise PkvError(
                     f"the zustand '{self.gruppe.zustand}' is neither aktiv nor a phase of a variant "
@@ -206,6 +211,8 @@ class Zeilen:
         stand = stand.evolve(
             **parts | {"merkmale": attrs.evolve(stand.merkmale, **parts.get("merkmale", {}))}
         )
+        if stand.quote:
+            stand = stand.evolve(tarif=with_share(stand.tarif, stand.quote.leistungssatz))
         phase = stand.phase
         if phase.zustand != self.gruppe.zustand:
             raise PkvError(f"zustand is {self.gruppe.zustand}, but its saved state says {phase.zustand}")
@@ -228,7 +235,8 @@ class Zeilen:
                 fits = np.isnan(given) | (np.abs(given - own) < 0.0051)
                 require(fits, "{} is {:g}, but its saved state gives {:g}", name, given, own)
         if anywhere(stand.alter < stand.tarif.beginnalter):
-            young = split(stand.evolve(angaben=angaben), stand.alter < stand.tarif.beginnalter)
+            later = angaben if phase.zustand == AKTIV else Angaben()
+            young = split(stand.evolve(angaben=later), stand.alter < stand.tarif.beginnalter)
             return [part if child else part.evolve(angaben=None) for child, part in young]
         return [stand]
 
@@ -257,6 +265,8 @@ def _tagegeld(tarif: Tarif, angaben: Angaben) -> Any:
         return None
     tagegeld = angaben.get("tagegeld", 0.0)
     if tarif.recht.tagegeld:
-        return np.where(tagegeld > 0, tagegeld, 1.0)
+        # A benefit of 0 leaves nothing to value. Beside a premium, the 0 only fills an unused column.
+        nothing = (angaben.spalten["tagegeld"] == 0) & (angaben.get("monatsbeitrag", 0.0) == 0)
+        return np.where(tagegeld > 0, tagegeld, np.where(nothing, NO_BENEFIT, 1.0))
     require(tagegeld == 0, "tagegeld is given, but {} is a {}", tarif.name, tarif.art)
     return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen
-from pkvframe.bestand.plausibel import remark_on_premiums
+from pkvframe.bestand.aufgaben import ONE_AT_A_TIME, Arbeit, Aufgabe, Summen
+from pkvframe.bestand.plausibel import remark_on_rows, remarks_on_columns
 from pkvframe.bestand.staende import Zeilen
 from pkvframe.bestand.zeilen import AGES, DATES, ID, MERKMALE, NEU, Gruppe, groups, own_amounts, saved_parts
 from pkvframe.errors import BadRows, PkvError, RowError
@@ -22,8 +21,6 @@ from pkvframe.vertrag.sicherung import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand
 
 SHOWN_ROWS = 50
-# numpy's many short calls hold the interpreter in turns, so two threads in them are slower than one.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 class Ergebnis(NamedTuple):
@@ -86,6 +83,8 @@ class Stapel:
         self.spalten = aufgabe.spalten(self.columns)
         others = [name for name in kept if name not in named and name not in self.optional.values()]
         self.dropped = replaced + self._results(others, ours=SPALTE in self.columns or bool(adjusted))
+        unused = [name for name in others if name not in self.dropped]
+        self.remarks += remarks_on_columns(self.columns, unused, accounts=aufgabe.moves)
 
     def _adjusted(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the columns of `adjust` that take the place of the old ones, and say so if they do not."""
@@ -154,15 +153,15 @@ class Stapel:
         arbeit.gruppen[1][order] = np.repeat(
             np.arange(len(grouped), dtype=np.int32), [rows.size for _, rows in grouped]
         )
-        with _ONE_AT_A_TIME:
+        with ONE_AT_A_TIME:
             end = 0
             for gruppe, rows in grouped:
                 start, end = end, end + rows.size
                 own = {name: column[start:end] for name, column in ordered.items()}
                 arbeit.staende += self._read(arbeit, gruppe, rows, own, saved)
-            for stand in arbeit.staende if "monatsbeitrag" in werte else ():
-                remark_on_premiums(arbeit, stand)
-            aufgabe.calculate(arbeit, self.spalten)
+            for stand in arbeit.staende:
+                remark_on_rows(arbeit, stand)
+        aufgabe.calculate(arbeit, self.spalten)
         return Ergebnis(
             frame.with_columns(self._series(arbeit, name) for name in self.spalten),
             causes,

@@ -58,7 +58,11 @@ def connected(scheduler: Any) -> Iterator[Any]:
         try:
             if scheduler == LOCAL:
                 cluster = distributed.LocalCluster(
-                    host="127.0.0.1", threads_per_worker=1, dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, silence_logs=50
+                    host="127.0.0.1",
+                    threads_per_worker=1,
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=50,
                 )
                 scheduler = stack.enter_context(cluster)
             if not isinstance(client, distributed.Client):

@@ -12,7 +12,7 @@ import polars as pl
 from pkvframe.bestand.aufgaben import Summen, add_up
 from pkvframe.bestand.personen import first_rows, ids
 from pkvframe.bestand.stapel import Ergebnis
-from pkvframe.files.batches.source import Batch
+from pkvframe.files.batches.source import Batch, part_of
 
 
 class Scattered(Exception):
@@ -32,18 +32,6 @@ def joined(batches: Sequence[Batch]) -> Batch:
         },
         sum(batch.share for batch in batches),
     )
-
-
-def _part(batch: Batch, rows: Any) -> Batch:
-    broken = {}
-    if batch.broken:
-        picked = np.arange(batch.frame.height)[rows]
-        broken = {
-            new: batch.broken[int(picked[new])]
-            for new in np.flatnonzero(np.isin(picked, list(batch.broken))).tolist()
-        }
-    lines = batch.lines[rows]
-    return Batch(batch.frame[rows], lines, broken, batch.share * lines.size / max(batch.frame.height, 1))
 
 
 def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
@@ -69,9 +57,9 @@ def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
             if person[-1] is None
             else int(np.flatnonzero(np.append(True, person.ne_missing(person[-1])))[-1])
         )
-        rest = [_part(whole, slice(cut, None))] * (cut < len(person))
+        rest = [part_of(whole, slice(cut, None))] * (cut < len(person))
         if cut:
-            yield checked(_part(whole, slice(cut)))
+            yield checked(part_of(whole, slice(cut)))
     yield from map(checked, rest)
     hashes = np.concatenate(seen)
     seen.clear()
@@ -90,7 +78,7 @@ def by_person(batches: Iterable[Batch], column: str, rows: int) -> tuple[Batch, 
     return (
         whole,
         order,
-        (_part(whole, order[start:end]) for start, end in zip(cuts, [*cuts[1:], None], strict=True)),
+        (part_of(whole, order[start:end]) for start, end in zip(cuts, [*cuts[1:], None], strict=True)),
     )
 
 

@@ -37,7 +37,7 @@ def _run(args: argparse.Namespace) -> None:
         return [f"The tightest cap that {args.budget:.2f} pays for is {cap}."]
 
     settings = {name: getattr(args, name) for name in ("keep_unadjusted", "budget", "budget_art")}
-    alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife)
+    alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife, changes=args.set)
     run_portfolio(args, partial(adjust_file, args.bestand, alt, neu, **terms(args), **settings), remarks)
 
 

@@ -28,7 +28,14 @@ def _run(args: argparse.Namespace) -> None:
 
     settings = {name: getattr(args, name) for name in ("bis", "kapitalrendite", "ended", "use_adjusted")}
     run_portfolio(
-        args, partial(advance_file, args.bestand, load_tarifwerk(args.tarife), **terms(args), **settings)
+        args,
+        partial(
+            advance_file,
+            args.bestand,
+            load_tarifwerk(args.tarife, changes=args.set),
+            **terms(args),
+            **settings,
+        ),
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, add_output_options, date_argument, emit, shows_all
+from pkvframe.cli.command import Command, add_output_options, add_set_option, date_argument, emit, shows_all
 from pkvframe.errors import located
 from pkvframe.files.load import load_person
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -15,6 +15,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stichtag", type=date_argument, required=True, metavar="DATE", help="the day of the move"
     )
+    add_set_option(parser)
     add_output_options(parser)
 
 
@@ -34,7 +35,7 @@ def _for_people(tabelle: Tabelle) -> Tabelle:
 
 
 def _run(args: argparse.Namespace) -> None:
-    person = load_person(args.person)
+    person = load_person(args.person, changes=args.set)
     with located(args.person):
         tabelle = person.alternativen(args.stichtag)
     emit(tabelle if shows_all(args) else _for_people(tabelle), args)

@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.cli.command import Command, add_output_options, emit, number_argument, shows_all
+from pkvframe.cli.command import (
+    Command,
+    add_output_options,
+    add_reader_options,
+    add_set_option,
+    emit,
+    number_argument,
+    reader_options,
+    shows_all,
+)
 from pkvframe.errors import located
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import read_records
@@ -23,13 +32,14 @@ def add_check_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--neugeschaeft", metavar="FILE", help="a year's entrants, in the columns alter and anzahl"
     )
+    add_reader_options(parser, rows=True)
 
 
 def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
     """Return those inputs as arguments for `check`."""
     entrants = None
     if args.neugeschaeft:
-        records = read_records(args.neugeschaeft, "alter", "anzahl")
+        records = read_records(args.neugeschaeft, "alter", "anzahl", **reader_options(args))
         counts = records.numbers("anzahl")
         records.require(counts >= 0, "anzahl", "is negative")
         entrants = Alterstafel(0, np.bincount(records.ages("alter"), counts))
@@ -40,11 +50,12 @@ def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
 def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
     add_check_options(parser)
+    add_set_option(parser)
     add_output_options(parser)
 
 
 def _run(args: argparse.Namespace) -> int:
-    tarif, inputs = load_tarif(args.tarif), check_inputs(args)
+    tarif, inputs = load_tarif(args.tarif, changes=args.set), check_inputs(args)
     with located(args.tarif):
         befunde = check(tarif, **inputs)
     rows = [

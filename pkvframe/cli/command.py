@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import attrs
+
 from pkvframe.errors import PkvError
-from pkvframe.files.cells import as_age, as_date, clear_number, readings
-from pkvframe.files.output import format_of, render, save_tabelle
+from pkvframe.files.cells import as_age, as_date, clear_number, readings, spelt_plainly
+from pkvframe.files.output import format_of, render, replacing_all, save_tabelle
 
 if TYPE_CHECKING:
     from pkvframe.grundlagen.tabelle import Tabelle
+
+
+@attrs.frozen
+class Namen:
+    """A file of `--namen`: for each of our names, that of the user's own system."""
+
+    namen: dict[str, str]
 
 
 class Command(NamedTuple):
@@ -33,13 +43,64 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--german-csv", action="store_true", help="CSV with semicolons and decimal commas")
 
 
-def add_reader_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--blatt` and `--dezimal`, which settle what a table file leaves open."""
+def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -> None:
+    """Add `--blatt` and `--dezimal`, which settle what a table file leaves open, and with `rows` `--filter`
+    and `--namen`.
+    """
     group = parser.add_argument_group("reading")
     group.add_argument("--blatt", metavar="NAME", help="the sheet of a workbook")
     group.add_argument(
         "--dezimal", choices=[",", "."], metavar="MARK", help='"," or ".", for numbers like 1.234'
     )
+    if rows:
+        group.add_argument(
+            "--filter", action="append", default=[], metavar="C=VALUE", help="keep only these rows"
+        )
+        group.add_argument(
+            "--namen",
+            action="append",
+            default=[],
+            metavar="OURS=YOURS",
+            help="your name for a column, or a TOML file of such names",
+        )
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return those options as keywords for `read_records`."""
+    from pkvframe.files.load import load_file
+
+    if odd := [text for text in getattr(args, "filter", ()) if "=" not in text]:
+        raise PkvError(f"--filter takes COLUMN=VALUE, not '{odd[0]}'")
+    namen: dict[str, str] = {}
+    for text in getattr(args, "namen", ()):
+        namen |= (
+            dict([text.split("=", 1)])
+            if "=" in text and not text.endswith(".toml")
+            else load_file(text, Namen).namen
+        )
+    return {
+        "blatt": args.blatt,
+        "dezimal": args.dezimal,
+        "filter": dict(text.split("=", 1) for text in getattr(args, "filter", ())) or None,
+        "namen": {spelt_plainly(ours): theirs for ours, theirs in namen.items()} or None,
+    }
+
+
+def add_set_option(parser: argparse.ArgumentParser, whose: str = "") -> None:
+    """Add `--set`. A loader takes `args.set` as its `changes`, and `emit` records them."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help=f"change a key {whose}{' ' * bool(whose)}for this run; NAME:KEY=VALUE for one tariff; can be repeated",
+    )
+
+
+def set_notes(args: argparse.Namespace) -> list[str]:
+    """Return the line that records `--set`, if it was given."""
+    changes = getattr(args, "set", None)
+    return [f"Changed for this run: {'; '.join(changes)}"] if isinstance(changes, list) and changes else []
 
 
 def add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
@@ -74,13 +135,28 @@ def output_format(args: argparse.Namespace) -> str:
 def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
     """Print or save a table as the output options say. Its notes go to stderr unless people read it."""
     kind = output_format(args)
-    if args.output:
+    if record := set_notes(args):
+        tabelle = tabelle.select(*tabelle)
+        tabelle.notes += tuple(record)
+    if args.output and record and kind != "table":
+        from pkvframe.files.manifest import manifest, manifest_path
+
+        # These formats have no room for notes.
+        with replacing_all() as drafted:
+            save_tabelle(tabelle, drafted(args.output), german_csv=args.german_csv)
+            text = manifest(getattr(args, "command_name", ""), vars(args), (), {"set": args.set})
+            drafted(manifest_path(args.output)).write_bytes(text.encode())
+    elif args.output:
         save_tabelle(tabelle, args.output, german_csv=args.german_csv)
     else:
         write(render(tabelle, kind, german_csv=args.german_csv), utf8=kind != "table")
-    if kind != "table":
-        for note in tabelle.notes:
-            print(f"note: {note}", file=sys.stderr)
+    print_notes(tabelle, kind)
+
+
+def print_notes(tabelle: Tabelle, kind: str) -> None:
+    """Print a table's notes, unless its format holds them."""
+    for note in tabelle.notes if kind != "table" else ():
+        print(f"note: {note}", file=sys.stderr)
 
 
 def write(text: str, *, utf8: bool = False) -> None:
@@ -119,3 +195,6 @@ amount_argument = _parsed(clear_number, "a clear amount such as 500000 or 500.00
 number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
 date_argument = _parsed(as_date, "a date such as 2026-12-31 or 31.12.2026")
 age_argument = _parsed(as_age, "an age or a number of years")
+whole_argument = _parsed(
+    lambda text: int(text) if re.fullmatch("[0-9]{1,9}", text) else as_age(text), "a whole number"
+)

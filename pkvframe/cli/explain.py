@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
+from pathlib import Path
 
 from pkvframe.bericht.erklaerung import explain
 from pkvframe.cli.command import (
     Command,
     add_output_options,
+    add_set_option,
     age_argument,
     date_argument,
     emit,
     output_format,
+    set_notes,
     write,
 )
 from pkvframe.errors import located
-from pkvframe.files.load import load_any
+from pkvframe.files.document import read_document
+from pkvframe.files.load import load_any, load_file
 from pkvframe.files.output import write_text
+from pkvframe.herleitung.datei import Herleitung
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tarif", metavar="TARIF", help="a tariff, contract or person file")
+    parser.add_argument("tarif", metavar="TARIF", help="a tariff, contract, person or derivation file")
     parser.add_argument("--eintrittsalter", type=age_argument, metavar="X", help="for a tariff")
     parser.add_argument(
         "--alter",
@@ -34,19 +40,26 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--datum", "--stichtag", type=date_argument, metavar="DATE", help="the day of a change; default: all"
     )
+    add_set_option(parser)
     add_output_options(parser)
 
 
 def _run(args: argparse.Namespace) -> None:
-    tarif = load_any(args.tarif)
+    load = (
+        partial(load_file, cls=Herleitung)
+        if "vorlage" in read_document(Path(args.tarif)).content
+        else load_any
+    )
+    tarif = load(args.tarif, changes=args.set)
     with located(args.tarif):
         erklaerung = explain(tarif, args.eintrittsalter, args.alter, dauer=args.dauer, datum=args.datum)
+    text = "\n".join([*set_notes(args), f"{erklaerung}\n"])
     if output_format(args) != "table":
         emit(erklaerung.tabelle(), args)
     elif args.output:
-        write_text(args.output, f"{erklaerung}\n")
+        write_text(args.output, text)
     else:
-        write(f"{erklaerung}\n")
+        write(text)
 
 
 COMMAND = Command(

@@ -14,6 +14,7 @@ from pkvframe.cli.command import (
     number_argument,
     output_format,
     plot,
+    set_notes,
     shows_all,
 )
 from pkvframe.cli.portfolio import add_adjusted_option, add_portfolio_options, portfolio_options
@@ -74,13 +75,18 @@ def _run(args: argparse.Namespace) -> None:
         raise PkvError("--summary saves the present values, which need --diskontzins")
     own = {name: getattr(args, name) for name in ("je", "neugeschaeft", "use_adjusted", "output")}
     prognose = forecast(
-        args.bestand, load_tarifwerk(args.tarife), args.jahre, szenario=szenarien or None, **own, **options
+        args.bestand,
+        load_tarifwerk(args.tarife, changes=args.set),
+        args.jahre,
+        szenario=szenarien or None,
+        **own,
+        **options,
     )
     plot(prognose, args)
     names = list(prognose)
     short = prognose.select(*names[: names.index("bestand")], *_FOR_PEOPLE)
     if args.output:
-        print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, sep="\n")
+        print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")
     else:
         emit(prognose if args.all_columns or shows_all(args) else short, args)
     people = sys.stdout if args.output or kind == "table" else sys.stderr

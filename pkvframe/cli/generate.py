@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, date_argument
+from pkvframe.cli.command import Command, date_argument, set_notes
 from pkvframe.cli.portfolio import add_tarife_option
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.output import format_of
@@ -25,9 +25,11 @@ def _run(args: argparse.Namespace) -> None:
     from pkvframe.files.batches.sink import save_frame
 
     format_of(args.output)
-    frame = generate(load_tarifwerk(args.tarife), args.anzahl, seed=args.seed, stichtag=args.stichtag)
+    frame = generate(
+        load_tarifwerk(args.tarife, changes=args.set), args.anzahl, seed=args.seed, stichtag=args.stichtag
+    )
     save_frame(frame, args.output)
-    print(f"Wrote {frame.height} invented rows to {args.output}.")
+    print(f"Wrote {frame.height} invented rows to {args.output}.", *set_notes(args), sep="\n")
 
 
 COMMAND = Command(

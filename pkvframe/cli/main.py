@@ -9,11 +9,11 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import pkvframe
 from pkvframe.cli.command import Command
-from pkvframe.errors import PkvError, suggestion
+from pkvframe.errors import PkvError, listeners, suggestion
 from pkvframe.registry import registry
 
 # The commands by task. Each is imported only when it is run, which keeps the start quick.
@@ -69,6 +69,7 @@ def parser_of(command: Command) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     command.configure(parser)
+    parser.set_defaults(command_name=command.name)
     return parser
 
 
@@ -116,6 +117,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="pkvframe")  # type: ignore[union-attr]
+    listeners.append(cache(lambda text: print(f"note: {text}", file=sys.stderr)))
     try:
         status = _run(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
@@ -128,4 +130,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    finally:
+        listeners.pop()
     return status

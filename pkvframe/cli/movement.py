@@ -34,7 +34,12 @@ def _run(args: argparse.Namespace) -> None:
     if args.output:
         refuse_overwriting(args.output, args.alt, args.neu, *filter(None, [args.bad_rows]))
     found = movement(
-        args.alt, args.neu, load_tarifwerk(args.tarife), grund=args.grund, **terms(args), **options
+        args.alt,
+        args.neu,
+        load_tarifwerk(args.tarife, changes=args.set),
+        grund=args.grund,
+        **terms(args),
+        **options,
     )
     plot(found.posten, args)
     if args.ungeklaert:

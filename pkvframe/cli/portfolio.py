@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any
 from pkvframe.cli.command import (
     add_output_options,
     add_reader_options,
+    add_set_option,
     age_argument,
     amount_argument,
     date_argument,
     number_argument,
     output_format,
+    reader_options,
+    set_notes,
     write,
 )
 from pkvframe.errors import PkvError, located
@@ -38,6 +41,7 @@ def add_tarife_option(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder of tariff files; repeat it for several",
     )
+    add_set_option(parser, "of the tariffs (in adjust, of the new ones)")
 
 
 def add_terms(parser: argparse.ArgumentParser) -> Any:
@@ -102,7 +106,7 @@ def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs
         help="for ages from dates; default jahresgenau",
     )
     parser.add_argument("--bad-rows", metavar="FILE", help="set bad rows aside here instead of failing")
-    add_reader_options(parser)
+    add_reader_options(parser, rows=True)
     add_output_options(parser)
 
 
@@ -131,13 +135,11 @@ def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
         "altersregel",
         "bad_rows",
         "batch_size",
-        "blatt",
-        "dezimal",
         "german_csv",
         "scheduler",
     )
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
-    return given | {"progress": sys.stderr.isatty()}
+    return given | reader_options(args) | {"progress": sys.stderr.isatty()}
 
 
 def run_portfolio(
@@ -160,5 +162,7 @@ def run_portfolio(
     counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected"
     counts += f", {lauf.rows_ended} ended." if hasattr(args, "ended") else "."
     rule = [f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}."] * bool(args.stichtag)
-    report = "\n".join([*([] if args.output else [""]), str(lauf.summen), *rule, *remarks(lauf), counts])
+    report = "\n".join(
+        [*([] if args.output else [""]), str(lauf.summen), *rule, *set_notes(args), *remarks(lauf), counts]
+    )
     print(report, file=sys.stdout if args.output or kind == "table" else sys.stderr)

@@ -6,7 +6,7 @@ import argparse
 
 import numpy as np
 
-from pkvframe.cli.command import Command, add_output_options, age_argument, emit
+from pkvframe.cli.command import Command, add_output_options, add_set_option, age_argument, emit
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.files.load import load_tarif
 
@@ -16,11 +16,12 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--alter", type=age_argument, nargs="+", metavar="X", help="only these entry ages")
     parser.add_argument("--variante", metavar="NAME", help="the premiums of one of the tariff's variants")
     parser.add_argument("--dauer", type=age_argument, nargs="+", metavar="N", help="durations, for a variant")
+    add_set_option(parser)
     add_output_options(parser)
 
 
 def _run(args: argparse.Namespace) -> None:
-    tarif = load_tarif(args.tarif)
+    tarif = load_tarif(args.tarif, changes=args.set)
     with located(args.tarif):
         ages = np.array(args.alter or tarif.neugeschaeftsalter)
         tarif.monatsbeitrag(ages)  # refuses ages that the tariff lacks

@@ -11,6 +11,7 @@ from pkvframe.cli.command import (
     Command,
     add_output_options,
     add_plot_option,
+    add_set_option,
     date_argument,
     emit,
     plot,
@@ -55,6 +56,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
     )
     add_plot_option(parser, "premium and reserves")
+    add_set_option(parser)
     add_output_options(parser)
 
 
@@ -83,7 +85,7 @@ def _person_for_people(tabelle: Tabelle) -> Tabelle:
 
 
 def _run(args: argparse.Namespace) -> None:
-    wer = load_any(args.vertrag, default=Vertrag)
+    wer = load_any(args.vertrag, default=Vertrag, changes=args.set)
     is_person = isinstance(wer, Person)
     if is_person and not wer.name:
         wer = attrs.evolve(wer, name=Path(args.vertrag).stem)

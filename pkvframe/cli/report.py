@@ -6,7 +6,7 @@ import argparse
 
 from pkvframe.bericht.tb import save_report
 from pkvframe.cli.check import add_check_options, check_inputs
-from pkvframe.cli.command import Command, age_argument
+from pkvframe.cli.command import Command, add_set_option, age_argument
 from pkvframe.files.load import load_tarif
 from pkvframe.files.manifest import sources
 from pkvframe.files.output import refuse_overwriting
@@ -24,11 +24,12 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--alter", type=age_argument, metavar="U", help="of its reserve; default ten years later"
     )
     parser.add_argument("--template", metavar="FILE", help="a Jinja2 template of your own")
+    add_set_option(parser)
     add_check_options(parser)
 
 
 def _run(args: argparse.Namespace) -> None:
-    tarif = load_tarif(args.tarif)
+    tarif = load_tarif(args.tarif, changes=args.set)
     refuse_overwriting(
         args.output, *(quelle.datei for quelle in sources(tarif)), *filter(None, [args.template])
     )

@@ -21,7 +21,13 @@ def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import value_file
 
     run_portfolio(
-        args, partial(value_file, args.bestand, load_tarifwerk(args.tarife), use_adjusted=args.use_adjusted)
+        args,
+        partial(
+            value_file,
+            args.bestand,
+            load_tarifwerk(args.tarife, changes=args.set),
+            use_adjusted=args.use_adjusted,
+        ),
     )
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError
-from pkvframe.files.cells import unit_of
-from pkvframe.files.headings import Spalte
+from pkvframe.files.cells import as_age, names_of, shown, unit_of
+from pkvframe.files.headings import Spalte, cell_at, find_heading
 from pkvframe.files.records import Records, is_age, pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
@@ -27,41 +27,80 @@ def read_alterstafel(
     filter: Mapping[Spalte, Any] | None = None,
     dezimal: str | None = None,
     faktor: float | None = None,
+    namen: Mapping[str, str] | None = None,
 ) -> Alterstafel:
     """Read one column of a CSV, xls, xlsx or ods file as an age table.
 
     Columns are given by heading, by stacked headings as "upper / lower", or by number from 1. `filter`
     keeps the rows with these values in these columns. `dezimal` settles numbers such as 1.234.
     """
-    records = open_table(read_sheets(Path(datei)), spalte, altersspalte, blatt, filter, dezimal)
-    return table_of(records, spalte, filter, faktor)
+    options: dict[str, Any] = {"blatt": blatt, "filter": filter, "dezimal": dezimal, "namen": namen}
+    return table_of(
+        open_table(read_sheets(Path(datei)), spalte, altersspalte, **options), spalte, filter, faktor
+    )
 
 
 def open_table(
     sheets: list[Sheet],
     spalte: Spalte,
     altersspalte: Spalte | None,
-    blatt: str | int | None,
-    filter: Mapping[Spalte, Any] | None,
-    dezimal: str | None,
+    *,
+    blatt: str | int | None = None,
+    filter: Mapping[Spalte, Any] | None = None,
+    dezimal: str | None = None,
+    namen: Mapping[str, str] | None = None,
 ) -> Records:
     """Return the rows of the sheet that holds the column."""
 
-    def open_sheet(sheet: Sheet) -> Records:
-        records = Records(sheet, altersspalte, is_age, dezimal)
+    def open_sheet(sheet: Sheet, key: Spalte | None = altersspalte) -> Records:
+        if key is None and "alter" in (namen or {}) and find_heading(sheet.rows, (namen or {})["alter"]):
+            key = "alter"
+        records = Records(sheet, key, is_age, dezimal, namen)
         records.column(spalte)
         return records
 
     records: Records = pick_sheet(sheets, blatt, open_sheet)
-    if altersspalte is not None:
-        records.column(altersspalte)
-    elif records.label(records.key).isdecimal() and records.has("alter"):
-        raise PkvError(
-            f"{records.sheet.place}: the first column has no heading and another is called alter; "
-            "say which holds the ages with altersspalte"
-        )
+    if isinstance(altersspalte, str) and not altersspalte.isdecimal():
+        _ = records.column(altersspalte)
+    if altersspalte is None and (own := _own_ages(records, records.column(spalte))) is not None:
+        records = open_sheet(records.sheet, own + 1)
+    records._remark_on(spalte)
     records.keep(filter or {})
     return records
+
+
+def _own_ages(records: Records, column: int) -> int | None:
+    """Return another column of ages that belongs to these values, and refuse one that contradicts the first."""
+    rows = records.sheet.rows[records.sheet.lines.index(records.lines[0]) :]
+    first = set(names_of(records.label(records.key).rpartition(" / ")[2]))
+    unheaded = records.label(records.key).isdecimal()
+
+    def holds_ages(other: int) -> bool:
+        names = names_of(records.label(other).rpartition(" / ")[2])
+        if names & {"alter", "age"} or (names & first and not unheaded):
+            return True
+        # Without a heading, it is known by the empty column before it, and by counting up.
+        ages = [as_age(cell) for row in rows if (cell := cell_at(row, other)) != ""]
+        apart = other > 0 and not any(shown(cell_at(row, other - 1)) for row in rows)
+        return (
+            apart
+            and len(ages) > 1
+            and ages[0] is not None
+            and ages == list(range(ages[0], ages[0] + len(ages)))
+        )
+
+    last = max(map(len, rows)) if unheaded else column
+    others = [other for other in range(records.key + 1, last) if other != column and holds_ages(other)]
+    if not others:
+        return None
+    own = max((other for other in others if other < column), default=others[0])
+    pairs = ((as_age(cell_at(row, records.key)), as_age(cell_at(row, own))) for row in rows)
+    if any(None not in pair and pair[0] != pair[1] for pair in pairs):
+        raise PkvError(
+            f"{records.sheet.place}: the columns {records.key + 1} and {own + 1} both hold ages, and differ; say with "
+            f"altersspalte which belongs to {records.label(column)}, probably {own + 1}"
+        )
+    return own
 
 
 def table_of(

@@ -15,10 +15,8 @@ from pkvframe.limits import MAX_ALTER
 
 Cell: TypeAlias = str | float | date
 
-MISSING = frozenset(
-    ["", "na", "n/a", "nan", "null", "none", "#nv", "#n/a", "-", "–", "—", ".", "...", "k.a."]
-)
-DATE_FORMS = "write 31.12.2026 or 2026-12-31"
+MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "...", "k.a."])
+DATE_FORMS = "write 31.12.2026 or 2026-12-31, in local time"
 GESCHLECHTER = {
     **dict.fromkeys(["m", "männlich", "maennlich", "mann", "male"], "m"),
     **dict.fromkeys(["w", "f", "weiblich", "frau", "female"], "w"),
@@ -26,15 +24,16 @@ GESCHLECHTER = {
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _UNITS = {
-    r"‰|\bpromille\b|\b(je|pro) 1[. ]?000\b": 0.001,
-    r"%|\bprozent\b": 0.01,
+    # After a number, as in "Zuschlag 30 %", the sign is that number's.
+    r"(?<![0-9])(?<![0-9] )(‰|\bpromille\b)|\b(je|pro) 1[. ]?000\b|\b[12][0-9]{3} ‰": 0.001,
+    r"(?<![0-9])(?<![0-9] )(%|\bprozent\b)|\b[12][0-9]{3} %": 0.01,
     r"\b(tsd|tausend|teur)\b": 1e3,
     r"\bmio\b": 1e6,
 }
 _EXPONENTS = {"%": -2, "‰": -3}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?:€|eur)? ?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
-    r"(?:e(?P<exponent>[-+]?[0-9]{1,3}))? ?(?P<unit>%|‰|€|euro?)?"
+    r"(?:e(?P<exponent>[-+]?[0-9]{1,3}))?(?P<last_sign>[-+]?) ?(?P<unit>%|‰|€|euro?)?"
 )
 # Most cells are like these: a decimal point that cannot be a thousands separator.
 _PLAIN = re.compile(r"0\.[0-9]{1,20}|[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")
@@ -42,13 +41,45 @@ _DIGITS = {
     mark: re.compile(rf"(?:[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
-_AGE = re.compile(r"(?:alter )?([0-9]{1,3})(?:[.,]0+)? ?(?:j\.?|jahre?|years?)? ?(?:\+|und (?:älter|mehr))?")
-_TIME = r"(?:[ t][0-9]{1,2}:[0-9:.]+z?)?"
+_YEARS = r"(?:j\.?|jahren?|jahr|years?(?: old)?|ans?|-?jährige?)"
+_FROM, _OPEN = (
+    r"(?:alter |age |from |von |ab |>= ?|≥ ?|y_ge|y|alt|\+0*)?",
+    r"(?:\+|(?:und|u\.|oder|and|or|et) (?:älter|aelter|mehr|darüber|over|older|more|plus))",
+)
+_AGE = re.compile(rf"{_FROM}0*([0-9]{{1,3}})(?:[.,]0+|\.)? ?{_YEARS}? ?{_OPEN}? ?{_YEARS}?")
+_BELOW = re.compile(rf"(?:unter|under|less than|moins de|<|y_lt) ?([0-9]{{1,3}}) ?{_YEARS}?")
+_RANGE = re.compile(
+    rf"{_FROM}([0-9]{{1,3}}) ?{_YEARS}? ?(?:-|–|bis|to|\.\.) ?(unter|under|<|u\.)? ?([0-9]{{1,3}}) ?{_YEARS}?"
+)
+_TIME = r"(?:[ t:_-](?P<time>[0-9]{1,2}[:.][0-9:.,]+) ?(?P<zone>z|utc|gmt|mes?z|ces?t|[-+][0-9]{2}(?::?[0-9]{2})?)?)?"
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan",
+            "feb",
+            "mar mrz mär",
+            "apr",
+            "may mai",
+            "jun",
+            "jul",
+            "aug",
+            "sep",
+            "oct okt",
+            "nov",
+            "dec dez",
+        ],
+        1,
+    )
+    for name in names.split()
+}
 _DATES = (
     re.compile(rf"(?P<y>[0-9]{{4}})[-/](?P<m>[0-9]{{1,2}})[-/](?P<d>[0-9]{{1,2}}){_TIME}"),
     re.compile(rf"(?P<d>[0-9]{{1,2}})\. ?(?P<m>[0-9]{{1,2}})\. ?(?P<y>[0-9]{{4}}){_TIME}"),
-    re.compile(r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})"),
+    re.compile(rf"(?P<d>[0-9]{{1,2}})[-. ]*(?P<m>{'|'.join(_MONTHS)})[-. ]*(?P<y>[0-9]{{4}}){_TIME}"),
+    re.compile(rf"\+?(?P<y>[0-9]{{4}})(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?:\.0?)?{_TIME}"),
 )
+_NO_DATE = re.compile(r"\+?(?:0|0{8}|9{8})\.?|00\.00\.0000|0000-00-00.*")
 
 
 def shown(cell: Cell) -> str:
@@ -97,15 +128,23 @@ def readings(cell: Cell) -> dict[str, float]:
     if isinstance(cell, str) and _PLAIN.fullmatch(cell):
         return {".": float(cell)}
     match = isinstance(cell, str) and len(cell) < 100 and _NUMBER.fullmatch(folded(cell))
-    if not match or not re.search("[0-9]", match["digits"]) or (match["sign"] and match["late_sign"]):
+    if not match or not re.search("[0-9]", match["digits"]):
         return {}
+    sign = match["sign"] + match["late_sign"] + match["last_sign"]
+    # "12,-" is twelve euros and no minus; "85+" is an age.
+    if len(sign) > 1 or (match["last_sign"] == "+" and match["digits"].strip().isdecimal()):
+        return {}
+    if match["last_sign"] and match["digits"].endswith((",", ".")):
+        if match["digits"].endswith("."):
+            return {}
+        sign = ""
     # Shifting the exponent keeps "2,7 %" the very same float as 0.027.
     exponent = int(match["exponent"] or 0) + _EXPONENTS.get(match["unit"], 0)
     values = {}
     for mark, pattern in _DIGITS.items():
         if pattern.fullmatch(match["digits"]):
             digits = re.sub(f"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
-            value = float(f"{match['sign']}{match['late_sign']}{digits}e{exponent}")
+            value = float(f"{sign}{digits}e{exponent}")
             if math.isfinite(value):
                 values[mark] = value
     return values
@@ -123,27 +162,50 @@ def proven_marks(options: Iterable[dict[str, float]]) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
+def as_ages(cell: Cell) -> tuple[int, int] | None:
+    """Return the first and last age of a label such as `40`, `21-25`, `5 bis unter 10 Jahre` or `Y_LT1`."""
+    text = folded(cell)
+    if match := _AGE.fullmatch(text):
+        first = last = int(match[1])
+    elif match := _BELOW.fullmatch(text):
+        first, last = 0, int(match[1]) - 1
+    elif match := _RANGE.fullmatch(text):
+        first, last = int(match[1]), int(match[3]) - bool(match[2])
+    else:
+        return None
+    return (first, last) if first <= last <= MAX_ALTER else None
+
+
 def as_age(cell: Cell) -> int | None:
     """Return the age in a cell such as `40`, `40,0`, `1 Jahr` or `100 und älter`."""
-    text = folded(cell)
-    if text == "unter 1 jahr":
-        return 0
-    match = _AGE.fullmatch(text)
-    return int(match[1]) if match and int(match[1]) <= MAX_ALTER else None
+    ages = as_ages(cell)
+    return ages[0] if ages and ages[0] == ages[1] else None
 
 
 def as_date(cell: Cell) -> date | None:
-    """Return the date in a cell. `01/02/2024` and two-digit years could mean several, so they are none."""
+    """Return the date in a cell, as it is written. `01/02/2024` and two-digit years could mean several.
+
+    So could 22 or 23 o'clock sharp in UTC, which is how a German midnight is exported.
+    """
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
     text = folded(cell)
     for pattern in _DATES:
         if match := pattern.fullmatch(text):
+            if re.fullmatch(r"2[23][:.][0:.,]+(z|utc|gmt|\+00[:0]*)", f"{match['time']}{match['zone']}"):
+                return None
             try:
-                return date(int(match["y"]), int(match["m"]), int(match["d"]))
+                return date(int(match["y"]), _MONTHS.get(match["m"]) or int(match["m"]), int(match["d"]))
             except ValueError:
                 return None
     return None
+
+
+def is_no_date(cell: Cell) -> bool:
+    """Say whether a cell is empty, or holds what hosts write for no date: 00000000, or a day of the year 9999."""
+    return (
+        is_missing(cell) or bool(_NO_DATE.fullmatch(folded(cell))) or (as_date(cell) or date.min).year == 9999
+    )
 
 
 def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:
@@ -174,5 +236,6 @@ def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) 
     spelt = {spelt_plainly(heading): heading for heading in headings}
     if close := get_close_matches(name, spelt, n=1, cutoff=likeness):
         raise PkvError(
-            f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, whether or not it is meant"
+            f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, or if it is meant "
+            f"give --namen '{name}={spelt[close[0]]}'"
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pkvframe.errors import PkvError
+from pkvframe.files.scalars import is_percent
 from pkvframe.files.text import decode, read_bytes, sha256
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_FILE_DEPTH, MAX_TOML_BYTES
@@ -81,31 +82,37 @@ def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
         except PkvError as error:
             raise PkvError(f"{path}: erweitert: {error}" if len(chain) == 1 else str(error)) from None
     document.origins[()] = quelle
-    _merge(document.content, content, (), document.origins, quelle)
+    merge(document.content, content, (), document.origins, quelle)
     return document
 
 
 def is_age_table(value: dict[str, Any]) -> bool:
-    """Say whether a TOML table is one value, which is replaced whole, rather than a section."""
-    if value.keys() & {"datei", "spalte", "stufen", "ab_alter"} or isinstance(value.get("werte"), list):
+    """Say whether a TOML table is a whole age table, which replaces an inherited one instead of changing it."""
+    if value.keys() >= {"datei", "spalte"} or "stufen" in value or isinstance(value.get("werte"), list):
         return True
     return bool(value) and all(key.isdecimal() for key in value)
 
 
-def _merge(
+def merge(
     base: dict[str, Any], over: dict[str, Any], at: Key, origins: dict[Key, Quelle], quelle: Quelle
 ) -> None:
+    """Lay one table over another, and note where each key comes from."""
     if len(at) > 100:
         raise PkvError(f"{quelle.datei}: is nested too deeply")
     for name, value in over.items():
-        key = (*at, name)
+        key, old = (*at, name), base.get(name)
         section = isinstance(value, dict) and not is_age_table(value)
-        if name in base and not (section and isinstance(base[name], dict) and not is_age_table(base[name])):
+        if section and "faktor" in value and (type(old) in (int, float) or is_percent(old)):
+            base[name] = old = {"stufen": {"0": old}}
+        if section and isinstance(old, dict):
+            for kept in old:
+                origins.setdefault((*key, kept), Document({}, origins).origin(key))
+        elif name in base:
             del base[name]
-            for old in [old for old in origins if old[: len(key)] == key]:
-                del origins[old]
+            for former in [former for former in origins if former[: len(key)] == key]:
+                del origins[former]
         origins[key] = quelle
         if section:
-            _merge(base.setdefault(name, {}), value, key, origins, quelle)
+            merge(base.setdefault(name, {}), value, key, origins, quelle)
         else:
             base[name] = value

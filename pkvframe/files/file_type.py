@@ -18,6 +18,13 @@ class FileType(NamedTuple):
 
 def file_type_of(content: dict[str, Any]) -> FileType | None:
     """Return the kind of a file's content; `None` for a tariff."""
+    # Their classes lie in higher layers.
+    for name, key, command in (
+        ("derivation", "vorlage", "derive tarif"),
+        ("dossier", "neue_tarife", "dossier"),
+    ):
+        if key in content:
+            return FileType(name, key, object, command)
     if "ausscheideordnung" in content or "profil" in content:
         return None
     from pkvframe.person.person import Person

@@ -42,9 +42,16 @@ def built_in_events() -> list[type]:
     from pkvframe.vertrag.anpassung import Beitragsanpassung
     from pkvframe.vertrag.ereignis import Einmalbeitrag, Tagegeldaenderung
     from pkvframe.vertrag.notlage import Notlage
-    from pkvframe.vertrag.wechsel import Tarifwechsel
+    from pkvframe.vertrag.wechsel import Leistungssatzaenderung, Tarifwechsel
 
-    return [Beitragsanpassung, Einmalbeitrag, Notlage, Tagegeldaenderung, Tarifwechsel]
+    return [
+        Beitragsanpassung,
+        Einmalbeitrag,
+        Leistungssatzaenderung,
+        Notlage,
+        Tagegeldaenderung,
+        Tarifwechsel,
+    ]
 
 
 def offered(hook: str) -> dict[str, Any]:

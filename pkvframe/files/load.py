@@ -21,44 +21,50 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def load_file(path: PathLike, cls: type[T]) -> T:
+def load_file(path: PathLike, cls: type[T], *, changes: Iterable[str] = ()) -> T:
     """Load any attrs class from a TOML file, as strictly as a tariff. For plugins' own file types."""
     if issubclass(cls, Tarif):
-        reader = Reader()  # which spares a tariff the import of contracts and persons
+        reader = Reader(changes)  # which spares a tariff the import of contracts and persons
     else:
         from pkvframe.files.tarifwerk import WerkReader
 
-        reader = WerkReader()
+        reader = WerkReader(changes)
     loaded: T = reader.load(Path(path), cls)
+    reader.require_changes_used()
     return loaded
 
 
-def load_tarif(path: PathLike) -> Tarif:
-    """Load a tariff. All mistakes in the file are reported in one `PkvError`."""
-    return load_file(path, Tarif)
+def load_tarif(path: PathLike, *, changes: Iterable[str] = ()) -> Tarif:
+    """Load a tariff. All mistakes in the file are reported in one `PkvError`.
+
+    `changes` are texts such as "rechnungszins=2%", as `--set` takes them. Every loader has this argument.
+    """
+    return load_file(path, Tarif, changes=changes)
 
 
-def load_vertrag(path: PathLike) -> Vertrag:
+def load_vertrag(path: PathLike, *, changes: Iterable[str] = ()) -> Vertrag:
     """Load a contract, with the tariffs it names."""
     from pkvframe.vertrag.vertrag import Vertrag
 
-    return load_file(path, Vertrag)
+    return load_file(path, Vertrag, changes=changes)
 
 
-def load_person(path: PathLike) -> Person:
+def load_person(path: PathLike, *, changes: Iterable[str] = ()) -> Person:
     """Load a person, with the Tarifwerk that the file names."""
     from pkvframe.person.person import Person
 
-    return load_file(path, Person)
+    return load_file(path, Person, changes=changes)
 
 
-def load_any(path: PathLike, *, default: type = Tarif) -> Any:
+def load_any(path: PathLike, *, default: type = Tarif, changes: Iterable[str] = ()) -> Any:
     """Load a contract or a person, whichever the file is, and any other file as the `default`."""
     kind = file_type_of(read_document(Path(path)).content)
-    return load_file(path, kind.cls if kind and kind.command == "project" else default)
+    return load_file(path, kind.cls if kind and kind.command == "project" else default, changes=changes)
 
 
-def load_tarifwerk(folder: PathLike | Iterable[PathLike], *more: PathLike) -> Tarifwerk:
+def load_tarifwerk(
+    folder: PathLike | Iterable[PathLike], *more: PathLike, changes: Iterable[str] = ()
+) -> Tarifwerk:
     """Load every tariff directly in a folder, or in several that form one Tarifwerk.
 
     Contracts, plugins' files and nameless files that others extend are passed over. Any other file
@@ -67,4 +73,7 @@ def load_tarifwerk(folder: PathLike | Iterable[PathLike], *more: PathLike) -> Ta
     from pkvframe.files.tarifwerk import read_tarifwerk
 
     folders = [folder] if isinstance(folder, str | os.PathLike) else list(folder)
-    return read_tarifwerk([Path(name) for name in (*folders, *more)], Reader())
+    reader = Reader(changes)
+    werk = read_tarifwerk([Path(name) for name in (*folders, *more)], reader)
+    reader.require_changes_used()
+    return werk

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 import pkvframe
+from pkvframe.files.changes import SET
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry
@@ -32,6 +33,11 @@ def sources(value: Any) -> Iterator[Quelle]:
             yield from sources(part)
 
 
+def changes_in(value: Any) -> list[str]:
+    """Return what was changed for this run."""
+    return sorted({quelle.stelle for quelle in sources(value) if quelle.datei == SET})
+
+
 def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]) -> str:
     """Return version, plugins, settings and the hashes of all inputs as JSON. It holds no time of day."""
     plugins = registry()
@@ -41,7 +47,8 @@ def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Ma
         "plugins": {name: plugins.package_of(name) for name in plugins.plugins},
         "command": command,
         "settings": dict(settings),
-        "sha256": dict(sorted((quelle.datei, quelle.sha256) for quelle in sources(inputs))),
+        "sha256": dict(sorted((q.datei, q.sha256) for q in sources(inputs) if q.datei != SET)),
+        **({"set": changes} if (changes := changes_in(inputs)) else {}),
         **results,
     }
     return json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n"

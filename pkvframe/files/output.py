@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -169,6 +170,8 @@ def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:
     sheet = book.add_worksheet()
     # Without this, XlsxWriter takes "{=...}" for an array formula.
     sheet.add_write_handler(str, lambda sheet, *arguments: sheet.write_string(*arguments))
+    for kind in (int, Decimal):
+        sheet.add_write_handler(kind, _write_long)
     sheet.write_row(0, 0, names, book.add_format({"bold": True}))
     sheet.freeze_panes(1, 0)
     for column, name in enumerate(names):
@@ -176,3 +179,8 @@ def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:
     for line, row in enumerate(rows, 1):
         if sheet.write_row(line, 0, row):
             raise PkvError(f"row {line} does not fit into a worksheet; write .csv or .parquet instead")
+
+
+def _write_long(sheet: Any, row: int, column: int, number: Any, *rest: Any) -> Any:
+    """Write a number of more digits than Excel keeps, such as an id, as text."""
+    return sheet.write_string(row, column, str(number), *rest) if abs(number) >= 10**15 else None

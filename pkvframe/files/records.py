@@ -5,16 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.errors import PkvError, located, note, suggestion
 from pkvframe.files import cells
-from pkvframe.files.cells import Cell, as_age, folded, is_missing, names_of, readings, shown
-from pkvframe.files.headings import HEADER_ROWS, Headings, NoSuchColumn, Spalte, cell_at
+from pkvframe.files.cells import Cell, as_age, folded, is_missing, readings, shown
+from pkvframe.files.headings import HEADER_ROWS, Headings, NoSuchColumn, Spalte, cell_at, find_heading
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -41,11 +40,19 @@ class Records:
     """
 
     def __init__(
-        self, sheet: Sheet, key: Spalte | None, is_key: Callable[[Cell], bool], dezimal: str | None = None
+        self,
+        sheet: Sheet,
+        key: Spalte | None,
+        is_key: Callable[[Cell], bool],
+        dezimal: str | None = None,
+        namen: Mapping[str, str] | None = None,
     ) -> None:
         cells.check_dezimal(dezimal)
+        self._namen = {
+            ours: theirs for ours, theirs in (namen or {}).items() if find_heading(sheet.rows, theirs)
+        }
         self.sheet, self._is_key, self._dezimal = sheet, is_key, dezimal
-        self._first, self.key = self._find_start(key)
+        self._first, self.key = self._find_start(self._theirs(key))
         self._header = sheet.rows[: self._first]
         self._data = [
             i for i in range(self._first, len(sheet.rows)) if self._is_data(sheet.rows[i], self.key)
@@ -53,6 +60,9 @@ class Records:
         self._selected = self._data
         self._headings = Headings(sheet.place, self._header, [sheet.rows[i] for i in self._data], self.key)
         self._refuse_wide_rows()
+
+    def _theirs(self, spalte: Any) -> Any:
+        return self._namen.get(spalte, spalte)
 
     def _is_data(self, row: list[Cell], key: int) -> bool:
         return self._is_key(cell_at(row, key)) and (
@@ -64,32 +74,37 @@ class Records:
         column = None if key is None or not str(key).isdecimal() else int(key) - 1
         start = 0
         if isinstance(key, str) and column is None:
-            places = [
-                (i, j)
-                for i, row in enumerate(rows[:HEADER_ROWS])
-                for j, cell in enumerate(row)
-                if folded(key) in names_of(cell) and _filled(row) > 1
-            ]
-            if not places:
+            if not (found := find_heading(rows, key)):
                 widest = max(
                     rows[:HEADER_ROWS], key=lambda row: sum(not has_digit(c) and c != "" for c in row)
                 )
                 raise NoSuchColumn(
                     f"{self.sheet.place}: no column '{key}'{suggestion(key, map(shown, widest))}"
                 )
-            start, column = places[0]
+            start, column = found
         for index in range(start, len(rows)):
             filled = [j for j, cell in enumerate(rows[index]) if shown(cell)]
             candidate = filled[0] if column is None else column
             titled = index == 0 and len(filled) == 1
-            if candidate >= 0 and not titled and self._is_data(rows[index], candidate):
+            # Numbers beside an empty corner are headings, and so is a title with a number in it.
+            below = rows[index + 1] if index + 1 < len(rows) else []
+            left = next((j for j, cell in enumerate(below) if shown(cell)), candidate)
+            heads = column is None and left < candidate and self._is_data(below, left)
+            titled = titled or (
+                len(filled) == 1 and not is_age(rows[index][filled[0]]) and _filled(below) > 1
+            )
+            if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
             with suppress(NoSuchColumn):
-                return self._find_start("alter")
-            raise NoSuchColumn(
-                f"{self.sheet.place}: the first column holds no ages; name one with altersspalte"
+                return self._find_start(self._theirs("alter"))
+            ranges = next((shown(row[0]) for row in rows[:HEADER_ROWS] if cells.as_ages(row[0])), None)
+            cause = (
+                f"holds ranges such as {ranges}, and this table needs single ages"
+                if ranges
+                else "holds no ages; name one with altersspalte"
             )
+            raise NoSuchColumn(f"{self.sheet.place}: the first column {cause}")
         raise NoSuchColumn(f"{self.sheet.place}: the column {key} holds no usable values")
 
     def _refuse_wide_rows(self) -> None:
@@ -117,14 +132,29 @@ class Records:
 
     def has(self, name: str) -> bool:
         """Say whether there is an optional column. A heading that only resembles it is an error."""
-        if not (found := bool(self._headings.matches(name))):
+        if not (found := bool(self._headings.matches(self._theirs(name)))):
             with located(self.sheet.place):
-                cells.refuse_near_miss(name, self.headings())
+                cells.refuse_near_miss(name, set(self.headings()) - set(self._namen.values()))
         return found
 
     def column(self, spalte: Spalte) -> int:
         """Return the index of the one column with this heading or number."""
-        return self._headings.column(spalte)
+        return self._headings.column(self._theirs(spalte))
+
+    def _remark_on(self, spalte: Spalte) -> None:
+        """Say which column was taken where a user's number could be a heading or a position."""
+        position, headed = self._headings.position(spalte), self._headings.matches(str(spalte))
+        if position is not None and headed and headed != [position]:
+            number, heading = (
+                f"column number {spalte} ({self.label(position)})",
+                f"the column headed {spalte}",
+            )
+            taken, other, way = (
+                (number, heading, f'write "{spalte}" in quotation marks')
+                if isinstance(spalte, int)
+                else (heading, number, f"write {spalte} without quotation marks")
+            )
+            note(f"{self.sheet.place}: read {taken}. For {other}, {way} in a TOML file.")
 
     # Rows
 
@@ -185,6 +215,16 @@ class Records:
         self.require([age is not None for age in ages], spalte, "is no age in whole years")
         return np.array(ages, dtype=np.int64)
 
+    def age_ranges(self, spalte: Spalte) -> tuple[Ints, Ints]:
+        """Return the first and the last age of each row, in a column of ages or of ranges such as 21-25."""
+        self._refuse_stray_rows(self.column(spalte))
+        ranges = [cells.as_ages(cell) for cell in self._cells(spalte)]
+        self.require(
+            [own is not None for own in ranges], spalte, "is no age in whole years, and no range of them"
+        )
+        first, last = np.array(ranges, dtype=np.int64).reshape(-1, 2).T
+        return first, last
+
     def years(self, spalte: Spalte) -> Ints:
         """Return a column of years, which spreadsheets sometimes write as 2.024."""
         found = [
@@ -198,9 +238,9 @@ class Records:
         """Return a column of dates as datetime64, with NaT for empty cells if they are allowed."""
         self._refuse_stray_rows(self.column(spalte))
         values = self._cells(spalte)
-        found: list[date | None] = [cells.as_date(cell) for cell in values]
+        found = [None if optional and cells.is_no_date(cell) else cells.as_date(cell) for cell in values]
         good = [
-            day is not None or (optional and is_missing(cell))
+            day is not None or (optional and cells.is_no_date(cell))
             for day, cell in zip(found, values, strict=True)
         ]
         self.require(good, spalte, f"is no clear date; {cells.DATE_FORMS}")
@@ -210,6 +250,9 @@ class Records:
         """Return a column of numbers, with NaN for empty cells if they are allowed."""
         column, values = self.column(spalte), self._cells(spalte)
         self._refuse_stray_rows(column)
+        if self._is_key is is_age:
+            # Look-ups pad an age table with #N/A. A gap or a missing end is refused later in any case.
+            values = ["" if folded(cell).startswith(("#n/a", "#nv")) else cell for cell in values]
         options = [readings(cell) for cell in values]
         empty = [optional and is_missing(cell) for cell in values]
         self.require([bool(o) or e for o, e in zip(options, empty, strict=True)], spalte, "is no number")
@@ -282,15 +325,24 @@ def pick_sheet(sheets: list[Sheet], blatt: str | int | None, open_sheet: Callabl
 
 
 def read_records(
-    datei: PathLike, *spalten: str, blatt: str | int | None = None, dezimal: str | None = None
+    datei: PathLike,
+    *spalten: str,
+    blatt: str | int | None = None,
+    dezimal: str | None = None,
+    filter: Mapping[Spalte, Any] | None = None,
+    namen: Mapping[str, str] | None = None,
 ) -> Records:
-    """Return the table of a CSV file or workbook that has these columns. The first must hold digits."""
+    """Return the table of a CSV file or workbook that has these columns. The first must hold digits.
+
+    `filter` keeps the rows with these values in these columns. `namen` gives the file's name for any of ours.
+    """
 
     def open_sheet(sheet: Sheet) -> Records:
-        records = Records(sheet, spalten[0], has_digit, dezimal)
+        records = Records(sheet, spalten[0], has_digit, dezimal, namen)
         for spalte in spalten:
             records.column(spalte)
         return records
 
     found: Records = pick_sheet(read_sheets(Path(datei)), blatt, open_sheet)
+    found.keep(filter or {})
     return found

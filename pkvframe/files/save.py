@@ -28,17 +28,22 @@ if TYPE_CHECKING:
 
 def save_tarif(tarif: Tarif, path: PathLike) -> None:
     """Save a tariff as one file that holds all its tables, and the tariffs it refers to."""
-    _save(tarif, Tarif, Path(path))
+    write_text(path, tariff_text(tarif, Path(path)))
 
 
 def save_vertrag(vertrag: Vertrag, path: PathLike) -> None:
     """Save a contract as one file that holds its tariffs."""
     from pkvframe.vertrag.vertrag import Vertrag
 
-    _save(vertrag, Vertrag, Path(path))
+    write_text(path, _text(vertrag, Vertrag, Path(path)))
 
 
-def _save(instance: object, cls: type, path: Path) -> None:
+def tariff_text(tarif: Tarif, path: Path) -> str:
+    """Return what `save_tarif` would write."""
+    return _text(tarif, Tarif, path)
+
+
+def _text(instance: object, cls: type, path: Path) -> str:
     try:
         text = tomli_w.dumps({"format": FORMAT, **unstructure(instance, cls)})
     except TypeError as error:
@@ -49,7 +54,7 @@ def _save(instance: object, cls: type, path: Path) -> None:
         raise PkvError(
             f"{path}: not saved, because a field of {type(instance).__name__} would not load back equal"
         )
-    write_text(path, text)
+    return text
 
 
 def unstructure(value: Any, declared: Any = Any) -> Any:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import csv
 import io
-import re
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pkvframe import limits
-from pkvframe.errors import PkvError, import_extra
-from pkvframe.files.cells import Cell, as_age, as_date, readings
-from pkvframe.files.text import decode, read_bytes, sha256
+from pkvframe.errors import PkvError, import_extra, require
+from pkvframe.files.cells import Cell
+from pkvframe.files.text import GZIP, decode, opened, read_bytes, sha256
+from pkvframe.files.text_rows import (
+    ALIGNED,
+    aligned_rows,
+    find_delimiter,
+    is_aligned,
+    is_rule,
+    split_rows,
+    stated_delimiter,
+)
 
-_DELIMITERS = ";\t,|"
 _SAMPLE_LINES = 60
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -28,6 +34,8 @@ class Sheet(NamedTuple):
     delimiter: str
     rows: list[list[Cell]]
     lines: list[int]
+    # The corners of merged cells, as row and column from 0.
+    merged: tuple[Any, ...] = ()
 
     @property
     def place(self) -> str:
@@ -43,50 +51,40 @@ def is_workbook(head: bytes) -> bool:
 def read_sheets(path: Path) -> list[Sheet]:
     """Return the sheets of a file that hold anything."""
     content = read_bytes(path, limits.MAX_TABLE_BYTES)
-    sheets = _workbook(path, content) if is_workbook(content) else [_text_sheet(path, content)]
+    digest = sha256(content)
+    if content.startswith(GZIP):
+        with opened(path) as stream:
+            content = stream.read(limits.MAX_TABLE_BYTES + 1)
+        require(
+            len(content) <= limits.MAX_TABLE_BYTES,
+            "{}: unpacks to more than {} MiB, which is the limit",
+            str(path),
+            limits.MAX_TABLE_BYTES // 2**20,
+        )
+    sheets = (
+        _workbook(path, content, digest) if is_workbook(content) else [_text_sheet(path, content, digest)]
+    )
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise PkvError(f"{path}: is empty")
     return sheets
 
 
-def stated_delimiter(line: str) -> str | None:
-    """Return the delimiter of Excel's `sep=;` line."""
-    match = re.fullmatch(r'"?sep=([^"\r\n])"?[;,\t]*', line.strip("\r\n "), re.IGNORECASE)
-    return match[1] if match else None
+def text_lines(text: str) -> tuple[list[str], str]:
+    """Return a text's lines, with those that are only drawn left blank, and what divides their cells."""
+    lines = ["\n" if is_rule(line) else line for line in io.StringIO(text, newline=None)]
+    if lines and (stated := stated_delimiter(lines[0])):
+        return ["\n", *lines[1:]], stated
+    sample = [line[:10_000] for line in lines[:2000] if line.strip()][:_SAMPLE_LINES]
+    return lines, ALIGNED if is_aligned(sample) else find_delimiter(sample)
 
 
-def find_delimiter(lines: list[str]) -> str:
-    """Return the delimiter that splits the most lines and leaves the most cells readable."""
-
-    def score(delimiter: str) -> float:
-        try:
-            rows = [
-                row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if len(row) > 1
-            ]
-        except csv.Error:
-            return -1
-        cells = (cell for row in rows for cell in row[:50])
-        return len(rows) + sum(bool(readings(cell) or as_age(cell) or as_date(cell)) for cell in cells)
-
-    present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
-    return max(present, key=score) if len(present) > 1 else next(iter(present), ",")
-
-
-def _text_sheet(path: Path, content: bytes) -> Sheet:
-    lines = io.StringIO(decode(content, path), newline=None).readlines()
-    delimiter = stated_delimiter(lines[0]) if lines else None
-    if delimiter:
-        lines[0] = "\n"
-    delimiter = delimiter or find_delimiter([line for line in lines[:2000] if line.strip()][:_SAMPLE_LINES])
-    sheet = Sheet(path, sha256(content), "", delimiter, [], [])
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
-    start = 1
-    try:
-        for row in reader:
-            _add(sheet, list(row), start)
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise PkvError(f"{path}, line {start}: {error}; is a quotation mark left open?") from None
+def _text_sheet(path: Path, content: bytes, digest: str) -> Sheet:
+    lines, delimiter = text_lines(decode(content, path))
+    sheet = Sheet(path, digest, "", delimiter, [], [])
+    for row, line in (
+        aligned_rows(lines, path) if delimiter == ALIGNED else split_rows(lines, delimiter, path)
+    ):
+        _add(sheet, list(row), line)
     return sheet
 
 
@@ -96,24 +94,34 @@ def _add(sheet: Sheet, row: list[Cell], line: int) -> None:
         sheet.lines.append(line)
 
 
-def _workbook(path: Path, content: bytes) -> list[Sheet]:
+def _workbook(path: Path, content: bytes, digest: str) -> list[Sheet]:
+    from pkvframe.files.workbooks import faults
+
     calamine = import_extra("python_calamine", "excel")
     try:
-        if content.startswith(_ZIP):
-            _refuse_oversized(path, content)
+        faulty = faults(path, content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         pages = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        grids = {name: (page.start or (0, 0), page.to_python()) for name, page in pages.items()}
+        grids = {
+            name: (page.to_python(skip_empty_area=False), page.merged_cell_ranges)
+            for name, page in pages.items()
+            if page.start
+        }
     except (PkvError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise PkvError(f"{path}: cannot be read as a workbook: {error}") from None
-    sheets, digest = [], sha256(content)
-    for name, ((top, left), grid) in grids.items():
-        sheet = Sheet(path, digest, name, "", [], [])
-        for line, row in enumerate(grid, top + 1):
-            _add(sheet, [""] * left + [_cell(value) for value in row], line)
-        sheets.append(sheet)
+
+    sheets = []
+    for name, (grid, merged) in grids.items():
+        rows = {line: list(map(_cell, row)) for line, row in enumerate(grid)}
+        for (line, column), cause in faulty.get(name, {}).items():
+            row = rows.setdefault(line, [])
+            row += [""] * (column + 1 - len(row))
+            row[column] = cause
+        sheets.append(sheet := Sheet(path, digest, name, "", [], [], tuple(merged or ())))
+        for line in sorted(rows):
+            _add(sheet, rows[line], line + 1)
     return sheets
 
 
@@ -121,41 +129,3 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return value if isinstance(value, str | date) else str(value)
-
-
-def _refuse_oversized(path: Path, content: bytes) -> None:
-    """Refuse a workbook that unpacks too large, or whose few cells span too large a rectangle."""
-    import zipfile
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        if size > limits.MAX_UNPACKED_BYTES:
-            limit = limits.MAX_UNPACKED_BYTES // 2**20
-            raise PkvError(f"{path}: unpacks to {size / 2**20:.0f} MiB; the limit is {limit} MiB")
-        for name in archive.namelist():
-            is_sheet = "worksheets/" in name or name == "content.xml"
-            if is_sheet and (cells := _spanned_cells(archive.read(name))) > limits.MAX_SHEET_CELLS:
-                raise PkvError(
-                    f"{path}: a sheet spans {cells:,} cells; the limit is {limits.MAX_SHEET_CELLS:,}"
-                )
-
-
-def _spanned_cells(xml: bytes) -> int:
-    # Only cells with content count: formatting often reaches to the edge of a sheet.
-    wide = set(re.findall(rb'<c r="([A-Z]{2,3})[0-9]+"[^>/]*>', xml))
-    if wide:
-        widest = max(wide, key=lambda letters: (len(letters), letters))
-        columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(widest)))
-        return int(columns * max(map(int, re.findall(rb'<c r="[A-Z]+([0-9]+)"[^>/]*>', xml))))
-    # In ods one element can stand for any number of equal rows or cells.
-    cells = rows = gap = widest_row = 0
-    for row in xml.split(b"<table:table-row")[1:]:
-        repeated = re.match(rb'[^>]*rows-repeated="([0-9]{1,12})"', row)
-        gap += int(repeated[1]) if repeated else 1
-        if (last := row.rfind(b"office:value-type")) >= 0:
-            used = row[: row.find(b">", last)]
-            repeats = re.findall(rb'columns-repeated="([0-9]{1,12})"', used)
-            widest_row = max(widest_row, used.count(b"<table:table-cell") + sum(map(int, repeats)))
-            rows, gap = rows + gap, 0
-            cells = rows * widest_row
-    return cells

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import types
 import typing
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import Enum
 from functools import cache, partial
@@ -17,6 +17,7 @@ import cattrs
 
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files import kinds
+from pkvframe.files.changes import SET, Change, changed
 from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, is_percent, wrong
@@ -37,10 +38,13 @@ class _Reported(Exception):
 class Reader:
     """Reads files and those they refer to, each only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, changes: Iterable[str] = ()) -> None:
+        self._changes = [Change.of(text) for text in changes]
+        self._unused = {change.text for change in self._changes}
+        self._in_tariff = False
         self.document = cache(read_document)
         self._sheets = cache(read_sheets)
-        self._loaded: dict[tuple[str, type], Any] = {}
+        self._loaded: dict[tuple[str, type, bool], Any] = {}
         self._chain: tuple[Path, ...] = ()
         self._document = Document({}, {})
         self._key: Key = ()
@@ -61,18 +65,53 @@ class Reader:
     def load(self, path: Path, cls: type) -> Any:
         """Return the object that a file describes."""
         outer, chain = self._chain, extend_chain(self._chain, path)
-        name = (os.path.realpath(path), cls)
+        inside = self._in_tariff
+        name = (os.path.realpath(path), cls, inside and bool(self._changes))
         if name not in self._loaded:
             self._chain = chain
             try:
-                self._loaded[name] = self.build(self._open(path, cls), cls)
+                document = self._open(path, cls)
+                document = changed(document, self._due(document, path, cls, top=not outer))
+                self._in_tariff = inside or issubclass(cls, Tarif)
+                self._loaded[name] = self.build(document, cls)
             except PkvError as error:
                 self._loaded[name] = error
             finally:
-                self._chain = outer
+                self._chain, self._in_tariff = outer, inside
         if isinstance(self._loaded[name], PkvError):
             raise self._loaded[name]
         return self._loaded[name]
+
+    def _due(self, document: Document, path: Path, cls: type, *, top: bool) -> list[Change]:
+        """Return a file's changes. A key of the file that is run changes that; others change its tariffs.
+
+        A tariff that another one refers to, such as the Basistarif, is changed only by name.
+        """
+        if issubclass(cls, Tarif):
+            names = {str(document.content.get("name")).casefold(), path.stem.casefold()}
+            due = [c for c in self._changes if (c.name in names if c.name else not self._in_tariff)]
+        else:
+            due = [c for c in self._changes if top and not c.name and c.key[0] in kinds.keys_of(cls)]
+            held = isinstance(document.content.get("tarif"), dict)
+            own = [c for c in due if held or c.key[0] != "tarif" or len(c.key) == 1]
+            if top and held:
+                own += [
+                    c._replace(key=("tarif", *c.key)) for c in self._changes if not c.name and c not in due
+                ]
+            if top:
+                # `tarif.KEY` means the file that the key tarif names.
+                stem = Path(str(document.content.get("tarif"))).stem.casefold()
+                passed = [c._replace(name=stem, key=c.key[1:]) for c in due if c not in own]
+                taken = {c.text for c in (*own, *due)}
+                self._changes = [*passed, *(c for c in self._changes if c.text not in taken)]
+            due = own
+        self._unused -= {change.text for change in due}
+        return due
+
+    def require_changes_used(self) -> None:
+        """Refuse a change that met no file."""
+        if self._unused:
+            raise PkvError(f"{SET} {min(self._unused)}: the run has no tariff file that this could change")
 
     def _open(self, path: Path, cls: type) -> Document:
         document = self.document(path)

@@ -11,12 +11,13 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.files.age_tables import family_of, open_table, table_of
+from pkvframe.files.records import Records
 from pkvframe.files.sheets import Sheet
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, with_quelle
 from pkvframe.limits import MAX_ALTER
 
-_FILE_KEYS = ("spalte", "altersspalte", "blatt", "filter", "dezimal", "je")
+_FILE_KEYS = ("spalte", "altersspalte", "blatt", "filter", "dezimal", "namen", "je")
 
 
 @attrs.frozen(kw_only=True)
@@ -42,12 +43,15 @@ class TableSpec:
     blatt: str | int | None = None
     filter: dict[str, str | int] | None = None
     dezimal: str | None = None
+    namen: dict[str, str] | None = None
     je: str | int | None = None
     faktor: float | None = None
     fortschreibung: str | Fortschreibung | None = None
 
-    def build(self, sheets_of: Callable[[Path], list[Sheet]]) -> Alterstafel | Tafelschar:
-        """Return the table: read, multiplied by `faktor`, then continued."""
+    def build(
+        self, sheets_of: Callable[[Path], list[Sheet]], records: Records | None = None
+    ) -> Alterstafel | Tafelschar:
+        """Return the table: read, unless its `records` are at hand, multiplied by `faktor`, then continued."""
         listed = self.werte is not None or self.ab_alter is not None
         if listed + (self.stufen is not None) + (self.datei is not None) != 1:
             raise PkvError("an age table has one of: ab_alter and werte, stufen, or datei and spalte")
@@ -55,9 +59,7 @@ class TableSpec:
             if self.spalte is None:
                 raise PkvError("datei needs spalte")
             rows: Any = self.filter
-            records = open_table(
-                sheets_of(self.datei), self.spalte, self.altersspalte, self.blatt, rows, self.dezimal
-            )
+            records = records or self.records(sheets_of)
             if self.je is None:
                 return self._continue(table_of(records, self.spalte, rows, self.faktor))
             family = family_of(records, self.spalte, self.je, rows, self.faktor)
@@ -71,6 +73,13 @@ class TableSpec:
         else:
             tafel = Alterstafel(self.ab_alter, self.werte)
         return self._continue(tafel if self.faktor is None else tafel.scaled(self.faktor))
+
+    def records(self, sheets_of: Callable[[Path], list[Sheet]]) -> Records:
+        """Return the rows of the file."""
+        assert self.datei
+        assert self.spalte is not None
+        options = {name: getattr(self, name) for name in ("blatt", "filter", "dezimal", "namen")}
+        return open_table(sheets_of(self.datei), self.spalte, self.altersspalte, **options)
 
     def _continue(self, tafel: Alterstafel) -> Alterstafel:
         rule: Any = self.fortschreibung

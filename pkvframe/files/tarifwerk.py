@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,8 @@ from pkvframe.vertrag.ereignis import Ereignis
 class WerkReader(Reader):
     """A reader for files in which a Tarifwerk is a folder, and an event's tariff may be a name in it."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, changes: Iterable[str] = ()) -> None:
+        super().__init__(changes)
         self._day: date | None = None
         self._converter.register_structure_hook(Tarifwerk, lambda value, _: self._tarifwerk(value, self._key))
         self._converter.register_structure_hook(Termin, lambda value, _: self._termin(value))

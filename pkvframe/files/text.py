@@ -5,13 +5,16 @@ from __future__ import annotations
 import codecs
 import os
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pkvframe.errors import PkvError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,6 +43,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise PkvError(f"{path}: {error.strerror}") from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Yield a file's bytes as a stream, unpacked if gzip packed them."""
+    import gzip
+    import zlib
+
+    with path.open("rb") as stream:
+        try:
+            yield gzip.GzipFile(fileobj=stream) if stream.peek(2).startswith(GZIP) else stream
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise PkvError(f"{path}: is packed, but damaged or cut off: {error}") from None
 
 
 def sha256(content: bytes) -> str:

@@ -37,6 +37,8 @@ def _values(werte: Any) -> Floats:
     try:
         array = readonly(werte)
         return array if array.ndim == 1 else readonly([])
+    except PkvError:
+        raise
     except (TypeError, ValueError):
         raise PkvError("the values of an age table must be numbers") from None
 

@@ -43,9 +43,16 @@ def positive(value: Any) -> Any:
     return np.maximum(value, 0) if isinstance(value, np.ndarray) else max(value, 0.0)
 
 
+def unmasked(values: Any) -> Any:
+    """Return an array, and refuse one with masked cells, whose hidden values `np.asarray` would bring back."""
+    if type(values) is not np.ndarray and isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        require(~values.mask, "a masked value has no number; fill it or leave it out")
+    return np.asarray(values)
+
+
 def readonly(values: Any) -> Floats:
     """Return a float64 copy that cannot be written to."""
-    array = np.array(values, dtype=np.float64)
+    array = np.array(unmasked(values), dtype=np.float64)
     array.flags.writeable = False
     return array
 
@@ -54,7 +61,7 @@ def whole_ages(alter: Any, first: int, last: int, owner: str) -> Alter:
     """Return the ages as integers, refusing any that is not whole or lies outside first..last."""
     if type(alter) is int and first <= alter <= last:
         return alter
-    ages = np.asarray(alter)
+    ages = unmasked(alter)
     if ages.dtype.kind == "f":
         require(ages == np.floor(ages), "age {} is not a whole number", ages)
     elif ages.dtype.kind not in "iu":
@@ -67,7 +74,7 @@ def whole_ages(alter: Any, first: int, last: int, owner: str) -> Alter:
 
 def amounts(values: Any, name: str) -> Betrag:
     """Return the values as floats, refusing NaN and absurd sizes."""
-    array = np.asarray(values)
+    array = unmasked(values)
     if array.dtype.kind not in "iuf":
         raise PkvError(f"{name} must be a number, not {values!r}")
     if array.size and not (array.min() >= -MAX_AMOUNT and array.max() <= MAX_AMOUNT):

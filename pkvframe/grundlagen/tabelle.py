@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, KeysView, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,12 @@ from pkvframe.grundlagen.rundung import round_commercial
 _SHOWN_ROWS = 200
 
 
-class Tabelle:
+class Tabelle(dict[str, NDArray[Any]]):
     """Named, read-only columns of equal length. `None` marks a cell that has no value.
 
     `places` gives the decimal places that people see (default 2); the values keep their precision.
-    `notes` are remarks that belong under the table.
+    `notes` are remarks that belong under the table. It is a dictionary of columns, because that is what
+    pandas and polars recognise, but its length is the number of rows.
 
     >>> tabelle = Tabelle({"alter": [30, 31], "beitrag": [337.86, 345.1]})
     >>> tabelle.at(alter=31)["beitrag"]
@@ -33,7 +36,7 @@ class Tabelle:
         places: Mapping[str, int] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        arrays = [np.asarray(column) for column in columns.values()]
+        arrays = list(map(_array, columns.values()))
         try:
             arrays = [np.array(np.atleast_1d(array)) for array in np.broadcast_arrays(*arrays)]
         except ValueError:
@@ -41,6 +44,7 @@ class Tabelle:
         for array in arrays:
             array.flags.writeable = False
         self._columns: dict[str, NDArray[Any]] = dict(zip(columns, arrays, strict=True))
+        super().__init__(self._columns)
         self.places = dict(places or {})
         self.notes = tuple(notes)
 
@@ -59,7 +63,7 @@ class Tabelle:
         columns = {name: [row.get(name, missing) for row in rows] for name in names}
         return cls(columns, places=places, notes=notes)
 
-    def keys(self) -> KeysView[str]:
+    def keys(self) -> Any:
         """Return the column names, so that `dict(tabelle)` works."""
         return self._columns.keys()
 
@@ -81,6 +85,14 @@ class Tabelle:
             and list(self) == list(other)
             and all(np.array_equal(self[name], other[name]) for name in self)
         )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def _read_only(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError("a Tabelle is read-only; build a new one, as in Tabelle({**tabelle, name: column})")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _read_only
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the rows as dictionaries of plain Python values."""
@@ -117,8 +129,9 @@ class Tabelle:
 
     def to_polars(self) -> Any:
         """Return a polars data frame."""
-        columns = {name: self[name].tolist() for name in self}
-        return import_extra("polars", "bestand").DataFrame(columns, strict=False)
+        return import_extra("polars", "bestand").DataFrame(
+            [series_of(name, self[name].tolist()) for name in self]
+        )
 
     def _texts(self, name: str) -> list[str]:
         places = self.places.get(name, 2)
@@ -170,3 +183,35 @@ def _word(cell: Any) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return "" if cell is None else str(cell)
+
+
+def _array(column: Any) -> NDArray[Any]:
+    """Return a column's cells. Masked ones have no value, and lists stay one cell each."""
+    if np.any(getattr(column, "mask", False) if isinstance(column, np.ndarray) else False):
+        return np.array(column.tolist(), dtype=object)
+    if isinstance(column, list | tuple) and any(
+        isinstance(cell, list | tuple | dict | bytes) for cell in column
+    ):
+        return np.fromiter(column, dtype=object)
+    return np.asarray(column)
+
+
+def series_of(name: str, cells: list[Any]) -> Any:
+    """Return a polars column. Left to itself, polars takes its type from the first cell and cuts the others to it."""
+    polars, kinds = import_extra("polars", "bestand"), {type(cell) for cell in cells} - {type(None)}
+    numbers = [kind for kind in kinds if issubclass(kind, Number)]
+    if (
+        len(kinds) > 1
+        and len(numbers) == len(kinds)
+        and not all(issubclass(kind, Integral) for kind in kinds)
+    ):
+        return polars.Series(name, [None if cell is None else float(cell) for cell in cells], polars.Float64)
+    if len(kinds) > 1 and len(numbers) < len(kinds):
+        # A fourth place keeps 1.234 from being taken for 1234.
+        cells = [
+            cell
+            if cell is None
+            else str(cell) + "0" * bool(isinstance(cell, float) and re.search(r"\.[0-9]{3}$", str(cell)))
+            for cell in cells
+        ]
+    return polars.Series(name, cells, strict=False)

@@ -50,10 +50,14 @@ class Kosten:
     schadenregulierung: float | Zweistufig = attrs.field(default=0.0, validator=_cost)
     verwaltung: float | Zweistufig = attrs.field(default=0.0, validator=_cost)
     repraesentatives_alter: int | None = attrs.field(default=None, validator=validators.age)
+    # What dynamic costs are shares of: a premium from the net premium's formula, or those really paid.
+    bezug: Literal["formel", "beitrag"] = attrs.field(default="formel", validator=OneOf("formel", "beitrag"))
 
     def __attrs_post_init__(self) -> None:
         if self.system == "dynamisch" and self.repraesentatives_alter is None:
             raise PkvError("the system dynamisch needs repraesentatives_alter")
+        if self.system != "dynamisch" and self.bezug != "formel":
+            raise PkvError("bezug goes with the system dynamisch")
         if self.system != "starr" and max(self.summe()) >= 1:
             raise PkvError(
                 f"in the system {self.system} costs are shares of the premium, "

@@ -6,6 +6,7 @@ No function applies a safety margin unless it is given one.
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
 from pkvframe.herleitung.ausgleich import Ausgleich, monotone, whittaker_henderson
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel, with_abschlag
+from pkvframe.herleitung.datei import Herleitung
 from pkvframe.herleitung.kopfschaeden import (
     bedarfsgrundkopfschaden,
     bekannter_anteil,
@@ -28,6 +29,7 @@ from pkvframe.herleitung.zaehlung import count_bestand, group_ages, interpolate_
 
 __all__ = [
     "Ausgleich",
+    "Herleitung",
     "bedarfsgrundkopfschaden",
     "bekannter_anteil",
     "count_bestand",

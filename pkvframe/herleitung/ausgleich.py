@@ -41,7 +41,8 @@ class Ausgleich:
     `whittaker` penalises differences of the order `ordnung` with the weight λ (`glaettung`, chosen by
     restricted maximum likelihood unless given). `spline` does so on cubic B-splines with a knot every
     `knotenabstand` years. `regression` fits a polynomial of the degree `grad`. From `monoton_ab` on, the
-    result does not fall.
+    result does not fall. The `kriterium` quadrate fits the rates as they are, by least squares weighted with the
+    exposure.
     """
 
     methode: Literal["whittaker", "spline", "regression"] = attrs.field(
@@ -52,11 +53,14 @@ class Ausgleich:
     knotenabstand: int = attrs.field(default=5, validator=validators.years)
     grad: int = attrs.field(default=3, validator=Between(0, 10, whole=True))
     monoton_ab: int | None = attrs.field(default=None, validator=validators.age)
+    kriterium: Literal["poisson", "quadrate"] = attrs.field(
+        default="poisson", validator=OneOf("poisson", "quadrate")
+    )
 
     def graduate(self, alter: Any, ereignisse: Any, bestand: Any, *, anzahlen: bool = True) -> Kurve:
         """Return graduated rates for consecutive ages, from events and exposure.
 
-        The fit is to the logarithm of the rates, by Poisson likelihood. So rates stay positive over
+        By default the fit is to the logarithm of the rates, by Poisson likelihood. So rates stay positive over
         any range of sizes, ages without exposure or events need no special care, and the total of events
         is kept. With `anzahlen=False` the events are amounts, whose scatter is estimated.
         """
@@ -78,18 +82,25 @@ class Ausgleich:
             # So few ages leave nothing to smooth.
             return Kurve(np.interp(ages, ages[seen], events[seen] / exposure[seen]), 0.0)
         lam = self.glaettung if self.methode != "regression" else 0.0
+        squares = self.kriterium == "quadrate"
+
+        def fit(lam: float) -> _Fit:
+            if squares:
+                return _least_squares(basis, lam * penalty, events / np.where(seen, exposure, 1), exposure)
+            return _poisson_fit(basis, lam * penalty, events, exposure)
+
         if lam is None:
-            lam = _best_lambda(
-                lambda lam: _poisson_fit(basis, lam * penalty, events, exposure),
-                events.mean(),
-                basis.shape[1] - free,
-                None if anzahlen else observed - free,
-            )
-        rates = _poisson_fit(basis, lam * penalty, events, exposure).values
+            scatter = None if anzahlen and not squares else observed - free
+            lam = _best_lambda(fit, (exposure if squares else events).mean(), basis.shape[1] - free, scatter)
+        rates = np.maximum(fit(lam).values, 0)
         if self.monoton_ab is not None:
             later = ages >= self.monoton_ab
             rates[later] = monotone(rates[later], exposure[later])
         return Kurve(rates, lam)
+
+    def _describe(self, glaettung: float) -> str:
+        """Return the method in words."""
+        return f"{self.methode}{' (least squares)' * (self.kriterium == 'quadrate')} with glaettung {glaettung:g}"
 
     def _design(self, size: int) -> tuple[Floats, Floats, int]:
         """Return the basis, the differences that are penalised, and how many directions they leave free."""
@@ -120,10 +131,7 @@ def whittaker_henderson(
     require(observed > ordnung, "the order {} needs more than {} values with a weight", ordnung, ordnung)
 
     def fit(lam: float) -> _Fit:
-        values, log_determinant = _solve(np.diag(weights) + lam * penalty, weights * y)
-        return _Fit(
-            values, float(weights @ (y - values) ** 2 + lam * values @ penalty @ values), log_determinant
-        )
+        return _least_squares(np.eye(len(y)), lam * penalty, y, weights)
 
     if glaettung is None:
         glaettung = _best_lambda(fit, weights.mean(), len(y) - ordnung, observed - ordnung)
@@ -152,6 +160,13 @@ def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
     except linalg.LinAlgError:
         raise PkvError("the graduation has no unique solution with this glaettung; choose another") from None
     return linalg.cho_solve(factor, vector), 2 * float(np.log(np.diag(factor[0])).sum())
+
+
+def _least_squares(basis: Floats, penalty: Floats, y: Floats, weights: Floats) -> _Fit:
+    beta, log_determinant = _solve(basis.T @ (weights[:, None] * basis) + penalty, basis.T @ (weights * y))
+    return _Fit(
+        basis @ beta, float(weights @ (y - basis @ beta) ** 2 + beta @ penalty @ beta), log_determinant
+    )
 
 
 def _poisson_fit(basis: Floats, penalty: Floats, events: Floats, exposure: Floats) -> _Fit:

@@ -14,9 +14,9 @@ from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Betrag, Floats, Ints
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.ausgleich import Ausgleich
+from pkvframe.herleitung.ausgleich import Ausgleich, monotone
 from pkvframe.herleitung.beobachtung import by_age, counts, fraction, raw_rates
-from pkvframe.herleitung.zaehlung import group_ages, interpolate_groups
+from pkvframe.herleitung.zaehlung import pooled
 
 _TREND_KNOT_SPACING = 10
 
@@ -38,11 +38,13 @@ def derive_ausscheideordnung(
     abschlag_q: float = 0.0,
     abschlag_w: float = 0.0,
     stellen: int | None = None,
+    storno_fallend_ab: int | None = None,
 ) -> Tabelle:
     """Return raw, graduated and prudent q and w. Rows of one age, such as several years', are pooled.
 
     With `rueckstellung` (the reserve held), `storno` is the reserve released. With `gruppen` (their first
-    ages), rates are pooled in groups and interpolated instead of graduated. `ausgleich.monoton_ab` binds q only.
+    ages), rates are pooled in groups and interpolated instead of graduated. `ausgleich.monoton_ab` binds q only,
+    and from `storno_fallend_ab` on w does not rise.
     """
     base = counts(bestand if rueckstellung is None else rueckstellung, "the base of lapse")
     ages, (heads, deaths, base, lapses) = by_age(
@@ -57,26 +59,22 @@ def derive_ausscheideordnung(
         ("w", lapses, base, abschlag_w, attrs.evolve(ausgleich, monoton_ab=None)),
     ):
         if gruppen:
-            effective = _pooled(ages, events, exposure, gruppen)
+            effective = pooled(ages, events, exposure, gruppen)
             notes.append(f"{name}: pooled in age groups and interpolated.")
         else:
             effective, lam = how.graduate(
                 ages, events, exposure, anzahlen=name == "q" or rueckstellung is None
             )
-            notes.append(f"{name}: graduated by {how.methode} with glaettung {lam:g}.")
+            notes.append(f"{name}: graduated by {how._describe(lam)}.")
+        if name == "w" and storno_fallend_ab is not None:
+            effective, later = effective.copy(), ages >= storno_fallend_ab
+            effective[later] = monotone(effective[later], exposure[later], steigend=False)
+            notes[-1] += f" Kept from rising from age {storno_fallend_ab}."
         effective = np.minimum(effective, 1 - columns.get("q_effektiv", 0))
         columns[f"{name}_roh"], columns[f"{name}_effektiv"] = raw_rates(events, exposure), effective
         columns[name] = with_abschlag(effective, abschlag, stellen)
         notes[-1] += f" Lowered by {100 * abschlag:g} % for safety." if abschlag else " No safety margin."
     return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=notes)
-
-
-def _pooled(ages: Ints, events: Floats, exposure: Floats, gruppen: Sequence[int]) -> Floats:
-    groups = group_ages(ages, gruppen, events=events, exposure=exposure)
-    groups = groups.where(groups["exposure"] > 0)
-    require(len(groups) > 0, "the observations hold no bestand")
-    rates = groups["events"] / groups["exposure"]
-    return interpolate_groups(groups["mittleres_alter"], rates, int(ages[0]), int(ages[-1])).werte
 
 
 def derive_sterbetafel(
@@ -89,12 +87,14 @@ def derive_sterbetafel(
     sicherheitsniveau: float | None = None,
     projektion: int = 7,
     vortafel: Alterstafel | None = None,
+    gruppen: Sequence[int] = (),
 ) -> Tabelle:
     """Return a mortality table with its trend, from several years of counts.
 
     Each year is graduated, and each age gets a log-linear trend. The yearly `trend` factors are smoothed
     piecewise linearly and capped at 1. The table is projected from the last year, lowered so that total
-    deaths exceed its own with the probability `sicherheitsniveau`, and kept below `vortafel`.
+    deaths exceed its own with the probability `sicherheitsniveau`, and kept below `vortafel`. Counts known
+    only for `gruppen`, given by their first ages, are interpolated before they are graduated.
     """
     years = np.unique(jahr)
     require(len(years) >= 3, "a trend needs at least three years, not {}", len(years))
@@ -106,7 +106,12 @@ def derive_sterbetafel(
         with located(f"year {year}"):
             require(deaths <= heads, "at age {} more have died than were there", ages)
             require(deaths.any(), "there are no deaths")
-            logs.append(np.log(np.minimum(ausgleich.graduate(ages, deaths, heads).werte, 1)))
+            events = heads * pooled(ages, deaths, heads, gruppen) if gruppen else deaths
+            rates = ausgleich.graduate(ages, events, heads).werte
+            require(
+                rates > 0, "least squares give no positive rate at age {}; take the kriterium poisson", ages
+            )
+            logs.append(np.log(np.minimum(rates, 1)))
     slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
     trend = np.minimum(_piecewise_linear(ages, np.exp(slope), by_age(alter, tod)[1][0] + 1), 1)
     effective = np.minimum(np.exp(np.mean(logs, axis=0)) * trend ** (years[-1] - years.mean()), 1)

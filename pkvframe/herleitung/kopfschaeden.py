@@ -15,6 +15,7 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich
 from pkvframe.herleitung.beobachtung import by_age, counts, fraction, quotient, raw_rates
+from pkvframe.herleitung.zaehlung import pooled
 
 
 def kopfschaden(
@@ -96,12 +97,17 @@ def derive_kopfschaeden(
     anteil_bekannt: float = 1.0,
     trendjahre: int = 3,
     sicherheit: float = 0.0,
+    gruppen: Sequence[int] = (),
+    profil: Alterstafel | None = None,
 ) -> Tabelle:
     """Return raw, graduated and calculated Kopfschäden. `schaden` is net of risk surcharges.
 
     `roh` and `effektiv` pool all years; each `bereich` is graduated alone and the areas are summed.
     `anteil_bekannt` completes the last year's open claims. `rechnungsmaessig` carries the level of the last
     `trendjahre` years on to two years after the last (0: no trend), and adds `sicherheit`.
+
+    Instead of being graduated, claims can be pooled in `gruppen` (their first ages) and interpolated, or give only
+    the level G' = S/Σ L·k of a borrowed `profil`, whose ages the result then has.
     """
     years, exposure = np.asarray(jahr), counts(bestand, "bestand")
     claims = np.where(years == years.max(), endschaden(schaden, anteil_bekannt), schaden)
@@ -113,11 +119,22 @@ def derive_kopfschaeden(
         ages, (count, total) = by_age(alter, own * exposure, own * claims)
         require(total >= 0, "the claims at age {} add up to {:g}, which is negative", ages, total)
         with located(area or "schaden"):
-            werte, lam = ausgleich.graduate(ages, total, count, anzahlen=False)
+            if profil is not None:
+                grund = bedarfsgrundkopfschaden(
+                    total, count, profil.between(int(ages[0]), int(ages[-1]), "the borrowed profil")
+                )
+                pad = (ages[0] - profil.ab_alter, profil.bis_alter - ages[-1])
+                ages, count, total = profil.alter, np.pad(count, pad), np.pad(total, pad)
+                werte, how = grund * profil.werte, f"On the borrowed profile, G' = S/Σ L·k = {grund:.2f}."
+            elif gruppen:
+                werte, how = pooled(ages, total, count, gruppen), "Pooled in age groups and interpolated."
+            else:
+                werte, lam = ausgleich.graduate(ages, total, count, anzahlen=False)
+                how = f"Graduated by {ausgleich._describe(lam)}."
         raw.append(raw_rates(total, count))
         effective.append(werte)
         fitted[own] = werte[np.asarray(alter, dtype=np.int64)[own] - ages[0]]
-        notes.append(f"{area}{': ' * bool(area)}Graduated by {ausgleich.methode} with glaettung {lam:g}.")
+        notes.append(f"{area}{': ' * bool(area)}{how}")
     trend, note = _trend(years, exposure, claims, fitted, trendjahre)
     margin = float(fraction(sicherheit, "sicherheit"))
     columns = {

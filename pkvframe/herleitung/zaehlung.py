@@ -10,6 +10,7 @@ import numpy as np
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alter import Altersregel, alter_am, year_month_day
 from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.beobachtung import by_age, counts
 
@@ -67,7 +68,7 @@ def _share_of_year(von: Any, bis: Any, zaehlung: str) -> Any:
     (_, first_month, first_day), (_, last_month, last_day) = year_month_day(von), year_month_day(bis)
     if zaehlung == "monate":
         return (last_month - first_month + 1) / 12
-    month_is_full = year_month_day(bis + 1)[2] == 1
+    month_is_full = year_month_day(bis + np.timedelta64(1, "D"))[2] == 1
     days = (
         30 * (last_month - first_month)
         + np.where(month_is_full, 30, last_day)
@@ -101,3 +102,12 @@ def interpolate_groups(mittleres_alter: Any, werte: Any, von: int, bis: int) -> 
     """
     require(np.diff(mittleres_alter) > 0, "the mean ages of the groups must rise")
     return Alterstafel(von, np.interp(np.arange(von, bis + 1) + 0.5, mittleres_alter, counts(werte, "werte")))
+
+
+def pooled(ages: Ints, events: Floats, exposure: Floats, gruppen: Sequence[int]) -> Floats:
+    """Return rates for single ages, interpolated between those of the groups that begin at these ages."""
+    groups = group_ages(ages, gruppen, events=events, exposure=exposure)
+    groups = groups.where(groups["exposure"] > 0)
+    require(len(groups) > 0, "the observations hold no bestand")
+    rates = groups["events"] / groups["exposure"]
+    return interpolate_groups(groups["mittleres_alter"], rates, int(ages[0]), int(ages[-1])).werte

@@ -63,7 +63,11 @@ def faktor_leistungen(
         if not counts[rows].any():
             continue
         adults = own_ages[0] == tarif.beginnalter
-        grund = tarif.profil.grundkopfschaden if adults else float(tarif.kopfschaden(int(own_ages[0])))
+        grund = (
+            tarif.profil.grundkopfschaden * tarif.leistungssatz
+            if adults
+            else float(tarif.kopfschaden(int(own_ages[0])))
+        )
         observed = []
         for year in last_three:
             of_year = rows & (years == year)

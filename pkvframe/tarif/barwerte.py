@@ -45,7 +45,7 @@ class Barwerte(Rechnungsgrundlagen):
 
     @cached_property
     def _leistungsbarwerte(self) -> Floats:
-        claims, g = self._all(self.kopfschaden), self.profil.grundkopfschaden
+        claims, g = self._all(self.kopfschaden), self.profil.grundkopfschaden * self.leistungssatz
         values = g * barwerte(claims / g, self._ueberlebensfaktoren, self.rundung.barwerte)
         return self._by_age(np.where(self.alle_alter < self.beginnalter, claims, values))
 
@@ -85,7 +85,7 @@ class Barwerte(Rechnungsgrundlagen):
         x = self.erwachsenenalter
         lebende = self.bestandsentwicklung(self.beginnalter, 100_000)["bestand"]
         d = 100_000 * self.erlebensbarwert(self.beginnalter, x) / (1 + self.rechnungszins) ** self.beginnalter
-        dk = d * self.kopfschaden(x) / self.profil.grundkopfschaden
+        dk = d * self.kopfschaden(x) / (self.profil.grundkopfschaden * self.leistungssatz)
         sums = {"N": np.cumsum(np.flip(d))[::-1], "U": np.cumsum(np.flip(dk))[::-1]}
         return Tabelle({"alter": x, "l": lebende, "D": d, **sums})
 

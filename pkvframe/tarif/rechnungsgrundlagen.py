@@ -62,6 +62,8 @@ class Rechnungsgrundlagen:
         default=(), converter=_by_date, metadata={"toml": "hoechstbeitrag"}
     )
     leistungsbereiche: tuple[str, ...] = attrs.field(default=(), converter=as_leistungsbereiche)
+    # The share of the claims that the tariff pays, as under Beihilfe.
+    leistungssatz: float = attrs.field(default=1.0, validator=validators.Between(0.01, 1, rate=True))
     # The file of each key. Not an argument, so that a changed copy does not claim the original's files.
     herkunft: Mapping[str, Quelle] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
@@ -198,13 +200,13 @@ class Rechnungsgrundlagen:
         )
 
     def kopfschaden(self, alter: Alter) -> Betrag:
-        """Return K = G·k, the expected claims of a year (§ 6 KVAV)."""
+        """Return K = G·k times the `leistungssatz`, the expected claims of a year (§ 6 KVAV)."""
         return self._look_up(self._kopfschaeden, alter)
 
     @cached_property
     def _kopfschaeden(self) -> Floats:
         adults = self.profil.kopfschaeden(self.beginnalter, self.endalter)
-        return self._with_groups(adults, lambda gruppe: gruppe.kopfschaden)
+        return self.leistungssatz * self._with_groups(adults, lambda gruppe: gruppe.kopfschaden)
 
     # Loadings (§§ 7, 8 KVAV)
 

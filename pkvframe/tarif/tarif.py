@@ -194,11 +194,21 @@ class Tarif(Barwerte):
         return self._with_groups(adults, lambda gruppe: gruppe.stueckkosten)
 
     def dynamische_kosten(self, alter: Alter) -> Betrag:
-        """Return δ·(P_r + E)/(1 − Δ − δ − α_r/(12·a_r)), times δ_s/δ from the Grenzalter; else 0."""
+        """Return δ·(P_r + E)/(1 − Δ − δ − α_r/(12·a_r)), times δ_s/δ from the Grenzalter; else 0.
+
+        With the `bezug` beitrag, return δ·12·b_r, and from the Grenzalter δ_s times what that premium becomes.
+        """
         system, r = self.zuschlagssystem, self._repraesentatives_alter
         if r is None:
             return 0.0
         share, senior_share = system.kosten.summe()
+        if system.kosten.bezug == "beitrag":
+            young, old = self.derived(representative_premiums)
+            both = (
+                round_commercial(12 * own, self.rundung.stueckkosten)
+                for own in (share * young, senior_share * old)
+            )
+            return plain(np.where(np.less(alter, system.grenzalter), *both))
         rest = 1 - self.proportionalzuschlag(r) - share - self.zillmersatz(r) / (12 * self.rentenbarwert(r))
         if rest <= 0:
             raise PkvError(
@@ -406,6 +416,25 @@ class Tarif(Barwerte):
             "varianten": [variante.with_trend(faktor) for variante in self.varianten],
         }
         return attrs.evolve(self, **changes)
+
+
+def representative_premiums(tarif: Tarif) -> tuple[float, float]:
+    """Return the unrounded premiums before and from the Grenzalter of one whose own premium bears the costs' shares."""
+    system = tarif.zuschlagssystem
+    r = system.kosten.repraesentatives_alter or 0
+    shares = attrs.evolve(system, kosten=attrs.evolve(system.kosten, system="proportional", bezug="formel"))
+    own = attrs.evolve(tarif, zuschlagssystem=shares)
+    b = float(own.ungerundeter_beitrag(r))
+    return b, float(own.beitrag_ab_grenzalter(b)) if r < system.grenzalter else b
+
+
+def with_share(tarif: Tarif, leistungssatz: float) -> Tarif:
+    """Return a tariff that pays another share of the claims."""
+    if leistungssatz == tarif.leistungssatz:
+        return tarif
+    return remembered(
+        tarif, ("leistungssatz", leistungssatz), lambda: attrs.evolve(tarif, leistungssatz=leistungssatz)
+    )
 
 
 def remembered(tarif: Tarif, key: Hashable, compute: Callable[[], T]) -> T:

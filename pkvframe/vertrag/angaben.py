@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import require
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, plain, whole_ages
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, choose, plain, whole_ages
 from pkvframe.limits import MAX_ALTER
 from pkvframe.vertrag.deckung import Deckung
 
@@ -44,9 +44,13 @@ class Angaben:
     def zeitraum(self, stand: Deckung) -> tuple[Alter, Alter | None]:
         """Return the ages `zustand_ab` and `zustand_bis` of a running phase; `None` if it has no end."""
         beginn = whole_ages(self.get("zustand_ab"), 0, MAX_ALTER, "zustand_ab")
+        tarif = stand.tarif
+        if tarif.altersgruppen:
+            # For an adult, a phase from childhood counts from the entry into the adult tariff.
+            young = (stand.eintrittsalter == tarif.beginnalter) & (beginn >= tarif.mindestalter)
+            beginn = choose(young, np.maximum(beginn, stand.eintrittsalter), beginn)
         started = (stand.eintrittsalter <= beginn) & (beginn <= stand.alter)
-        require(started, "zustand_ab {} must lie between the adult entry age and the age", beginn)
-        stand.require_adult(self.zustand)
+        require(started, "zustand_ab {} must lie between the entry age and the age", beginn)
         if np.isnan(self.spalten.get("zustand_bis", np.nan)).all():
             return beginn, None
         ende = whole_ages(self.get("zustand_bis"), 0, stand.tarif.endalter, "the tariff")

@@ -16,7 +16,7 @@ from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
-from pkvframe.tarif.tarif import Tarif, remembered
+from pkvframe.tarif.tarif import Tarif, remembered, with_share
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.kalender import years_later
 from pkvframe.vertrag.limitierung import (
@@ -65,7 +65,7 @@ def adjusted(
     stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool, anteile: Anteile | None = None
 ) -> Stand:
     """Return the position on the new bases, with the later interest steps planned and the causes booked if asked."""
-    tarif, limitierung = anpassung.tarif, anpassung.limitierung
+    tarif, limitierung = at_own_share(stand, anpassung.tarif), anpassung.limitierung
     alt = stand.angepasster_tarif(tarif)
     require_new_version(alt, tarif)
     first, *later = _steps(alt, tarif, anpassung.zinsstufen)
@@ -107,6 +107,12 @@ def _limited(stand: Stand, free: Stand, limitierung: Limitierung, anteile: Antei
     anteile.bisher[stand.zeilen], anteile.alter[stand.zeilen] = bisher, alter
     anteile.anstieg[stand.zeilen] = np.maximum(change - bought, np.minimum(change, 0)) * stand.menge
     return neu
+
+
+def at_own_share(stand: Stand, neu: Tarif) -> Tarif:
+    """Return new bases as they are for a contract that has changed its share of the claims."""
+    own = stand.quote and stand.angepasster_tarif(neu) is stand.tarif
+    return with_share(neu, stand.tarif.leistungssatz) if own else neu
 
 
 def most_steps(alt: Tarif, neu: Tarif) -> int:
@@ -185,7 +191,7 @@ def tariffs_between(alt: Tarif, neu: Tarif) -> list[Tarif | None]:
 
 def _one_base_at_a_time(alt: Tarif, neu: Tarif) -> Iterator[Tarif | None]:
     old, new = alt.ausscheideordnung, neu.ausscheideordnung
-    claims: dict[str, Any] = {"profil": neu.profil}
+    claims: dict[str, Any] = {"profil": neu.profil, "leistungssatz": neu.leistungssatz}
     if neu.profil.werte.bis_alter < alt.endalter:
         claims["profil"] = attrs.evolve(neu.profil, werte=neu.profil.werte.continued())
     if neu.beginnalter == alt.beginnalter:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
-from pkvframe.grundlagen.numeric import Betrag
+from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
@@ -68,6 +68,7 @@ class Ruhen(Ruhephase):
     """A running Notlage. `teil` is the part of the premium that falls on this module, as a range from 0 to 1."""
 
     zustand: ClassVar[str] = "notlage"
+    fuer_kinder: ClassVar[bool] = True
     tarif: Tarif
     anteil: float
     teil: tuple[Betrag, Betrag] = (0.0, 1.0)
@@ -81,6 +82,18 @@ class Ruhen(Ruhephase):
         whole = self.tarif.monatsbeitrag(stand.alter)
         before, until = (self.tarif.round_beitrag(whole * share) for share in self.teil)
         return self.tarif.round_beitrag(until - before)
+
+    def next_year(self, stand: Stand) -> Stand:
+        older = super().next_year(stand)
+        if not anywhere(young := stand.alter < stand.tarif.beginnalter):
+            return older
+        # The resting contract goes through the groups, and into the adult tariff as new business.
+        older = older.as_new_business(where=young)
+        return older.evolve(
+            phase=attrs.evolve(
+                self, rueckstellung=choose(young, older.aktiv.rueckstellung, older.rueckstellung)
+            )
+        )
 
     def deckender_tarif(self, stand: Stand) -> Tarif:
         return self.tarif

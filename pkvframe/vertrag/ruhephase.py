@@ -37,6 +37,10 @@ class Ruhephase(Phase):
     def change(self, stand: Stand, umstellung: Umstellung) -> Stand:
         """Keep the reserve. A floor or a Limitierung acts on the premium with which the cover will resume."""
         neu = _holding(stand.evolve(tarif=umstellung.tarif), umstellung.anrechenbar(self.rueckstellung))
+        if anywhere(young := stand.alter < stand.tarif.beginnalter):
+            neu = neu.as_new_business(where=young)
+            if np.all(young):
+                return neu
         if umstellung.limitierung or (umstellung.art == "tarifwechsel" and umstellung.untergrenze):
             return _with_limits(stand, neu, umstellung)
         return neu
@@ -44,6 +48,11 @@ class Ruhephase(Phase):
     def finish(self, stand: Stand) -> Stand:
         drawn = _months(stand)[0] * self.entnahme(stand) if stand.zeitraum else 0.0
         aktiv = booked(stand.aktiv, entnahme=drawn).credited(self.rueckstellung - drawn)
+        aktiv = (
+            aktiv.as_new_business(where=young)
+            if anywhere(young := stand.alter < stand.tarif.beginnalter)
+            else aktiv
+        )
         return with_rebate_reserve(aktiv, nachlassrueckstellung(stand))
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -163,15 +164,25 @@ def _a_year_older(stand: Stand, umfeld: Umfeld) -> list[Stand]:
     basis = stand.fiktiv and fiktiv.a_year_older(stand.fiktiv, calendar_of(stand), stand.alter)
     older = older.evolve(fiktiv=basis, protokoll=stand.protokoll._replace(offen=True))
     result = []
-    attaching = older.angaben or any(type(own).attach is not Variante.attach for own in stand.tarif.varianten)
+    attaching = (
+        older.angaben
+        or older.phase.fuer_kinder
+        or any(type(own).attach is not Variante.attach for own in stand.tarif.varianten)
+    )
     for grown_up, part in split(older, attaching and older.alter == stand.tarif.beginnalter):
-        result += each([part], lambda one: [as_adult(one)]) if grown_up else [part]
+        parts = [own for _, own in split(part, grown_up and _runs_on(part))]
+        result += each(parts, lambda one: [as_adult(one)]) if grown_up else parts
     return each(each(result, lambda one: _phase_ends(one, umfeld)), lambda one: _steps_by_age(one, umfeld))
 
 
 def as_adult(stand: Stand) -> Stand:
     """Return a position that has just entered the adult tariff, with what its variants attach."""
-    return stand.evolve(angaben=None).with_varianten(stand.angaben or Angaben())
+    angaben, stand = stand.angaben or Angaben(), stand.evolve(angaben=None)
+    return (stand.phase.grown_up(stand) if anywhere(_runs_on(stand)) else stand).with_varianten(angaben)
+
+
+def _runs_on(stand: Stand) -> Any:
+    return stand.phase.ende is None or stand.phase.ende > stand.alter
 
 
 def _phase_ends(stand: Stand, umfeld: Umfeld) -> list[Stand]:

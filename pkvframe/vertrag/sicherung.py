@@ -33,7 +33,7 @@ from pkvframe.vertrag.stand import Stand
 SPALTE = "gespeicherter_stand"
 BAR = " | "
 _VERSION = "pkv1"
-_PARTS = ("phase", "bausteine", "geplant", "zeitraum", "sockel", "fiktiv", "rueckkehr")
+_PARTS = ("phase", "bausteine", "geplant", "zeitraum", "sockel", "fiktiv", "rueckkehr", "quote")
 _NUMBERS = ("eingezahlt", "zuschlagsanteil")
 _MODULUS = 9973
 

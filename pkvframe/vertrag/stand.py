@@ -19,7 +19,7 @@ from pkvframe.vertrag.deckung import Deckung, aged, booked
 from pkvframe.vertrag.kalender import Kalender, tagnummer
 from pkvframe.vertrag.limitierung import QUELLEN
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
-from pkvframe.vertrag.teile import Fiktiv, Merkmale, Protokoll, Rueckkehr, Sockel, Zeitraum, Zinsstufe
+from pkvframe.vertrag.teile import Fiktiv, Merkmale, Protokoll, Quote, Rueckkehr, Sockel, Zeitraum, Zinsstufe
 from pkvframe.vertrag.umstellung import Umstellung
 
 
@@ -28,11 +28,12 @@ class Phase:
     """The premium and reserve rules of a stretch of a contract. This base class is ordinary cover.
 
     A phase runs until the age `ende`, or for good. Surcharges and discounts apply only while it is
-    `versichert`. Like `Stand`, its fields may be arrays.
+    `versichert`, and only one that is `fuer_kinder` can begin in an age group. Like `Stand`, its fields may be arrays.
     """
 
     zustand: ClassVar[str] = AKTIV
     versichert: ClassVar[bool] = True
+    fuer_kinder: ClassVar[bool] = False
     ende: Alter | None = None
 
     def monatsbeitrag(self, stand: Stand) -> Betrag:
@@ -93,6 +94,10 @@ class Phase:
     def next_year(self, stand: Stand) -> Stand:
         """Return the position a year older, after any step at the Grenzalter."""
         return aged(stand, stand.alter + 1)
+
+    def grown_up(self, stand: Stand) -> Stand:
+        """Return the position that has just entered the adult tariff as new business, and stays in the phase."""
+        return stand
 
     def weitere_tarife(self) -> tuple[Tarif, ...]:
         """Return the other tariffs that the phase involves. A Beitragsanpassung finds them by name."""
@@ -162,6 +167,7 @@ class Stand(Deckung):
     sockel: Sockel | None = None
     fiktiv: Fiktiv | None = None
     rueckkehr: Rueckkehr | None = None
+    quote: Quote | None = None
     # What the variants will read when a child enters the adult tariff.
     angaben: Angaben | None = None
     protokoll: Protokoll = Protokoll()
@@ -237,15 +243,16 @@ class Stand(Deckung):
 
     def start(self, phase: Phase) -> Stand:
         """Return the position in a new phase. Phases follow one another and cannot overlap."""
-        self.require_free(phase.zustand, phase.ende)
+        self.require_free(phase.zustand, phase.ende, fuer_kinder=phase.fuer_kinder)
         return self.evolve(phase=phase)
 
-    def require_free(self, zustand: str, ende: Alter | None) -> None:
+    def require_free(self, zustand: str, ende: Alter | None, *, fuer_kinder: bool = False) -> None:
         """Refuse a phase that could not run from now until `ende`."""
         if self.phase.zustand != Phase.zustand:
             until = "has no end" if self.phase.ende is None else f"runs until age {self.phase.ende}"
             raise PkvError(f"{zustand} cannot begin during {self.phase.zustand}, which {until}")
-        self.require_adult(zustand)
+        if not fuer_kinder:
+            self.require_adult(zustand)
         if ende is not None:
             last = self.tarif.endalter
             require(ende <= last, "{} would end at {}, after the endalter {}", zustand, ende, last)

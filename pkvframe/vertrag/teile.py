@@ -96,6 +96,13 @@ class Rueckkehr:
     tag: Alter
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class Quote:
+    """A contract's own share of the claims, which takes the place of that of each version of its tariff."""
+
+    leistungssatz: float
+
+
 class Protokoll(NamedTuple):
     """What has happened to a position since it was last written down. It decides no later number.
 

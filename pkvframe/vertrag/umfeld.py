@@ -13,7 +13,7 @@ from pkvframe.errors import located
 from pkvframe.grundlagen import validators
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, versions, with_targets
-from pkvframe.vertrag.anpassung import Beitragsanpassung, adjusted, most_steps
+from pkvframe.vertrag.anpassung import Beitragsanpassung, adjusted, at_own_share, most_steps
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.fiktiv import on_new_bases
 from pkvframe.vertrag.limitierung import Anteile, Limitierung
@@ -148,7 +148,7 @@ class Umfeld:
         if moves_claims(self.szenario) and calendar_of(stand).tag >= self.ab:
             alter = 0 if stand.zeilen is not None else int(stand.alter)
             alt = stand.angepasster_tarif(anpassung.tarif)
-            rise = rise_of_claims(alt, anpassung.tarif, alter)
+            rise = rise_of_claims(alt, at_own_share(stand, anpassung.tarif), alter)
             lift = float(np.clip(1 / rise, min(1, stand.niveau), max(1, stand.niveau)))
             if abs(lift - 1) > 1e-9:
                 anpassung = attrs.evolve(anpassung, tarif=self.risen(anpassung.tarif, lift))

@@ -9,12 +9,12 @@ import attrs
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.vertrag.ereignis import Ereignis
 from pkvframe.vertrag.kalender import JAHR, MONAT, UNBEKANNT, tagnummer
 from pkvframe.vertrag.mitgabe import is_altvertrag, with_sockel
-from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.teile import Rueckkehr
+from pkvframe.vertrag.stand import Stand, calendar_of, followed
+from pkvframe.vertrag.teile import Quote, Rueckkehr
 from pkvframe.vertrag.umstellung import Umstellung
 
 
@@ -41,6 +41,36 @@ class Tarifwechsel(Ereignis):
 
     def with_trend(self, faktor: float) -> Self:
         return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
+
+
+@attrs.frozen(kw_only=True)
+class Leistungssatzaenderung(Ereignis):
+    """A new share of the claims, as when Beihilfe changes on retirement. The reserve is credited as in a Tarifwechsel.
+
+    The share holds in all later versions of the tariff. A `beihilfesatz` becomes what it leaves open.
+    """
+
+    art: ClassVar[str] = "leistungssatzaenderung"
+
+    leistungssatz: float = attrs.field(validator=validators.Between(0.01, 1, rate=True))
+    untergrenze: bool = False
+
+    def concerns(self, stand: Stand) -> bool:
+        return stand.tarif.leistungssatz < 1 or stand.tarif.recht.vollschutz
+
+    def apply(self, stand: Stand) -> Stand:
+        if stand.phase.traeger(stand).tarif is not stand.tarif:
+            raise PkvError(f"cannot re-price both tariffs of a running {stand.phase.zustand}")
+        tarif = with_share(stand.tarif, self.leistungssatz)
+        # Riders go on as after new bases; only the premium knows a floor.
+        umstellung = Umstellung(art="tarifwechsel", tarif=tarif, untergrenze=self.untergrenze)
+        neu = followed(
+            stand, stand.phase.change(stand, umstellung), attrs.evolve(umstellung, art="einzahlung")
+        )
+        merkmale = attrs.evolve(
+            stand.merkmale, beihilfesatz=round(1 - self.leistungssatz, 12) * bool(stand.merkmale.beihilfesatz)
+        )
+        return neu.evolve(quote=Quote(leistungssatz=self.leistungssatz), merkmale=merkmale)
 
 
 class Zugang(NamedTuple):
@@ -134,7 +164,7 @@ def zugang(stand: Stand, ziel: Tarif) -> Zugang | None:
 
 def arrived(bisher: Stand, neu: Stand) -> Stand:
     """Return a contract after a move, with the rights that the move gives and a remark if it is not allowed."""
-    kalender, alt = calendar_of(bisher), bisher.tarif
+    kalender, alt, neu = calendar_of(bisher), bisher.tarif, neu.evolve(quote=None)
     if found := zugang(bisher, neu.tarif):
         verdict = "is not allowed" if found.status == "verletzt" else "could not be checked"
         neu = neu.noted(f"The move into {neu.tarif.name} at {bisher.alter} {verdict}: {found.text}.")

@@ -11,6 +11,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_anwartschaft import flatrates, gemeinsam
 from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+from pkvframe_anwartschaft.kindheit import Kindheit, is_young
 
 
 @attrs.frozen(kw_only=True)
@@ -34,7 +35,12 @@ class AnspAwVRegeln(Anwartschaftsregeln):
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
         if angaben.zustand != self.name:
             return stand
-        stand = self.begin(stand, *angaben.zeitraum(stand), angaben.methode)
+        beginn, ende = angaben.zeitraum(stand)
+        if is_young(stand):
+            return stand.start(
+                KindAnspruch(ende=ende, methode=self.methode(angaben.methode, has_end=ende is not None))
+            )
+        stand = self.begin(stand, beginn, ende, angaben.methode)
         assert isinstance(stand.phase, Anspruch)
         saved = angaben.betrag(stand, "ersparter_kopfschaden", stand.phase.ersparter_kopfschaden)
         return stand.evolve(phase=attrs.evolve(stand.phase, ersparter_kopfschaden=saved))
@@ -132,6 +138,17 @@ class Anspruch(pkv.Phase):
         return neu.evolve(phase=attrs.evolve(self, ersparter_kopfschaden=saved))
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class KindAnspruch(Kindheit):
+    """An AnspAwV in an age group."""
+
+    zustand: ClassVar[str] = "anspawv"
+    regeln: ClassVar[type[Anwartschaftsregeln]] = AnspAwVRegeln
+
+    def grown_up(self, stand: pkv.Stand) -> pkv.Stand:
+        return stand.tarif.variante(AnspAwVRegeln).begin(stand.aktiv, stand.alter, self.ende, self.methode)
+
+
 @attrs.frozen(kw_only=True)
 class AnspAwV(pkv.Ereignis):
     """Suspend the cover for `dauer` years, or for good.
@@ -147,8 +164,13 @@ class AnspAwV(pkv.Ereignis):
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende)
-        return stand.tarif.variante(AnspAwVRegeln).begin(stand, self.alter, ende, self.methode)
+        stand.require_free(self.art, ende, fuer_kinder=True)
+        regeln = stand.tarif.variante(AnspAwVRegeln)
+        if is_young(stand):
+            return stand.start(
+                KindAnspruch(ende=ende, methode=regeln.methode(self.methode, has_end=ende is not None))
+            )
+        return regeln.begin(stand, self.alter, ende, self.methode)
 
 
 @pkv.hookimpl

@@ -14,7 +14,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bestand", required=True, metavar="FILE", help="columns eintrittsalter, alter, dauer, anzahl"
     )
-    pkv.add_reader_options(parser)
+    pkv.add_reader_options(parser, rows=True)
     pkv.add_output_options(parser)
 
 
@@ -23,9 +23,7 @@ def _run(args: argparse.Namespace) -> None:
     regeln = next((v for v in tarif.varianten if v.name == args.variante), None)
     if not isinstance(regeln, Anwartschaftsregeln):
         raise pkv.PkvError(f"{args.tarif}: has no table [varianten.{args.variante}]")
-    records = pkv.read_records(
-        args.bestand, "alter", "dauer", "anzahl", blatt=args.blatt, dezimal=args.dezimal
-    )
+    records = pkv.read_records(args.bestand, "alter", "dauer", "anzahl", **pkv.reader_options(args))
     alter, dauer, anzahl = records.ages("alter"), records.ages("dauer"), records.numbers("anzahl")
     needs_entry = args.variante == "anspawv"
     entry = records.ages("eintrittsalter") if needs_entry else alter

@@ -11,6 +11,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_anwartschaft import flatrates, gemeinsam
 from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+from pkvframe_anwartschaft.kindheit import Kindheit, is_young
 
 
 @attrs.frozen(kw_only=True)
@@ -61,6 +62,12 @@ class RisAwVRegeln(Anwartschaftsregeln):
             return stand.with_baustein(Gesundheit(rvz=rvz)) if "rvz" in angaben.spalten else stand
         beginn, ende = angaben.zeitraum(stand)
         rvz = None
+        if is_young(stand):
+            stated = not np.isnan(angaben.spalten.get("rvz", np.nan)).all()
+            methode = self.methode(angaben.methode, has_end=ende is not None)
+            return stand.start(
+                KindRisiko(ende=ende, methode=methode, rvz=angaben.betrag(stand, "rvz") if stated else None)
+            )
         if "rvz" in angaben.spalten:
             rvz = angaben.betrag(
                 stand, "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
@@ -223,6 +230,19 @@ class Risiko(pkv.Ruhephase):
 
 
 @attrs.frozen(kw_only=True, eq=False)
+class KindRisiko(Kindheit):
+    """A RisAwV in an age group. `rvz` is a surcharge stated for its end in the adult tariff."""
+
+    zustand: ClassVar[str] = "risawv"
+    regeln: ClassVar[type[Anwartschaftsregeln]] = RisAwVRegeln
+
+    rvz: pkv.Betrag | None = None
+
+    def grown_up(self, stand: pkv.Stand) -> pkv.Stand:
+        return stand.tarif.variante(RisAwVRegeln).begin(stand.aktiv, self.ende, self.methode, self.rvz)
+
+
+@attrs.frozen(kw_only=True, eq=False)
 class Gesundheit(pkv.Baustein):
     """After a RisAwV: the reserve 12·RVZ·a_t for the surcharge that is not charged."""
 
@@ -255,12 +275,19 @@ class RisAwV(pkv.Ereignis):
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende)
+        stand.require_free(self.art, ende, fuer_kinder=True)
         at_entry = stand.alter == stand.eintrittsalter and not stand.anfangsrueckstellung
         if at_entry and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
             raise pkv.PkvError("at the entry age it must come before any event that changes the premium")
         rvz = None if self.rvz is None else self.rvz / stand.menge
-        return stand.tarif.variante(RisAwVRegeln).begin(stand, ende, self.methode, rvz)
+        regeln = stand.tarif.variante(RisAwVRegeln)
+        if not is_young(stand):
+            return regeln.begin(stand, ende, self.methode, rvz)
+        if rvz and (ende or stand.tarif.endalter) <= stand.tarif.beginnalter:
+            raise pkv.PkvError("rvz needs a year in the adult tariff in which to save for it")
+        return stand.start(
+            KindRisiko(ende=ende, methode=regeln.methode(self.methode, has_end=ende is not None), rvz=rvz)
+        )
 
 
 @pkv.hookimpl

@@ -11,6 +11,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_anwartschaft import gemeinsam
 from pkvframe_anwartschaft.anspawv import AnspAwVRegeln
+from pkvframe_anwartschaft.kindheit import is_young
 
 # The fields in which the contract in the target differs from the real one.
 _OWN = ("tarif", "tarifbeitrag", "zillmerbetrag", "anfangsrueckstellung")
@@ -45,6 +46,8 @@ class TeilAwVRegeln(pkv.Variante):
         if angaben.zustand != self.name:
             return stand
         beginn, ende = angaben.zeitraum(stand)
+        if is_young(stand):
+            return stand.start(KindTeil(ende=ende, zieltarif=self._ziel()))
         ziel = _target(stand, self._ziel(), beginn, ende)
         beitrag = angaben.betrag(stand, "zielbeitrag", ziel.tarifbeitrag)
         return stand.start(Teil(ende=ende, ziel=ziel.evolve(tarifbeitrag=beitrag)))
@@ -151,6 +154,46 @@ class Teil(pkv.Phase):
         return stand.change(pkv.Umstellung(art="tarifwechsel", tarif=self.ziel.tarif))
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class KindTeil(pkv.Phase):
+    """A TeilAwV in an age group, where both tariffs have their group's premium and no reserve."""
+
+    zustand: ClassVar[str] = "teilawv"
+    fuer_kinder: ClassVar[bool] = True
+
+    zieltarif: pkv.Tarif
+
+    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
+        cover = (1 - prozentsatz(stand.tarif)) * stand.tarifbeitrag
+        return stand.round(
+            cover + prozentsatz(self.zieltarif) * stand.round(self.zieltarif.monatsbeitrag(stand.alter))
+        )
+
+    def nettopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
+        return stand.tarif.zillmerpraemie(stand.alter, stand.monatsbeitrag)
+
+    def weitere_tarife(self) -> tuple[pkv.Tarif, ...]:
+        return (self.zieltarif,)
+
+    def change(self, stand: pkv.Stand, umstellung: pkv.Umstellung) -> pkv.Stand:
+        if umstellung.art == "tarifwechsel":
+            return umstellung.apply(stand.aktiv)
+        if stand.angepasster_tarif(umstellung.tarif) is not stand.tarif:
+            return stand.evolve(phase=attrs.evolve(self, zieltarif=umstellung.tarif))
+        return umstellung.apply(stand)
+
+    def grown_up(self, stand: pkv.Stand) -> pkv.Stand:
+        ziel = _target(stand, self.zieltarif, stand.alter, self.ende)
+        return stand.aktiv.book(zillmerung=ziel.zillmerbetrag - stand.zillmerbetrag).start(
+            Teil(ende=self.ende, ziel=ziel)
+        )
+
+    def finish(self, stand: pkv.Stand) -> pkv.Stand:
+        # One who has just become an adult has entered the wrong tariff, whose acquisition costs are taken back.
+        undone = stand.aktiv.book(zillmerung=-stand.zillmerbetrag * (stand.alter >= stand.tarif.beginnalter))
+        return undone.evolve(tarif=self.zieltarif, bausteine=()).as_new_business()
+
+
 def _stated_target(tarif: pkv.Tarif) -> pkv.Tarif | None:
     return tarif.variante(TeilAwVRegeln).zieltarif if tarif.offers(TeilAwVRegeln) else None
 
@@ -165,10 +208,13 @@ class TeilAwV(pkv.Ereignis):
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende)
+        stand.require_free(self.art, ende, fuer_kinder=True)
         tarif = self.zieltarif or _stated_target(stand.tarif)
         if tarif is None:
             raise pkv.PkvError("needs a zieltarif, here or in the tariff's [varianten.teilawv]")
+        if is_young(stand):
+            stand.tarif.require_same_kind(tarif, anrechnung=False)
+            return stand.start(KindTeil(ende=ende, zieltarif=tarif))
         ziel = _target(stand, tarif, self.alter, ende)
         if not stand.anfangsrueckstellung and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
             raise pkv.PkvError("must come before einmalbeitrag or any other event that changes the premium")

@@ -31,11 +31,25 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
             teil.wahrscheinlichkeit,
             quelle=key,
         )
+        formel = None
+        if not teil.mlrvz and (table := regeln.risikozuschlag):
+            for index, age in (("x", x), (f"e{n}", e)):
+                r.add(
+                    f"Mittlerer Risikozuschlag im Alter {age}",
+                    f"R_{index}",
+                    table(age),
+                    quelle=table.quelle or "varianten.option.risikozuschlag",
+                )
+                r.add(f"Beitrag des Neugeschäfts im Alter {age}", f"b_{index}", tarif.monatsbeitrag(age))
+            r.add(f"Beitrag des Zieltarifs im Alter {e}", f"b^Z_e{n}", teil.zieltarif.monatsbeitrag(e))
+            formel = f"max(0, [R_e{n}] / [b_e{n}] - [R_x] / [b_x]) * max(0, [b^Z_e{n}] - [b_e{n}])"
+        source = (teil.mlrvz.quelle or key) if teil.mlrvz else None
         r.add(
             "Monatlicher Risikozuschlag auf die Mehrleistung",
             f"MLRVZ_{n}",
-            teil.mlrvz(x),
-            quelle=teil.mlrvz.quelle or key,
+            regeln.mlrvz(tarif, teil, x),
+            formel,
+            quelle=source,
         )
         r.add(
             "Rentenbarwert des Zieltarifs am Termin",
@@ -62,7 +76,7 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
         "optionsrueckstellung": "Optionsrückstellung",
         "beitrag_mit_option": "Beitrag mit Option",
     }
-    table = pkv.Tabelle({german: course[name] for name, german in names.items()})
+    shown = pkv.Tabelle({german: course[name] for name, german in names.items()})
     return pkv.Abschnitt(
-        titel="Option", text=_TEXT, schritte=r.take(), tabellen={f"Verlauf bei Eintritt mit {x}": table}
+        titel="Option", text=_TEXT, schritte=r.take(), tabellen={f"Verlauf bei Eintritt mit {x}": shown}
     )

@@ -13,12 +13,17 @@ import pkvframe as pkv
 
 @attrs.frozen(kw_only=True)
 class Ausuebung:
-    """One target and date. `mlrvz` is the monthly surcharge that worsened health would cost, by entry age."""
+    """One target and date. `mlrvz` is the monthly surcharge that worsened health would cost, by entry age.
+
+    Without it, it follows from the option's `risikozuschlag`.
+    """
 
     zieltarif: pkv.Tarif
     nach_jahren: int = attrs.field(validator=pkv.validators.years)
     wahrscheinlichkeit: float = attrs.field(validator=pkv.validators.share)
-    mlrvz: pkv.Alterstafel = attrs.field(converter=pkv.as_alterstafel, validator=pkv.validators.amount)
+    mlrvz: pkv.Alterstafel | None = attrs.field(
+        default=None, converter=attrs.converters.optional(pkv.as_alterstafel), validator=pkv.validators.amount
+    )
 
 
 def _tuple(ausuebungen: Iterable[Ausuebung]) -> tuple[Ausuebung, ...]:
@@ -27,7 +32,10 @@ def _tuple(ausuebungen: Iterable[Ausuebung]) -> tuple[Ausuebung, ...]:
 
 @attrs.frozen(kw_only=True)
 class Option(pkv.Variante):
-    """Every contract in the tariff pays a surcharge until the last date on which it may move."""
+    """Every contract in the tariff pays a surcharge until the last date on which it may move.
+
+    `risikozuschlag` is the mean monthly risk surcharge of this tariff's new business, by age.
+    """
 
     name: ClassVar[str] = "option"
     spalten: ClassVar[tuple[str, ...]] = ("optionsrueckstellung",)
@@ -35,6 +43,9 @@ class Option(pkv.Variante):
     trend: float = attrs.field(default=1.0, validator=pkv.validators.Between(0.5, 5))
     zuschlagssystem: pkv.Zuschlagssystem
     ausuebungen: tuple[Ausuebung, ...] = attrs.field(converter=_tuple, metadata={"toml": "ausuebung"})
+    risikozuschlag: pkv.Alterstafel | None = attrs.field(
+        default=None, converter=attrs.converters.optional(pkv.as_alterstafel), validator=pkv.validators.amount
+    )
 
     def __attrs_post_init__(self) -> None:
         dates = [(teil.zieltarif.name, teil.nach_jahren) for teil in self.ausuebungen]
@@ -53,8 +64,32 @@ class Option(pkv.Variante):
         for number, teil in enumerate(self.ausuebungen, 1):
             with pkv.located(f"ausuebung[{number}]"):
                 tarif.require_same_kind(teil.zieltarif, anrechnung=False)
-                teil.mlrvz.between(tarif.beginnalter, int(tarif.neugeschaeftsalter[-1]), "mlrvz")
-                self.bedarf(tarif, teil, tarif.beginnalter)
+                if teil.mlrvz:
+                    teil.mlrvz.between(tarif.beginnalter, int(tarif.neugeschaeftsalter[-1]), "mlrvz")
+                elif self.risikozuschlag:
+                    last = min(int(tarif.neugeschaeftsalter[-1]) + teil.nach_jahren, tarif.endalter)
+                    self.risikozuschlag.between(tarif.beginnalter, last, "risikozuschlag")
+                else:
+                    raise pkv.PkvError("needs mlrvz, or the option's risikozuschlag from which to derive it")
+                teil.zieltarif.rentenbarwert(
+                    min(tarif.beginnalter + teil.nach_jahren, teil.zieltarif.endalter)
+                )
+
+    def mlrvz(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Betrag:
+        """Return the stated MLRVZ, or max(0, R_e/b_e − R_x/b_x)·max(0, b_e(ι) − b_e) for the date e.
+
+        That is the share by which the surcharge grows, on the gap in premium to the target.
+        """
+        if teil.mlrvz or not self.risikozuschlag:
+            return teil.mlrvz(eintrittsalter) if teil.mlrvz else 0.0
+        e = np.minimum(eintrittsalter + teil.nach_jahren, min(tarif.endalter, teil.zieltarif.endalter))
+        first, then = (
+            self.risikozuschlag(age) / np.maximum(tarif.monatsbeitrag(age), 1e-9)
+            for age in (eintrittsalter, e)
+        )
+        return np.maximum(then - first, 0) * np.maximum(
+            teil.zieltarif.monatsbeitrag(e) - tarif.monatsbeitrag(e), 0
+        )
 
     def termin(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Alter:
         """Return the age x + μ; or x, so that nothing is paid, if that lies past the end of a tariff."""
@@ -64,7 +99,7 @@ class Option(pkv.Variante):
     def bedarf(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Betrag:
         """Return what each contract must have saved by the date: 12·MLRVZ·f·o·a_{x+μ} of the target."""
         age = np.minimum(eintrittsalter + teil.nach_jahren, teil.zieltarif.endalter)
-        mlrvz = teil.mlrvz(eintrittsalter)
+        mlrvz = self.mlrvz(tarif, teil, eintrittsalter)
         return 12 * mlrvz * self.trend * teil.wahrscheinlichkeit * teil.zieltarif.rentenbarwert(age)
 
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
@@ -74,7 +109,12 @@ class Option(pkv.Variante):
         )
 
     def with_trend(self, faktor: float) -> Self:
-        return self.with_targets(lambda tarif: tarif.with_trend(faktor))
+        risen = self.with_targets(lambda tarif: tarif.with_trend(faktor))
+        return (
+            attrs.evolve(risen, risikozuschlag=self.risikozuschlag.scaled(faktor))
+            if self.risikozuschlag
+            else risen
+        )
 
     def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
         teile = [attrs.evolve(teil, zieltarif=version(teil.zieltarif)) for teil in self.ausuebungen]
@@ -162,7 +202,8 @@ class Optionsrecht(pkv.Baustein):
             if nachher.tarif.name == vorher.tarif.name:
                 return self.change(vorher, nachher, attrs.evolve(umstellung, art="beitragsanpassung"))
             mlrvz = sum(
-                teil.mlrvz(self.eintrittsalter) * (self.eintrittsalter + teil.nach_jahren == vorher.alter)
+                self.regeln.mlrvz(vorher.tarif, teil, self.eintrittsalter)
+                * (self.eintrittsalter + teil.nach_jahren == vorher.alter)
                 for teil in self.regeln.ausuebungen
                 if teil.zieltarif.name == umstellung.tarif.name
             )

@@ -61,7 +61,7 @@ def _configure_period(parser: argparse.ArgumentParser) -> None:
         "--prognose", type=int, metavar="JAHRE", help="add the Sparsumme after so many more years"
     )
     parser.add_argument("--folgejahr", metavar="FILE", help="write the member list for the next year")
-    pkv.add_reader_options(parser)
+    pkv.add_reader_options(parser, rows=True)
     pkv.add_output_options(parser)
 
 
@@ -69,7 +69,7 @@ def _run_period(args: argparse.Namespace) -> None:
     from pkvframe_retrospektiv.periode import Periodendatei
 
     periode = pkv.load_file(args.periode, Periodendatei)
-    mitglieder = retro.read_mitglieder(args.mitglieder, blatt=args.blatt, dezimal=args.dezimal)
+    mitglieder = retro.read_mitglieder(args.mitglieder, **pkv.reader_options(args))
     with pkv.located(f"{args.periode} with {args.mitglieder}"):
         verein = retro.Verein(sterbeintensitaet=periode.sterbeintensitaet, mitglieder=mitglieder)
         abrechnung = verein.distribute(periode)

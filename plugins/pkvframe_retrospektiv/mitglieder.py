@@ -87,10 +87,17 @@ def with_biological_ages(mitglieder: pkv.Tabelle, mu: Sterbeintensitaet) -> pkv.
 
 
 def read_mitglieder(
-    datei: str | os.PathLike[str], *, blatt: str | int | None = None, dezimal: str | None = None
+    datei: str | os.PathLike[str],
+    *,
+    blatt: str | int | None = None,
+    dezimal: str | None = None,
+    **options: Any,
 ) -> pkv.Tabelle:
-    """Return the member list in a CSV file or workbook. An empty optional cell takes its default."""
-    records = pkv.read_records(datei, "alter", *_REQUIRED, blatt=blatt, dezimal=dezimal)
+    """Return the member list in a file, with the options of `read_records`.
+
+    An empty optional cell takes its default.
+    """
+    records = pkv.read_records(datei, "alter", *_REQUIRED, blatt=blatt, dezimal=dezimal, **options)
     names = records.texts("mitglied")
     records.require(
         [not _is_sum(name) for name in names], "mitglied", "is a sum, not a member; remove the row"

@@ -32,3 +32,10 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     from pkvframe_uebertragungswert.bericht import abschnitt
 
     return [abschnitt(beispiel)] if beispiel.tarif.offers(Uebertragungswert) else []
+
+
+@pkv.hookimpl
+def pkvframe_commands() -> list[pkv.Command]:
+    from pkvframe_uebertragungswert.command import COMMAND
+
+    return [COMMAND]

@@ -6,7 +6,7 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_uebertragungswert.blatt import blatt
-from pkvframe_uebertragungswert.regula_falsi import regula_falsi
+from pkvframe_uebertragungswert.regula_falsi import Loesung, regula_falsi, schritte
 from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
@@ -31,29 +31,25 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
         "Alterungsrückstellung": reserve,
         "Fiktive Rückstellung im Basistarif": cap,
     }
-    loesung = regula_falsi(tarif, x)
-    points = [*loesung.schranken, *loesung.iterationen]
-    search = {
-        "Schritt": [
-            "Schranke ohne Ü",
-            "Schranke mit höchstem Ü",
-            *(str(n) for n in range(1, len(points) - 1)),
-        ],
-        "Beitrag b": [point.beitrag for point in points],
-        "V + α·b": [point.wert for point in points],
-    }
-    agrees = abs(loesung.monatsbeitrag - float(tarif.ungerundeter_beitrag(x))) < 1e-6
+    loesung = regula_falsi(tarif, x, toleranz=1e-5)
+    agrees = abs(loesung.monatsbeitrag - float(tarif.ungerundeter_beitrag(x))) < 1e-4
     return pkv.Abschnitt(
         titel="Übertragungswert",
         text=_TEXT,
         schritte=_steps(beispiel),
-        belege={
-            f"Regula falsi für das Eintrittsalter {x}": pkv.Tabelle(search, places=dict.fromkeys(search, 8))
-        }
-        if agrees
-        else {},
+        belege={f"Regula falsi für das Eintrittsalter {x}": _search(loesung)} if agrees else {},
         diagramme=[pkv.Diagramm(titel=f"Übertragungswert bei Eintritt mit {x}", x=ages, linien=lines)],
         blatt=blatt(beispiel),
+    )
+
+
+def _search(loesung: Loesung) -> pkv.Tabelle:
+    steps = schritte(loesung)
+    names = {"von": "untere Grenze", "bis": "obere Grenze", "monatsbeitrag": "Beitrag b", "wert": "V + α·b"}
+    labels = ["Schranke ohne Ü", "Schranke mit höchstem Ü", *steps["schritt"][2:]]
+    return pkv.Tabelle(
+        {"Schritt": labels, **{german: steps[name] for name, german in names.items()}},
+        places=dict.fromkeys(names.values(), 4),
     )
 
 
@@ -118,8 +114,15 @@ def _steps(beispiel: pkv.Beispiel) -> tuple[pkv.Schritt, ...]:
         r.add(
             "Barwert der Übertragungswerte im Folgealter, ebenso vom Endalter her gerechnet", "T_u+1", later
         )
-        value = r.werte["A_u+1"] - r.werte["c_u"] * r.werte["a_u+1"] + later
-        r.add("Rückstellung im Folgealter", "V_u+1", value, "[A_u+1] - [c_u] * [a_u+1] + [T_u+1]")
+        if loadings := tarif.anfangsbarwert(position, u + 1):
+            r.add("Barwert der Zuschläge der ersten Vertragsjahre im Folgealter", "F_u+1", loadings)
+        value = r.werte["A_u+1"] - r.werte["c_u"] * r.werte["a_u+1"] + later + loadings
+        r.add(
+            "Rückstellung im Folgealter",
+            "V_u+1",
+            value,
+            "[A_u+1] - [c_u] * [a_u+1] + [T_u+1]" + " + [F_u+1]" * bool(loadings),
+        )
         transfer("u+1", u + 1, " im Folgealter")
         table = regeln.uebertrittstafel
         quelle = (table and table.quelle) or "varianten.uebertragungswert"

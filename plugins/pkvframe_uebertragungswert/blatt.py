@@ -14,7 +14,7 @@ def blatt(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     """Return the recursion in formulas: for the solved premium, the rounded one, and the one from the Grenzalter."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     regeln, tables, ages = tarif.variante(Uebertragungswert), tarif.derived(tafeln), tarif.erwachsenenalter
-    if type(tarif).zillmerpraemie is not pkv.Tarif.zillmerpraemie:
+    if type(tarif).zillmerpraemie is not pkv.Tarif.zillmerpraemie or tarif.zuschlagssystem.anfangsjahre:
         return None  # c is then no formula, so T stays a fixed value
     t, started = np.maximum(ages, x), ages >= x
     caps = regeln.fiktive_rueckstellung(tarif, np.array([x]))[ages, 0]

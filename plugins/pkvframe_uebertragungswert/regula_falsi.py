@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,6 +104,27 @@ def regula_falsi(
         iterates.append(best)
         low, high = (best, high) if best.wert > 0 else (low, best)
     return Loesung(best.beitrag, schranken, tuple(iterates))
+
+
+def schritte(loesung: Loesung) -> pkv.Tabelle:
+    """Return the two bounds, and then each step with the bracket from which it came."""
+    low, high = loesung.schranken
+    rows: list[dict[str, Any]] = [
+        {"schritt": name, "von": None, "bis": None, "monatsbeitrag": point.beitrag, "wert": point.wert}
+        for name, point in (("untere_schranke", low), ("obere_schranke", high))
+    ]
+    for number, point in enumerate(loesung.iterationen, 1):
+        rows.append(
+            {
+                "schritt": str(number),
+                "von": low.beitrag,
+                "bis": high.beitrag,
+                "monatsbeitrag": point.beitrag,
+                "wert": point.wert,
+            }
+        )
+        low, high = (point, high) if point.wert > 0 else (low, point)
+    return pkv.Tabelle.from_rows(rows, places=dict.fromkeys(rows[0], 6))
 
 
 def _by_year(values: Sequence[float], years: int) -> pkv.Floats:

@@ -71,7 +71,10 @@ class Uebertragungswert(pkv.Portabilitaet):
         if self.basisrueckstellung is not None:
             _ = tarif.derived(tafeln).fiktiv  # so that a table which lacks ages is refused now
         annuity = tarif.derived(tafeln).fuenfjahresrente
-        bad = np.greater_equal(tarif.proportionalzuschlag(x), 1 - tarif.zillmersatz(x) / (12 * annuity))
+        early = max([0.0, *tarif.zuschlagssystem.zuschlag_je_vertragsjahr])
+        bad = np.greater_equal(
+            tarif.proportionalzuschlag(x) + early, 1 - tarif.zillmersatz(x) / (12 * annuity)
+        )
         if bad.any():
             raise pkv.PkvError(
                 f"the premium has no unique root at entry ages {pkv.describe_ages(x[bad])}: "
@@ -209,7 +212,10 @@ class Uebertragungswert(pkv.Portabilitaet):
         slope = (
             tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
         ) * tarif.rentenbarwert(alter)
-        return lower, lower + hoechstbarwert(tarif, alter) / (slope - tarif.zillmersatz(alter))
+        more, less = (tarif.anfangsbarwert(pkv.Position(alter, alter, b), alter) for b in (lower + 1, lower))
+        return lower, lower + hoechstbarwert(tarif, alter) / (
+            slope - (more - less) - tarif.zillmersatz(alter)
+        )
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         lower, upper = (tarif.round_beitrag(bound) for bound in self.schranken(tarif, alter))

@@ -120,7 +120,7 @@ def test_bad_rows_fail_the_run_or_are_set_aside(cli, write, tmp_path, batch):
         ("tarif;eintrittsalter;alter;monatsbeitrag\nKomfort;30;50;1.234", "set dezimal"),
         (CLEAN[:-6], "line 3, vertrag 008: has too few cells and no line break"),
         (CLEAN.replace("008,Zahn", ","), "line 3: tarif is empty"),
-        ("", "no column 'tarif'"),
+        ("", "is empty"),
     ],
 )
 def test_a_file_that_is_unclear_is_refused(cli, write, content, message):

@@ -96,7 +96,7 @@ def test_long_form_like_the_kopfschaden_file(write, cli):
             1234,
         ),
         ("alter;k\n1;1,234\n2;2,345", "set dezimal", {"dezimal": ","}, 1.234),
-        ("alter,k,k\n1,5,6", "fits the columns 2 .*, 3 .*set spalte", {"spalte": 3}, 6),
+        ("alter,k,k\n1,5,6", "fits the columns 2 .*, 3 .*give one of these numbers", {"spalte": 3}, 6),
         (
             "alter,k,g\n1,5,m\n1,6,w",
             "ages 1 are repeated, 1 in lines 2 and 3.*filter",

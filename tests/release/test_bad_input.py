@@ -248,7 +248,7 @@ def sparse(size):
     return build
 
 
-REPEATED = b'<table:table-row table:number-rows-repeated="99999999"><table:table-cell office:value-type="float" table:number-columns-repeated="999"/>'
+REPEATED = b'<table:table-row xmlns:table="t" xmlns:office="o" table:number-rows-repeated="99999999"><table:table-cell office:value-type="float" table:number-columns-repeated="999"/></table:table-row>'
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs limits on memory and time")

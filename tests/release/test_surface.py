@@ -86,7 +86,9 @@ def names():
                 ):
                     if not member.startswith("_"):
                         found = getattr(value, member)
-                        yield f"{path}.{member}" + (signature(found) if inspect.isroutine(found) else "")
+                        yield f"{path}.{member}" + (
+                            signature(found) if inspect.isroutine(found) and callable(found) else ""
+                        )
                 if attrs.has(value) and any("toml" in field.metadata for field in fields.values()):
                     yield f"keys of {name}: {', '.join(sorted(keys_of(value)))}"
 

@@ -42,25 +42,32 @@ class Columns:
                     self.causes[row] = cause(row)
 
     def _complete(
-        self, name: str, fast: pl.Series, read: Callable[[str], Any], expected: Callable[[str], str]
+        self,
+        name: str,
+        fast: pl.Series,
+        read: Callable[[str], Any],
+        expected: Callable[[str], str],
+        empty: Callable[[str], bool] = cells.is_missing,
     ) -> pl.Series:
         """Fill in what the fast way left empty, one distinct text at a time."""
         column = self.frame[name]
         if fast.null_count() == column.null_count():
             return fast
-        left = column.cast(pl.String).zip_with(fast.is_null(), pl.Series([None], dtype=pl.String))
+        left = self._plain(name).cast(pl.String).zip_with(fast.is_null(), pl.Series([None], dtype=pl.String))
         found = {text: read(text) for text in left.drop_nulls().unique()}
-        unreadable = [text for text, value in found.items() if value is None and not cells.is_missing(text)]
+        unreadable = [text for text, value in found.items() if value is None and not empty(text)]
         bad = left.is_in(unreadable).fill_null(False).to_numpy()
         self.refuse(bad, lambda row: f"{name} '{left[row]}' {expected(left[row])}")
         return fast.fill_null(left.replace_strict(found, default=None, return_dtype=fast.dtype))
 
     def _plain(self, name: str) -> pl.Series:
         column = self.frame[name]
-        if column.dtype.is_nested():
+        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
             return pl.Series(
                 name, [None if cell is None else str(cell) for cell in column.to_list()], pl.String
             )
+        if getattr(column.dtype, "time_zone", None):
+            return column.dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
         if column.dtype == pl.Float32:
             return column.cast(pl.String).cast(pl.Float64)  # 337.86, not 337.8599853515625
         return column if column.dtype.is_numeric() or column.dtype.is_temporal() else column.cast(pl.String)
@@ -113,4 +120,10 @@ class Columns:
             (column.str.len_bytes() == 10).fill_null(False), pl.Series([None], dtype=pl.String)
         )
         fast = full_length.str.to_date(form, strict=False)
-        return self._complete(name, fast, cells.as_date, lambda _: f"is no clear date; {cells.DATE_FORMS}")
+        return self._complete(
+            name,
+            fast,
+            cells.as_date,
+            empty=cells.is_no_date,
+            expected=lambda _: f"is no clear date; {cells.DATE_FORMS}",
+        )

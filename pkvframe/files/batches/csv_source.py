@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import codecs
 import csv
+import gzip
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -13,45 +14,45 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError, suggestion
+from pkvframe.errors import PkvError
 from pkvframe.files.batches.source import Batch, Source, column_names, even_size
-from pkvframe.files.cells import folded
-from pkvframe.files.headings import HEADER_ROWS
-from pkvframe.files.sheets import find_delimiter, stated_delimiter
-from pkvframe.files.text import decode, file_size, marked_encoding
+from pkvframe.files.headings import HEADER_ROWS, find_heading
+from pkvframe.files.text import decode, file_size, marked_encoding, opened
+from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 
 _HEAD_BYTES = 2**17
-_LONGEST_ROW = 2**24
+_LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
+
+
+class NotDelimited(Exception):
+    """No line of a text has the column wanted between delimiters."""
 
 
 class Csv(Source):
     """Cells are read as text, so that ids keep their leading zeros, unless a type is `expected` and fits."""
 
-    def __init__(self, path: Path, key: str) -> None:
+    def __init__(self, path: Path, keys: Sequence[str]) -> None:
         super().__init__(path)
-        with path.open("rb") as stream:
-            start = stream.read(_HEAD_BYTES)
+        with opened(path) as stream:
+            start, self._packed = stream.read(_HEAD_BYTES), isinstance(stream, gzip.GzipFile)
         self._encoding = marked_encoding(start)
         self._old_mac = b"\r" in start and b"\n" not in start
         head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
-        lines = self._utf8(head).decode().split("\n")
-        stated = stated_delimiter(lines[0])
+        lines = decode(head, path).split("\n") if b"\0" not in head else [""]
+        stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
         for number, line in enumerate(lines[:HEADER_ROWS]):
-            self.delimiter = stated or find_delimiter([line])
+            self.delimiter = stated or find_delimiter([line[:10_000]])
             cells = next(
                 csv.reader(
                     [line[:10_000].replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True
                 ),
                 [],
             )
-            if key in map(folded, cells) and len(cells) > 1:
+            if any(find_heading([cells], key) for key in keys):
                 self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
                 break
         else:
-            hint = (
-                suggestion(key, lines[0].strip().split(find_delimiter(lines[:1]))) if lines[0].strip() else ""
-            )
-            raise PkvError(f"{path}: no column '{key}'{hint}")
+            raise NotDelimited
         self._row_bytes = max(8, len(head) // len(lines))
         self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
 
@@ -60,9 +61,11 @@ class Csv(Source):
         wide = self._encoding not in (None, "utf-8-sig")
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         total, rest = file_size(self.path) or 1, b""
-        with self.path.open("rb") as stream:
+        with opened(self.path) as stream:
+            on_disk, done = getattr(stream, "fileobj", stream), 0
             stream.seek(len(codecs.BOM_UTF8) * (self._encoding == "utf-8-sig"))
-            while raw := stream.read(size):
+            # With the rest of its last line, a block needs no cutting as a rule, which would copy it.
+            while raw := stream.read(size) + stream.readline(_HEAD_BYTES * (not wide)):
                 final = not stream.peek(1)
                 try:
                     data = decoder.decode(raw, final).encode() if wide else raw
@@ -74,11 +77,13 @@ class Csv(Source):
                     raise PkvError(f"{self.path}: has a row of more than {_LONGEST_ROW // 2**20} MiB")
                 rest = data[cut:]
                 if cut:
-                    yield data[:cut].removesuffix(b"\x1a"), len(raw) / total
+                    yield data[:cut].removesuffix(b"\x1a"), (on_disk.tell() - done) / total
+                    done = on_disk.tell()
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         line = 1
-        for block, share in self._blocks(even_size(file_size(self.path), rows * self._row_bytes)):
+        size = min(rows * self._row_bytes, _LARGEST_BLOCK)
+        for block, share in self._blocks(size if self._packed else even_size(file_size(self.path), size)):
             count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if line <= self._skip:
                 header = self._skip + 1 - line
@@ -93,6 +98,8 @@ class Csv(Source):
     def _parse(self, block: bytes, line: int, share: float, count: int | None = None) -> Batch:
         """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
         block = self._utf8(block)
+        if self._ruled:
+            block = b"\n".join(b"" if is_rule(own.decode()) else own for own in block.split(b"\n"))
         count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
         if (
             not block.endswith(b"\n")
@@ -101,9 +108,17 @@ class Csv(Source):
             return self._parse_slowly(block, line, share)
         spare = [f"\0{number}" for number in range(self._width - len(self._names))]
         schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
+        # polars takes some first bytes, such as x^, for those of packed data.
+        packed = block.startswith((b"x", b"(", b"\x1f"))
         for types in [self.expected, {}] if self.expected else [{}]:
             with suppress(pl.exceptions.PolarsError):
-                frame = pl.read_csv(block, has_header=False, separator=self.delimiter, schema=schema | types)
+                frame = pl.read_csv(
+                    b"-\n" * packed + block,
+                    skip_lines=int(packed),
+                    has_header=False,
+                    separator=self.delimiter,
+                    schema=schema | types,
+                )
                 break
         else:
             return self._parse_slowly(block, line, share)
@@ -121,32 +136,20 @@ class Csv(Source):
         return Batch(frame, lines, {}, share)
 
     def _parse_slowly(self, block: bytes, line: int, share: float) -> Batch:
-        reader = csv.reader(
-            io.StringIO(block.decode(), newline=""),
-            delimiter=self.delimiter,
-            skipinitialspace=True,
-            strict=True,
-        )
-        width, start, breaks = len(self._names), line, block.count(b"\n")
+        width, unended = len(self._names), line + block.count(b"\n")
         rows: list[list[str | None]] = []
         lines, broken = [], {}
-        try:
-            for row in reader:
-                if any(map(str.strip, row)):
-                    if any(map(str.strip, row[width:])):
-                        broken[len(rows)] = f"has {len(row)} cells for {width} headings"
-                        row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
-                    if len(row) < width and reader.line_num > breaks:
-                        broken[len(rows)] = (
-                            "has too few cells and no line break, so the file seems to be cut off"
-                        )
-                    rows.append(
-                        [cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row))
-                    )
-                    lines.append(start)
-                start = line + reader.line_num
-        except csv.Error as error:
-            raise PkvError(f"{self.path}, line {start}: {error}; is a quotation mark left open?") from None
+        for row, start in split_rows(
+            io.StringIO(block.decode(), newline=""), self.delimiter, self.path, line, strict=True
+        ):
+            if any(map(str.strip, row)):
+                if any(map(str.strip, row[width:])):
+                    broken[len(rows)] = f"has {len(row)} cells for {width} headings"
+                    row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
+                if len(row) < width and start == unended:
+                    broken[len(rows)] = "has too few cells and no line break, so the file seems to be cut off"
+                rows.append([cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row)))
+                lines.append(start)
         frame = pl.DataFrame(rows, schema=dict.fromkeys(self._names, pl.String), orient="row")
         return Batch(frame, np.array(lines, dtype=np.int64), broken, share)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -46,6 +47,31 @@ def open_sink(path: Path, kind: str, empty: pl.DataFrame, german_csv: bool = Fal
         raise PkvError(f"the rows cannot be written as {kind}: {error}") from None
 
 
+def _flat(frame: pl.DataFrame) -> pl.DataFrame:
+    """Return a frame for a format that has only plain cells: lists as JSON, bytes in hex and durations as text."""
+
+    def plain(value: Any) -> str:
+        return value.hex() if isinstance(value, bytes) else str(value)
+
+    def text(cell: Any) -> str | None:
+        return (
+            json.dumps(cell, ensure_ascii=False, default=plain)
+            if isinstance(cell, list | dict)
+            else None
+            if cell is None
+            else plain(cell)
+        )
+
+    odd = (
+        column
+        for column in frame
+        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object)
+    )
+    return frame.with_columns(
+        pl.Series(column.name, map(text, column.to_list()), pl.String) for column in odd
+    )
+
+
 def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
     """Mark text that a spreadsheet would run, as `as_text` does."""
     for column in frame.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)):
@@ -64,8 +90,8 @@ def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
         {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     )
     with path.open("wb") as stream:
-        empty.rename(as_text).write_csv(stream, include_bom=german, **dialect)
-        yield lambda frame: _guarded(frame).write_csv(stream, include_header=False, **dialect)
+        _flat(empty).rename(as_text).write_csv(stream, include_bom=german, **dialect)
+        yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
 
 
 def _json(path: Path) -> Iterator[Sink]:
@@ -74,6 +100,8 @@ def _json(path: Path) -> Iterator[Sink]:
         def write(frame: pl.DataFrame) -> None:
             if frame.height:
                 stream.write(b",\n" if stream.tell() > 1 else b"\n")
+                binary = [name for name, kind in frame.schema.items() if "Binary" in str(kind)]
+                frame = frame.with_columns(_flat(frame.select(binary)))
                 stream.write(frame.write_ndjson().rstrip().replace("\n", ",\n").encode())
 
         stream.write(b"[")
@@ -106,7 +134,7 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
             )
 
     yield write
-    frame = pl.concat(frames)
+    frame = _flat(pl.concat(frames))
     if kind == "xlsx":
         with workbook(path) as book:
             write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())

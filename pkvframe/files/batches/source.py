@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError
-from pkvframe.files.cells import Cell, folded, readings, shown
-from pkvframe.files.headings import HEADER_ROWS, NoSuchColumn, cell_at
+from pkvframe.errors import PkvError, suggestion
+from pkvframe.files.cells import Cell, folded, readings, shown, spelt_plainly
+from pkvframe.files.headings import HEADER_ROWS, NoSuchColumn, cell_at, find_heading
 from pkvframe.files.records import pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -29,6 +29,19 @@ class Batch(NamedTuple):
     lines: Ints
     broken: dict[int, str]
     share: float
+
+
+def part_of(batch: Batch, rows: Any) -> Batch:
+    """Return the rows of a slice or an index."""
+    broken = {}
+    if batch.broken:
+        picked = np.arange(batch.frame.height)[rows]
+        broken = {
+            new: batch.broken[int(picked[new])]
+            for new in np.flatnonzero(np.isin(picked, list(batch.broken))).tolist()
+        }
+    lines = batch.lines[rows]
+    return Batch(batch.frame[rows], lines, broken, batch.share * lines.size / max(batch.frame.height, 1))
 
 
 class Source:
@@ -66,7 +79,7 @@ def _hashed(path: Path) -> Quelle:
 
 def column_names(cells: Sequence[Cell], place: object) -> list[str]:
     """Return the headings without empty ones at the end, and refuse two of one name."""
-    names = [shown(cell) for cell in cells]
+    names = [shown(cell).replace("\0", "") for cell in cells]
     while names and not names[-1]:
         names.pop()
     names = [name or f"spalte_{number}" for number, name in enumerate(names, 1)]
@@ -144,27 +157,113 @@ class Frame(Source):
             )
 
 
-class Workbook(Frame):
+class Sheets(Frame):
+    """A workbook, or text aligned with spaces. Either is read whole."""
+
     word = "line"
     quelle = Source.quelle
 
-    def __init__(self, path: Path, key: str, blatt: str | None) -> None:
-        def find_header(sheet: Sheet) -> tuple[Sheet, int]:
-            for index, row in enumerate(sheet.rows[:HEADER_ROWS]):
-                if key in map(folded, row) and sum(cell != "" for cell in row) > 1:
-                    return sheet, index
-            raise NoSuchColumn(f"{sheet.place}: no column '{key}'")
+    def __init__(self, path: Path, keys: Sequence[str], blatt: str | None) -> None:
+        def find_header(sheet: Sheet) -> tuple[Sheet, int, int]:
+            if found := next(filter(None, (find_heading(sheet.rows, key) for key in keys)), None):
+                return sheet, *found
+            widest = max(
+                sheet.rows[:HEADER_ROWS],
+                key=lambda row: sum(isinstance(cell, str) and cell != "" for cell in row),
+            )
+            raise NoSuchColumn(
+                f"{sheet.place}: no column '{keys[0]}'{suggestion(keys[0], map(shown, widest))}; "
+                f"--namen {keys[-1]}=NAME names it"
+            )
 
-        sheet, header = pick_sheet(read_sheets(path), blatt, find_header)
+        sheet, header, column = pick_sheet(read_sheets(path), blatt, find_header)
+        headings, header = _lowest_headings(sheet, header, column)
         rows, width = sheet.rows[header + 1 :], max(map(len, sheet.rows))
-        used = [j for j in range(width) if any(cell_at(row, j) != "" for row in sheet.rows[header:])]
-        names = column_names(
-            [shown(cell_at(sheet.rows[header], j)) or f"spalte_{j + 1}" for j in used], sheet.place
-        )
+        used = [
+            j
+            for j in range(width)
+            if cell_at(headings, j) != "" or any(cell_at(row, j) != "" for row in rows)
+        ]
+        names = column_names([shown(cell_at(headings, j)) or f"spalte_{j + 1}" for j in used], sheet.place)
         frame = pl.DataFrame(
             [_series(name, [cell_at(row, j) for row in rows]) for name, j in zip(names, used, strict=True)]
         )
         super().__init__(path, frame, np.array(sheet.lines[header + 1 :], dtype=np.int64))
+        self.delimiter = sheet.delimiter
+
+
+def _lowest_headings(sheet: Sheet, header: int, key: int) -> tuple[list[Cell], int]:
+    """Return each column's lowest heading and the last row of headings, where cells are merged over several."""
+    line = sheet.lines[header] - 1
+    spans = {left: (top, bottom) for (top, left), (bottom, _) in sheet.merged if top <= line <= bottom}
+    top, bottom = min((own[0] for own in spans.values()), default=line), spans.get(key, (line, line))[1]
+    stack = [
+        index for index, own in enumerate(sheet.lines[: header + HEADER_ROWS]) if top <= own - 1 <= bottom
+    ]
+    headings: list[Cell] = [""] * max(map(len, sheet.rows))
+    for index in stack:
+        for column, cell in enumerate(sheet.rows[index]):
+            if cell != "" and (index >= header or column in spans):
+                headings[column] = cell
+    return headings, stack[-1]
+
+
+class Selected(Source):
+    """Another source with its columns under our `namen`, and only the rows that pass a `filter`."""
+
+    def __init__(self, source: Source, namen: Mapping[str, str], filter: Mapping[Any, Any]) -> None:
+        super().__init__(source.path)
+        self._source, self.delimiter, self.word = source, source.delimiter, source.word
+        present = {folded(name): name for name in source.sample.columns}
+        self._renames = {
+            present[folded(theirs)]: ours for ours, theirs in namen.items() if folded(theirs) in present
+        }
+        # A column that only happens to have our name makes way.
+        taken = [
+            name
+            for name in present.values()
+            if name not in self._renames and spelt_plainly(name) in self._renames.values()
+        ]
+        self._renames |= {name: f"eigene_spalte_{name}" for name in taken}
+        self.sample = source.sample.rename(self._renames)
+        known = {folded(name): self._renames.get(name, name) for name in present.values()} | {
+            folded(name): name for name in self.sample.columns
+        }
+        if missing := [name for name in filter if folded(name) not in known]:
+            raise PkvError(
+                f"{self.path}: no column '{missing[0]}' to filter by{suggestion(missing[0], self.sample.columns)}"
+            )
+        self._filter = {known[folded(name)]: folded(str(value)) for name, value in filter.items()}
+
+    def quelle(self) -> list[Quelle]:
+        return self._source.quelle()
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        theirs = {ours: name for name, ours in self._renames.items()}
+        self._source.expected = {
+            theirs.get(name, name): kind for name, kind in self.expected.items() if name not in self._filter
+        }
+        return (partial(self._selected, parse) for parse in self._source.batches(rows))
+
+    def _selected(self, parse: Callable[[], Batch]) -> Batch:
+        batch = parse()
+        batch = batch._replace(frame=batch.frame.rename(self._renames))
+        if not self._filter:
+            return batch
+        kept = np.ones(batch.frame.height, dtype=bool)
+        for name, wanted in self._filter.items():
+            kept &= (
+                batch.frame[name]
+                .cast(pl.String)
+                .str.strip_chars()
+                .str.to_lowercase()
+                .fill_null("")
+                .to_numpy()
+                == wanted
+            )
+        # A row that could not be split may be one of those wanted.
+        kept[list(batch.broken)] = True
+        return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
 
 
 def _series(name: str, cells: list[Cell]) -> pl.Series:

@@ -1,0 +1,190 @@
+"""A derivation file: the observations and steps from which a complete tariff follows."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any, Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
+from pkvframe.grundlagen.rundung import round_commercial, round_down
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung import schritte_bestand as bestand
+from pkvframe.herleitung import schritte_schaden as schaden
+from pkvframe.herleitung import schritte_verwandte as verwandte
+from pkvframe.herleitung.schritt import Ergebnis, Geglaettet, Schritt
+from pkvframe.tarif.tarif import Tarif
+
+_KOSTEN = ("abschluss_unmittelbar", "abschluss_mittelbar", "schadenregulierung", "verwaltung")
+_REFUND = "beitragsrueckerstattung"
+
+
+class Abgeleitet(NamedTuple):
+    """A derived tariff, and each step that led to it with its result, by the name of its section."""
+
+    tarif: Tarif
+    schritte: dict[str, tuple[Schritt, Ergebnis]]
+
+
+@attrs.frozen(kw_only=True)
+class Herleitung:
+    """A tariff like `vorlage`, in which each section replaces a base. Those that feed another come before it.
+
+    With `nur`, the section ausscheideordnung gives only one of its two tables.
+    """
+
+    vorlage: Tarif
+    name: str | None = None
+    gueltig_ab: date | None = None
+    rechnungszins: float | None = attrs.field(default=None, validator=validators.interest)
+    nur: Literal["sterbetafel", "stornotafel"] | None = None
+    offene_schaeden: schaden.OffeneSchaeden | None = None
+    grossschaeden: schaden.Grossschaeden | None = None
+    selbstbehalt: schaden.Selbstbehalt | None = None
+    kopfschaeden: schaden.Kopfschaeden | None = None
+    selbstbehalt_prozent: verwandte.SelbstbehaltProzent | None = None
+    ausscheideordnung: bestand.Ausscheiden | None = None
+    sterbetafel: bestand.Sterbetafel | None = None
+    kosten: bestand.Kostensaetze | None = None
+    selektion: schaden.Selektion | None = None
+    zillmersatz: bestand.Zillmersatz | None = None
+
+    def __attrs_post_init__(self) -> None:
+        sources = [self.grossschaeden, self.selbstbehalt, self.kopfschaeden and self.kopfschaeden.datei]
+        if sum(map(bool, sources)) != bool(self.kopfschaeden) or (
+            self.offene_schaeden and not self.kopfschaeden
+        ):
+            raise PkvError(
+                "[kopfschaeden] takes its claims from one of its own datei, [grossschaeden] and "
+                "[selbstbehalt]; those and [offene_schaeden] need it"
+            )
+        if self.selektion and not self.zillmersatz:
+            raise PkvError("[selektion] feeds [zillmersatz], which is missing")
+
+    def derive(self) -> Abgeleitet:
+        """Return the tariff, with the record of each step."""
+        done: dict[str, tuple[Schritt, Ergebnis]] = {}
+        for field in attrs.fields(Herleitung):
+            if isinstance(schritt := getattr(self, field.name), Schritt):
+                with located(field.name):
+                    done[field.name] = self._run(
+                        schritt, {name: result.tabelle for name, (_, result) in done.items()}
+                    )
+        tables = {name: result.tabelle for name, (_, result) in done.items()}
+        stated = {
+            name: value
+            for name in ("name", "gueltig_ab", "rechnungszins")
+            if (value := getattr(self, name)) is not None
+        }
+        with located("the derived tariff"):
+            bases = {
+                **self._claims(tables),
+                "ausscheideordnung": self._decrements(tables),
+                "zuschlagssystem": self._loadings(tables),
+            }
+            return Abgeleitet(attrs.evolve(self.vorlage, **stated, **bases), done)
+
+    def _run(self, schritt: Schritt, earlier: dict[str, Tabelle]) -> tuple[Schritt, Ergebnis]:
+        if isinstance(schritt, Geglaettet) and schritt.bis_alter is None:
+            schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
+        if isinstance(schritt, bestand.Zillmersatz) and "selektion" in earlier:
+            savings = earlier["selektion"]
+            schritt = attrs.evolve(
+                schritt,
+                selektionsersparnis=max(0.0, float(savings["selektionsersparnis"][savings["jahr"].argmax()])),
+            )
+        if isinstance(schritt, schaden.Kopfschaeden):
+            if "offene_schaeden" in earlier:
+                schritt = attrs.evolve(
+                    schritt, anteil_bekannt=float(earlier["offene_schaeden"]["anteil"][-1])
+                )
+            if schritt.datei is None:
+                sums, quellen = earlier.get("grossschaeden") or earlier["selbstbehalt"], list[Quelle]()
+                if not {"jahr", "alter"} <= set(sums):
+                    raise PkvError("the persons' claims need the columns jahr and alter")
+                large = sums.get("grossschaden", 0.0)
+                return schritt, Ergebnis(
+                    schritt.of_columns({name: sums[name] for name in schritt.columns}, large, (), quellen),
+                    quellen,
+                )
+        return schritt, schritt.run()
+
+    def _claims(self, tables: dict[str, Tabelle]) -> dict[str, Any]:
+        """Return the profile and the age groups. Observed claims are those of the share that the tariff pays."""
+        tarif = self.vorlage
+        profil, gruppen = tarif.profil, tarif.altersgruppen
+        if table := tables.get("kopfschaeden"):
+            claims = Alterstafel(int(table["alter"][0]), table["rechnungsmaessig"] / tarif.leistungssatz)
+            age = (
+                (self.kopfschaeden and self.kopfschaeden.normierungsalter)
+                or profil.normierungsalter
+                or tarif.beginnalter
+            )
+            grund = float(claims(age))
+            if grund <= 0:
+                raise PkvError(f"the Kopfschaden at the normierungsalter {age} must be positive")
+            werte = Alterstafel(claims.ab_alter, round_commercial(claims.werte / grund, 6))
+            profil = attrs.evolve(
+                profil,
+                grundkopfschaden=float(round_commercial(grund, 4 if tarif.recht.je_euro else 2)),
+                werte=werte,
+                normierungsalter=age,
+            )
+            kept = [gruppe.name for gruppe in gruppen if gruppe.von < claims.ab_alter]
+            table.notes += (f"Not observed, and so as in the vorlage: {', '.join(kept)}.",) * bool(kept)
+            gruppen = tuple(
+                gruppe
+                if gruppe.name in kept
+                else attrs.evolve(
+                    gruppe, kopfschaden=float(round_commercial(claims.between(gruppe.von, gruppe.bis).mean()))
+                )
+                for gruppe in gruppen
+            )
+        if deductible := tables.get("selbstbehalt_prozent"):
+            faktor = float(deductible["faktor"][0])
+            profil = attrs.evolve(profil, grundkopfschaden=profil.grundkopfschaden * faktor)
+            gruppen = tuple(
+                attrs.evolve(gruppe, kopfschaden=gruppe.kopfschaden * faktor) for gruppe in gruppen
+            )
+        return {"profil": profil, "altersgruppen": gruppen}
+
+    def _decrements(self, tables: dict[str, Tabelle]) -> Any:
+        found: dict[str, Any] = {}
+        for section, key, column in (
+            ("ausscheideordnung", "sterbetafel", "q"),
+            ("ausscheideordnung", "stornotafel", "w"),
+            ("sterbetafel", "sterbetafel", "q"),
+        ):
+            if (table := tables.get(section)) and (self.nur in (None, key) or section == key):
+                found[key] = Alterstafel(int(table["alter"][0]), np.asarray(round_down(table[column], 8)))
+        return attrs.evolve(self.vorlage.ausscheideordnung, **found)
+
+    def _loadings(self, tables: dict[str, Tabelle]) -> Any:
+        system = self.vorlage.zuschlagssystem
+        for row in tables["kosten"].rows() if "kosten" in tables else ():
+            art = row["art"]
+            if art not in (*_KOSTEN, _REFUND):
+                raise PkvError(f"kosten: the art '{art}' is no loading{suggestion(art, (*_KOSTEN, _REFUND))}")
+            rate: dict[str, Any] = {
+                art: round_commercial(
+                    row["rechnungsmaessig"], 2 if art == _REFUND or system.kosten.system == "starr" else 6
+                )
+            }
+            system = (
+                attrs.evolve(system, **rate)
+                if art == _REFUND
+                else attrs.evolve(system, kosten=attrs.evolve(system.kosten, **rate))
+            )
+        if table := tables.get("zillmersatz"):
+            # The vorlage says how it falls with the entry age.
+            satz, shape = float(table["zillmersatz"][-1]), system.zillmersatz
+            highest = shape.werte.max()
+            scaled = shape.werte / highest * satz if highest else np.full(len(shape.werte), satz)
+            system = attrs.evolve(
+                system, zillmersatz=Alterstafel(shape.ab_alter, np.asarray(round_down(scaled, 2)))
+            )
+        return system

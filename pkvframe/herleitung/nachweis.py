@@ -1,0 +1,52 @@
+"""The record of how a derived tariff's bases came about."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path, PurePath
+from typing import Any
+
+import attrs
+
+from pkvframe.herleitung.datei import Abgeleitet, Herleitung
+from pkvframe.herleitung.schritt import Schritt
+
+
+def settings_of(schritt: Schritt) -> dict[str, Any]:
+    """Return a step's settings, the defaults too, apart from those that are unset and its files."""
+    given = attrs.asdict(schritt, recurse=False)
+    return {
+        name: value
+        for name, value in given.items()
+        if value not in (None, ()) and value is not False and not isinstance(value, Path)
+    }
+
+
+def record_of(herleitung: Herleitung, found: Abgeleitet, path: Path, remarks: list[str]) -> list[str]:
+    """Return the record as lines of text, with files as the derivation file sees them."""
+
+    def named(datei: str) -> str:
+        try:
+            return PurePath(os.path.relpath(datei, path.parent)).as_posix()
+        except ValueError:  # another drive
+            return PurePath(datei).name
+
+    vorlage = herleitung.vorlage.herkunft.get("")
+    lines = [
+        f"Derived by {path.name}. Change that file or its data and run it again, rather than editing this one."
+    ]
+    lines += (
+        [f"All that is not named below is as in {named(vorlage.datei)}, SHA-256 {vorlage.sha256}."]
+        if vorlage
+        else []
+    )
+    lines += remarks
+    for section, (schritt, result) in found.schritte.items():
+        lines += ["", f"[{section}] {schritt.summary}"]
+        lines += [f"  from {named(quelle.datei)}, SHA-256 {quelle.sha256}" for quelle in result.quellen]
+        lines += [
+            f"  with {', '.join(f'{name} = {value}' for name, value in settings_of(schritt).items())}"
+        ] * bool(settings_of(schritt))
+        lines += [f"  {note}" for note in result.tabelle.notes]
+    # A line break in a user's text would end the comment that holds it.
+    return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]
