@@ -8,7 +8,7 @@ so that a command, and a test run that merely finds the pytest plugin, import on
 import os
 from functools import cache
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 
 @cache

@@ -9,9 +9,11 @@ from pkvframe.bericht.abschnitt import Zelle as Zelle
 from pkvframe.bericht.bilder import verlaufsdiagramme as verlaufsdiagramme
 from pkvframe.bericht.diagramm import Diagramm as Diagramm
 from pkvframe.bericht.diagramm import save_plot as save_plot
+from pkvframe.bericht.dossier import save_dossier as save_dossier
 from pkvframe.bericht.erklaerung import Erklaerung as Erklaerung
 from pkvframe.bericht.erklaerung import explain as explain
 from pkvframe.bericht.tb import save_report as save_report
+from pkvframe.bericht.vergleich import compare as compare
 from pkvframe.cli.command import Command as Command
 from pkvframe.cli.command import add_output_options as add_output_options
 from pkvframe.cli.command import add_reader_options as add_reader_options
@@ -69,11 +71,11 @@ from pkvframe.registry import use_plugins as use_plugins
 from pkvframe.tarif.altersgruppe import Altersgruppe as Altersgruppe
 from pkvframe.tarif.rechnungsgrundlagen import Hoechstbeitrag as Hoechstbeitrag
 from pkvframe.tarif.rueckstellung import Position as Position
-from pkvframe.tarif.tarif import Portabilitaet as Portabilitaet
 from pkvframe.tarif.tarif import Tarif as Tarif
-from pkvframe.tarif.tarif import Variante as Variante
-from pkvframe.tarif.tarif import Zusatzleistung as Zusatzleistung
 from pkvframe.tarif.tarifwerk import Tarifwerk as Tarifwerk
+from pkvframe.tarif.variante import Portabilitaet as Portabilitaet
+from pkvframe.tarif.variante import Variante as Variante
+from pkvframe.tarif.variante import Zusatzleistung as Zusatzleistung
 from pkvframe.vertrag.anfang import Anfangsstand as Anfangsstand
 from pkvframe.vertrag.angaben import Angaben as Angaben
 from pkvframe.vertrag.anpassung import Beitragsanpassung as Beitragsanpassung

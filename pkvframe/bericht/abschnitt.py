@@ -159,8 +159,9 @@ class Zelle:
     """A named cell or a column of a sheet: its values, and the Excel formula that gives them.
 
     Without a formula it is an input, or if `fest` a fixed value. In a column's formula, `{a}` is the column
-    `a` in the same row, `{a+1}` in the next and `{a-1}` in the one before, and `{Sheet.a}` in another sheet.
-    `{a:}` is the whole column.
+    `a` in the same row, `{a+1}` in the next (and so on) and `{a-1}` in the one before, and `{Sheet.a}` in
+    another sheet.
+    `{a:}` is the whole column. A value of `None` leaves its cell empty.
     """
 
     name: str

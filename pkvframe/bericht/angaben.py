@@ -1,47 +1,108 @@
-"""A tariff's settings as a flat list, and what differs between two versions."""
+"""A tariff's settings as a flat list in German, and what differs between two tariffs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from pkvframe.bericht.bilder import legend
 from pkvframe.bericht.erklaerung import file_name, origin
-from pkvframe.bericht.formel import number
+from pkvframe.bericht.formel import number, rounded_number
+from pkvframe.bericht.zuschlaege import ANTEILE, KOSTEN
+from pkvframe.files.changes import SET
 from pkvframe.files.kinds import fields_of
 from pkvframe.files.manifest import sources
-from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.grundlagen.zuschlagssystem import Zweistufig
+from pkvframe.grundlagen.zuschlagssystem import Kosten, Zweistufig
 from pkvframe.limits import MAX_ALTER
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Variante
 
 _MOST_STEPS = 8
+# By the end of a key, where spelling it out is not enough.
+_TITLES = {
+    **{key: title for key, (title, _) in (KOSTEN | ANTEILE).items()},
+    "gueltig_ab": "Gültig ab",
+    "profil.werte": "Kopfschadenprofil",
+    "storno_gkv": "Storno zur gesetzlichen Krankenversicherung",
+    "zillmersatz": "Zillmersatz in Monatsbeiträgen",
+    "kosten.system": "Kostensystem",
+    "kosten.bezug": "Bezugsgröße der Kosten",
+    "abschluss_aus_sicherheit": "Abschlusskosten aus dem Sicherheitszuschlag",
+    "abschluss_aus_sicherheit_jahre": "Jahre dieser Entnahme",
+    "am_grenzalter": "Regel am Grenzalter",
+    "zuschlag_je_vertragsjahr": "Zuschlag je Vertragsjahr",
+    "stueckkosten_je_vertragsjahr": "Stückkosten je Vertragsjahr",
+    "rundung.beitrag": "Nachkommastellen des Beitrags",
+    "rundung.barwerte": "Nachkommastellen der Barwerte",
+    "rundung.stueckkosten": "Nachkommastellen der Stückkosten",
+    "rundung.ueberlebensfaktor": "Nachkommastellen des Überlebensfaktors",
+    "von": "Erstes Alter",
+    "bis": "Letztes Alter",
+}
+_IN_EUROS = ("kopfschaden", "stueckkosten", "beitragsrueckerstattung", "vorerkrankungszuschlag", "betrag")
+_WORDS = {
+    "beitrag_sinkt": "der Beitrag sinkt",
+    "beitrag_bleibt": "der Beitrag bleibt",
+    "m": "Männer",
+    "w": "Frauen",
+}
 
 
-def flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield every setting by its key in a file. Tables, and other tariffs, stay whole."""
+class Angabe(NamedTuple):
+    """A setting: its key in a file, its value, its unit (%, € or none) and whether that is the default."""
+
+    key: str
+    value: Any
+    unit: str = ""
+    default: bool = False
+
+    @property
+    def titel(self) -> str:
+        """Its name in German."""
+        *owners, name = self.key.split(".")
+        title = _TITLES.get(".".join([*owners[-1:], name])) or _TITLES.get(name) or legend(name)
+        counted = [owner.replace("[", " ").rstrip("]") for owner in owners if "[" in owner]
+        return ": ".join([*map(legend, [*owners[1:2] * (owners[:1] == ["varianten"]), *counted]), title])
+
+    @property
+    def text(self) -> str:
+        """Its value in German."""
+        if isinstance(self.value, str) and not self.key.endswith(("name", "beschreibung", "klasse")):
+            return _WORDS.get(self.value) or legend(self.value)
+        return german(self.value, self.unit)
+
+
+def flatten(angabe: Angabe) -> Iterator[Angabe]:
+    """Yield every setting inside one. Tables, and other tariffs, stay whole."""
+    key, value = angabe[:2]
     whole = isinstance(value, Alterstafel | Tafelschar | Zweistufig) or (key and isinstance(value, Tarif))
     if attrs.has(type(value)) and not whole:
         cls: type = type(value)
         if not cls.__module__.startswith("pkvframe"):
-            yield f"{key}.klasse".lstrip("."), cls.__name__
+            yield Angabe(f"{key}.klasse".lstrip("."), cls.__name__)
         for name, field in fields_of(cls).items():
-            part = getattr(value, field.name)
-            # Loadings that are not used would bury those of a variant.
-            if not (key.startswith("varianten.") and part == field.default):
-                yield from flatten(part, f"{key}.{name}".lstrip("."))
+            part, rule = getattr(value, field.name), getattr(field.validator, "rule", field.validator)
+            fixed = isinstance(value, Kosten) and value.system == "starr" and name in KOSTEN
+            unit = "€" if fixed or name.endswith(_IN_EUROS) else "%" * getattr(rule, "rate", False)
+            yield from flatten(Angabe(f"{key}.{name}".lstrip("."), part, unit, part == field.default))
     elif isinstance(value, tuple) and all(attrs.has(type(part)) for part in value):
         for position, part in enumerate(value, 1):
-            yield from flatten(
-                part, f"{key}.{part.name}" if isinstance(part, Variante) else f"{key}[{position}]"
-            )
+            own = f"{key}.{part.name}" if isinstance(part, Variante) else f"{key}[{position}]"
+            yield from flatten(Angabe(own, part))
     elif value is not None and value != "":
-        yield key, value
+        yield angabe
+
+
+def angaben_of(tarif: Tarif) -> dict[str, Angabe]:
+    """Return a tariff's settings by their keys."""
+    return {angabe.key: angabe for angabe in flatten(Angabe("", tarif))}
 
 
 def is_long(value: Any) -> bool:
@@ -49,62 +110,89 @@ def is_long(value: Any) -> bool:
     return isinstance(value, Alterstafel) and int(np.count_nonzero(np.diff(value.werte))) >= _MOST_STEPS
 
 
-def german(value: Any) -> str:
-    """Return a setting as the report shows it."""
+def german(value: Any, unit: str = "") -> str:
+    """Return a value as the report shows it."""
     if isinstance(value, Tarif):
         return f"Tarif {value.name}"
     if isinstance(value, Zweistufig):
-        return f"{german(value.vor_grenzalter)}, ab dem Grenzalter {german(value.ab_grenzalter)}"
+        return f"{german(value.vor_grenzalter, unit)}, ab dem Grenzalter {german(value.ab_grenzalter, unit)}"
     if isinstance(value, Tafelschar):
         return f"Tafeln für {len(value.tafeln)} Eintrittsalter"
     if isinstance(value, Alterstafel):
         if is_long(value):
             return f"Tafel, Alter {value.ab_alter} bis {value.bis_alter}"
         starts = value.alter[np.diff(value.werte, prepend=np.nan) != 0]
-        steps = [f"ab {age}: " * bool(age) + german(value(age)) for age in starts.tolist()]
+        steps = [f"ab {age}: " * bool(age) + german(value(age), unit) for age in starts.tolist()]
         return "; ".join(steps) + f" (bis {value.bis_alter})" * (value.bis_alter < MAX_ALTER)
+    if isinstance(value, tuple):
+        return "; ".join(legend(part) if isinstance(part, str) else german(part, unit) for part in value)
     if isinstance(value, bool):
         return "ja" if value else "nein"
-    if isinstance(value, float):
-        return number(value, german=True)
+    if isinstance(value, float) or (unit and isinstance(value, int)):
+        in_cents = unit == "€" and round(value, 2) == value
+        digits = (
+            number(value, 2, german=True)
+            if in_cents
+            else rounded_number(value * (100 if unit == "%" else 1), cents=unit == "€")
+        )
+        return digits + f"\u00a0{unit}" * bool(unit)
     return f"{value:%d.%m.%Y}" if isinstance(value, date) else "–" if value is None else str(value)
 
 
-def settings(tarif: Tarif, prefix: str = "") -> Tabelle:
-    """Return the settings under a prefix, or all but the variants', each with the file that it came from."""
+def settings(tarif: Tarif, wanted: Callable[[str], bool]) -> Tabelle:
+    """Return some settings, each with the file that it came from. Defaults that change nothing are left out."""
     rows = []
-    for key, value in flatten(tarif):
-        if key.startswith(prefix) and (prefix or not key.startswith("varianten.")) and key != "beschreibung":
-            stated = tarif.herkunft.get(key.split("[")[0])
+    for key, angabe in angaben_of(tarif).items():
+        value, stated = angabe.value, tarif.herkunft.get(key.split("[")[0])
+        binding = key in (
+            "schwellenwert",
+            "zuschlagssystem.grenzalter",
+            "zuschlagssystem.am_grenzalter",
+            "rundung.beitrag",
+        )
+        if wanted(key) and (binding or not angabe.default):
             quelle = (
                 value.herkunft.get("")
                 if isinstance(value, Tarif)
                 else getattr(value, "quelle", None) or stated
             )
-            source = origin(tarif, quelle) or ("Vorgabe" if tarif.herkunft else "in Python gesetzt")
-            rows.append({"Angabe": key.removeprefix(prefix), "Wert": german(value), "Herkunft": source})
+            rows.append(
+                {
+                    "Angabe": angabe.titel,
+                    "Wert": angabe.text,
+                    "Schlüssel": key,
+                    "Herkunft": origin(tarif, quelle),
+                }
+            )
     return Tabelle.from_rows(rows)
 
 
 def files(tarif: Tarif) -> Tabelle:
     """Return every file that the tariff was read from, with its hash."""
-    found = sorted({(file_name(tarif, quelle), quelle.sha256) for quelle in sources(tarif)})
-    return Tabelle.from_rows({"Datei": name, "SHA-256": digest} for name, digest in found)
+    return file_table(sources(tarif), lambda quelle: file_name(tarif, quelle))
+
+
+def file_table(quellen: Iterable[Quelle], named: Callable[[Quelle], str]) -> Tabelle:
+    """Return files with their hashes, and any change made for this run."""
+    found = {(f"{SET} {q.stelle}", "") if q.datei == SET else (named(q), q.sha256) for q in quellen}
+    return Tabelle.from_rows({"Datei": name, "SHA-256": digest} for name, digest in sorted(found))
 
 
 def changed_settings(alt: Tarif, neu: Tarif) -> Tabelle:
     """Return the settings that differ."""
-    before, after = dict(flatten(alt)), dict(flatten(neu))
+    before, after = angaben_of(alt), angaben_of(neu)
     rows = []
-    for key in {**after, **before}:
-        old, new = before.get(key), after.get(key)
-        if old != new:
+    for key, angabe in (after | before).items():
+        old, new = (side.get(key, Angabe(key, None)) for side in (before, after))
+        if old.value != new.value:
+            change = _change(old.value, new.value)
             rows.append(
                 {
-                    "Angabe": key,
-                    "bisher": german(old),
-                    "neu": german(new),
-                    "relative Änderung": _change(old, new),
+                    "Angabe": angabe.titel,
+                    "Schlüssel": key,
+                    "bisher": old.text,
+                    "neu": new.text,
+                    "relative Änderung": change,
                 }
             )
     return Tabelle.from_rows(rows)
@@ -117,25 +205,15 @@ def _change(old: Any, new: Any) -> str:
         if not (before != after).any():
             return "anderer Altersbereich"
         relative = after[before != 0] / before[before != 0] - 1
-        span = f": {_percent(relative.min())} bis {_percent(relative.max())}" if relative.size else ""
-        return f"in den Altern {describe_ages(ages[before != after])}{span}"
+        ends = dict.fromkeys(map(percent, (relative.min(), relative.max()))) if relative.size else {}
+        return f"in den Altern {describe_ages(ages[before != after])}" + f": {' bis '.join(ends)}" * bool(
+            ends
+        )
     if isinstance(old, Tarif) and isinstance(new, Tarif):
-        return ", ".join(changed_settings(old, new)["Angabe"])
-    return _percent(new / old - 1) if isinstance(old, float) and isinstance(new, float) and old else ""
+        return ", ".join(changed_settings(old, new).get("Angabe", ()))
+    return percent(new / old - 1) if isinstance(old, float) and isinstance(new, float) and old else ""
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
+    """Return a change with its sign."""
     return f"{'+' * bool(share > 0)}{number(100 * share, 2, german=True)} %"
-
-
-def changed_premiums(alt: Tarif, neu: Tarif) -> Tabelle:
-    """Return the premiums of new business in both versions, at the ages that both have."""
-    ages = np.intersect1d(alt.alle_alter, neu.alle_alter)
-    ages = ages[ages <= neu.neugeschaeftsalter[-1]]
-    before, after = (
-        alt.monatsbeitrag(ages) + np.zeros(len(ages)),
-        neu.monatsbeitrag(ages) + np.zeros(len(ages)),
-    )
-    percent = [100 * (b / a - 1) if a else None for a, b in zip(before.tolist(), after.tolist(), strict=True)]
-    columns = {"Alter": ages, "bisher": before, "neu": after, "Änderung": after - before, "in %": percent}
-    return Tabelle(columns, places=dict.fromkeys(("bisher", "neu", "Änderung"), neu.stellen))

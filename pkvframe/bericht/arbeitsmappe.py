@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -20,7 +20,7 @@ from pkvframe.files.output import workbook
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
-_REFERENCE = re.compile(r"\{(?:(\w+)\.)?(\w+)([-+]1|:)?\}")
+_REFERENCE = re.compile(r"\{(?:(\w+)\.)?(\w+)([-+][0-9]+|:)?\}")
 _LOOKS: dict[str, dict[str, Any]] = {
     "Eingabe": {"font_color": "#0000C0", "bg_color": "#FFF9DB"},
     "Formel": {},
@@ -37,7 +37,8 @@ def _kind(zelle: Zelle) -> str:
 def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
     """Write the workbook. Each formula carries pkvframe's value, for viewers that do not calculate."""
     sections = plugin_sections(beispiel)
-    sheets = [*blaetter(beispiel), *(section.blatt for section in sections if section.blatt)]
+    added = [section.blatt for section in sections if section.blatt]
+    sheets = [*blaetter(beispiel, {name for sheet in added for name in sheet.ersetzt}), *added]
     names = [
         name.casefold()
         for sheet in sheets
@@ -52,14 +53,18 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
             writer.ages(sheet)
         tables = {f"{s.titel}: {titel}".rstrip(": "): t for s in sections for titel, t in s.tabellen.items()}
         if tables:
-            writer.fixed("Varianten", tables)
-        writer.fixed("Dateien", {"Dateien, aus denen die Eingaben stammen": angaben.files(beispiel.tarif)})
+            write_tables(book, "Varianten", tables)
+        write_tables(
+            book, "Dateien", {"Dateien, aus denen die Eingaben stammen": angaben.files(beispiel.tarif)}
+        )
 
 
 class _Writer:
     def __init__(self, book: Any, sheets: Sequence[Blatt], rows: int) -> None:
         self.book, self.sheets, self.rows = book, sheets, rows
-        self.columns = {sheet.name: [cell.name for cell in sheet.spalten] for sheet in sheets}
+        self.columns = {
+            sheet.name: {cell.name: n for n, cell in enumerate(sheet.spalten)} for sheet in sheets
+        }
         self.replaced = {name: formel for sheet in sheets for name, formel in sheet.ersetzt.items()}
         self.look = cache(
             lambda kind, digits="General": book.add_format({**_LOOKS[kind], "num_format": digits})
@@ -70,7 +75,7 @@ class _Writer:
 
         def address(match: re.Match[str]) -> str:
             target = match[1] or sheet
-            column = self.columns[target].index(match[2])
+            column = self.columns[target][match[2]]
             if match[3] == ":":
                 return f"{target}!{xl_range_abs(1, column, self.rows, column)}"
             return f"{target}!" * (target != sheet) + str(xl_rowcol_to_cell(row + int(match[3] or 0), column))
@@ -79,7 +84,7 @@ class _Writer:
 
     def _write(self, page: Any, row: int, column: int, zelle: Zelle, wert: Any) -> None:
         look = self.look(_kind(zelle), zelle.format)
-        if zelle.formel:
+        if zelle.formel and wert is not None:
             page.write_formula(row, column, self._formula(zelle.formel, page.name, row), look, wert)
         elif wert is not None and wert != "":
             (page.write_string if isinstance(wert, str) else page.write_number)(row, column, wert, look)
@@ -126,24 +131,28 @@ class _Writer:
             for row, wert in enumerate(values, 1):
                 self._write(page, row, column, zelle, wert)
 
-    def fixed(self, name: str, tables: dict[str, Tabelle]) -> None:
-        page, row = self._page(name, ["Feste Werte"], [34]), 2
-        page.set_column(1, 12, 18)
-        for titel, tabelle in tables.items():
-            page.write_string(row, 0, titel, self.book.add_format({"bold": True}))
-            for column, heading in enumerate(tabelle):
-                page.write_string(row + 1, column, heading, self.look("Kopf"))
-                digits = (
-                    "#,##0." + "0" * tabelle.places.get(heading, 2)
-                    if tabelle[heading].dtype.kind == "f"
-                    else "General"
-                )
-                for offset, wert in enumerate(tabelle[heading].tolist(), row + 2):
-                    self._write(
-                        page,
-                        offset,
-                        column,
-                        Zelle(name=heading, titel=heading, wert=wert, fest=True, format=digits),
-                        wert,
-                    )
-            row += len(tabelle) + 3
+
+def write_tables(book: Any, name: str, tables: Mapping[str, Tabelle]) -> None:
+    """Add a sheet with tables of fixed values, one under the other."""
+    page, row, bold, head = (
+        book.add_worksheet(name),
+        0,
+        book.add_format({"bold": True}),
+        book.add_format(_LOOKS["Kopf"]),
+    )
+    page.set_column(0, 0, 34)
+    page.set_column(1, 12, 18)
+    for titel, tabelle in tables.items():
+        if not len(tabelle):
+            continue
+        page.write_string(row, 0, titel, bold)
+        for column, heading in enumerate(tabelle):
+            page.write_string(row + 1, column, heading, head)
+            digits = book.add_format(
+                {"num_format": f"#,##0.{'0' * tabelle.places.get(heading, 2)}".rstrip(".")}
+            )
+            for line, wert in enumerate(tabelle[heading].tolist(), row + 2):
+                if wert is not None:
+                    write = page.write_string if isinstance(wert, str) else page.write_number
+                    write(line, column, wert, digits if isinstance(wert, float) else None)
+        row += len(tabelle) + 3

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,9 @@ import numpy as np
 from pkvframe.bericht.diagramm import Diagramm
 from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import spelt
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.anpassung import URSACHEN
 
 _CURVES = 4
 
@@ -64,7 +65,7 @@ def beitraege(tarif: Tarif) -> list[Diagramm]:
         "Kosten und sonstige Zuschläge": b - kept - safety,
     }
     if tarif.zusatzleistung:
-        parts[f"Variante {tarif.zusatzleistung.name}"] = kept - net - spent
+        parts[f"Variante {legend(tarif.zusatzleistung.name)}"] = kept - net - spent
     claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
     return [
         Diagramm(
@@ -170,24 +171,10 @@ def _of_person(verlauf: Tabelle) -> list[Diagramm]:
     ]
 
 
-_WORDS = {
-    "anstieg_schaden": "Kopfschäden",
-    "anstieg_zins": "Rechnungszins",
-    "anstieg_sterblichkeit": "Sterblichkeit",
-    "anstieg_storno": "Storno",
-    "anstieg_kosten": "Kosten und Übriges",
-    "anstieg_limitierung": "Limitierung",
-}
+_CAUSES = ("Kopfschäden", "Rechnungszins", "Sterblichkeit", "Storno", "Kosten und Übriges", "Limitierung")
+ANSTIEGE = dict(zip(URSACHEN, _CAUSES, strict=True))
 
 
 def legend(column: str) -> str:
     """Return the name of a column or an event as German readers would write it."""
-    if column in _WORDS:
-        return _WORDS[column]
-    words = re.sub(
-        "(?<![aeq])ue|ae|oe",
-        lambda pair: {"ue": "ü", "ae": "ä", "oe": "ö"}[pair[0]],
-        column.replace("_", " "),
-    )
-    spelt = (word.capitalize() if re.search("[aeiouäöü]", word) else word.upper() for word in words.split())
-    return " ".join(spelt).replace("awv", "AwV")
+    return ANSTIEGE.get(column) or spelt(column)

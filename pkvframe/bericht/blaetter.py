@@ -15,8 +15,8 @@ from pkvframe.tarif.tarif import Tarif
 RATE, FACTOR = "0.000000", "#,##0.0000"
 
 
-def blaetter(beispiel: Beispiel) -> list[Blatt]:
-    """Return the sheets, each with a row for every adult age."""
+def blaetter(beispiel: Beispiel, replaced: set[str]) -> list[Blatt]:
+    """Return the sheets, each with a row for every adult age. Plugins have formulas for the `replaced` columns."""
     tarif = beispiel.tarif
     ages, rundung, ordnung = tarif.erwachsenenalter, tarif.rundung, tarif.ausscheideordnung
     alter = Zelle(name="alter", titel="Alter", wert=ages, formel="{Tafeln.alter}", format="0")
@@ -106,7 +106,9 @@ def blaetter(beispiel: Beispiel) -> list[Blatt]:
         ),
         column(
             "b",
-            "Monatsbeitrag" + ", nur gültig, solange die Barwerte links gelten" * bool(extra),
+            "Monatsbeitrag"
+            + ", nur gültig, solange die Barwerte links gelten"
+            * any(f"Beitraege.{cell.name}" not in replaced for cell in extra),
             rounded("{b_exakt}", rundung.beitrag),
             "monatsbeitrag",
             "round_beitrag",

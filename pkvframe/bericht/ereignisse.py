@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
+from pkvframe.bericht.bilder import ANSTIEGE, legend
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.person.ablauf import days, umfeld_of
 from pkvframe.person.person import Person
 from pkvframe.tarif.rueckstellung import credit
 from pkvframe.vertrag.angaben import AKTIV
-from pkvframe.vertrag.anpassung import URSACHEN
 from pkvframe.vertrag.deckung import neugeschaeft
 from pkvframe.vertrag.ereignis import shares
 from pkvframe.vertrag.konten import gesetzlicher_zuschlag
@@ -42,8 +42,6 @@ BUCHUNGEN = {
     "angerechnet": ("Dem Zusatztarif angerechnet", "§ 204 (1) VVG"),
     "freigesetzt": ("Freigesetzte Rückstellung", ""),
 }
-_CAUSES = ("Kopfschäden", "Rechnungszins", "Sterblichkeit", "Storno", "Kosten und Übriges", "Limitierung")
-ANSTIEGE = dict(zip(URSACHEN, _CAUSES, strict=True))
 
 
 def worked_changes(wer: Vertrag | Person, alter: int | None, datum: date | None) -> list[Abschnitt]:
@@ -126,8 +124,7 @@ def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Absc
     names = " → ".join(dict.fromkeys(" + ".join(s.tarif.name for s in side) for side in (vorher, nachher)))
     when = f"am {tag:%d.%m.%Y}, im Alter {first.alter}" if tag else f"im Alter {first.alter}"
     return Abschnitt(
-        titel=f"{art[0].upper()}{art[1:]} {when}: {names}"
-        + " (je Euro Tagegeld)" * (first.tagegeld is not None),
+        titel=f"{legend(art)} {when}: {names}" + " (je Euro Tagegeld)" * (first.tagegeld is not None),
         schritte=r.take(),
     )
 
@@ -156,7 +153,7 @@ def _benefit(r: Rechnung, stand: Stand, tag: str, beitrag: float) -> str:
         terms = f" + [F^{tag}]"
     if leistung := tarif.zusatzleistung:
         r.add(
-            f"Barwert der Leistung aus der Variante {leistung.name}",
+            f"Barwert der Leistung aus der Variante {legend(leistung.name)}",
             f"T^{tag}",
             leistung.barwerte(tarif, position)[0],
         )
@@ -171,7 +168,7 @@ def _reserve(r: Rechnung, stand: Stand, tag: str) -> str:
         _bases(r, stand, tag)
         formel = f"[A^{tag}] - (12 * (1 - [Δ^{tag}]) * [b^{tag}] - [Γ^{tag}]) * [a^{tag}]"
         formel += _benefit(r, stand, tag, float(stand.tarifbeitrag))
-    during = f" der Phase {stand.phase.zustand}" * (stand.phase.zustand != AKTIV)
+    during = f" der Phase {legend(stand.phase.zustand)}" * (stand.phase.zustand != AKTIV)
     r.add(
         f"Vorhandene Alterungsrückstellung{during}",
         f"V^{tag}",
@@ -252,7 +249,7 @@ def _leaving(r: Rechnung, stand: Stand) -> None:
 
 def _outcome(r: Rechnung, stand: Stand, booked: dict[str, float]) -> None:
     if not stand.beendet:
-        during = f" während {stand.phase.zustand}" * (stand.phase.zustand != AKTIV)
+        during = f" während {legend(stand.phase.zustand)}" * (stand.phase.zustand != AKTIV)
         r.add(f"Neuer Monatsbeitrag in {stand.tarif.name}{during}", "b^neu", stand.monatsbeitrag)
         r.add("Neue Alterungsrückstellung", "V^neu", stand.rueckstellung)
     for name, betrag in booked.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from datetime import date
 from pathlib import PurePath
@@ -15,6 +14,7 @@ from pkvframe.bericht.ereignisse import worked_changes
 from pkvframe.bericht.formel import Formel, number, symbol_text
 from pkvframe.errors import PkvError
 from pkvframe.files.changes import SET
+from pkvframe.files.text import seen_from
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -38,10 +38,7 @@ def file_name(tarif: Tarif, quelle: Quelle) -> str:
     """Return a file's path as seen from the tariff file, so that it is the same on every machine."""
     if not tarif.herkunft or quelle.datei == SET:
         return PurePath(quelle.datei).name
-    try:
-        return PurePath(os.path.relpath(quelle.datei, PurePath(tarif.herkunft[""].datei).parent)).as_posix()
-    except ValueError:  # another drive
-        return PurePath(quelle.datei).name
+    return seen_from(tarif.herkunft[""].datei, quelle.datei)
 
 
 def origin(tarif: Tarif, quelle: Quelle | None) -> str:

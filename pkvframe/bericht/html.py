@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pkvframe
 from pkvframe.bericht import angaben
 from pkvframe.bericht.abschnitt import Schritt
+from pkvframe.bericht.bilder import legend
 from pkvframe.bericht.diagramm import inline_svg
-from pkvframe.bericht.erklaerung import origin
-from pkvframe.bericht.formel import Formel, number, symbol_mathml
+from pkvframe.bericht.formel import Formel, number, rounded_number
+from pkvframe.bericht.formelsatz import pieces, symbol_mathml
 from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.text import PathLike, decode, read_bytes
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_TOML_BYTES
-from pkvframe.tarif.tarif import Tarif
 
 if TYPE_CHECKING:
     from pkvframe.bericht.abschnitt import Kapitel
@@ -27,13 +28,24 @@ if TYPE_CHECKING:
 # How many characters of a table fit across a page, and from how many rows it is set in several columns.
 _PAGE_WIDTH = 112
 _LONG = 24
+# Columns that hold what a file or the program says, not the document.
+_VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256", "Meldung")
 # From this many characters a formula gets the whole width of the page.
-_LONG_FORMULA = 95
+_LONG_FORMULA = 140
 _EXAMPLE_DETAIL = re.compile(r", .*| = [0-9]+")
 
 
-def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike | None) -> str:
-    """Return the page. Everything from users' files is escaped, and a template runs in Jinja2's sandbox."""
+def render_page(
+    name: str,
+    kapitel: Sequence[Kapitel],
+    template: PathLike | None,
+    named: Callable[[Quelle], str],
+    **values: Any,
+) -> str:
+    """Return one of our pages, or a user's `template`, which runs in Jinja2's sandbox.
+
+    Everything from users' files is escaped. `named` gives the name by which a file is shown.
+    """
     jinja, sandbox = import_extra("jinja2", "bericht"), import_extra("jinja2.sandbox", "bericht")
     from markupsafe import Markup
 
@@ -50,11 +62,13 @@ def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike |
         "deutsch": angaben.german,
         "symbol": lambda symbol: Markup(f"<math>{symbol_mathml(symbol)}</math>"),
         "gleichung": lambda schritt: [
-            Markup(f'<math displaystyle="true">{side}</math>') for side in _sides(schritt)
+            Markup("").join(Markup(f'<math displaystyle="true">{piece}</math><wbr>') for piece in side)
+            for side in _sides(schritt)
         ],
-        "herkunft": lambda quelle: origin(tarif, quelle),
+        "herkunft": lambda quelle: ": ".join(filter(None, [named(quelle), quelle.stelle])) if quelle else "",
         "svg": lambda diagramm: Markup(inline_svg(diagramm, f"bild{next(plots)}")),
         "satz": _layout,
+        "begriff": legend,
         "breit": lambda s: s.formel and len(Formel(s.formel).text(s.werte)) > _LONG_FORMULA,
     }
     environment.filters |= filters
@@ -62,10 +76,10 @@ def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike |
     symbols = {schritt.symbol: _EXAMPLE_DETAIL.sub("", schritt.name) for schritt in reversed(steps)}
     try:
         own = template and decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
-        page = environment.from_string(own) if template else environment.get_template("bericht.html")
+        page = environment.from_string(own) if template else environment.get_template(name)
         return str(
             page.render(
-                tarif=tarif,
+                **values,
                 kapitel=kapitel,
                 symbole=sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0])),
                 version=pkvframe.__version__,
@@ -79,13 +93,18 @@ def render_report(tarif: Tarif, kapitel: Sequence[Kapitel], template: PathLike |
         raise PkvError(f"{template}{line}: {error}") from None
 
 
-def _sides(schritt: Schritt) -> list[str]:
-    """Return the right-hand sides of a step: formula, numbers and result."""
-    sides = [f"<mn>{number(schritt.wert, schritt.stellen if schritt.stimmt else None, german=True)}</mn>"]
+def _sides(schritt: Schritt) -> list[list[str]]:
+    """Return the right-hand sides of a step, each in its pieces: formula, numbers and result."""
+    rounds = schritt.stimmt and schritt.stellen is not None
+    sides = [
+        [
+            f"<mn>{number(schritt.wert, schritt.stellen, german=True) if rounds else rounded_number(schritt.wert)}</mn>"
+        ]
+    ]
     if schritt.formel and schritt.stimmt:
         formel = Formel(schritt.formel)
-        sides = [formel.mathml(), formel.mathml(schritt.werte), *sides]
-    return [f"<mo>=</mo>{side}" for side in dict.fromkeys(sides)]
+        sides = [pieces(formel), pieces(formel, schritt.werte), *sides]
+    return [[f'<mo form="infix">=</mo>{first}', *rest] for first, *rest in dict.fromkeys(map(tuple, sides))]
 
 
 def _layout(tabelle: Tabelle) -> dict[str, Any]:
@@ -102,11 +121,14 @@ def _layout(tabelle: Tabelle) -> dict[str, Any]:
         for name in tabelle
     ]
     numeric = [not any(isinstance(cell, str) for cell in tabelle[name].tolist()) for name in tabelle]
-    width = sum(max(map(len, [name, *column])) + 3 for name, column in zip(tabelle, columns, strict=True))
-    count = min(3, max(1, _PAGE_WIDTH // width)) if len(tabelle) > _LONG and all(numeric) else 1
+    width = sum(
+        max([1.15 * len(name), *map(len, column)]) + 2 for name, column in zip(tabelle, columns, strict=True)
+    )
+    count = min(3, max(1, int(_PAGE_WIDTH // width))) if len(tabelle) > _LONG and all(numeric) else 1
     rows, height = list(zip(*columns, strict=True)), -(-len(tabelle) // count)
     return {
         "kopf": list(tabelle),
         "zahl": numeric,
+        "code": [name in _VERBATIM for name in tabelle],
         "bloecke": [rows[start : start + height] for start in range(0, len(rows), height)],
     }

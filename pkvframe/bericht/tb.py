@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from pkvframe.bericht import angaben, bilder, rechenweg
+from pkvframe.bericht import angaben, ansichten, bilder, rechenweg
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Kapitel, overridden
-from pkvframe.bericht.erklaerung import plugin_sections
+from pkvframe.bericht.erklaerung import file_name, plugin_sections
+from pkvframe.bericht.vergleich import compare, in_german
 from pkvframe.errors import PkvError
 from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.tarif.tarif import Tarif
 
@@ -24,7 +28,7 @@ _METHOD = (
     "Gerechnet wird in ganzen Jahren. Beiträge, Leistungen und Kosten sind zu Beginn eines Jahres fällig. Im "
     "Endalter scheiden alle Versicherten aus; von dort werden die Barwerte rückwärts bestimmt. Gerundet wird "
     "kaufmännisch und nur dort, wo die Formel es zeigt. Jede Formel steht mit den Zahlen eines Beispiels und "
-    "gilt für alle Alter."
+    "gilt für alle Alter. Zwischenwerte sind gekürzt abgedruckt, gehen aber mit allen Stellen in die Rechnung ein."
 )
 
 
@@ -58,14 +62,19 @@ def save_report(
             raise PkvError("a template and a vorversion go with the .html report, not with the workbook")
         save_workbook(beispiel, path)
     elif ending in (".html", ".htm"):
-        from pkvframe.bericht.html import render_report
+        from pkvframe.bericht.html import render_page
 
         inputs: dict[str, Any] = {
             "vorversion": vorversion,
             "unternehmenszins": unternehmenszins,
             "neugeschaeft": neugeschaeft,
         }
-        write_text(path, render_report(tarif, _chapters(beispiel, inputs), template))
+        write_text(
+            path,
+            render_page(
+                "bericht.html", _chapters(beispiel, inputs), template, partial(file_name, tarif), tarif=tarif
+            ),
+        )
     else:
         raise PkvError(f"{path}: a report's ending must be .html or .xlsx")
 
@@ -73,10 +82,10 @@ def save_report(
 def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
     tarif, alt = beispiel.tarif, inputs["vorversion"]
     changed = overridden(tarif)
-    method = _METHOD + f" Eine Unterklasse ersetzt diese Regeln: {', '.join(changed)}." * bool(changed)
+    method = _METHOD + " Eine Unterklasse ersetzt die unten genannten Regeln." * bool(changed)
     method += " Alle Beträge gelten je Euro Tagegeld." * tarif.recht.je_euro
     worked = [
-        Abschnitt(titel="Verfahren", text=method),
+        Abschnitt(titel="Verfahren", text=method, tabellen={"": Tabelle({"Schlüssel": list(changed)})}),
         *rechenweg.abschnitte(beispiel),
         *rechenweg.vertragsregeln(beispiel),
     ]
@@ -88,7 +97,9 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
         Kapitel("Formeln und Rechenbeispiel", worked),
         Kapitel("Beiträge und Rückstellungen", _results(beispiel)),
     ]
-    if variants := _variant_settings(tarif) + plugin_sections(beispiel):
+    if variants := _variant_settings(tarif) + [
+        own for own in plugin_sections(beispiel) if own.titel or not own.blatt
+    ]:
         chapters.append(Kapitel("Varianten", variants))
     if alt is not None:
         settings = angaben.changed_settings(alt, tarif)
@@ -98,32 +109,48 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
                 text="" if len(settings) else "Keine Änderung.",
                 tabellen={"": settings},
             ),
-            Abschnitt(
-                titel="Monatsbeiträge des Neugeschäfts", tabellen={"": angaben.changed_premiums(alt, tarif)}
-            ),
+            premium_changes(alt, tarif, "Monatsbeiträge des Neugeschäfts"),
             Abschnitt(titel="Dateien der Vorversion", tabellen={"": angaben.files(alt)}),
         ]
         chapters.append(Kapitel("Änderungen gegenüber der Vorversion", sections))
-    rows = [
+    findings = findings_table(check(tarif, **inputs))
+    return [*chapters, Kapitel("Prüfungen", [Abschnitt(titel="", tabellen={"": findings})])]
+
+
+def findings_table(befunde: Iterable[Befund]) -> Tabelle:
+    """Return findings in German."""
+    return Tabelle.from_rows(
         {"Norm": b.norm, "Ergebnis": _STATUS[b.status], "Regel": b.deutsch or b.text, "Alter": b.alter}
         | {
             name: "" if value is None else angaben.german(float(value))
             for name, value in (("Wert", b.wert), ("Grenze", b.grenze))
         }
-        for b in check(tarif, **inputs)
-    ]
-    return [*chapters, Kapitel("Prüfungen", [Abschnitt(titel="", tabellen={"": Tabelle.from_rows(rows)})])]
+        for b in befunde
+    )
+
+
+def premium_changes(alt: Tarif, neu: Tarif, titel: str) -> Abschnitt:
+    """Return the premiums of new business in two versions, with the causes of the change."""
+    table = compare(alt, neu)
+    text = (
+        f"Monatsbeiträge des Neugeschäfts in Euro{' je Euro Tagegeld' * neu.recht.je_euro}. Die Grundlagen werden "
+        "nacheinander ersetzt, in der Reihenfolge der Spalten; die Anteile ergeben zusammen die Änderung."
+    )
+    return Abschnitt(
+        titel=titel, text=text, diagramme=ansichten.vergleich(table), tabellen={"": in_german(table)}
+    )
 
 
 def _bases(tarif: Tarif) -> list[Abschnitt]:
     ages = tarif.erwachsenenalter
     short = {"ausscheideordnung.sterbetafel": "q", "ausscheideordnung.stornotafel": "w", "profil.werte": "k"}
     columns: dict[str, Any] = {"Alter": ages}
-    for key, table in angaben.flatten(tarif):
+    for key, angabe in angaben.angaben_of(tarif).items():
+        table = angabe.value
         if key in short or angaben.is_long(table):
             known = range(table.ab_alter, table.bis_alter + 1)
-            name = short.get(key, key.split(".")[-1])
-            columns[key if name in columns else name] = [
+            name = short.get(key, angabe.titel.split(": ")[-1])
+            columns[angabe.titel if name in columns else name] = [
                 table(age) if age in known else None for age in ages.tolist()
             ]
     places = {
@@ -131,14 +158,64 @@ def _bases(tarif: Tarif) -> list[Abschnitt]:
         for name, values in columns.items()
     }
     return [
+        *_settings(tarif),
         Abschnitt(
-            titel="Angaben und ihre Herkunft",
-            tabellen={"": angaben.settings(tarif), "Dateien": angaben.files(tarif)},
+            titel="Tafeln",
+            text="Es bezeichnen q die Sterbewahrscheinlichkeit, w die Stornowahrscheinlichkeit und k das Profil.",
+            diagramme=bilder.grundlagen(tarif),
+            tabellen={"": Tabelle(columns, places=places)},
         ),
-        Abschnitt(
-            titel="Tafeln", diagramme=bilder.grundlagen(tarif), tabellen={"": Tabelle(columns, places=places)}
-        ),
+        Abschnitt(titel="Dateien", tabellen={"": angaben.files(tarif)}),
     ]
+
+
+def _settings(tarif: Tarif) -> list[Abschnitt]:
+    system, profil, german = tarif.zuschlagssystem, tarif.profil, angaben.german
+    costs = {
+        "starr": "Die Kosten sind feste Beträge in Euro im Jahr.",
+        "proportional": "Die Kosten sind Anteile am Bruttobeitrag.",
+        "dynamisch": "Die Kosten sind Anteile am Beitrag eines repräsentativen Alters, erhoben als Stückkosten.",
+    }
+    texts = {
+        "ausscheideordnung": (
+            "Ausscheideordnung",
+            "Versicherte scheiden durch Tod und durch Storno aus (§ 5 KVAV). Ihre Rückstellung fällt den Verbleibenden "
+            "zu" + ", soweit sie nicht ausgezahlt wird" * bool(tarif.zusatzleistung) + ".",
+        ),
+        "profil": (
+            "Kopfschäden",
+            f"Der jährliche Kopfschaden ist der Grundkopfschaden von {german(profil.grundkopfschaden, '€')}, "
+            "multipliziert mit dem Profilwert des Alters (§ 6 KVAV).",
+        ),
+        "zuschlagssystem": (
+            "Zuschläge",
+            f"Der Sicherheitszuschlag beträgt {german(system.sicherheitszuschlag, '%')} des Bruttobeitrags (§ 7 KVAV). "
+            f"{costs[system.kosten.system]} Unmittelbare Abschlusskosten und der Zuschlag für den Standardtarif enden, "
+            f"wo nichts anderes steht, mit dem Alter {system.grenzalter} (§ 8 KVAV).",
+        ),
+        "altersgruppe": (
+            "Altersgruppen",
+            "In den Altersgruppen wird keine Alterungsrückstellung gebildet (§ 10 KVAV).",
+        ),
+    }
+    general = (
+        f"Der Tarif wird nach Art der Lebensversicherung kalkuliert, für die Alter {tarif.beginnalter} bis "
+        f"{tarif.endalter} und mit einem Rechnungszins von {german(tarif.rechnungszins, '%')} (§ 4 KVAV)."
+    )
+    rest = angaben.settings(tarif, lambda key: not key.startswith((*texts, "varianten", "beschreibung")))
+    parts = (
+        (titel, text, angaben.settings(tarif, partial(_under, prefix)))
+        for prefix, (titel, text) in texts.items()
+    )
+    return [
+        Abschnitt(titel=titel, text=text, tabellen={"": table})
+        for titel, text, table in (("Tarif und Rechnungszins", general, rest), *parts)
+        if len(table)
+    ]
+
+
+def _under(prefix: str, key: str) -> bool:
+    return key.startswith(prefix)
 
 
 def _results(beispiel: Beispiel) -> list[Abschnitt]:
@@ -193,5 +270,5 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
 
 
 def _variant_settings(tarif: Tarif) -> list[Abschnitt]:
-    tables = {f"Variante {v.name}": angaben.settings(tarif, f"varianten.{v.name}.") for v in tarif.varianten}
-    return [Abschnitt(titel="Angaben und ihre Herkunft", tabellen=tables)] if tables else []
+    table = angaben.settings(tarif, partial(_under, "varianten."))
+    return [Abschnitt(titel="Angaben und ihre Herkunft", tabellen={"": table})] * bool(len(table))

@@ -167,6 +167,7 @@ class Anpassung(Aufgabe):
             values |= {name: euros(neu, neu.buchungen.get(name, 0.0)) for name in (*PAYMENTS, *URSACHEN)}
             arbeit.write(neu, {name: value for name, value in values.items() if name in spalten})
             arbeit.write(neu, {"_alt": euros(alt, alt.monatsbeitrag), "_alter": neu.alter})
+            self.observe(arbeit, alt, neu)
             self._save(arbeit, neu, dated=bool(day_of(arbeit.gruppe_of(start).form)))
             for note in cap_notes(neu):
                 arbeit.note(note, neu)
@@ -183,6 +184,9 @@ class Anpassung(Aufgabe):
             [1] * len(arbeit.unklar),
         )
         arbeit.summen = _sums(arbeit, staende)
+
+    def observe(self, arbeit: Arbeit, alt: Stand, neu: Stand) -> None:
+        """See a position before and after, for a job that wants more than the columns."""
 
     def _save(self, arbeit: Arbeit, stand: Stand, *, dated: bool) -> None:
         """Write the state of rows that had one of a day, and of those that the plain columns cannot hold."""

@@ -16,7 +16,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
-from pkvframe.tarif.tarif import Zusatzleistung
+from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.baum import split
 from pkvframe.vertrag.betraege import SONSTIGE

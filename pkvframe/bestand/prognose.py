@@ -19,7 +19,7 @@ from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_ALTER
 from pkvframe.registry import registry
-from pkvframe.tarif.tarif import Zusatzleistung
+from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag.baum import take
 from pkvframe.vertrag.ergebnis import QUELLEN
 from pkvframe.vertrag.konten import mindestzufuehrung

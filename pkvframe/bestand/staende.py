@@ -13,8 +13,9 @@ from pkvframe.bestand.zeilen import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Gruppe, L
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import GESCHLECHTER, folded
 from pkvframe.grundlagen.numeric import Ints, anywhere, whole_ages
-from pkvframe.tarif.tarif import Tarif, Variante, with_share
+from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.anfang import paid_so_far
 from pkvframe.vertrag.angaben import AKTIV, Angaben
 from pkvframe.vertrag.baum import each, split

@@ -19,8 +19,8 @@ from pkvframe.registry import registry
 # The commands by task. Each is imported only when it is run, which keeps the start quick.
 TASKS = {
     "get started": ("init", "table", "generate", "plugins"),
-    "price and check a tariff": ("premiums", "explain", "check", "report"),
-    "adjust premiums": ("derive", "trigger", "adjust"),
+    "price and check a tariff": ("premiums", "explain", "compare", "check", "report"),
+    "adjust premiums": ("derive", "trigger", "adjust", "dossier"),
     "follow a contract or a person": ("project", "alternatives"),
     "value a portfolio and look ahead": ("value", "advance", "movement", "forecast"),
 }

@@ -20,7 +20,8 @@ from pkvframe.files.structure import Reader
 from pkvframe.files.table_spec import as_toml
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Variante
 
 if TYPE_CHECKING:
     from pkvframe.vertrag.vertrag import Vertrag

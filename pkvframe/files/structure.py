@@ -26,7 +26,8 @@ from pkvframe.files.table_spec import TableSpec
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel
 from pkvframe.grundlagen.validators import Between, Validator
 from pkvframe.grundlagen.zuschlagssystem import Kosten
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Variante
 
 _MOST_PROBLEMS = 50
 

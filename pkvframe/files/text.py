@@ -97,3 +97,11 @@ def _mostly_utf8(content: bytes) -> bool:
     text = content.decode(errors="replace")
     broken = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - broken > broken
+
+
+def seen_from(holder: PathLike, datei: str) -> str:
+    """Return a file's path as another file would name it, so that it is the same on every machine."""
+    try:
+        return Path(os.path.relpath(datei, Path(holder).parent)).as_posix()
+    except ValueError:  # another drive
+        return Path(datei).name

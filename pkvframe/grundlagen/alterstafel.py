@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partialmethod
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -45,7 +46,7 @@ def _values(werte: Any) -> Floats:
 
 @attrs.frozen(repr=False)
 class Alterstafel:
-    """One value for each age from `ab_alter` on. Calling it looks ages up; others are an error.
+    """One value for each age from `ab_alter` on. Calling or indexing it looks ages up; others are an error.
 
     >>> Alterstafel(21, [0.10, 0.12])(22)
     0.12
@@ -86,6 +87,41 @@ class Alterstafel:
     def __call__(self, alter: Alter) -> Betrag:
         ages = whole_ages(alter, self.ab_alter, self.bis_alter, "the table")
         return plain(self.werte[ages - self.ab_alter])
+
+    def __getitem__(self, alter: Alter | slice) -> Any:
+        """Return the value at an age, or for `[30:41]` the table of the ages 30 to 40."""
+        if not isinstance(alter, slice):
+            return self(alter)
+        von = self.ab_alter if alter.start is None else alter.start
+        bis = self.bis_alter if alter.stop is None else alter.stop - 1
+        if alter.step not in (None, 1) or von > bis:
+            raise PkvError("a part of an age table is one or more ages in a row")
+        return Alterstafel(von, self.between(von, bis))
+
+    # Python would otherwise iterate by asking for the ages 0, 1, ..., and numpy would work cell by cell.
+    __iter__ = __array_ufunc__ = None
+
+    def _combined(self, operation: Callable[[Any, Any], Any], other: Any) -> Any:
+        """Calculate with a number, or with another table at the ages that both have."""
+        von, bis = self.ab_alter, self.bis_alter
+        if isinstance(other, Alterstafel):
+            von, bis = max(von, other.ab_alter), min(bis, other.bis_alter)
+            if von > bis:
+                raise PkvError("the two age tables have no age in common")
+            other = other.between(von, bis)
+        elif not isinstance(other, Real):
+            return NotImplemented
+        with np.errstate(all="ignore"):  # the new table refuses what is no number
+            return Alterstafel(von, operation(self.between(von, bis), other))
+
+    __add__ = __radd__ = partialmethod(_combined, np.add)
+    __mul__ = __rmul__ = partialmethod(_combined, np.multiply)
+    __sub__ = partialmethod(_combined, np.subtract)
+    __rsub__ = partialmethod(_combined, lambda own, other: other - own)
+    __truediv__ = partialmethod(_combined, np.divide)
+    __rtruediv__ = partialmethod(_combined, lambda own, other: other / own)
+    __pow__ = partialmethod(_combined, np.power)
+    __neg__ = partialmethod(_combined, np.multiply, -1)
 
     def between(self, von: int, bis: int, name: str = "the table") -> Floats:
         """Return the values of ages `von` to `bis`, or name the ages that the table lacks."""
@@ -172,6 +208,13 @@ def as_alterstafel(value: Alterstafel | float | Mapping[int, float]) -> Altersta
         "an age table is a number, {age: value} steps or Alterstafel(ab_alter, werte), "
         f"not {type(value).__name__}"
     )
+
+
+def as_rates(value: Any) -> Alterstafel:
+    """Return `as_alterstafel` for a table of rates, which may be written in per cent."""
+    if isinstance(value, Mapping):
+        return as_alterstafel({age: validators.as_rate(rate) for age, rate in value.items()})
+    return as_alterstafel(validators.as_rate(value))
 
 
 NULL = as_alterstafel(0.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
+from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_rates
 from pkvframe.grundlagen.numeric import Floats, refuse_ages
 
 
@@ -16,11 +16,9 @@ class Ausscheideordnung:
     `storno_gkv` is the part of w that goes to the statutory system. Only `check` reads it.
     """
 
-    sterbetafel: Alterstafel = attrs.field(converter=as_alterstafel)
-    stornotafel: Alterstafel = attrs.field(default=NULL, converter=as_alterstafel)
-    storno_gkv: Alterstafel | None = attrs.field(
-        default=None, converter=attrs.converters.optional(as_alterstafel)
-    )
+    sterbetafel: Alterstafel = attrs.field(converter=as_rates)
+    stornotafel: Alterstafel = attrs.field(default=NULL, converter=as_rates)
+    storno_gkv: Alterstafel | None = attrs.field(default=None, converter=attrs.converters.optional(as_rates))
 
     def verbleib(self, beginnalter: int, endalter: int) -> Floats:
         """Return p = 1 − q − w for these ages, with p = 0 at `endalter` whatever the tables say."""

@@ -179,6 +179,15 @@ class Tabelle(dict[str, NDArray[Any]]):
         return Tabelle, (self._columns,), {"places": self.places, "notes": self.notes}
 
 
+class Sichtbar:
+    """Has a view in a notebook."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        return str(import_module("pkvframe.bericht.notizbuch").as_html(self))
+
+
 def _word(cell: Any) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,24 +12,40 @@ from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 __all__ = ["Between", "OneOf", "age", "amount", "interest", "positive", "share", "years"]
 
 
+def as_rate(value: Any) -> Any:
+    """Return a text such as "2,5 %" or "3 ‰" as a fraction, and anything else as it is."""
+    match = isinstance(value, str) and re.fullmatch(r"\s*([-+]?[0-9]+(?:[.,][0-9]+)?)\s*([%‰])\s*", value)
+    return float(f"{match[1].replace(',', '.')}e-{2 if match[2] == '%' else 3}") if match else value
+
+
 class Validator:
     """A rule for one field on its own. `None` passes where the field's type allows it."""
 
     def problem(self, value: Any) -> str | None:
         raise NotImplementedError
 
+    def read(self, instance: object, value: Any) -> Any:
+        """Return the value that a text stands for in this field."""
+        return value
+
     def __call__(self, instance: object, attribute: Any, value: Any) -> None:
         if value is None and (attribute.default is None or "None" in str(attribute.type)):
             return
+        if isinstance(value, str | tuple) and (number := self.read(instance, value)) != value:
+            # Here, so that every rate takes "2 %", a plugin's too, without a converter of its own.
+            object.__setattr__(instance, attribute.name, value := number)
         if problem := self.problem(value):
             raise PkvError(f"{attribute.name} {problem}")
 
 
 class Between(Validator):
-    """A number in a closed range. A `rate` may be written in per cent in a file."""
+    """A number in a closed range. A `rate` may be written in per cent, as "2,5 %"."""
 
     def __init__(self, low: float, high: float, *, whole: bool = False, rate: bool = False) -> None:
         self.low, self.high, self.whole, self.rate = low, high, whole, rate
+
+    def read(self, instance: object, value: Any) -> Any:
+        return as_rate(value) if self.rate else value
 
     def problem(self, value: Any) -> str | None:
         if type(value) is (int if self.whole else float) and self.low <= value <= self.high:
@@ -50,6 +67,11 @@ class Each(Validator):
 
     def __init__(self, rule: Validator) -> None:
         self.rule = rule
+
+    def read(self, instance: object, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(self.rule.read(instance, part) for part in value)
+        return self.rule.read(instance, value)
 
     def problem(self, value: Any) -> str | None:
         return next(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -14,15 +14,23 @@ from pkvframe.grundlagen.numeric import Alter, Betrag, plain
 from pkvframe.grundlagen.validators import Between, OneOf
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 
-_cost = Between(0, MAX_AMOUNT, rate=True)
+
+class _Cost(Between):
+    """A share, but euros in the system starr."""
+
+    def read(self, instance: Any, value: Any) -> Any:
+        return value if instance.system == "starr" else super().read(instance, value)
+
+
+_cost = _Cost(0, MAX_AMOUNT, rate=True)
 
 
 @attrs.frozen
 class Zweistufig:
     """A loading with one value below the Grenzalter and another from it."""
 
-    vor_grenzalter: float
-    ab_grenzalter: float
+    vor_grenzalter: float = attrs.field(converter=validators.as_rate)
+    ab_grenzalter: float = attrs.field(converter=validators.as_rate)
 
     def _extremes(self) -> tuple[float, float]:
         """Return the values that a validator must see."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 import attrs
 
+from pkvframe.files.text import seen_from
 from pkvframe.herleitung.datei import Abgeleitet, Herleitung
 from pkvframe.herleitung.schritt import Schritt
 
@@ -25,25 +25,21 @@ def settings_of(schritt: Schritt) -> dict[str, Any]:
 def record_of(herleitung: Herleitung, found: Abgeleitet, path: Path, remarks: list[str]) -> list[str]:
     """Return the record as lines of text, with files as the derivation file sees them."""
 
-    def named(datei: str) -> str:
-        try:
-            return PurePath(os.path.relpath(datei, path.parent)).as_posix()
-        except ValueError:  # another drive
-            return PurePath(datei).name
-
     vorlage = herleitung.vorlage.herkunft.get("")
     lines = [
         f"Derived by {path.name}. Change that file or its data and run it again, rather than editing this one."
     ]
     lines += (
-        [f"All that is not named below is as in {named(vorlage.datei)}, SHA-256 {vorlage.sha256}."]
+        [f"All that is not named below is as in {seen_from(path, vorlage.datei)}, SHA-256 {vorlage.sha256}."]
         if vorlage
         else []
     )
     lines += remarks
     for section, (schritt, result) in found.schritte.items():
         lines += ["", f"[{section}] {schritt.summary}"]
-        lines += [f"  from {named(quelle.datei)}, SHA-256 {quelle.sha256}" for quelle in result.quellen]
+        lines += [
+            f"  from {seen_from(path, quelle.datei)}, SHA-256 {quelle.sha256}" for quelle in result.quellen
+        ]
         lines += [
             f"  with {', '.join(f'{name} = {value}' for name, value in settings_of(schritt).items())}"
         ] * bool(settings_of(schritt))

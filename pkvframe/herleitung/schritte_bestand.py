@@ -133,7 +133,15 @@ class Sterbetafel(Geglaettet):
             gruppen=ages.gruppen,
             **settings,
         )
-        return self.continued(tabelle, {"q": _TO_ONE}, "q runs linearly to 1")
+        longer = self.continued(
+            tabelle, {"q": _TO_ONE}, "q runs linearly to 1" + ", but not above the vortafel" * bool(vortafel)
+        )
+        if vortafel is None or longer is tabelle:
+            return longer
+        q, known = longer["q"].copy(), np.isin(longer["alter"], vortafel.alter)
+        known[-1] = False
+        q[known] = np.minimum(q[known], vortafel(longer["alter"][known]))
+        return Tabelle({**longer, "q": q}, places=longer.places, notes=longer.notes)
 
 
 @attrs.frozen(kw_only=True)

@@ -7,7 +7,7 @@ from datetime import date
 import attrs
 
 from pkvframe.grundlagen.alter import as_day
-from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.person.ablauf import umfeld_of
 from pkvframe.person.alternativen import alternatives
 from pkvframe.person.angaben import Personalien
@@ -15,7 +15,7 @@ from pkvframe.person.ergebnis import day_table, history
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Person(Personalien):
+class Person(Personalien, Sichtbar):
     """Someone whose `vertraege` each follow the versions of their tariff in the `tarifwerk`.
 
     `ereignisse` are `Termin`s. The `szenario` applies from `szenario_ab`, by default from the tariffs' last version.

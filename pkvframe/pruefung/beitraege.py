@@ -88,7 +88,7 @@ def negative_rueckstellung(auftrag: Pruefauftrag) -> Iterator[Befund]:
     elif years.min() > most.wert:
         yield regel.at_most(years.min(), most.wert)
     else:
-        yield regel.lacks("--neugeschaeft")
+        yield regel.lacks("--neugeschaeft", "das Neugeschäft nach Alter")
 
 
 def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -154,7 +154,7 @@ def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
     )
     if tarif.eingefuehrt is None:
         yield (
-            regel.lacks("eingefuehrt")
+            regel.lacks("eingefuehrt", "das Datum der Einführung")
             if tarif.geschlecht
             else regel.befund("ok", "unisex", "geschlechtsunabhängig")
         )

@@ -30,6 +30,8 @@ class AusloesenderFaktor:
     faktor: float
     schwelle: float
     zwischenwerte: Mapping[str, float]
+    # For claims: each year with its observed and its calculated claims.
+    jahre: tuple[tuple[int, float, float], ...] = attrs.field(default=(), eq=False)
 
     @property
     def ausgeloest(self) -> bool:
@@ -68,12 +70,13 @@ def faktor_leistungen(
             if adults
             else float(tarif.kopfschaden(int(own_ages[0])))
         )
-        observed = []
+        sums = []
         for year in last_three:
             of_year = rows & (years == year)
             calculated = np.sum(counts[of_year] * tarif.kopfschaden(ages[of_year]))
             require(calculated > 0, "{} has no bestand with calculated claims in {:g}", einheit, year)
-            observed.append(float(grund * claims[of_year].sum() / calculated))
+            sums.append((int(year), float(claims[of_year].sum()), float(calculated)))
+        observed = [grund * true / expected for _, true, expected in sums]
         extrapolated = extrapolate_grundkopfschaden(observed)
         steps = dict(zip(("g_1", "g_2", "g_3"), observed, strict=True))
         faktoren.append(
@@ -83,6 +86,7 @@ def faktor_leistungen(
                 faktor=extrapolated / grund,
                 schwelle=min(tarif.schwellenwert, gesetz.SCHWELLE_LEISTUNGEN.wert),
                 zwischenwerte={**steps, "g_extrapoliert": extrapolated, "g_rechnungsmaessig": grund},
+                jahre=tuple(sums),
             )
         )
     require(bool(faktoren), "the observations hold no bestand")

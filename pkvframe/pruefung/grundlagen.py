@@ -8,6 +8,7 @@ import numpy as np
 
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.woerter import spelt
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem, stufen
 from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
 from pkvframe.pruefung.regel import PRAXIS, Regel
@@ -29,7 +30,11 @@ def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Rechnungszins ausreichend sicher, nach der Praxis höchstens Aktuarieller Unternehmenszins",
     )
     limit = auftrag.unternehmenszins
-    yield regel.lacks("--unternehmenszins") if limit is None else regel.at_most(zins, limit)
+    yield (
+        regel.lacks("--unternehmenszins", "der Unternehmenszins")
+        if limit is None
+        else regel.at_most(zins, limit)
+    )
 
 
 def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -47,7 +52,11 @@ def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
         )
         yield regel.at_most(lapse, allowed[:-1], ages)
     else:
-        yield regel.lacks("ausscheideordnung.storno_gkv") if lapse.any() else regel.befund("ok")
+        yield (
+            regel.lacks("ausscheideordnung.storno_gkv", "das Storno zur GKV")
+            if lapse.any()
+            else regel.befund("ok")
+        )
 
 
 def profil(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -82,7 +91,9 @@ def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
     ]
     yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
     for name, own in _variant_loadings(tarif).items():
-        regel = Regel(least.fundstelle, f"It does so in the variant {name}", f"Ebenso in der Variante {name}")
+        regel = Regel(
+            least.fundstelle, f"It does so in the variant {name}", f"Ebenso in der Variante {spelt(name)}"
+        )
         yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
 
 
@@ -192,7 +203,7 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
         regel = Regel(
             "§ 8 (5) KVAV",
             "With beitrag_bleibt, loadings that end do not lower a running premium, and the reserve jumps",
-            "Entfallende Zuschläge senken den laufenden Beitrag nicht; die Rückstellung springt (beitrag_bleibt)",
+            "Entfallende Zuschläge senken den laufenden Beitrag nicht; die Rückstellung springt",
         )
         yield regel.befund("hinweis", alter=str(system.grenzalter))
 
@@ -223,7 +234,10 @@ def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Laufende Abschlusskosten nur erhöht, wenn sie ab 65 entfallen",
     )
     if alt is None:
-        yield from (safety.lacks("--vorversion"), costs.lacks("--vorversion"))
+        yield from (
+            safety.lacks("--vorversion", "die Vorversion"),
+            costs.lacks("--vorversion", "die Vorversion"),
+        )
         return
     ages = np.intersect1d(tarif.erwachsenenalter, alt.erwachsenenalter)
     yield safety.at_most(

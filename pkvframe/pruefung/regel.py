@@ -30,9 +30,9 @@ class Regel(NamedTuple):
             **details,
         )
 
-    def lacks(self, what: str) -> Befund:
+    def lacks(self, what: str, deutsch: str) -> Befund:
         """Return the finding of a rule whose input is missing."""
-        return self.befund("ungeprueft", f"needs {what}", f"es fehlt die Angabe {what.lstrip('-')}")
+        return self.befund("ungeprueft", f"needs {what}", f"es fehlt {deutsch}")
 
     def at_most(
         self, wert: Any, grenze: Any, alter: Any = None, otherwise: Status = "verletzt", slack: Any = 0.0

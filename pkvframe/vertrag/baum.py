@@ -17,7 +17,8 @@ from pkvframe.errors import BadRows, PkvError, RowError
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar
 from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.teile import Protokoll

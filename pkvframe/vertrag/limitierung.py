@@ -9,7 +9,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
+from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel, as_rates
 from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.limits import MAX_AMOUNT
@@ -40,7 +40,7 @@ class Limitierung:
         default=None, converter=attrs.converters.optional(as_alterstafel), validator=validators.amount
     )
     prozent: Alterstafel | None = attrs.field(
-        default=None, converter=attrs.converters.optional(as_alterstafel), validator=validators.share
+        default=None, converter=attrs.converters.optional(as_rates), validator=validators.share
     )
     tarife: Mapping[str, Limitierung] = attrs.field(default={}, converter=_by_name, hash=False)
     person: Limitierung | None = None

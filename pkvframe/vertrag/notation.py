@@ -24,8 +24,9 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.tarif.tarif import Tarif, Variante
+from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, reachable
+from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.anpassung import with_rate
 from pkvframe.vertrag.baum import NUMBERS, SETTINGS, build, fields
 from pkvframe.vertrag.stand import Baustein, Phase, Stand

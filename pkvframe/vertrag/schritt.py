@@ -15,8 +15,8 @@ import numpy as np
 
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen.numeric import anywhere
-from pkvframe.tarif.tarif import Variante
 from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag import fiktiv, konten
 from pkvframe.vertrag.angaben import AKTIV, Angaben
 from pkvframe.vertrag.anpassung import Beitragsanpassung

@@ -10,7 +10,7 @@ import attrs
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
-from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.anfang import Anfangsstand, entered, require_entry, require_zero_or_one, resumed
@@ -34,8 +34,8 @@ def _in_order(ereignisse: Iterable[Ereignis]) -> tuple[Ereignis, ...]:
     return tuple(sorted(ereignisse, key=lambda ereignis: ereignis.alter))
 
 
-@attrs.frozen
-class Vertrag:
+@attrs.frozen(repr=False)
+class Vertrag(Sichtbar):
     """One insured person in one tariff.
 
     `risikozuschlag` and the two discounts are euros a month, by age if need be, and leave the reserve
@@ -90,6 +90,10 @@ class Vertrag:
             raise PkvError(
                 f"{event.art} at age {event.alter} comes before {'the known state' if known else 'entry'} at {start}"
             )
+
+    def __repr__(self) -> str:
+        held = f"{self.name + ', ' if self.name else ''}{self.tarif.name} from age {self.eintrittsalter}"
+        return f"{type(self).__name__}({held}; {len(self.ereignisse)} events)"
 
     @property
     def _first_age(self) -> int:

@@ -29,9 +29,9 @@ def pkvframe_befunde(auftrag: pkv.Pruefauftrag) -> list[pkv.Befund]:
 
 @pkv.hookimpl
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
-    from pkvframe_uebertragungswert.bericht import abschnitt
+    from pkvframe_uebertragungswert.bericht import abschnitte
 
-    return [abschnitt(beispiel)] if beispiel.tarif.offers(Uebertragungswert) else []
+    return abschnitte(beispiel) if beispiel.tarif.offers(Uebertragungswert) else []
 
 
 @pkv.hookimpl

@@ -7,6 +7,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_uebertragungswert.blatt import blatt
 from pkvframe_uebertragungswert.regula_falsi import Loesung, regula_falsi, schritte
+from pkvframe_uebertragungswert.suche import suche
 from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
@@ -19,7 +20,7 @@ _TEXT = (
 )
 
 
-def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
+def abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     """Return the section: Ü at the example's age, one step of the recursion, and the search for the premium."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     regeln, ages = tarif.variante(Uebertragungswert), np.arange(x, tarif.endalter + 1)
@@ -33,7 +34,7 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
     }
     loesung = regula_falsi(tarif, x, toleranz=1e-5)
     agrees = abs(loesung.monatsbeitrag - float(tarif.ungerundeter_beitrag(x))) < 1e-4
-    return pkv.Abschnitt(
+    section = pkv.Abschnitt(
         titel="Übertragungswert",
         text=_TEXT,
         schritte=_steps(beispiel),
@@ -41,6 +42,15 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
         diagramme=[pkv.Diagramm(titel=f"Übertragungswert bei Eintritt mit {x}", x=ages, linien=lines)],
         blatt=blatt(beispiel),
     )
+    # A section without a title only adds its sheet to the workbook.
+    return [
+        section,
+        *(
+            [pkv.Abschnitt(titel="", blatt=suche(beispiel))]
+            if section.blatt and len(tarif.erwachsenenalter) > JAHRE
+            else []
+        ),
+    ]
 
 
 def _search(loesung: Loesung) -> pkv.Tabelle:

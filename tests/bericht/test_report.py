@@ -49,6 +49,22 @@ def report(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def dossier(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dossier") / "d.html"
+    pkv.save_dossier(TARIFFS / "dossier/anpassung.toml", path)
+    return path
+
+
+@pytest.mark.parametrize("document", ["report", "dossier"])
+def test_keys_stand_only_in_code_and_no_number_has_eleven_digits(request, document):
+    page = request.getfixturevalue(document).read_text(encoding="utf-8")
+    prose = re.sub(r"(?s)<(code|style)\b.*?</\1>|<[^>]*>", " ", page)
+    assert not re.findall(
+        r"\w*[a-z]_[a-z]\w*|[a-z]{3}\.[a-z]{3}\w*|\w*(?:ueck|aess|ueb)\w*|\d,\d{9}|\d{3},\d{5}", prose
+    )
+
+
 def test_the_report_has_its_parts(report):
     page, tarif = Page(report), pkv.load_tarif(TARIFFS / "2027/spar.toml")
     german = f"{tarif.leistungsbarwert(50):,.2f}".translate(str.maketrans(",.", ".,"))
@@ -67,7 +83,7 @@ def test_the_report_has_its_parts(report):
     ):
         assert expected in page.text
     assert "Regel ersetzt" not in page.text
-    assert [tag for tag, _ in page.tags].count("svg") == 5
+    assert [tag for tag, _ in page.tags].count("svg") == 7
     ids = page.values("id")
     assert len(ids) == len(set(ids))
     assert {link.removeprefix("#") for link in page.values("href", "xlink:href", "src")} <= {*ids, "data:,"}
@@ -104,7 +120,14 @@ def test_a_company_extends_or_replaces_the_template(cli, write, tmp_path):
     assert "t.html, line 2" in cli(*arguments, write("t.html", "\n{% if %}")).err
 
 
-def test_the_report_opens_in_a_browser_without_errors_or_requests(report, tmp_path):
+@pytest.mark.parametrize("document", ["report", "dossier"])
+@pytest.mark.parametrize(
+    "font",
+    ["", "math { font-family: monospace !important; font-size: 10.5pt !important }"],
+    ids=["own", "wide"],
+)
+def test_the_pages_open_in_a_browser_without_errors_or_requests(request, tmp_path, document, font):
+    report = request.getfixturevalue(document)
     # The policy forbids every request, so one would show in the console. The script measures the layout.
     probe = """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:;
         style-src 'unsafe-inline'; script-src 'unsafe-inline'"><script>onload = () => {
@@ -112,7 +135,8 @@ def test_the_report_opens_in_a_browser_without_errors_or_requests(report, tmp_pa
         const wide = [...document.querySelectorAll("table, math, svg")].filter(e => e.getBoundingClientRect().right > edge);
         console.log("probe", wide.length, performance.getEntriesByType("resource").length)}</script>"""
     (tmp_path / "p.html").write_text(
-        report.read_text(encoding="utf-8").replace("<title>", probe + "<title>", 1), encoding="utf-8"
+        report.read_text(encoding="utf-8").replace("<title>", f"{probe}<style>{font}</style><title>", 1),
+        encoding="utf-8",
     )
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
@@ -195,7 +219,7 @@ def test_the_workbook_follows_other_inputs(tmp_path, name):
     assert_follows(book, with_loadings(tarif, sicherheitszuschlag=0.12, grenzalter=60))
 
 
-def test_with_a_transfer_value_the_solved_premium_is_an_input_with_a_check(tmp_path):
+def test_with_a_transfer_value_premiums_are_live_and_the_stated_ones_are_checked(tmp_path):
     tarif = attrs.evolve(WERK.find("Spar"), name=HOSTILE[-16:])
     book = recalculated(tarif, tmp_path)
     assert_follows(book, tarif)
@@ -208,8 +232,19 @@ def test_with_a_transfer_value_the_solved_premium_is_an_input_with_a_check(tmp_p
     assert named(book)["Probe_Ergebnis"] == "ausgeglichen"
     assert "fester Wert" in book["Uebertragungswert"]["C1"].value
     assert stored["Barwerte"].freeze_panes == "B2"
-    assert named(recalculated(tarif, tmp_path, Rechnungszins=0.02))["Probe_Ergebnis"] == "nicht ausgeglichen"
-    neu = attrs.evolve(tarif, rechnungszins=0.02)
+    book, neu = (
+        recalculated(tarif, tmp_path, Rechnungszins=0.01, Grundkopfschaden=4000),
+        attrs.evolve(tarif, rechnungszins=0.02),
+    )
+    assert named(book)["Probe_Ergebnis"] == "nicht ausgeglichen"
+    moved = attrs.evolve(
+        tarif, rechnungszins=0.01, profil=attrs.evolve(tarif.profil, grundkopfschaden=4000.0)
+    )
+    ages, search = tarif.erwachsenenalter, np.array([row[:5] for row in book["Beitragssuche"].values][1:])
+    assert last_column(book, "Beitraege") == moved.monatsbeitrag(ages).tolist()
+    assert search[:, 4] == pytest.approx(
+        moved.ungerundeter_beitrag(ages) - tarif.ungerundeter_beitrag(ages), abs=1e-6
+    )
     book = recalculated(
         tarif, tmp_path, Rechnungszins=0.02, Vertrag_Beitrag_ungerundet=neu.ungerundeter_beitrag(43)
     )

@@ -140,6 +140,10 @@ def test_a_derivation_file_gives_a_tariff_with_its_record_and_follows_new_data(c
     share = derive("offene-schaeden", DATEN / "offene-schaeden.csv")[0]["anteil"][-1]
     alone, _ = derive("kopfschaeden", claims, "--monoton-ab", 45, "--anteil-bekannt", share)
     assert tarif.kopfschaden(alone["alter"]) == pytest.approx(alone["rechnungsmaessig"], rel=1e-5)
+    ages = np.arange(21, 110)
+    assert np.all(
+        tarif.ausscheideordnung.sterbetafel(ages) <= pkv.read_alterstafel(folder / "tafeln.csv", "q")(ages)
+    )
     assert hashlib.sha256(claims.read_bytes()).hexdigest() in arguments[-1].read_text(encoding="utf-8")
     assert not [
         b

@@ -80,7 +80,7 @@ def names():
                     for base in value.__mro__[1:]
                     if base.__name__ in exported or "pkv" not in base.__module__
                     for m in dir(base)
-                }
+                } - {"keys"}
                 for member in sorted(
                     set(dir(value)) - inherited - {n for n, field in fields.items() if field.init}
                 ):

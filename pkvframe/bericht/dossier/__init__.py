@@ -1,0 +1,69 @@
+"""The papers of a Beitragsanpassung (§ 155 VAG, §§ 15 to 17 KVAV): one German document, and a workbook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
+from pkvframe.bericht.arbeitsmappe import write_tables
+from pkvframe.bericht.dossier import bestand, entscheidung, grundlagen
+from pkvframe.bericht.dossier.akte import Akte, read_akte
+from pkvframe.bericht.html import render_page
+from pkvframe.errors import PkvError
+from pkvframe.files.output import refuse_overwriting, replacing_all, workbook
+from pkvframe.files.text import PathLike
+
+
+def save_dossier(
+    datei: PathLike, path: PathLike, *, changes: Iterable[str] = (), template: PathLike | None = None
+) -> list[str]:
+    """Write the document (.html) and a workbook of its tables beside it, and return the open findings.
+
+    `changes` are those of `--set`, to the file or to the new tariffs. `template` may extend "dossier.html".
+    """
+    page, book = Path(path), Path(path).with_suffix(".xlsx")
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise PkvError(f"{path}: a dossier's ending must be .html; the workbook is written beside it")
+    akte = read_akte(Path(datei), changes)
+    for output in (page, book):
+        refuse_overwriting(output, *(quelle.datei for quelle in akte.quellen), *filter(None, [template]))
+    kapitel = _chapters(akte)
+    text = render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier)
+    with replacing_all() as drafted:
+        drafted(page).write_bytes(text.encode())
+        with workbook(drafted(book)) as sheets:
+            for number, chapter in enumerate(kapitel, 1):
+                tables = {
+                    ": ".join(filter(None, [section.titel, titel])): table
+                    for section in chapter.abschnitte
+                    for titel, table in {**section.belege, **section.tabellen}.items()
+                }
+                write_tables(sheets, f"{number} {chapter.titel}"[:31], tables)
+    return entscheidung.open_findings(akte)
+
+
+def _chapters(akte: Akte) -> list[Kapitel]:
+    parts = {
+        "entscheidung": ("Entscheidung", entscheidung.summary),
+        "faktoren": ("Auslösende Faktoren", grundlagen.faktoren),
+        "grundlagen": ("Rechnungsgrundlagen", grundlagen.bases),
+        "beitraege": ("Beiträge", grundlagen.premiums),
+        "bestand": ("Wirkung auf den Bestand", bestand.effect),
+        "limitierung": ("Limitierung", bestand.limitierung),
+        "pruefungen": ("Prüfungen und Nachweise", entscheidung.checks),
+    }
+    return [
+        Kapitel(
+            titel,
+            [
+                *sections(akte),
+                *(
+                    Abschnitt(titel="Begründung des Aktuars", text=text)
+                    for text in [getattr(akte.dossier.begruendung, key)]
+                    if text
+                ),
+            ],
+        )
+        for key, (titel, sections) in parts.items()
+    ]

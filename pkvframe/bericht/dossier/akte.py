@@ -1,0 +1,154 @@
+"""Everything that a dossier shows, read and calculated once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from pkvframe.bericht.dossier.datei import Beobachtung, Dossier
+from pkvframe.errors import PkvError, located, note
+from pkvframe.files.changes import SET, Change, changed
+from pkvframe.files.document import read_document
+from pkvframe.files.kinds import keys_of
+from pkvframe.files.load import load_file, load_tarifwerk
+from pkvframe.files.manifest import sources
+from pkvframe.files.text import seen_from
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung.datei import Abgeleitet, Herleitung
+from pkvframe.herleitung.schritt import Schritt
+from pkvframe.herleitung.schritte_bestand import Ausscheiden
+from pkvframe.herleitung.schritte_schaden import Kopfschaeden, claims_of_all_areas
+from pkvframe.pruefung.befund import Befund
+from pkvframe.pruefung.check import check
+from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.vertrag.anpassung import require_new_version
+
+if TYPE_CHECKING:
+    from pkvframe.bestand.wirkung import Wirkung
+
+
+class Blatt(NamedTuple):
+    """One tariff's papers. Without a new version, it was only observed."""
+
+    alt: Tarif
+    neu: Tarif | None
+    faktoren: list[AusloesenderFaktor]
+    # Raw and graduated observations, by the name of the step.
+    beobachtet: dict[str, Tabelle]
+    abgeleitet: Abgeleitet | None
+    befunde: list[Befund]
+
+    @property
+    def name(self) -> str:
+        """The tariff's name, with its sex if it has one."""
+        return self.alt.name + {"m": " (Männer)", "w": " (Frauen)", None: ""}[self.alt.geschlecht]
+
+
+class Akte(NamedTuple):
+    """A dossier with its results, and every file that was read."""
+
+    path: Path
+    dossier: Dossier
+    blaetter: list[Blatt]
+    wirkung: Wirkung | None
+    quellen: list[Quelle]
+
+    def named(self, quelle: Quelle) -> str:
+        """Return a file as the dossier file sees it."""
+        return quelle.datei if quelle.datei == SET else seen_from(self.path, quelle.datei)
+
+
+def read_akte(path: Path, changes: Iterable[str]) -> Akte:
+    """Read a dossier file and all that it names."""
+    parsed = [Change.of(text) for text in changes]
+    own = [change for change in parsed if not change.name and change.key[0] in keys_of(Dossier)]
+    dossier = load_file(path, Dossier, changes=[change.text for change in own])
+    alt = load_tarifwerk(dossier.tarife)
+    neu = load_tarifwerk(dossier.neue_tarife, changes=[change.text for change in parsed if change not in own])
+    quellen = [*changed(read_document(path), own).origins.values(), *sources([dossier, alt, neu])]
+    tag = dossier.stichtag
+    with located(path):
+        if dossier.budget is not None and dossier.bestand is None:
+            raise PkvError("budget needs a bestand")
+        observed: dict[tuple[str, str | None], Beobachtung] = {}
+        for beobachtung in dossier.beobachtungen:
+            tarif = _old(alt, beobachtung.tarif, beobachtung.geschlecht, tag)
+            if observed.setdefault((tarif.name, tarif.geschlecht), beobachtung) is not beobachtung:
+                raise PkvError(f"beobachtung: the tariff {tarif.name} has two")
+        renewed = {(tarif.name, tarif.geschlecht) for tarif in neu}
+        blaetter = []
+        for name, sex in sorted(renewed | observed.keys(), key=str):
+            with located(name):
+                before = _old(alt, name, sex, tag)
+                after = neu.find(name, sex, tag) if (name, sex) in renewed else None
+                beobachtung = observed.get((name, sex), Beobachtung(tarif=name))
+                if after != before or (name, sex) in observed:
+                    blaetter.append(
+                        _blatt(dossier, before, None if after == before else after, beobachtung, quellen)
+                    )
+    wirkung = _effect(dossier, alt, neu)
+    return Akte(path, dossier, blaetter, wirkung, [*quellen, *(wirkung.quellen if wirkung else [])])
+
+
+def _old(werk: Tarifwerk, name: str, geschlecht: str | None, tag: date | None) -> Tarif:
+    with located("among the old tariffs"):
+        return werk.find(name, geschlecht, tag and tag - timedelta(1))
+
+
+def _blatt(
+    dossier: Dossier, alt: Tarif, neu: Tarif | None, given: Beobachtung, quellen: list[Quelle]
+) -> Blatt:
+    abgeleitet, reading = None, {"dezimal": dossier.dezimal, "namen": dossier.namen}
+    if given.herleitung:
+        herleitung = load_file(given.herleitung, Herleitung)
+        with located(given.herleitung):
+            abgeleitet = herleitung.derive()
+        quellen += [*read_document(given.herleitung).origins.values(), *sources(herleitung)]
+    done = dict(abgeleitet.schritte) if abgeleitet else {}
+    own: dict[str, Schritt] = {
+        "kopfschaeden": Kopfschaeden(datei=given.schaeden, **reading),  # type: ignore[arg-type]
+        "ausscheideordnung": Ausscheiden(datei=given.abgaenge, **reading),  # type: ignore[arg-type]
+    }
+    done |= {name: (step, step.run()) for name, step in own.items() if step.datei}
+    quellen += [quelle for _, result in done.values() for quelle in result.quellen]
+    faktoren = []
+    if isinstance(step := done.get("kopfschaeden", [None])[0], Kopfschaeden) and step.datei:
+        schaeden = claims_of_all_areas(step.records(step.datei))
+        schaeden["schaden"][schaeden["jahr"] == schaeden["jahr"].max()] /= step.anteil_bekannt
+        with located(step.datei):
+            faktoren += faktor_leistungen(
+                alt, **schaeden, kinder_mit_jugendlichen=given.kinder_mit_jugendlichen
+            )
+    if given.sterbetafel:
+        faktoren.append(faktor_sterblichkeit(alt, given.sterbetafel))
+    befunde = []
+    if neu:
+        require_new_version(alt, neu)
+        befunde = check(
+            neu, vorversion=alt, unternehmenszins=dossier.unternehmenszins, neugeschaeft=given.neugeschaeft
+        )
+    return Blatt(
+        alt, neu, faktoren, {name: result.tabelle for name, (_, result) in done.items()}, abgeleitet, befunde
+    )
+
+
+def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
+    if dossier.bestand is None:
+        return None
+    from pkvframe.bestand import auftraege
+    from pkvframe.bestand.wirkung import wirkung
+    from pkvframe.bestand.zeilen import Leser
+
+    leser = Leser(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel)
+    terms = {name: getattr(dossier, name) for name in ("limitierung", "einmalkosten", "zinsstufen")}
+    reading = {name: getattr(dossier, name) for name in ("blatt", "dezimal", "namen")}
+    aufgabe = auftraege.anpassung(leser, neu, keep_unadjusted=True, **terms)
+    found = wirkung(dossier.bestand, aufgabe, dossier.budget, dossier.budget_art, **reading)
+    for text in found.notes:
+        note(text)
+    return found

@@ -1,0 +1,193 @@
+"""The parts on the portfolio: the effect, and the Limitierung."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from pkvframe.bericht.abschnitt import Abschnitt
+from pkvframe.bericht.angaben import german
+from pkvframe.bericht.bilder import legend
+from pkvframe.bericht.diagramm import Diagramm
+from pkvframe.bericht.dossier.akte import Akte
+from pkvframe.bericht.ereignisse import section
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.vertrag.limitierung import Limitierung
+
+_MISSING = [Abschnitt(titel="", text="Es fehlt der Bestand; dieser Teil ist nicht berechnet.")]
+_CASES = {
+    "anstieg": "Größter Anstieg",
+    "konten": "Größte Entnahme aus den Konten",
+    "limitierung": "Teuerste Limitierung",
+}
+_STANDING = ("Tarife ohne gesetzlichen Zuschlag", "ohne gesetzlichen Zuschlag", "mit gesetzlichem Zuschlag")
+_SOURCES = {
+    "limitierungskosten": "Unternehmen: Limitierung (§ 155 Absatz 2 VAG)",
+    "kappungskosten": "Unternehmen: Begrenzung auf den Neugeschäftsbeitrag (§ 146 Absatz 2 VAG)",
+    "zuschlagsmittel": "Zuschlagskonten (§ 150 Absatz 3 VAG)",
+    "ueberzinsmittel": "Überzinskonten (§ 150 Absatz 3 VAG)",
+}
+_OLD = gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
+
+
+def _sums(akte: Akte, *keys: str, band: int = 10, ab: int = 0) -> list[dict[str, Any]]:
+    """Return the sums by some keys, with ages from `ab` in bands."""
+    import polars as pl
+
+    from pkvframe.bestand.wirkung import summed
+
+    assert akte.wirkung
+    cells = akte.wirkung.zellen.filter(pl.col("alter") >= ab).with_columns(pl.col("alter") // band * band)
+    return summed(cells, *keys).to_dicts() if cells.height else []
+
+
+def _rises(row: Mapping[str, Any]) -> dict[str, Any]:
+    count, old, new = row["anzahl"], row["alt"], row["neu"]
+    return {
+        "Verträge": count,
+        "bisher €": old / count / 100,
+        "neu €": new / count / 100,
+        "Anstieg €": (new - old) / count / 100,
+        "Anstieg %": 100 * (new - old) / old if old else None,
+        "höchstens €": row["hoechstens_euro"] / 100,
+        "höchstens %": row["hoechstens_prozent"],
+    }
+
+
+def _by_tariff(akte: Akte) -> Tabelle:
+    rows = [*_sums(akte, "tarif"), *_sums(akte)]
+    return Tabelle.from_rows({"Tarif": row.get("tarif", "Insgesamt"), **_rises(row)} for row in rows)
+
+
+def headline(akte: Akte) -> Abschnitt:
+    """Return the mean and largest rises, and the cost."""
+    [total] = _sums(akte)
+    company, accounts = (
+        german(sum(total[name] for name in names) / 100, "€") for names in ([*_SOURCES][:2], [*_SOURCES][2:])
+    )
+    text = (
+        f"Die Beitragseinnahme ändert sich um {german(12 * (total['neu'] - total['alt']) / 100, '€')} im Jahr. Die "
+        f"Begrenzung der Erhöhungen kostet das Unternehmen einmalig {company}; aus den Konten der Versicherten kommen "
+        f"{accounts}. Die Tabelle zeigt mittlere Monatsbeiträge nach Limitierung."
+    )
+    return Abschnitt(titel="Beitragsänderung und Kosten", text=text, tabellen={"": _by_tariff(akte)})
+
+
+def effect(akte: Akte) -> list[Abschnitt]:
+    """Return the rises by tariff and age, and a few rows worked to the cent."""
+    if akte.wirkung is None:
+        return _MISSING
+    rows = [
+        {"Tarif": row["tarif"], "Alter": f"{row['alter']}–{row['alter'] + 9}", **_rises(row)}
+        for row in _sums(akte, "tarif", "alter")
+    ]
+    by_age = _sums(akte, "alter")
+    plot = Diagramm(
+        titel="Mittlerer Anstieg nach Alter, über alle Tarife",
+        x=[f"{row['alter']}–{row['alter'] + 9}" for row in by_age],
+        y_titel="Euro im Monat",
+        saeulen={"Anstieg": [_rises(row)["Anstieg €"] for row in by_age]},
+    )
+    text = (
+        "Gezeigt sind mittlere Monatsbeiträge nach Limitierung, ohne gesetzlichen Zuschlag, Risikozuschlag und "
+        "Nachlass aus den Konten. Verträge in Tarifen ohne neue Fassung zählen unverändert mit."
+    )
+    text += " Zum Einlesen des Bestands gibt es Hinweise." * bool(akte.wirkung.notes)
+    tables = {"": Tabelle.from_rows(rows), "Hinweise des Programms": Tabelle({"Meldung": akte.wirkung.notes})}
+    sections = [Abschnitt(titel="Nach Tarif und Alter", text=text, diagramme=[plot], tabellen=tables)]
+    for fall in akte.wirkung.faelle:
+        worked = section("beitragsanpassung", [fall.alt], [fall.neu])
+        who = f"Vertrag {fall.vertrag} im Tarif" if fall.vertrag else "Ein Vertrag im Tarif"
+        text = (
+            f"{who} {fall.alt.tarif.name}, Eintrittsalter {fall.alt.eintrittsalter}, Alter {fall.alt.alter}."
+        )
+        sections.append(attrs.evolve(worked, titel=f"Einzelfall: {_CASES[fall.grund]}", text=text))
+    return sections
+
+
+def _caps(limitierung: Limitierung) -> Tabelle:
+    parts = {
+        "übrige Tarife" if limitierung.tarife else "alle Tarife": limitierung,
+        **limitierung.tarife,
+        "Summe je Person": limitierung.person,
+    }
+    return Tabelle.from_rows(
+        {
+            "gilt für": name,
+            "höchstens im Monat": german(own.euro, "€"),
+            "höchstens vom bisherigen Beitrag": german(own.prozent, "%"),
+        }
+        for name, own in parts.items()
+        if own and (own.euro or own.prozent)
+    )
+
+
+def _shares(rows: Sequence[Mapping[str, Any]], total: Mapping[str, Any]) -> Tabelle:
+    def share(row: Mapping[str, Any], name: str) -> float | None:
+        return 100 * row[name] / total[name] if total[name] else None
+
+    return Tabelle.from_rows(
+        {
+            "Teilbestand": _STANDING[row["zuschlag"]],
+            "Verträge": row["anzahl"],
+            "limitiert": row["limitiert"],
+            "Anstieg %": _rises(row)["Anstieg %"],
+            "Mittel €": row["limitierungskosten"] / 100,
+            "je Vertrag €": row["limitierungskosten"] / row["anzahl"] / 100,
+            "Anteil an Mitteln %": share(row, "limitierungskosten"),
+            "Anteil an Beiträgen %": share(row, "alt"),
+        }
+        for row in reversed(rows)
+    )
+
+
+def limitierung(akte: Akte) -> list[Abschnitt]:
+    """Return the caps, their cost and source, and the two questions of § 155 (2) VAG."""
+    if (wirkung := akte.wirkung) is None:
+        return _MISSING
+    [total], caps, dossier = _sums(akte), wirkung.limitierung, akte.dossier
+    text = "Es ist keine Limitierung vorgesehen."
+    if caps:
+        text = f"Limitiert werden {total['limitiert']} von {total['anzahl']} Verträgen. "
+        text += (
+            f"Die Mittel werden in dieser Reihenfolge eingesetzt: {', '.join(map(legend, caps.reihenfolge))}."
+        )
+    if wirkung.cap is not None:
+        cap = german(wirkung.cap, "%" if dossier.budget_art == "prozent" else "€")
+        text += f" Die engste Grenze, die das Budget von {german(dossier.budget, '€')} trägt, ist {cap}."
+    sources = Tabelle(
+        {"Quelle": list(_SOURCES.values()), "Einmalbetrag €": [total[name] / 100 for name in _SOURCES]}
+    )
+    old = [
+        {
+            "Alter": f"{row['alter']}–{row['alter'] + 4}" if "alter" in row else f"ab {_OLD}",
+            **_rises(row),
+            "nach Nachlass €": (row["neu"] - row["alt"] - row["nachlass"]) / row["anzahl"] / 100,
+        }
+        for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD))
+    ]
+    return [
+        Abschnitt(
+            titel="Grenzen, Kosten und Herkunft der Mittel",
+            text=text,
+            tabellen={**({"Grenzen des Anstiegs": _caps(caps)} if caps else {}), "Mittel": sources},
+        ),
+        Abschnitt(
+            titel="Verteilung auf die Bestände mit und ohne gesetzlichen Zuschlag",
+            text="Der Treuhänder achtet auf die Angemessenheit dieser Verteilung (§ 155 Absatz 2 VAG). Als Vertrag mit "
+            "Zuschlag zählt, wer ihn zahlt oder Mittel daraus hält.",
+            tabellen={"": _shares(_sums(akte, "zuschlag"), total)},
+        ),
+        Abschnitt(
+            titel="Anstieg bei den älteren Versicherten",
+            text="Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 "
+            "VAG). Die letzte "
+            "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."
+            if old
+            else f"Niemand ist {_OLD} oder älter.",
+            tabellen={"": Tabelle.from_rows(old)},
+        ),
+    ]

@@ -1,0 +1,223 @@
+"""The parts on each tariff: its factors, its bases and its premiums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pkvframe.bericht import angaben
+from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
+from pkvframe.bericht.bilder import legend
+from pkvframe.bericht.diagramm import Diagramm
+from pkvframe.bericht.dossier.akte import Akte, Blatt
+from pkvframe.bericht.tb import premium_changes
+from pkvframe.grundlagen.numeric import describe_ages
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung.nachweis import settings_of
+from pkvframe.pruefung.faktoren import AusloesenderFaktor
+from pkvframe.tarif.tarif import Tarif
+
+_STEPS = {
+    "offene_schaeden": "Die Schäden des letzten Jahres werden mit dem Anteil hochgerechnet, "
+    "der in den Vorjahren zum selben Zeitpunkt bekannt war.",
+    "grossschaeden": "Die Schäden je Person werden gekappt, und der Überhang wird auf alle Alter verteilt.",
+    "selbstbehalt": "Von den Schäden je Person wird der Selbstbehalt abgezogen.",
+    "kopfschaeden": "Die Kopfschäden werden ausgeglichen, mit dem Trend fortgeschrieben und um die Sicherheit erhöht.",
+    "selbstbehalt_prozent": "Der Grundkopfschaden wird auf den neuen prozentualen Selbstbehalt umgerechnet.",
+    "ausscheideordnung": "Sterblichkeit und Storno werden ausgeglichen und um die Abschläge gesenkt.",
+    "sterbetafel": "Die Sterblichkeit wird ausgeglichen, um die Schwankung gesenkt und mit ihrem Trend projiziert.",
+    "kosten": "Der Aufwand wird auf seine Bezugsgröße umgelegt und um die Sicherheit erhöht.",
+    "selektion": "Die Selektionsersparnis ist, was das Neugeschäft weniger kostet als der Bestand.",
+    "zillmersatz": "Die noch offenen Abschlusskosten werden in Monatsbeiträgen des Neugeschäfts ausgedrückt.",
+}
+
+
+def einheit(faktor: AusloesenderFaktor) -> str:
+    """Return what a factor is for."""
+    return f"{legend(faktor.einheit)}, {legend(faktor.art)}"
+
+
+def faktoren(akte: Akte) -> list[Abschnitt]:
+    """Return each factor, worked through."""
+    sections = []
+    for blatt in akte.blaetter:
+        for art, worked, missing in (
+            (
+                "leistungen",
+                _of_claims,
+                "Es fehlen die beobachteten Schäden; der Faktor nach § 15 KVAV ist nicht berechnet.",
+            ),
+            (
+                "sterblichkeit",
+                _of_mortality,
+                "Es fehlt die aktuelle Sterbetafel; der Faktor nach § 16 KVAV ist nicht berechnet.",
+            ),
+        ):
+            found = [worked(blatt, faktor) for faktor in blatt.faktoren if faktor.art == art]
+            sections += found or [Abschnitt(titel=f"{blatt.name}: {legend(art)}", text=missing)]
+    return sections
+
+
+def _verdict(faktor: AusloesenderFaktor) -> str:
+    deviation, limit = angaben.percent(faktor.faktor - 1), angaben.german(faktor.schwelle, "%")
+    outcome = "überschritten; die Beiträge sind zu überprüfen" if faktor.ausgeloest else "nicht überschritten"
+    return f" Die Abweichung beträgt {deviation}. Die Schwelle von {limit} ist {outcome}."
+
+
+def _of_claims(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
+    r, values = Rechnung(blatt.alt), faktor.zwischenwerte
+    r.add("Rechnungsmäßiger Grundkopfschaden", "G", values["g_rechnungsmaessig"], norm="§ 6 KVAV")
+    for n, (year, claims, calculated) in enumerate(faktor.jahre, 1):
+        r.add(f"Schäden {year}, ohne Risikozuschläge", f"S_{n}", claims)
+        r.add(f"Bestand {year}, gewichtet mit dem Profil", f"L_{n}", calculated / r.werte["G"])
+        r.add(
+            f"Tatsächlicher Grundkopfschaden {year}",
+            f"G_{n}",
+            values[f"g_{n}"],
+            f"[S_{n}] / [L_{n}]",
+            norm="Anlage 2 A KVAV",
+        )
+    formel = "3 / 2 * ([G_3] - [G_1]) + ([G_1] + [G_2] + [G_3]) / 3"
+    r.add(
+        f"Extrapoliert auf {faktor.jahre[-1][0] + 2}",
+        "G^ext",
+        values["g_extrapoliert"],
+        formel,
+        norm="Anlage 2 B KVAV",
+    )
+    r.add("Auslösender Faktor", "AF", faktor.faktor, "[G^ext] / [G]", norm="§ 15 KVAV")
+    text = "Die erforderlichen Leistungen werden den kalkulierten gegenübergestellt (§ 155 Absatz 3 VAG)."
+    return Abschnitt(
+        titel=f"{blatt.name}: {einheit(faktor)}", text=text + _verdict(faktor), schritte=r.take()
+    )
+
+
+def _of_mortality(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
+    r = Rechnung(blatt.alt)
+    for n, (name, mean) in enumerate(faktor.zwischenwerte.items(), 1):
+        r.add(f"Mittlerer Quotient, Alter {' bis '.join(name.split('_')[1:])}", f"Q_{n}", mean)
+    terms = ", ".join(f"[{symbol}]" for symbol in r.werte)
+    r.add(
+        "Auslösender Faktor",
+        "AF",
+        faktor.faktor,
+        f"max({terms})" if len(r.werte) > 1 else terms,
+        norm="§ 16 KVAV",
+    )
+    text = (
+        "Für jedes Alter wird der Leistungsbarwert nach der aktuellen Sterbetafel durch den nach der bisherigen "
+        "geteilt, beide ohne Storno (§ 155 Absatz 4 VAG)."
+    )
+    return Abschnitt(
+        titel=f"{blatt.name}: {einheit(faktor)}", text=text + _verdict(faktor), schritte=r.take()
+    )
+
+
+def bases(akte: Akte) -> list[Abschnitt]:
+    """Return each base old, observed and new, and how the new one came about."""
+    sections = []
+    for blatt in akte.blaetter:
+        if blatt.neu:
+            zins, own = akte.dossier.unternehmenszins, angaben.german(blatt.neu.rechnungszins, "%")
+            text = f"Der Rechnungszins beträgt {own}. " + (
+                "Es fehlt der aktuarielle Unternehmenszins."
+                if zins is None
+                else f"Der aktuarielle Unternehmenszins beträgt {angaben.german(zins, '%')}; der Abstand ist "
+                f"{angaben.german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
+            )
+            sections.append(
+                Abschnitt(
+                    titel=f"{blatt.name}: Änderungen",
+                    text=text,
+                    tabellen={"": angaben.changed_settings(blatt.alt, blatt.neu)},
+                )
+            )
+            sections += [*_tables(blatt, blatt.neu), _derivation(blatt)]
+    return sections or [Abschnitt(titel="", text="Keine Rechnungsgrundlage ändert sich.")]
+
+
+def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
+    ages, seen = np.intersect1d(blatt.alt.erwachsenenalter, neu.erwachsenenalter), blatt.beobachtet
+    deaths = seen.get("sterbetafel") or seen.get("ausscheideordnung")
+    rules: list[tuple[str, Callable[[Tarif], Any], Tabelle | None, str]] = [
+        ("Kopfschäden", lambda t: t.kopfschaden, seen.get("kopfschaeden"), ""),
+        ("Sterbewahrscheinlichkeiten", lambda t: t.ausscheideordnung.sterbetafel, deaths, "q_"),
+        (
+            "Stornowahrscheinlichkeiten",
+            lambda t: t.ausscheideordnung.stornotafel,
+            seen.get("ausscheideordnung"),
+            "w_",
+        ),
+    ]
+    for titel, rule, observed, prefix in rules:
+        old, new = (rule(tarif)(ages) + np.zeros(len(ages)) for tarif in (blatt.alt, neu))
+        if observed is None and np.array_equal(old, new):
+            yield Abschnitt(titel=f"{blatt.name}: {titel}", text="Unverändert. Es fehlen Beobachtungen dazu.")
+            continue
+        columns, text = (
+            {"bisher": old},
+            "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte.",
+        )
+        if observed is not None:
+            for name in ("roh", "effektiv"):
+                by_age = dict(zip(observed["alter"].tolist(), observed[prefix + name].tolist(), strict=True))
+                columns[name] = np.array([by_age.get(age) for age in ages.tolist()], dtype=np.float64)
+            text = (
+                f"Roh sind die Beobachtungen, effektiv die ausgeglichenen Werte. "
+                f"Die Marge ist der {'Abschlag' if prefix else 'Zuschlag'} der neuen Werte auf die "
+                "effektiven, einschließlich des Trends."
+            )
+        columns["neu"] = new
+        lines = {name: values for name, values in columns.items() if name != "roh"}
+        plot = Diagramm(
+            titel=titel,
+            x=ages,
+            y_titel="Wahrscheinlichkeit" + " (logarithmisch)" * (prefix == "q_")
+            if prefix
+            else "Euro im Jahr",
+            linien=lines,
+            punkte={name: columns[name] for name in columns.keys() - lines.keys()},
+            logarithmisch=prefix == "q_",
+        )
+        places = dict.fromkeys(columns, 5 if prefix else 2)
+        if observed is not None:
+            fitted = np.where(columns["effektiv"] > 0, columns["effektiv"], np.nan)
+            columns["Marge %"] = 100 * (new / fitted - 1) * (-1 if prefix else 1)
+            if (short := columns["Marge %"] < -0.05).any():
+                text += f" In den Altern {describe_ages(ages[short])} ist sie negativ."
+        table = Tabelle(
+            {"Alter": ages, **{name: np.ma.masked_invalid(values) for name, values in columns.items()}},
+            places=places | {"Marge %": 1},
+        )
+        yield Abschnitt(titel=f"{blatt.name}: {titel}", text=text, diagramme=[plot], tabellen={"": table})
+
+
+def _derivation(blatt: Blatt) -> Abschnitt:
+    titel = f"{blatt.name}: Herleitung"
+    if blatt.abgeleitet is None:
+        return Abschnitt(titel=titel, text="Es fehlt eine Herleitung; die neuen Grundlagen sind gesetzt.")
+    rows, tables = [], {}
+    for name, (schritt, result) in blatt.abgeleitet.schritte.items():
+        settings = (
+            f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
+            for key, value in settings_of(schritt).items()
+        )
+        rows.append({"Schritt": _STEPS[name], "Schlüssel": ", ".join([f"[{name}]", *settings])})
+        if "alter" not in (own := result.tabelle):
+            heading = {key: legend(key) for key in own}
+            cells = {
+                heading[key]: list(map(legend, column)) if column.dtype.kind == "U" else column
+                for key, column in own.items()
+            }
+            tables[legend(name)] = Tabelle(
+                cells, places={heading[key]: places for key, places in own.places.items() if key in own}
+            )
+    return Abschnitt(titel=titel, tabellen={"": Tabelle.from_rows(rows), **tables})
+
+
+def premiums(akte: Akte) -> list[Abschnitt]:
+    """Return the premiums of new business, old and new."""
+    sections = [premium_changes(blatt.alt, blatt.neu, blatt.name) for blatt in akte.blaetter if blatt.neu]
+    return sections or [Abschnitt(titel="", text="Kein Beitrag ändert sich.")]

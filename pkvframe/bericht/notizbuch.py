@@ -1,0 +1,47 @@
+"""How a notebook shows a tariff, a contract and a person."""
+
+from __future__ import annotations
+
+from html import escape
+
+from pkvframe.bericht import angaben
+from pkvframe.errors import PkvError
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.person.person import Person
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.vertrag import Vertrag
+
+_EVERY = 10
+
+
+def as_html(value: Tarif | Vertrag | Person) -> str:
+    """Return its short description, and then a tariff's settings and premiums or a history's changes."""
+    try:
+        body = "".join(table._repr_html_() for table in _tables(value))
+    except PkvError as error:
+        body = f"<p>{escape(str(error))}</p>"
+    return f"<p><b>{escape(repr(value))}</b></p>{body}"
+
+
+def _tables(value: Tarif | Vertrag | Person) -> list[Tabelle]:
+    if isinstance(value, Tarif):
+        premiums = value.beitragstabelle()
+        shown = (premiums["alter"] % _EVERY == 0) | (premiums["alter"] == value.beginnalter)
+        return [angaben.settings(value, lambda _: True).select("Angabe", "Wert"), premiums.where(shown)]
+    verlauf = value.verlauf()
+    names = (
+        "datum",
+        "alter",
+        "tarif",
+        "zustand",
+        "monatsbeitrag",
+        "zahlbeitrag",
+        "alterungsrueckstellung",
+        "ereignis",
+    )
+    shown = (
+        (verlauf["ereignis"] != "")
+        | (verlauf["alter"] % _EVERY == 0)
+        | (verlauf["alter"] == verlauf["alter"][0])
+    )
+    return [verlauf.select(*(name for name in names if name in verlauf)).where(shown)]

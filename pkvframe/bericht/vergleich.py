@@ -1,0 +1,72 @@
+"""Two tariffs' premiums side by side, with the causes of the difference."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from pkvframe.bericht.angaben import changed_settings
+from pkvframe.bericht.bilder import ANSTIEGE
+from pkvframe.errors import require
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.anpassung import URSACHEN, tariffs_between
+
+
+def compare(a: Tarif, b: Tarif) -> Tabelle:
+    """Return the premiums of new business at the ages at which both tariffs are sold, and what B differs by.
+
+    The bases are replaced one after another, as in a Beitragsanpassung, so the causes add up to the difference.
+    The notes list the settings that differ.
+    """
+    require(a.recht.je_euro == b.recht.je_euro, "only one of the tariffs is priced per euro of daily benefit")
+    ages = np.intersect1d(a.alle_alter, b.alle_alter)
+    ages = ages[ages <= min(a.neugeschaeftsalter[-1], b.neugeschaeftsalter[-1])]
+    require(ages.size > 0, "the tariffs have no entry age in common")
+    places, zero = max(a.stellen, b.stellen), np.zeros(len(ages))
+    premiums = [a.monatsbeitrag(ages) + zero]
+    for mixed in tariffs_between(a, b):
+        premiums.append(premiums[-1] if mixed is None else mixed.monatsbeitrag(ages) + zero)
+    premiums.append(b.monatsbeitrag(ages) + zero)
+    before, *_, after = (np.asarray(round_commercial(own, places)) for own in premiums)
+    steps = pairwise(round_commercial(own, places) for own in premiums)
+    amounts = {
+        "monatsbeitrag_a": before,
+        "monatsbeitrag_b": after,
+        "unterschied": round_commercial(after - before, places),
+    }
+    causes = {
+        name: round_commercial(new - old, places) for name, (old, new) in zip(URSACHEN, steps, strict=False)
+    }
+    percent = [
+        100 * (new / old - 1) if old else None
+        for old, new in zip(before.tolist(), after.tolist(), strict=True)
+    ]
+    notes = [
+        f"{row['Schlüssel']}: {row['bisher']} -> {row['neu']}"
+        + f" ({row['relative Änderung']})" * bool(row["relative Änderung"])
+        for row in changed_settings(a, b).rows()
+    ]
+    return Tabelle(
+        {"alter": ages, **amounts, "unterschied_prozent": percent, **causes},
+        places=dict.fromkeys([*amounts, *causes], places),
+        notes=["The tariffs differ in:", *notes] if notes else ["The tariffs do not differ."],
+    )
+
+
+def in_german(vergleich: Tabelle) -> Tabelle:
+    """Return a comparison for a report, without the causes that play no part."""
+    titles = {
+        "alter": "Alter",
+        "monatsbeitrag_a": "bisher",
+        "monatsbeitrag_b": "neu",
+        "unterschied": "Änderung",
+        "unterschied_prozent": "in %",
+    }
+    titles |= {name: title for name, title in ANSTIEGE.items() if name in vergleich and vergleich[name].any()}
+    return Tabelle(
+        {title: vergleich[name] for name, title in titles.items()},
+        places={titles[name]: places for name, places in vergleich.places.items() if name in titles},
+    )
