@@ -6,6 +6,7 @@ from pkvframe.cli.main import main
 from support import ROOT, Run, skip_unless_ci
 
 pytest_plugins = ["pytester"]
+collect_ignore = ["release/release1"]
 
 
 @pytest.fixture(scope="session")

@@ -18,28 +18,36 @@ TESTS = [
     "tests/core/test_tarif.py",
     "tests/core/test_grundlagen.py",
     "tests/vertrag",
+    "tests/person",
     "tests/varianten",
+    "tests/bestand",
     "tests/pruefung",
     "tests/herleitung",
 ]
+# Where a kind of mistake is likely to show. These run first, which saves time.
+FIRST = {
+    "step": "tests/person", "pool": "tests/person", "year": "tests/person", "leaver": "tests/person",
+    "profit": "tests/bestand/test_forecast.py", "knot": "tests/varianten/test_ways_to_t.py", "cap": "tests/bestand/test_limitierung.py",
+    "plugins": "tests/varianten", "pkvframe/pruefung": "tests/pruefung",
+}  # fmt: skip
 TRANSFER, AWV = "plugins/pkvframe_uebertragungswert", "plugins/pkvframe_anwartschaft"
 MISTAKES = {
-    "no discount in v·p": ("pkvframe/tarif/grundwerte.py", "(alter) / (1 + self.rechnungszins)", "(alter)"),
+    "no discount in v·p": ("pkvframe/tarif/barwerte.py", "(alter) / (1 + self.rechnungszins)", "(alter)"),
     "the step a year late": ("pkvframe/grundlagen/zuschlagssystem.py", "alter >= self.grenzalter", "alter > self.grenzalter"),
     "Ω^ST does not end": ("pkvframe/grundlagen/zuschlagssystem.py", "self.standardtarifzuschlag, endet=True", "self.standardtarifzuschlag"),
-    "Zillmersatz in years": ("pkvframe/tarif/grundwerte.py", "self.zillmersatz(r) / (12 * self.rentenbarwert(r))", "self.zillmersatz(r) / self.rentenbarwert(r)"),
+    "Zillmersatz in years": ("pkvframe/tarif/tarif.py", "self.zillmersatz(r) / (12 * self.rentenbarwert(r))", "self.zillmersatz(r) / self.rentenbarwert(r)"),
     "steps not rounded": ("pkvframe/tarif/barwerte.py", "round_commercial(payment + factor * value, stellen)", "payment + factor * value"),
-    "senior costs from the unrounded": ("pkvframe/tarif/grundwerte.py", "costs * senior_share / share if share else senior_share * premium", "senior_share * premium"),
-    "balance sheet without next year": ("pkvframe/tarif/rueckstellung.py", "np.minimum(u + 1, tarif.endalter)", "np.minimum(u, tarif.endalter)"),
+    "senior costs from the unrounded": ("pkvframe/tarif/tarif.py", "costs * senior_share / share if share else senior_share * premium", "senior_share * premium"),
+    "balance sheet without next year": ("pkvframe/tarif/tarif.py", "(now + later) / 2", "now"),
     "ties rounded down": ("pkvframe/grundlagen/rundung.py", "_LIFT = 2e-15", "_LIFT = 0"),
-    "one-off costs at 45": ("pkvframe/vertrag/umstellung.py", "np.less(stand.alter, gesetz", "np.less_equal(stand.alter, gesetz"),
-    "the looser limit": ("pkvframe/vertrag/umstellung.py", "np.minimum(euro, share)", "np.maximum(euro, share)"),
-    "floor without the step": ("pkvframe/vertrag/umstellung.py", "self.tarif.tarifbeitrag(entry, ziel.alter)", "self.tarif.monatsbeitrag(entry)"),
-    "surcharge ends at 59": ("pkvframe/vertrag/konten.py", "stand.alter <= last", "stand.alter < last"),
-    "Überzins on negative reserves": ("pkvframe/vertrag/konten.py", "np.maximum(stand.rueckstellung, 0)", "stand.rueckstellung"),
-    "no Überzins on the rebate": ("pkvframe/vertrag/konten.py", " + nachlassrueckstellung(stand) + konten", " + konten"),
-    "the second account first": ("pkvframe/vertrag/konten.py", "np.maximum(konten.zuschlagskonto - paid, 0)", "np.maximum(konten.zuschlagskonto - paid / 2, 0)"),
-    "risk surcharge in the Basistarif": ("pkvframe/vertrag/zahlbeitrag.py", '(art != "basistarif") * ', ""),
+    "one-off costs at 45": ("pkvframe/vertrag/umstellung.py", "ziel.alter < gesetz", "ziel.alter <= gesetz"),
+    "the looser limit": ("pkvframe/vertrag/limitierung.py", "np.minimum(euro, caps", "np.maximum(euro, caps"),
+    "floor without the step": ("pkvframe/vertrag/umstellung.py", "tarif.tarifbeitrag(entry, ziel.alter)", "tarif.monatsbeitrag(entry)"),
+    "surcharge ends at 59": ("pkvframe/vertrag/konten.py", "(alter <= last)", "(alter < last)"),
+    "Überzins on negative reserves": ("pkvframe/vertrag/konten.py", "positive(stand.rueckstellung)", "stand.rueckstellung"),
+    "no Überzins on the rebate": ("pkvframe/vertrag/konten.py", " + nachlassrueckstellung(stand) + stand", " + stand"),
+    "the second account first": ("pkvframe/vertrag/nachlass.py", "for name in reihenfolge if", "for name in reihenfolge[::-1] if"),
+    "risk surcharge in the Basistarif": ("pkvframe/vertrag/zahlbeitrag.py", "(not recht.ohne_risikozuschlag) * ", ""),
     "max for min in Ü": (f"{TRANSFER}/rekursion.py", "np.minimum(value, cap, out=value)", "np.maximum(value, cap, out=value)"),
     "Ü not discounted": (f"{TRANSFER}/rekursion.py", "tafeln.diskont * tafeln.uebertritt", "tafeln.uebertritt"),
     "Ü a year early": (f"{TRANSFER}/rekursion.py", "leave * tafeln.obergrenze[following]", "leave * tafeln.obergrenze[von:bis]"),
@@ -49,6 +57,21 @@ MISTAKES = {
     "option valued on its own tariff": ("plugins/pkvframe_option/option.py", "teil.zieltarif.rentenbarwert(age)", "tarif.rentenbarwert(age)"),
     "extrapolated one year": ("pkvframe/grundlagen/profil.py", "years[-1] + 2", "years[-1] + 1"),
     "the smallest mortality factor": ("pkvframe/pruefung/faktoren.py", "max(means.values())", "min(means.values())"),
+    "step: a new version before the end of a phase": ("pkvframe/vertrag/schritt.py", "    if stand.zeitraum and stand.zeitraum.ende == tag:\n", "    stand = umfeld.with_new_versions(stand)\n    if stand.zeitraum and stand.zeitraum.ende == tag:\n"),
+    "step: the accounts pay from 80 before the day's changes": ("pkvframe/vertrag/schritt.py", "    stand = umfeld.with_new_versions(stand)", "    stand = umfeld.with_new_versions(settled(stand))"),
+    "step: the accounts grow before the surcharge is in": ("pkvframe/vertrag/konten.py", "zuschlag * growth +", "zuschlag * growth - stand.eingezahlt * (growth - 1) +"),
+    "pool: equal shares": ("pkvframe/vertrag/ereignis.py", "value / sum(claims) if sum(claims) else 1 / len(claims)", "1 / len(claims)"),
+    "pool: the latest beginn": ("pkvframe/person/wechsel.py", "first = min(adults", "first = max(adults"),
+    "pool: the rebate is lost": ("pkvframe/person/wechsel.py", "share * sum(map(nachlassrueckstellung, alt))", "0.0"),
+    "year: a short first year has twelve months": ("pkvframe/vertrag/kalender.py", "np.maximum(ende - start, 0)\n", "12 + 0 * start\n"),
+    "year: no share of it in what a leaver takes": ("pkvframe/vertrag/mitgabe.py", "own = now + f * (later - now) +", "own = now +"),
+    "leaver: the cap without Beihilfe": ("pkvframe/vertrag/mitgabe.py", "(1 - extreme(np.maximum, anspruch.beihilfesatz, 0)) * cap", "cap"),
+    "profit: lapse without the transfer value": ("pkvframe/vertrag/ergebnis.py", " * closing - (paid - transfer)", " * closing"),
+    "profit: interest on the opening reserve": ("pkvframe/vertrag/ergebnis.py", "(j - zins) * invested", "(j - zins) * opening"),
+    "profit: claims without interest": ("pkvframe/vertrag/ergebnis.py", "(1 + zins) * (calculated - leistungen)", "calculated - leistungen"),
+    "knot: none at the cap": (f"{TRANSFER}/knoten.py", "cap * (0.0, 1.0)", "cap * (0.0, 0.9)"),
+    "knot: next year's value from this year's": (f"{TRANSFER}/knoten.py", "at(alter), at(alter + 1)", "at(alter), at(alter)"),
+    "cap: a person's is not shared": ("pkvframe/vertrag/anpassung.py", "anteile.erlaubt[stand.zeilen])", "2 * anteile.erlaubt[stand.zeilen])"),
 }  # fmt: skip
 
 
@@ -59,18 +82,23 @@ def main():
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__"))
         env = os.environ | {"PYTHONPATH": os.pathsep.join([str(copy), str(copy / "plugins")]), "CI": ""}
 
-        def run_tests():
-            command = [sys.executable, "-B", "-m", "pytest", "-x", "-q", *TESTS]
+        def run_tests(*tests):
+            command = [sys.executable, "-B", "-m", "pytest", "-x", "-q", *tests]
             return subprocess.run(command, cwd=copy, env=env, capture_output=True).returncode
 
-        assert run_tests() == 0, "the tests must pass before a mistake is planted"
+        assert run_tests(*TESTS) == 0, "the tests must pass before a mistake is planted"
         for mistake, (file, right, wrong) in MISTAKES.items():
             if sys.argv[1:] and not any(word in mistake for word in sys.argv[1:]):
                 continue
             source = (copy / file).read_text(encoding="utf-8")
             assert right in source, f"{file} no longer holds {right}"
             (copy / file).write_text(source.replace(right, wrong, 1), encoding="utf-8")
-            status = run_tests()
+            first = [
+                tests
+                for word, tests in FIRST.items()
+                if mistake.startswith(f"{word}:") or file.startswith(word)
+            ]
+            status = (first and run_tests(first[0])) or run_tests(*TESTS)
             (copy / file).write_text(source, encoding="utf-8")
             survivors += [mistake] * (status != 1)
             print(f"{'SURVIVED' if mistake in survivors else 'found':<10}{mistake}", flush=True)
