@@ -78,7 +78,9 @@ def adjust_file(
         )
         aufgabe = auftraege.anpassung(leser, neue_tarife, limitierung=limitierung, **settings)
         settings |= {"budget": budget, "budget_art": budget_art, "cap": cap}
-    return attrs.evolve(run.write("adjust", aufgabe, settings | _recorded(limitierung)), cap=cap)
+    return attrs.evolve(
+        run.write("adjust", aufgabe, settings | _recorded(limitierung)), cap=cap, limitierung=limitierung
+    )
 
 
 def advance_file(

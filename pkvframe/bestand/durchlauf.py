@@ -31,6 +31,7 @@ from pkvframe.files.manifest import manifest, manifest_path
 from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.sicherung import SPALTE, day_of
 
 T = TypeVar("T")
@@ -48,6 +49,8 @@ class Lauf:
     rows_rejected: int
     cap: float | None = None
     rows_ended: int = 0
+    # That of an adjustment, with any cap that a budget gave.
+    limitierung: Limitierung | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -296,7 +299,13 @@ class Durchlauf:
                 results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
                 record = manifest(command, settings, [quelle.result(), inputs, aufgabe], results)
                 drafted(manifest_path(self.output)).write_bytes(record.encode())
-        return Lauf(summen=table, **{f"rows_{name}": count for name, count in rows.items()})
+        return Lauf(
+            summen=table,
+            rows_read=totals.read,
+            rows_written=rows["written"],
+            rows_rejected=totals.rejected,
+            rows_ended=rows.get("ended", 0),
+        )
 
     def rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
         """Return the bad rows as they were read, with their line and cause."""

@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import argparse
 from functools import partial
+from pathlib import Path
 
 from pkvframe.cli.command import Command, amount_argument
 from pkvframe.cli.portfolio import add_portfolio_options, add_terms, run_portfolio, terms
+from pkvframe.errors import PkvError
 from pkvframe.files.load import load_tarifwerk
+from pkvframe.files.manifest import sources
+from pkvframe.files.output import refuse_overwriting, write_text
+from pkvframe.files.save import toml_text
+from pkvframe.vertrag.limitierung import Limitierung
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
@@ -25,12 +31,21 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--budget-art", choices=["prozent", "euro"], default="prozent", help="the kind of that cap"
     )
+    group.add_argument(
+        "--save-limitierung",
+        metavar="FILE",
+        help="write all caps as a .toml file, for --limitierung and the dossier",
+    )
 
 
 def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import Lauf, adjust_file
 
     def remarks(lauf: Lauf) -> list[str]:
+        if args.save_limitierung:
+            write_text(
+                args.save_limitierung, toml_text(lauf.limitierung, Limitierung, Path(args.save_limitierung))
+            )
         if lauf.cap is None:
             return []
         cap = f"{100 * lauf.cap:.2f} %" if args.budget_art == "prozent" else f"{lauf.cap:.2f} euros"
@@ -38,6 +53,12 @@ def _run(args: argparse.Namespace) -> None:
 
     settings = {name: getattr(args, name) for name in ("keep_unadjusted", "budget", "budget_art")}
     alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife, changes=args.set)
+    if saved := args.save_limitierung:
+        if not saved.lower().endswith(".toml") or (args.budget is None and not terms(args)["limitierung"]):
+            raise PkvError("--save-limitierung needs a cap or a budget, and a name that ends in .toml")
+        refuse_overwriting(
+            saved, *(quelle.datei for quelle in sources([alt, neu])), *filter(None, [args.limitierung])
+        )
     run_portfolio(args, partial(adjust_file, args.bestand, alt, neu, **terms(args), **settings), remarks)
 
 

@@ -32,13 +32,14 @@ from pkvframe.files.document import read_document
 from pkvframe.files.load import load_file
 from pkvframe.files.manifest import manifest, manifest_path, sources
 from pkvframe.files.output import refuse_overwriting, replacing_all, save_tabelle
-from pkvframe.files.save import tariff_text
+from pkvframe.files.save import toml_text
 from pkvframe.herleitung import schritte_bestand as bestand
 from pkvframe.herleitung import schritte_schaden as schaden
 from pkvframe.herleitung import schritte_verwandte as verwandte
 from pkvframe.herleitung.datei import Herleitung
 from pkvframe.herleitung.nachweis import record_of
 from pkvframe.herleitung.schritt import READING, Schritt
+from pkvframe.tarif.tarif import Tarif
 
 _STEPS: dict[str, type[Schritt]] = {
     cls.name: cls
@@ -169,8 +170,8 @@ def _run_file(args: argparse.Namespace) -> None:
     ]
     refuse_overwriting(args.output, *(quelle.datei for quelle in inputs))
     lines = record_of(herleitung, found, Path(args.file), set_notes(args))
-    text = "".join(f"# {line}".rstrip() + "\n" for line in lines) + tariff_text(
-        found.tarif, Path(args.output)
+    text = "".join(f"# {line}".rstrip() + "\n" for line in lines) + toml_text(
+        found.tarif, Tarif, Path(args.output)
     )
     Path(args.output).parent.mkdir(parents=True, exist_ok=True)
     with replacing_all() as drafted:

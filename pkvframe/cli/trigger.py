@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, add_output_options, add_set_option, emit, reader_options
+from pkvframe.cli.command import (
+    Command,
+    add_output_options,
+    add_set_option,
+    emit,
+    number_argument,
+    reader_options,
+)
 from pkvframe.cli.table import add_table_options
 from pkvframe.errors import PkvError, located
 from pkvframe.files.age_tables import read_alterstafel
@@ -19,6 +26,13 @@ from pkvframe.tarif.tarif import Tarif
 def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
     parser.add_argument("--schaeden", metavar="FILE", help="columns jahr, alter, bestand, schaden")
+    parser.add_argument(
+        "--anteil-bekannt",
+        type=number_argument,
+        default=1.0,
+        metavar="RATE",
+        help="of the last year's claims",
+    )
     parser.add_argument("--kinder-mit-jugendlichen", action="store_true", help="observe them as one unit")
     parser.add_argument("--sterbetafel", metavar="FILE", help="the newest mortality table")
     parser.add_argument("--spalte", metavar="C", help="its column")
@@ -31,7 +45,7 @@ def _claims(tarif: Tarif, args: argparse.Namespace) -> list[AusloesenderFaktor]:
     # The options for reading belong to the mortality table if there is one.
     options = {"namen": reader_options(args)["namen"]} if args.sterbetafel else reader_options(args)
     columns = claims_of_all_areas(
-        read_records(args.schaeden, "alter", "jahr", "bestand", "schaden", **options)
+        read_records(args.schaeden, "alter", "jahr", "bestand", "schaden", **options), args.anteil_bekannt
     )
     with located(args.schaeden):
         return faktor_leistungen(tarif, **columns, kinder_mit_jugendlichen=args.kinder_mit_jugendlichen)

@@ -29,22 +29,18 @@ if TYPE_CHECKING:
 
 def save_tarif(tarif: Tarif, path: PathLike) -> None:
     """Save a tariff as one file that holds all its tables, and the tariffs it refers to."""
-    write_text(path, tariff_text(tarif, Path(path)))
+    write_text(path, toml_text(tarif, Tarif, Path(path)))
 
 
 def save_vertrag(vertrag: Vertrag, path: PathLike) -> None:
     """Save a contract as one file that holds its tariffs."""
     from pkvframe.vertrag.vertrag import Vertrag
 
-    write_text(path, _text(vertrag, Vertrag, Path(path)))
+    write_text(path, toml_text(vertrag, Vertrag, Path(path)))
 
 
-def tariff_text(tarif: Tarif, path: Path) -> str:
-    """Return what `save_tarif` would write."""
-    return _text(tarif, Tarif, path)
-
-
-def _text(instance: object, cls: type, path: Path) -> str:
+def toml_text(instance: object, cls: type, path: Path) -> str:
+    """Return a file that loads back equal as this class."""
     try:
         text = tomli_w.dumps({"format": FORMAT, **unstructure(instance, cls)})
     except TypeError as error:

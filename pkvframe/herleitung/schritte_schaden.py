@@ -41,10 +41,12 @@ def observed_claims(records: Records) -> tuple[dict[str, Any], Einzelalter]:
     return columns | ({} if bereich is None else {"bereich": bereich[ages.row]}), ages
 
 
-def claims_of_all_areas(records: Records) -> dict[str, Any]:
-    """Return the same with large claims included, and with each insured counted once, however many areas there are."""
+def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, Any]:
+    """Return the same with large and open claims, and each insured counted once, however many areas there are."""
     columns, ages = observed_claims(records)
     columns["schaden"] += ages.spread(non_negative(records, "grossschaden", 0.0))
+    last = columns["jahr"] == columns["jahr"].max()
+    columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
     if columns.pop("bereich", None) is not None:
         _, cell, areas = np.unique(
             [columns["jahr"], columns["alter"]], axis=1, return_inverse=True, return_counts=True

@@ -33,7 +33,7 @@ def kopfschaeden(auftrag: Pruefauftrag) -> Iterator[Befund]:
         share = sum(_SHARE_OF_FULL_COVER.get(name, 0.0) for name in bereiche(tarif)) or 1.0
         low, high = share * low, share * high
     age = int(np.clip(_AGE, tarif.beginnalter, tarif.endalter))
-    claims = float(tarif.kopfschaden(age)) - tarif.profil.vorerkrankungszuschlag
+    claims = float(tarif.kopfschaden(age)) / tarif.leistungssatz - tarif.profil.vorerkrankungszuschlag
     if not low <= claims <= high:
         regel = Regel(
             PRAXIS,

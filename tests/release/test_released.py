@@ -32,7 +32,7 @@ def test_the_released_plugin_passes_its_tests_and_its_rider_goes_through_advance
 import pkvframe as pkv
 from pkvframe import bestand
 vertrag, werk = pkv.load_vertrag("tarife/vertrag.toml"), pkv.load_tarifwerk("tarife")
-start = vertrag.eintrittsalter
+start = 41
 rows = bestand.advance(bestand.to_rows([vertrag.stand(start)]), werk, stichtag="2030-01-01", bis="2032-01-01")
 [held] = bestand.value(rows, werk, stichtag="2032-01-01")["entlastungsrueckstellung"]
 assert 0 < held == pkv.round_commercial(vertrag.verlauf().at(alter=start + 2)["entlastungsrueckstellung"])

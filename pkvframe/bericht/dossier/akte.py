@@ -7,6 +7,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import attrs
+
 from pkvframe.bericht.dossier.datei import Beobachtung, Dossier
 from pkvframe.errors import PkvError, located, note
 from pkvframe.files.changes import SET, Change, changed
@@ -27,6 +29,7 @@ from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, fa
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.anpassung import require_new_version
+from pkvframe.vertrag.limitierung import Limitierung
 
 if TYPE_CHECKING:
     from pkvframe.bestand.wirkung import Wirkung
@@ -71,6 +74,9 @@ def read_akte(path: Path, changes: Iterable[str]) -> Akte:
     alt = load_tarifwerk(dossier.tarife)
     neu = load_tarifwerk(dossier.neue_tarife, changes=[change.text for change in parsed if change not in own])
     quellen = [*changed(read_document(path), own).origins.values(), *sources([dossier, alt, neu])]
+    if isinstance(dossier.limitierung, Path):
+        quellen += read_document(dossier.limitierung).origins.values()
+        dossier = attrs.evolve(dossier, limitierung=load_file(dossier.limitierung, Limitierung))
     tag = dossier.stichtag
     with located(path):
         if dossier.budget is not None and dossier.bestand is None:
@@ -118,8 +124,7 @@ def _blatt(
     quellen += [quelle for _, result in done.values() for quelle in result.quellen]
     faktoren = []
     if isinstance(step := done.get("kopfschaeden", [None])[0], Kopfschaeden) and step.datei:
-        schaeden = claims_of_all_areas(step.records(step.datei))
-        schaeden["schaden"][schaeden["jahr"] == schaeden["jahr"].max()] /= step.anteil_bekannt
+        schaeden = claims_of_all_areas(step.records(step.datei), step.anteil_bekannt)
         with located(step.datei):
             faktoren += faktor_leistungen(
                 alt, **schaeden, kinder_mit_jugendlichen=given.kinder_mit_jugendlichen

@@ -57,7 +57,7 @@ class Dossier:
     dezimal: str | None = None
     namen: dict[str, str] | None = None
     altersregel: Altersregel = "jahresgenau"
-    limitierung: Limitierung | None = None
+    limitierung: Path | Limitierung | None = None
     budget: float | None = attrs.field(default=None, validator=validators.amount)
     budget_art: Literal["prozent", "euro"] = "prozent"
     einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
