@@ -15,8 +15,8 @@ from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.limits import MAX_AMOUNT
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
-from pkvframe.tarif.tarif import vergleichstarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
+from pkvframe.tarif.variante import vergleichstarif
 from pkvframe.vertrag.baum import split
 from pkvframe.vertrag.fiktiv import first_day, replayed
 from pkvframe.vertrag.kalender import UNBEKANNT

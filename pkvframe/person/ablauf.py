@@ -12,8 +12,8 @@ from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.person.angaben import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.person.wechsel import lapsed, move
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
-from pkvframe.tarif.tarif import vergleichstarif
 from pkvframe.tarif.tarifwerk import file_stem, versions
+from pkvframe.tarif.variante import vergleichstarif
 from pkvframe.vertrag.anfang import entered, require_entry, resumed
 from pkvframe.vertrag.anpassung import Beitragsanpassung
 from pkvframe.vertrag.fiktiv import first_day, replayed

@@ -12,7 +12,8 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.angaben import Modulwechsel, Personalien
 from pkvframe.person.ergebnis import on_day
 from pkvframe.person.wechsel import covered, move, pools
-from pkvframe.tarif.tarif import Tarif, portabilitaet
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import portabilitaet
 from pkvframe.vertrag.mitgabe import is_altvertrag
 from pkvframe.vertrag.schritt import cleared, settled
 from pkvframe.vertrag.stand import Stand, calendar_of

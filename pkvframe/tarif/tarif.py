@@ -22,7 +22,7 @@ from pkvframe.tarif.rueckstellung import (
     reserve,
     reserve_pair,
 )
-from pkvframe.tarif.variante import Portabilitaet, Variante, Zusatzleistung, by_name
+from pkvframe.tarif.variante import Variante, Zusatzleistung, by_name
 
 T = TypeVar("T")
 V = TypeVar("V", bound="Variante")
@@ -340,14 +340,3 @@ def remembered(tarif: Tarif, key: Hashable, compute: Callable[[], T]) -> T:
         tarif._derived[key] = compute()
     value: T = tarif._derived[key]
     return value
-
-
-def portabilitaet(tarif: Tarif) -> Portabilitaet | None:
-    """Return the variant that gives a tariff its transfer value, if it has one."""
-    return tarif.zusatzleistung if isinstance(tarif.zusatzleistung, Portabilitaet) else None
-
-
-def vergleichstarif(tarif: Tarif) -> Tarif | None:
-    """Return the Basistarif that caps a tariff's transfer value, if it names one."""
-    regeln = portabilitaet(tarif)
-    return regeln.vergleichstarif(tarif) if regeln else None

@@ -10,7 +10,8 @@ from pathlib import PurePath
 import attrs
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.tarif.tarif import Tarif, remembered, vergleichstarif
+from pkvframe.tarif.tarif import Tarif, remembered
+from pkvframe.tarif.variante import vergleichstarif
 
 
 def _tuple(tarife: Iterable[Tarif]) -> tuple[Tarif, ...]:

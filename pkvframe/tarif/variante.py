@@ -131,3 +131,14 @@ def by_name(varianten: Iterable[Variante]) -> tuple[Variante, ...]:
             f"the variants {' and '.join(changing)} both change the reserve and cannot be combined"
         )
     return ordered
+
+
+def portabilitaet(tarif: Tarif) -> Portabilitaet | None:
+    """Return the variant that gives a tariff its transfer value, if it has one."""
+    return tarif.zusatzleistung if isinstance(tarif.zusatzleistung, Portabilitaet) else None
+
+
+def vergleichstarif(tarif: Tarif) -> Tarif | None:
+    """Return the Basistarif that caps a tariff's transfer value, if it names one."""
+    regeln = portabilitaet(tarif)
+    return regeln.vergleichstarif(tarif) if regeln else None

@@ -11,7 +11,8 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Betrag, anywhere
-from pkvframe.tarif.tarif import Tarif, portabilitaet
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import portabilitaet
 from pkvframe.vertrag.deckung import Konten, neugeschaeft
 from pkvframe.vertrag.konten import charges_zuschlag, gesetzlicher_zuschlag
 from pkvframe.vertrag.schritt import as_adult

@@ -10,7 +10,7 @@ import numpy as np
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose
-from pkvframe.tarif.tarif import portabilitaet
+from pkvframe.tarif.variante import portabilitaet
 from pkvframe.vertrag.fiktiv import fiktive_rueckstellung
 from pkvframe.vertrag.kalender import UNBEKANNT, tagnummer
 from pkvframe.vertrag.nachlass import nachlassrueckstellung

@@ -24,7 +24,7 @@ class Knoten:
     """For each entry age the knots in c, in rising order, and T at each of them for every later age."""
 
     def __init__(self, tafeln: Tafeln, beginnalter: int) -> None:
-        self._first, self._ende = beginnalter, tafeln.ende
+        self._first = beginnalter
         knots, self._counts = _knots(tafeln, beginnalter)
         # Padded, so that a search of fixed depth stays within each entry age.
         self._width = 1 << knots.shape[1].bit_length()

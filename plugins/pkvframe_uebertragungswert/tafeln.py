@@ -24,8 +24,9 @@ class Tafeln:
     def __init__(self, tarif: pkv.Tarif, uebertritt: pkv.Floats, fiktive: Callable[..., pkv.Floats]) -> None:
         x = self._entry = tarif.erwachsenenalter
         table = np.zeros((4, tarif.endalter + 1))
-        rules = (tarif.leistungsbarwert, tarif.rentenbarwert, tarif.ueberlebensfaktor, lambda _: uebertritt)
-        for row, rule in zip(table, rules, strict=True):
+        rules = (tarif.leistungsbarwert, tarif.rentenbarwert, tarif.ueberlebensfaktor)
+        table[3, tarif.beginnalter :] = uebertritt
+        for row, rule in zip(table[:3], rules, strict=True):
             row[tarif.beginnalter :] = rule(x)
         self.leistungsbarwert, self.rentenbarwert, self.ueberlebensfaktor, self.uebertritt = table
         self.diskont = 1 / (1 + tarif.rechnungszins)

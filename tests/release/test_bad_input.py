@@ -95,7 +95,7 @@ def survives(cli, path, content, *arguments):
         run = cli(*arguments)
         assert run.status in (0, 1, 2)
         assert (
-            run.err.startswith("error: ")
+            re.search("^error: ", run.err, re.M)
             if run.status == 2
             else not re.search(r"(?<![\w.])(nan|inf)\b", run.out)
         )
@@ -144,6 +144,30 @@ def test_mutated_contracts(cli, folder, name):
     assert 2 in outcomes
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments", "rounds"),
+    [
+        ("personen/brief", ["project", "--stichtag", "2030-06-30"], 15),
+        ("personen/angestellte", ["project", "--stichtag", "2047-06-30"], 8),
+        ("herleitung/komfort", ["explain"], 8),
+        ("dossier/anpassung", ["dossier", "--output", "d.html"], 4),
+        (
+            "szenarien/trend",
+            ["forecast", "daten/bestand.csv", "--tarife", "dossier/neu", "--jahre", 6, "--szenario"],
+            8,
+        ),
+    ],
+)
+def test_other_mutated_files(cli, folder, monkeypatch, name, arguments, rounds):
+    monkeypatch.chdir(folder)
+    rng, source = random.Random(name), folder / f"{name}.toml"
+    path, text = source.with_stem("mutiert"), source.read_text(encoding="utf-8")
+    assert 2 in {
+        survives(cli, path, mutate_toml(rng, tomllib.loads(text)), *arguments, path)
+        for _ in range(rounds * ROUNDS)
+    }
+
+
 def test_random_events(cli, folder):
     rng, path, outcomes = random.Random(0), folder / "mutiert.toml", set()
     for _ in range(25 * ROUNDS):
@@ -186,6 +210,16 @@ def test_random_events(cli, folder):
             + "".join(f"{j},{x},9,{x}0\n" for j in (1, 2, 3) for x in (30, 31, 32)),
             ["derive", "kopfschaeden"],
             40,
+        ),
+        (
+            "Tafel 1/2\nAge     qx      Alter   w\n20      1.5-    20      2\n21      0.25    21      3\n",
+            ["table", "--spalte", "w"],
+            100,
+        ),
+        (
+            "geburtsdatum;beginn;ende;grund\n01JAN1980;2010-01-01-00.00.00.000000;31.12.9999;\n19700101;1.2.2011;2024-03-31;tod\n",
+            ["derive", "bestand", "--jahre", 2024, "--"],
+            60,
         ),
         (
             "vertrag;tarif;geburtsdatum;beginn;monatsbeitrag\n01;Klein;01.02.2003;2024-05-01;1.234,5\n2;klein;20020101;01.01.2025;7\n",
