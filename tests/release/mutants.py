@@ -61,7 +61,7 @@ MISTAKES = {
     "step: the accounts pay from 80 before the day's changes": ("pkvframe/vertrag/schritt.py", "    stand = umfeld.with_new_versions(stand)", "    stand = umfeld.with_new_versions(settled(stand))"),
     "step: the accounts grow before the surcharge is in": ("pkvframe/vertrag/konten.py", "zuschlag * growth +", "zuschlag * growth - stand.eingezahlt * (growth - 1) +"),
     "pool: equal shares": ("pkvframe/vertrag/ereignis.py", "value / sum(claims) if sum(claims) else 1 / len(claims)", "1 / len(claims)"),
-    "pool: the latest beginn": ("pkvframe/person/wechsel.py", "first = min(adults", "first = max(adults"),
+    "pool: the latest beginn": ("pkvframe/person/wechsel.py", "beginn=min(calendar_of", "beginn=max(calendar_of"),
     "pool: the rebate is lost": ("pkvframe/person/wechsel.py", "share * sum(map(nachlassrueckstellung, alt))", "0.0"),
     "year: a short first year has twelve months": ("pkvframe/vertrag/kalender.py", "np.maximum(ende - start, 0)\n", "12 + 0 * start\n"),
     "year: no share of it in what a leaver takes": ("pkvframe/vertrag/mitgabe.py", "own = now + f * (later - now) +", "own = now +"),
