@@ -1,9 +1,13 @@
+import os
 from pathlib import Path
 
 import pytest
 
 from pkvframe.cli.main import main
 from support import ROOT, Run, skip_unless_ci
+
+# For the processes that tests start, and for parallel workers: idle BLAS threads would spin against each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest_plugins = ["pytester"]
 collect_ignore = ["release/release1"]
