@@ -9,6 +9,7 @@ import numpy as np
 from pkvframe.bericht.angaben import changed_settings
 from pkvframe.bericht.bilder import ANSTIEGE
 from pkvframe.errors import require
+from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
@@ -49,10 +50,15 @@ def compare(a: Tarif, b: Tarif) -> Tabelle:
         + f" ({row['relative Änderung']})" * bool(row["relative Änderung"])
         for row in changed_settings(a, b).rows()
     ]
+    notes = ["The tariffs differ in:", *notes] if notes else ["The tariffs do not differ."]
+    if unlike := describe_ages(ages[(ages < a.beginnalter) != (ages < b.beginnalter)]):
+        notes.append(
+            f"At ages {unlike} only one of them builds a reserve; anstieg_kosten holds that effect too."
+        )
     return Tabelle(
         {"alter": ages, **amounts, "unterschied_prozent": percent, **causes},
         places=dict.fromkeys([*amounts, *causes], places),
-        notes=["The tariffs differ in:", *notes] if notes else ["The tariffs do not differ."],
+        notes=notes,
     )
 
 

@@ -7,8 +7,11 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from attrs import fields_dict
+
 from pkvframe.errors import PkvError
 from pkvframe.files.scalars import is_percent
+from pkvframe.files.table_spec import TableSpec
 from pkvframe.files.text import decode, read_bytes, sha256
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_FILE_DEPTH, MAX_TOML_BYTES
@@ -104,7 +107,7 @@ def merge(
         section = isinstance(value, dict) and not is_age_table(value)
         if section and "faktor" in value and (type(old) in (int, float) or is_percent(old)):
             base[name] = old = {"stufen": {"0": old}}
-        if section and isinstance(old, dict):
+        if section and isinstance(old, dict) and not _is_other_form(value, old):
             for kept in old:
                 origins.setdefault((*key, kept), Document({}, origins).origin(key))
         elif name in base:
@@ -116,3 +119,10 @@ def merge(
             merge(base.setdefault(name, {}), value, key, origins, quelle)
         else:
             base[name] = value
+
+
+def _is_other_form(section: dict[str, Any], old: dict[str, Any]) -> bool:
+    """Say whether a section stands where an age table stood, as a law's parameters may, and is no change to it."""
+    known = fields_dict(TableSpec).keys()
+    is_table = is_age_table(old) and all(key in known or key.isdecimal() for key in old)
+    return is_table and not section.keys() <= known

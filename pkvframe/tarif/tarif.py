@@ -39,6 +39,7 @@ class Tarif(Barwerte, Sichtbar):
     varianten: tuple[Variante, ...] = attrs.field(default=(), converter=by_name)
 
     def __init_subclass__(cls) -> None:
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]  # attrs would write a long one
         for name in vars(cls):
             if getattr(getattr(Tarif, name, None), "__final__", False):
                 raise TypeError(

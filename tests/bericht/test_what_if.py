@@ -1,13 +1,14 @@
 """Changes for one run, comparisons, and the notebook."""
 
 import json
+from typing import Any
 
 import attrs
 import numpy as np
 import pytest
 
 import pkvframe as pkv
-from support import TARIFFS, with_claims
+from support import TARIFFS, as_subclass, with_claims
 
 KOMFORT = pkv.load_tarif(TARIFFS / "komfort.toml")
 
@@ -55,6 +56,17 @@ def test_a_tables_faktor_can_be_changed_alone(write):
     expected = 0.9 * KOMFORT.ausscheideordnung.sterbetafel
     assert pkv.load_tarif(own).ausscheideordnung.sterbetafel == expected
     assert changed("ausscheideordnung.sterbetafel.faktor=0.9").ausscheideordnung.sterbetafel == expected
+
+
+def test_a_section_takes_the_place_of_an_inherited_age_table(write):
+    @attrs.frozen
+    class Datei:
+        q: Any
+
+    write("a.toml", "format = 1\nq = { ab_alter = 1, werte = [0.1] }")
+    assert pkv.load_file(write("b.toml", 'format = 1\nerweitert = "a.toml"\nq = { a = 0.5 }'), Datei).q == {
+        "a": 0.5
+    }
 
 
 def test_contracts_persons_and_portfolios_follow_a_change_and_record_it(cli, write, tmp_path):
@@ -107,7 +119,8 @@ def test_the_causes_of_a_difference_add_up(cli, tmp_path):
 
 def test_short_reprs_and_escaped_views():
     tarif = attrs.evolve(KOMFORT, name="<i>")
-    for value in (tarif, pkv.Vertrag(tarif, 30), pkv.load_person(TARIFFS / "personen/brief.toml")):
+    firma = as_subclass(attrs.frozen(type("Firma", (pkv.Tarif,), {})), tarif)
+    for value in (tarif, firma, pkv.Vertrag(tarif, 30), pkv.load_person(TARIFFS / "personen/brief.toml")):
         assert len(repr(value)) < 200
         assert "monatsbeitrag" in value._repr_html_()
         assert "<i>" not in value._repr_html_()
