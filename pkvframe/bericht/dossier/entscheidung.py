@@ -132,7 +132,7 @@ def checks(akte: Akte) -> list[Abschnitt]:
         * (len(findings) > _ON_FIRST_PAGE),
         Abschnitt(
             titel="Eingaben",
-            text="Aus diesen Dateien entsteht das Dossier Byte für Byte wieder.",
+            text="Aus diesen Dateien ist das Dossier berechnet.",
             tabellen={"": file_table(akte.quellen, akte.named)},
         ),
     ]
