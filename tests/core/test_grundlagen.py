@@ -90,3 +90,12 @@ def test_a_result_goes_into_data_frames_and_notebooks():
     assert "&lt;b&gt;" in table._repr_html_()
     assert str(table).splitlines()[1].split() == ["1", "<b>", "2.68"]
     assert pickle.loads(pickle.dumps(table)) == table
+
+
+def test_loadings_step_at_the_grenzalter_for_one_age_as_for_many():
+    system = pkv.Zuschlagssystem(kosten=pkv.Kosten(system="starr", abschluss_unmittelbar=90.0))
+    assert (
+        [system.stueckkosten(age) for age in (64, 65)]
+        == system.stueckkosten(np.array([64, 65])).tolist()
+        == [90, 0]
+    )
