@@ -16,7 +16,7 @@ from pkvframe.bericht.zuschlaege import ANTEILE, KOSTEN
 from pkvframe.files.changes import SET
 from pkvframe.files.kinds import fields_of
 from pkvframe.files.manifest import sources
-from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar, steps_of
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.zuschlagssystem import Kosten, Zweistufig
@@ -107,7 +107,7 @@ def angaben_of(tarif: Tarif) -> dict[str, Angabe]:
 
 def is_long(value: Any) -> bool:
     """Say whether a setting is a table that needs a column of its own."""
-    return isinstance(value, Alterstafel) and int(np.count_nonzero(np.diff(value.werte))) >= _MOST_STEPS
+    return isinstance(value, Alterstafel) and len(steps_of(value)) > _MOST_STEPS
 
 
 def german(value: Any, unit: str = "") -> str:
@@ -121,8 +121,7 @@ def german(value: Any, unit: str = "") -> str:
     if isinstance(value, Alterstafel):
         if is_long(value):
             return f"Tafel, Alter {value.ab_alter} bis {value.bis_alter}"
-        starts = value.alter[np.diff(value.werte, prepend=np.nan) != 0]
-        steps = [f"ab {age}: " * bool(age) + german(value(age), unit) for age in starts.tolist()]
+        steps = [f"ab {age}: " * bool(age) + german(wert, unit) for age, wert in steps_of(value).items()]
         return "; ".join(steps) + f" (bis {value.bis_alter})" * (value.bis_alter < MAX_ALTER)
     if isinstance(value, tuple):
         return "; ".join(legend(part) if isinstance(part, str) else german(part, unit) for part in value)

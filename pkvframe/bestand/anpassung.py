@@ -14,7 +14,7 @@ from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, add_up, cents, eu
 from pkvframe.bestand.spalten import PHASE, columns_of, start_from_input, variant_columns
 from pkvframe.bestand.staende import sex_of
 from pkvframe.bestand.zeilen import MERKMALE, NEU, PERSON, Gruppe, as_tarifwerk
-from pkvframe.errors import PkvError, require
+from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
@@ -72,10 +72,7 @@ class Anpassung(Aufgabe):
         return saved or (stichtag if "alter" in columns else stichtag - EIN_TAG), stichtag - EIN_TAG
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        if not (self.umfeld.limitierung and self.umfeld.limitierung.person):
-            return MERKMALE
-        require(PERSON in columns, "a cap on a person's total needs the column person")
-        return (*MERKMALE, PERSON)
+        return (*MERKMALE, PERSON) if personen.needs_persons(self.umfeld, columns) else MERKMALE
 
     def spalten(self, columns: Sequence[str]) -> list[str]:
         accounts = Konten._fields if set(columns) & set(Konten._fields) else ()

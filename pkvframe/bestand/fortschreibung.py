@@ -16,7 +16,7 @@ from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, cents, euros, sum
 from pkvframe.bestand.bewertung import Bewertung
 from pkvframe.bestand.spalten import PHASE, columns_of, start_from_input, variant_columns
 from pkvframe.bestand.zeilen import PERSON, as_stichtag
-from pkvframe.errors import PkvError, require
+from pkvframe.errors import PkvError
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import versions
 from pkvframe.vertrag.deckung import Konten
@@ -68,8 +68,7 @@ class Fortschreibung(Aufgabe):
         )
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        shared = self.umfeld.limitierung and self.umfeld.limitierung.person
-        require(PERSON in columns or not shared, "a cap on a person's total needs the column person")
+        personen.needs_persons(self.umfeld, columns)
         return (PERSON,)
 
     def spalten(self, columns: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ import polars as pl
 
 from pkvframe.bestand.aufgaben import Arbeit, tariff_codes
 from pkvframe.bestand.zeilen import PERSON
+from pkvframe.errors import require
 from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.limits import MAX_AMOUNT
@@ -107,6 +108,13 @@ def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk:
         return result
 
     return arbeit.sift(staende, replay)
+
+
+def needs_persons(umfeld: Umfeld, columns: Sequence[str]) -> bool:
+    """Say whether there is a cap on a person's total, and refuse one for a table without persons."""
+    shared = bool(umfeld.limitierung and umfeld.limitierung.person)
+    require(PERSON in columns or not shared, "a cap on a person's total needs the column person")
+    return shared
 
 
 def with_shared_cap(

@@ -6,7 +6,7 @@ import argparse
 import re
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 import attrs
 
@@ -167,6 +167,11 @@ def write(text: str, *, utf8: bool = False) -> None:
         buffer.write(text.encode())
     else:
         sys.stdout.write(text)
+
+
+def people(args: argparse.Namespace) -> TextIO:
+    """Return the stream for totals and remarks: stdout, unless a program reads its rows there."""
+    return sys.stdout if args.output or output_format(args) == "table" else sys.stderr
 
 
 def shows_all(args: argparse.Namespace) -> bool:

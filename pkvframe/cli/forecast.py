@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from pathlib import Path
 
 from pkvframe.cli.command import (
@@ -12,7 +11,7 @@ from pkvframe.cli.command import (
     age_argument,
     emit,
     number_argument,
-    output_format,
+    people,
     plot,
     set_notes,
     shows_all,
@@ -67,7 +66,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import forecast, sensitivities
 
-    kind, options = output_format(args), portfolio_options(args)
+    remarks, options = people(args), portfolio_options(args)
     szenarien = {Path(path).stem: load_file(path, Szenario) for path in args.szenario}
     if len(szenarien) < len(args.szenario):
         raise PkvError("scenarios go by the names of their files, so these must differ")
@@ -89,13 +88,12 @@ def _run(args: argparse.Namespace) -> None:
         print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")
     else:
         emit(prognose if args.all_columns or shows_all(args) else short, args)
-    people = sys.stdout if args.output or kind == "table" else sys.stderr
     if args.diskontzins:
-        print(f"\n{(table := sensitivities(prognose, args.diskontzins))}", file=people)
+        print(f"\n{(table := sensitivities(prognose, args.diskontzins))}", file=remarks)
         if args.summary:
             save_tabelle(table, args.summary, german_csv=args.german_csv)
     elif len(szenarien) > 1:
-        print("--diskontzins RATE adds the table of sensitivities.", file=people)
+        print("--diskontzins RATE adds the table of sensitivities.", file=remarks)
 
 
 COMMAND = Command(

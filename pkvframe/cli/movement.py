@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import sys
 
-from pkvframe.cli.command import Command, add_plot_option, emit, output_format, plot
+from pkvframe.cli.command import Command, add_plot_option, emit, people, plot
 from pkvframe.cli.portfolio import add_reading_options, add_terms, portfolio_options, terms
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.output import refuse_overwriting, save_tabelle
@@ -30,7 +29,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import movement
 
-    kind, options = output_format(args), portfolio_options(args)
+    remarks, options = people(args), portfolio_options(args)
     if args.output:
         refuse_overwriting(args.output, args.alt, args.neu, *filter(None, [args.bad_rows]))
     found = movement(
@@ -45,15 +44,15 @@ def _run(args: argparse.Namespace) -> None:
     if args.ungeklaert:
         save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)
     emit(found.posten, args)
-    count, people = len(found.ungeklaert), sys.stdout if args.output or kind == "table" else sys.stderr
+    count = len(found.ungeklaert)
     if count:
         more = f"; these are the largest {_SHOWN}, and --ungeklaert FILE saves all" * (count > _SHOWN)
         print(
             f"\nContracts that the step cannot explain: {count}{more}.\n{found.ungeklaert.where(slice(_SHOWN))}",
-            file=people,
+            file=remarks,
         )
     else:
-        print("The step explains every contract.", file=people)
+        print("The step explains every contract.", file=remarks)
 
 
 COMMAND = Command(

@@ -18,6 +18,7 @@ from pkvframe.cli.command import (
     date_argument,
     number_argument,
     output_format,
+    people,
     reader_options,
     set_notes,
     write,
@@ -165,4 +166,4 @@ def run_portfolio(
     report = "\n".join(
         [*([] if args.output else [""]), str(lauf.summen), *rule, *set_notes(args), *remarks(lauf), counts]
     )
-    print(report, file=sys.stdout if args.output or kind == "table" else sys.stderr)
+    print(report, file=people(args))

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import attrs
-import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.files.age_tables import family_of, open_table, table_of
 from pkvframe.files.records import Records
 from pkvframe.files.sheets import Sheet
 from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, with_quelle
+from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, steps_of, with_quelle
 from pkvframe.limits import MAX_ALTER
 
 _FILE_KEYS = ("spalte", "altersspalte", "blatt", "filter", "dezimal", "namen", "je")
@@ -94,12 +93,16 @@ class TableSpec:
 
 def as_toml(tafel: Alterstafel) -> Any:
     """Return the shortest form that reads back as the same table."""
-    starts = np.flatnonzero(np.diff(tafel.werte, prepend=np.nan))
+    steps = steps_of(tafel)
     werte = tafel.werte.tolist()
     if tafel.bis_alter < MAX_ALTER:
         return {"ab_alter": int(tafel.ab_alter), "werte": werte}
-    if len(starts) == 1 and tafel.ab_alter == 0:
+    if len(steps) == 1 and tafel.ab_alter == 0:
         return werte[0]
-    if len(starts) <= 20:
-        return {"stufen": {str(tafel.ab_alter + start): werte[start] for start in starts}}
-    return {"ab_alter": int(tafel.ab_alter), "werte": werte[: starts[-1] + 1], "fortschreibung": "konstant"}
+    if len(steps) <= 20:
+        return {"stufen": {str(age): wert for age, wert in steps.items()}}
+    return {
+        "ab_alter": int(tafel.ab_alter),
+        "werte": werte[: max(steps) - tafel.ab_alter + 1],
+        "fortschreibung": "konstant",
+    }

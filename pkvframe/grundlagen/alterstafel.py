@@ -196,6 +196,12 @@ def with_quelle(ab_alter: int, werte: Floats, quelle: Quelle | None) -> Altersta
     return tafel
 
 
+def steps_of(tafel: Alterstafel) -> dict[int, float]:
+    """Return each age at which a table takes a new value, with that value."""
+    starts = np.diff(tafel.werte, prepend=np.nan) != 0
+    return dict(zip(tafel.alter[starts].tolist(), tafel.werte[starts].tolist(), strict=True))
+
+
 def as_alterstafel(value: Alterstafel | float | Mapping[int, float]) -> Alterstafel:
     """Return a table for a table, a number (all ages alike) or `{age: value}` steps. An attrs converter."""
     if isinstance(value, Alterstafel):

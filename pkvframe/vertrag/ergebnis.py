@@ -9,7 +9,7 @@ import numpy as np
 from pkvframe.grundlagen.numeric import Betrag, Floats, anywhere
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.betraege import carries, closing_reserve, loadings, paid_out, year_end
-from pkvframe.vertrag.stand import Phase, Stand, reserves_in
+from pkvframe.vertrag.stand import Phase, Stand, added_up, reserves_in
 from pkvframe.vertrag.szenario import Szenario, in_year, moves_claims, true_claims
 
 QUELLEN = tuple(
@@ -73,9 +73,7 @@ def erfahrung(tarif: Tarif, anfang: Tarif, szenario: Szenario, jahr: int) -> Erf
 
 def _beside(stand: Stand) -> tuple[dict[str, Betrag], dict[str, Betrag]]:
     """Return the reserves of the phase and of the riders."""
-    riders: dict[str, Betrag] = {}
-    for name, betrag in (item for rider in stand.bausteine for item in rider.columns(stand).items()):
-        riders[name] = riders.get(name, 0.0) + betrag
+    riders = added_up(rider.columns(stand) for rider in stand.bausteine)
     return tuple(  # type: ignore[return-value]
         {name: betrag for name, betrag in columns.items() if name.endswith("rueckstellung")}
         for columns in (stand.phase.columns(stand), riders)

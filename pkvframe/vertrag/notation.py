@@ -23,7 +23,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError
-from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.alterstafel import Alterstafel, steps_of
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, reachable
 from pkvframe.tarif.variante import Variante
@@ -112,8 +112,8 @@ def _literal(value: Any) -> str:
 def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]]]:
     cls = type(value)
     if isinstance(value, Alterstafel):
-        starts = value.alter[np.diff(value.werte, prepend=np.nan) != 0].tolist()
-        return "stufen", [("bis", value.bis_alter, True), *((str(age), value(age), True) for age in starts)]
+        steps = ((str(age), wert, True) for age, wert in steps_of(value).items())
+        return "stufen", [("bis", value.bis_alter, True), *steps]
     if isinstance(value, dict):
         return "dict", [
             ("", part, own) for key, item in value.items() for part, own in ((key, True), (item, shared))

@@ -28,7 +28,7 @@ from pkvframe.vertrag.baum import split
 from pkvframe.vertrag.kalender import UNBEKANNT, tag_von
 from pkvframe.vertrag.notation import Reference, Writer, read
 from pkvframe.vertrag.ruhephase import Ruhephase
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.stand import Stand, added_up
 
 SPALTE = "gespeicherter_stand"
 BAR = " | "
@@ -151,10 +151,7 @@ def amounts_of(stand: Stand) -> dict[str, Betrag]:
 
 def angaben_of(stand: Stand) -> Mapping[str, Betrag]:
     """Return the variants' own columns, as their riders and the phase state them."""
-    riders: dict[str, Betrag] = {}
-    for baustein in stand.bausteine:
-        for name, betrag in baustein.angaben(stand).items():
-            riders[name] = riders.get(name, 0.0) + betrag
+    riders = added_up(baustein.angaben(stand) for baustein in stand.bausteine)
     return {**riders, **stand.phase.angaben(stand)}
 
 

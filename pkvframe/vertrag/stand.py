@@ -200,7 +200,7 @@ class Stand(Deckung):
     def columns(self) -> dict[str, Betrag]:
         """Return the amounts that variants, the phase and the riders add to the output."""
         traeger = self.phase.traeger(self)
-        return _added(
+        return added_up(
             [
                 *(variante.columns(traeger) for variante in traeger.tarif.varianten),
                 self.phase.columns(self),
@@ -282,7 +282,8 @@ def followed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:
     )
 
 
-def _added(parts: Iterable[Mapping[str, Betrag]]) -> dict[str, Betrag]:
+def added_up(parts: Iterable[Mapping[str, Betrag]]) -> dict[str, Betrag]:
+    """Return columns with those of one name added up."""
     sums: dict[str, Betrag] = {}
     for columns in parts:
         for name, betrag in columns.items():
@@ -298,7 +299,7 @@ def reserves_in(columns: Mapping[str, Betrag]) -> Betrag:
 def own_reserves(stand: Stand) -> Betrag:
     """Return the reserves that the phase and the riders hold beside the ageing reserve."""
     return reserves_in(
-        _added([stand.phase.columns(stand), *(rider.columns(stand) for rider in stand.bausteine)])
+        added_up([stand.phase.columns(stand), *(rider.columns(stand) for rider in stand.bausteine)])
     )
 
 

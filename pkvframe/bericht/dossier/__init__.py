@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
@@ -28,7 +29,8 @@ def save_dossier(
     akte = read_akte(Path(datei), changes)
     for output in (page, book):
         refuse_overwriting(output, *(quelle.datei for quelle in akte.quellen), *filter(None, [template]))
-    kapitel = _chapters(akte)
+    findings = entscheidung.open_findings(akte)
+    kapitel = _chapters(akte, findings)
     text = render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier)
     with replacing_all() as drafted:
         drafted(page).write_bytes(text.encode())
@@ -40,18 +42,18 @@ def save_dossier(
                     for titel, table in {**section.belege, **section.tabellen}.items()
                 }
                 write_tables(sheets, f"{number} {chapter.titel}"[:31], tables)
-    return entscheidung.open_findings(akte)
+    return findings
 
 
-def _chapters(akte: Akte) -> list[Kapitel]:
-    parts = {
-        "entscheidung": ("Entscheidung", entscheidung.summary),
+def _chapters(akte: Akte, findings: list[str]) -> list[Kapitel]:
+    parts: dict[str, tuple[str, Callable[[Akte], list[Abschnitt]]]] = {
+        "entscheidung": ("Entscheidung", partial(entscheidung.summary, findings)),
         "faktoren": ("Auslösende Faktoren", grundlagen.faktoren),
         "grundlagen": ("Rechnungsgrundlagen", grundlagen.bases),
         "beitraege": ("Beiträge", grundlagen.premiums),
         "bestand": ("Wirkung auf den Bestand", bestand.effect),
         "limitierung": ("Limitierung", bestand.limitierung),
-        "pruefungen": ("Prüfungen und Nachweise", entscheidung.checks),
+        "pruefungen": ("Prüfungen und Nachweise", partial(entscheidung.checks, findings)),
     }
     return [
         Kapitel(

@@ -16,7 +16,7 @@ from pkvframe.grundlagen.tabelle import Tabelle
 _ON_FIRST_PAGE = 8
 
 
-def summary(akte: Akte) -> list[Abschnitt]:
+def summary(findings: list[str], akte: Akte) -> list[Abschnitt]:
     """Return the decision on one page."""
     tag, changed = akte.dossier.stichtag, [blatt.name for blatt in akte.blaetter if blatt.neu]
     text = (
@@ -36,7 +36,6 @@ def summary(akte: Akte) -> list[Abschnitt]:
         for blatt in akte.blaetter
         for faktor in blatt.faktoren
     ]
-    findings = open_findings(akte)
     more = len(findings) - _ON_FIRST_PAGE
     return [
         Abschnitt(
@@ -119,9 +118,8 @@ def _findings(blatt: Blatt) -> list[tuple[int, str]]:
     return found
 
 
-def checks(akte: Akte) -> list[Abschnitt]:
+def checks(findings: list[str], akte: Akte) -> list[Abschnitt]:
     """Return the statutory checks of each new version, and the hashes of all inputs."""
-    findings = open_findings(akte)
     return [
         *(
             Abschnitt(titel=f"Prüfungen für {b.name}", tabellen={"": findings_table(b.befunde)})
