@@ -60,6 +60,10 @@ class Bewegung:
     posten: Tabelle
     ungeklaert: Tabelle
 
+    def plot(self, path: Any = None) -> Any:
+        """Return the waterfall as a figure, and save it if a file is named."""
+        return self.posten.plot(path)
+
     def __repr__(self) -> str:
         return f"{self.posten}\n\n{self.ungeklaert!r}" if len(self.ungeklaert) else str(self.posten)
 

@@ -15,11 +15,12 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--bestand", required=True, metavar="FILE", help="columns eintrittsalter, alter, dauer, anzahl"
     )
     pkv.add_reader_options(parser, rows=True)
+    pkv.add_set_option(parser)
     pkv.add_output_options(parser)
 
 
 def _run(args: argparse.Namespace) -> None:
-    tarif = pkv.load_tarif(args.tarif)
+    tarif = pkv.load_tarif(args.tarif, changes=args.set)
     regeln = next((v for v in tarif.varianten if v.name == args.variante), None)
     if not isinstance(regeln, Anwartschaftsregeln):
         raise pkv.PkvError(f"{args.tarif}: has no table [varianten.{args.variante}]")

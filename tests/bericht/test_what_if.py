@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import pkvframe as pkv
+from pkvframe import bestand
+from pkvframe.cli.main import commands, parser_of
 from support import TARIFFS, as_subclass, with_claims
 
 KOMFORT = pkv.load_tarif(TARIFFS / "komfort.toml")
@@ -97,6 +99,29 @@ def test_contracts_persons_and_portfolios_follow_a_change_and_record_it(cli, wri
     )
     cli("report", TARIFFS / "zahn.toml", "--set", "rechnungszins=2%", "--output", tmp_path / "r.html")
     assert "--set rechnungszins=2%" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_every_command_that_takes_a_tariff_takes_a_change(cli):
+    for command in commands().values():
+        names = {action.dest for action in parser_of(command)._actions}
+        assert "set" in names or not names & {"tarif", "tarife"}, command.name
+    flat = (
+        "flatrates",
+        TARIFFS / "komfort.toml",
+        "--variante",
+        "anspawv",
+        "--bestand",
+        TARIFFS / "daten/anwartschaften.csv",
+    )
+    assert (
+        cli(*flat, "--format", "csv").rows != cli(*flat, "--format", "csv", "--set", "rechnungszins=1%").rows
+    )
+
+
+def test_a_movement_plots_its_waterfall():
+    werk, rows = pkv.Tarifwerk([KOMFORT]), {"vertrag": ["1"], "tarif": ["Komfort"], "eintrittsalter": [30]}
+    found = bestand.movement(rows | {"alter": [40]}, rows | {"alter": [41]}, werk)
+    assert "Zins" in [label.get_text() for label in found.plot().axes[0].get_xticklabels()]
 
 
 def test_the_causes_of_a_difference_add_up(cli, tmp_path):
