@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from pkvframe.bericht.diagramm import Diagramm
 from pkvframe.bericht.formel import Formel, number
+from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.errors import require
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Quelle

@@ -6,7 +6,7 @@ import argparse
 
 import numpy as np
 
-from pkvframe.bericht.vergleich import compare
+from pkvframe.bericht.compare import compare
 from pkvframe.cli.command import (
     Command,
     add_output_options,

@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from pkvframe.bericht.erklaerung import explain
+from pkvframe.bericht.explanation.text import explain
 from pkvframe.cli.command import (
     Command,
     add_output_options,

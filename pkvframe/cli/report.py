@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from pkvframe.bericht.tb import save_report
+from pkvframe.bericht.report.berechnungsgrundlage import save_report
 from pkvframe.cli.check import add_check_options, check_inputs
 from pkvframe.cli.command import Command, add_set_option, age_argument
 from pkvframe.files.load import load_tarif

@@ -119,7 +119,7 @@ class Tabelle(dict[str, NDArray[Any]]):
         is named.
         """
         # By name, because the plots lie in a higher layer.
-        return import_module("pkvframe.bericht.ansichten").plot(self, path)
+        return import_module("pkvframe.bericht.plots.results").plot(self, path)
 
     def to_pandas(self) -> Any:
         """Return a pandas data frame."""
@@ -185,7 +185,7 @@ class Sichtbar:
     __slots__ = ()
 
     def _repr_html_(self) -> str:
-        return str(import_module("pkvframe.bericht.notizbuch").as_html(self))
+        return str(import_module("pkvframe.bericht.notebook").as_html(self))
 
 
 def _word(cell: Any) -> str:

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
-from pkvframe.bericht.arbeitsmappe import write_tables
 from pkvframe.bericht.dossier import bestand, entscheidung, grundlagen
 from pkvframe.bericht.dossier.akte import Akte, read_akte
-from pkvframe.bericht.html import render_page
+from pkvframe.bericht.report.html import render_page
+from pkvframe.bericht.workbook.writer import write_tables
 from pkvframe.errors import PkvError
 from pkvframe.files.output import refuse_overwriting, replacing_all, workbook
 from pkvframe.files.text import PathLike

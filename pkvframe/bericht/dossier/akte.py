@@ -1,15 +1,14 @@
-"""Everything that a dossier shows, read and calculated once."""
+"""A dossier file, and everything that it shows, read and calculated once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import attrs
 
-from pkvframe.bericht.dossier.datei import Beobachtung, Dossier
 from pkvframe.errors import PkvError, located, note
 from pkvframe.files.changes import SET, Change, changed
 from pkvframe.files.document import read_document
@@ -17,7 +16,9 @@ from pkvframe.files.kinds import keys_of
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
 from pkvframe.files.text import seen_from
-from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.alter import Altersregel
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.datei import Abgeleitet, Herleitung
 from pkvframe.herleitung.schritt import Schritt
@@ -30,6 +31,58 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.anpassung import require_new_version
 from pkvframe.vertrag.limitierung import Limitierung
+
+
+@attrs.frozen(kw_only=True)
+class Beobachtung:
+    """What is known about one tariff. Claims and decrements default to those that its `herleitung` reads."""
+
+    tarif: str
+    geschlecht: Literal["m", "w"] | None = None
+    herleitung: Path | None = None
+    schaeden: Path | None = None
+    abgaenge: Path | None = None
+    sterbetafel: Alterstafel | None = None
+    neugeschaeft: Alterstafel | None = None
+    kinder_mit_jugendlichen: bool = False
+
+
+@attrs.frozen(kw_only=True)
+class Begruendung:
+    """The actuary's own words on each part."""
+
+    entscheidung: str = ""
+    faktoren: str = ""
+    grundlagen: str = ""
+    beitraege: str = ""
+    bestand: str = ""
+    limitierung: str = ""
+    pruefungen: str = ""
+
+
+@attrs.frozen(kw_only=True)
+class Dossier:
+    """The inputs of one Beitragsanpassung. `blatt` is the portfolio's; `dezimal` and `namen` hold for all data."""
+
+    titel: str = "Beitragsanpassung"
+    unternehmen: str = ""
+    stichtag: date | None = None
+    tarife: Path | tuple[Path, ...]
+    neue_tarife: Path | tuple[Path, ...]
+    beobachtungen: tuple[Beobachtung, ...] = attrs.field(default=(), metadata={"toml": "beobachtung"})
+    unternehmenszins: float | None = attrs.field(default=None, validator=validators.interest)
+    bestand: Path | None = None
+    blatt: str | None = None
+    dezimal: str | None = None
+    namen: dict[str, str] | None = None
+    altersregel: Altersregel = "jahresgenau"
+    limitierung: Path | Limitierung | None = None
+    budget: float | None = attrs.field(default=None, validator=validators.amount)
+    budget_art: Literal["prozent", "euro"] = "prozent"
+    einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
+    zinsstufen: int = attrs.field(default=1, validator=validators.years)
+    begruendung: Begruendung = Begruendung()
+
 
 if TYPE_CHECKING:
     from pkvframe.bestand.wirkung import Wirkung

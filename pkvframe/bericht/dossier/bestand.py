@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 
 from pkvframe.bericht.abschnitt import Abschnitt
-from pkvframe.bericht.angaben import german
-from pkvframe.bericht.bilder import legend
-from pkvframe.bericht.diagramm import Diagramm
 from pkvframe.bericht.dossier.akte import Akte
-from pkvframe.bericht.ereignisse import section
+from pkvframe.bericht.explanation.changes import section
+from pkvframe.bericht.plots.diagramm import Diagramm
+from pkvframe.bericht.plots.results import legend
+from pkvframe.bericht.settings import german
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt
-from pkvframe.bericht.angaben import file_table, german, percent
+from pkvframe.bericht.compare import compare
 from pkvframe.bericht.dossier.akte import Akte, Blatt
 from pkvframe.bericht.dossier.bestand import headline
 from pkvframe.bericht.dossier.grundlagen import einheit
-from pkvframe.bericht.tb import findings_table
-from pkvframe.bericht.vergleich import compare
+from pkvframe.bericht.report.berechnungsgrundlage import findings_table
+from pkvframe.bericht.settings import file_table, german, percent
 from pkvframe.grundlagen.tabelle import Tabelle
 
 _ON_FIRST_PAGE = 8

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.bericht import angaben
 from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
-from pkvframe.bericht.bilder import legend
-from pkvframe.bericht.diagramm import Diagramm
 from pkvframe.bericht.dossier.akte import Akte, Blatt
-from pkvframe.bericht.tb import premium_changes
+from pkvframe.bericht.plots.diagramm import Diagramm
+from pkvframe.bericht.plots.results import legend
+from pkvframe.bericht.report.berechnungsgrundlage import premium_changes
+from pkvframe.bericht.settings import changed_settings, german, percent
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.nachweis import settings_of
@@ -61,7 +61,7 @@ def faktoren(akte: Akte) -> list[Abschnitt]:
 
 
 def _verdict(faktor: AusloesenderFaktor) -> str:
-    deviation, limit = angaben.percent(faktor.faktor - 1), angaben.german(faktor.schwelle, "%")
+    deviation, limit = percent(faktor.faktor - 1), german(faktor.schwelle, "%")
     outcome = "überschritten; die Beiträge sind zu überprüfen" if faktor.ausgeloest else "nicht überschritten"
     return f" Die Abweichung beträgt {deviation}. Die Schwelle von {limit} ist {outcome}."
 
@@ -120,18 +120,18 @@ def bases(akte: Akte) -> list[Abschnitt]:
     sections = []
     for blatt in akte.blaetter:
         if blatt.neu:
-            zins, own = akte.dossier.unternehmenszins, angaben.german(blatt.neu.rechnungszins, "%")
+            zins, own = akte.dossier.unternehmenszins, german(blatt.neu.rechnungszins, "%")
             text = f"Der Rechnungszins beträgt {own}. " + (
                 "Es fehlt der aktuarielle Unternehmenszins."
                 if zins is None
-                else f"Der aktuarielle Unternehmenszins beträgt {angaben.german(zins, '%')}; der Abstand ist "
-                f"{angaben.german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
+                else f"Der aktuarielle Unternehmenszins beträgt {german(zins, '%')}; der Abstand ist "
+                f"{german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
             )
             sections.append(
                 Abschnitt(
                     titel=f"{blatt.name}: Änderungen",
                     text=text,
-                    tabellen={"": angaben.changed_settings(blatt.alt, blatt.neu)},
+                    tabellen={"": changed_settings(blatt.alt, blatt.neu)},
                 )
             )
             sections += [*_tables(blatt, blatt.neu), _derivation(blatt)]

@@ -10,10 +10,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bericht import angaben, ansichten, bilder, rechenweg
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Kapitel, overridden
-from pkvframe.bericht.erklaerung import file_name, plugin_sections
-from pkvframe.bericht.vergleich import compare, in_german
+from pkvframe.bericht.compare import compare, in_german
+from pkvframe.bericht.explanation.premium import abschnitte, vertragsregeln
+from pkvframe.bericht.explanation.text import file_name, plugin_sections
+from pkvframe.bericht.plots.results import beitraege, grundlagen, vergleich
+from pkvframe.bericht.settings import angaben_of, changed_settings, files, german, is_long, settings
 from pkvframe.errors import PkvError
 from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
@@ -56,13 +58,13 @@ def save_report(
         tarif=tarif, eintrittsalter=x, alter=min(x + 10, tarif.endalter) if alter is None else alter
     )
     if ending == ".xlsx":
-        from pkvframe.bericht.arbeitsmappe import save_workbook
+        from pkvframe.bericht.workbook.writer import save_workbook
 
         if template or vorversion:
             raise PkvError("a template and a vorversion go with the .html report, not with the workbook")
         save_workbook(beispiel, path)
     elif ending in (".html", ".htm"):
-        from pkvframe.bericht.html import render_page
+        from pkvframe.bericht.report.html import render_page
 
         inputs: dict[str, Any] = {
             "vorversion": vorversion,
@@ -86,12 +88,12 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
     method += " Alle Beträge gelten je Euro Tagegeld." * tarif.recht.je_euro
     worked = [
         Abschnitt(titel="Verfahren", text=method, tabellen={"": Tabelle({"Schlüssel": list(changed)})}),
-        *rechenweg.abschnitte(beispiel),
-        *rechenweg.vertragsregeln(beispiel),
+        *abschnitte(beispiel),
+        *vertragsregeln(beispiel),
     ]
     if tarif.altersgruppen:
         young = tarif.mindestalter
-        worked += rechenweg.abschnitte(attrs.evolve(beispiel, eintrittsalter=young, alter=young))
+        worked += abschnitte(attrs.evolve(beispiel, eintrittsalter=young, alter=young))
     chapters = [
         Kapitel("Rechnungsgrundlagen", _bases(tarif)),
         Kapitel("Formeln und Rechenbeispiel", worked),
@@ -102,7 +104,7 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
     ]:
         chapters.append(Kapitel("Varianten", variants))
     if alt is not None:
-        settings = angaben.changed_settings(alt, tarif)
+        settings = changed_settings(alt, tarif)
         sections = [
             Abschnitt(
                 titel="Rechnungsgrundlagen",
@@ -110,7 +112,7 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
                 tabellen={"": settings},
             ),
             premium_changes(alt, tarif, "Monatsbeiträge des Neugeschäfts"),
-            Abschnitt(titel="Dateien der Vorversion", tabellen={"": angaben.files(alt)}),
+            Abschnitt(titel="Dateien der Vorversion", tabellen={"": files(alt)}),
         ]
         chapters.append(Kapitel("Änderungen gegenüber der Vorversion", sections))
     findings = findings_table(check(tarif, **inputs))
@@ -122,7 +124,7 @@ def findings_table(befunde: Iterable[Befund]) -> Tabelle:
     return Tabelle.from_rows(
         {"Norm": b.norm, "Ergebnis": _STATUS[b.status], "Regel": b.deutsch or b.text, "Alter": b.alter}
         | {
-            name: "" if value is None else angaben.german(float(value))
+            name: "" if value is None else german(float(value))
             for name, value in (("Wert", b.wert), ("Grenze", b.grenze))
         }
         for b in befunde
@@ -136,18 +138,16 @@ def premium_changes(alt: Tarif, neu: Tarif, titel: str) -> Abschnitt:
         f"Monatsbeiträge des Neugeschäfts in Euro{' je Euro Tagegeld' * neu.recht.je_euro}. Die Grundlagen werden "
         "nacheinander ersetzt, in der Reihenfolge der Spalten; die Anteile ergeben zusammen die Änderung."
     )
-    return Abschnitt(
-        titel=titel, text=text, diagramme=ansichten.vergleich(table), tabellen={"": in_german(table)}
-    )
+    return Abschnitt(titel=titel, text=text, diagramme=vergleich(table), tabellen={"": in_german(table)})
 
 
 def _bases(tarif: Tarif) -> list[Abschnitt]:
     ages = tarif.erwachsenenalter
     short = {"ausscheideordnung.sterbetafel": "q", "ausscheideordnung.stornotafel": "w", "profil.werte": "k"}
     columns: dict[str, Any] = {"Alter": ages}
-    for key, angabe in angaben.angaben_of(tarif).items():
+    for key, angabe in angaben_of(tarif).items():
         table = angabe.value
-        if key in short or angaben.is_long(table):
+        if key in short or is_long(table):
             known = range(table.ab_alter, table.bis_alter + 1)
             name = short.get(key, angabe.titel.split(": ")[-1])
             columns[angabe.titel if name in columns else name] = [
@@ -162,15 +162,15 @@ def _bases(tarif: Tarif) -> list[Abschnitt]:
         Abschnitt(
             titel="Tafeln",
             text="Es bezeichnen q die Sterbewahrscheinlichkeit, w die Stornowahrscheinlichkeit und k das Profil.",
-            diagramme=bilder.grundlagen(tarif),
+            diagramme=grundlagen(tarif),
             tabellen={"": Tabelle(columns, places=places)},
         ),
-        Abschnitt(titel="Dateien", tabellen={"": angaben.files(tarif)}),
+        Abschnitt(titel="Dateien", tabellen={"": files(tarif)}),
     ]
 
 
 def _settings(tarif: Tarif) -> list[Abschnitt]:
-    system, profil, german = tarif.zuschlagssystem, tarif.profil, angaben.german
+    system, profil = tarif.zuschlagssystem, tarif.profil
     costs = {
         "starr": "Die Kosten sind feste Beträge in Euro im Jahr.",
         "proportional": "Die Kosten sind Anteile am Bruttobeitrag.",
@@ -202,10 +202,9 @@ def _settings(tarif: Tarif) -> list[Abschnitt]:
         f"Der Tarif wird nach Art der Lebensversicherung kalkuliert, für die Alter {tarif.beginnalter} bis "
         f"{tarif.endalter} und mit einem Rechnungszins von {german(tarif.rechnungszins, '%')} (§ 4 KVAV)."
     )
-    rest = angaben.settings(tarif, lambda key: not key.startswith((*texts, "varianten", "beschreibung")))
+    rest = settings(tarif, lambda key: not key.startswith((*texts, "varianten", "beschreibung")))
     parts = (
-        (titel, text, angaben.settings(tarif, partial(_under, prefix)))
-        for prefix, (titel, text) in texts.items()
+        (titel, text, settings(tarif, partial(_under, prefix))) for prefix, (titel, text) in texts.items()
     )
     return [
         Abschnitt(titel=titel, text=text, tabellen={"": table})
@@ -252,7 +251,7 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
         "Rückstellung": tarif.alterungsrueckstellung(x, later),
     }
     return [
-        Abschnitt(titel="Übersicht", diagramme=bilder.beitraege(tarif)),
+        Abschnitt(titel="Übersicht", diagramme=beitraege(tarif)),
         Abschnitt(
             titel="Barwerte und Beiträge",
             text=f"Die Beiträge über dem Höchsteintrittsalter {last} dienen nur Vertragsänderungen."
@@ -270,5 +269,5 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
 
 
 def _variant_settings(tarif: Tarif) -> list[Abschnitt]:
-    table = angaben.settings(tarif, partial(_under, "varianten."))
+    table = settings(tarif, partial(_under, "varianten."))
     return [Abschnitt(titel="Angaben und ihre Herkunft", tabellen={"": table})] * bool(len(table))

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pkvframe
-from pkvframe.bericht import angaben
 from pkvframe.bericht.abschnitt import Schritt
-from pkvframe.bericht.bilder import legend
-from pkvframe.bericht.diagramm import inline_svg
-from pkvframe.bericht.formel import Formel, number, rounded_number
-from pkvframe.bericht.formelsatz import pieces, symbol_mathml
+from pkvframe.bericht.formel import Formel, number, pieces, rounded_number, symbol_mathml
+from pkvframe.bericht.plots.diagramm import inline_svg
+from pkvframe.bericht.plots.results import legend
+from pkvframe.bericht.settings import german
 from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.text import PathLike, decode, read_bytes
 from pkvframe.grundlagen import gesetz
@@ -49,7 +48,7 @@ def render_page(
     jinja, sandbox = import_extra("jinja2", "bericht"), import_extra("jinja2.sandbox", "bericht")
     from markupsafe import Markup
 
-    folders = [Path(__file__).parent / "vorlagen", *([Path(template).parent] if template else [])]
+    folders = [Path(__file__).parent / "templates", *([Path(template).parent] if template else [])]
     environment = sandbox.SandboxedEnvironment(
         loader=jinja.FileSystemLoader(folders),
         autoescape=True,
@@ -59,7 +58,7 @@ def render_page(
     )
     plots = itertools.count(1)
     filters: dict[str, Any] = {
-        "deutsch": angaben.german,
+        "deutsch": german,
         "symbol": lambda symbol: Markup(f"<math>{symbol_mathml(symbol)}</math>"),
         "gleichung": lambda schritt: [
             Markup("").join(Markup(f'<math displaystyle="true">{piece}</math><wbr>') for piece in side)

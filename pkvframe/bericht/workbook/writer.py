@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 
 import pkvframe
-from pkvframe.bericht import angaben
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle
-from pkvframe.bericht.blaetter import blaetter
-from pkvframe.bericht.erklaerung import plugin_sections
+from pkvframe.bericht.explanation.text import plugin_sections
+from pkvframe.bericht.settings import files
+from pkvframe.bericht.workbook.sheets import blaetter
 from pkvframe.errors import PkvError
 from pkvframe.files.output import workbook
 from pkvframe.files.text import PathLike
@@ -54,9 +54,7 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
         tables = {f"{s.titel}: {titel}".rstrip(": "): t for s in sections for titel, t in s.tabellen.items()}
         if tables:
             write_tables(book, "Varianten", tables)
-        write_tables(
-            book, "Dateien", {"Dateien, aus denen die Eingaben stammen": angaben.files(beispiel.tarif)}
-        )
+        write_tables(book, "Dateien", {"Dateien, aus denen die Eingaben stammen": files(beispiel.tarif)})
 
 
 class _Writer:

@@ -8,9 +8,9 @@ from pathlib import PurePath
 
 import attrs
 
-from pkvframe.bericht import rechenweg
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Schritt, overridden
-from pkvframe.bericht.ereignisse import worked_changes
+from pkvframe.bericht.explanation.changes import worked_changes
+from pkvframe.bericht.explanation.premium import abschnitte
 from pkvframe.bericht.formel import Formel, number, symbol_text
 from pkvframe.errors import PkvError
 from pkvframe.files.changes import SET
@@ -170,5 +170,5 @@ def explain(
         alter=eintrittsalter if alter is None else alter,
         dauer=dauer,
     )
-    sections = [*rechenweg.abschnitte(beispiel), *plugin_sections(beispiel)]
+    sections = [*abschnitte(beispiel), *plugin_sections(beispiel)]
     return Erklaerung(beispiel, [section for section in sections if section.schritte or section.belege])

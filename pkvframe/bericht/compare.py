@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from pkvframe.bericht.angaben import changed_settings
-from pkvframe.bericht.bilder import ANSTIEGE
+from pkvframe.bericht.plots.results import ANSTIEGE
+from pkvframe.bericht.settings import changed_settings
 from pkvframe.errors import require
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.rundung import round_commercial

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from html import escape
 
-from pkvframe.bericht import angaben
+from pkvframe.bericht.settings import settings
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.person import Person
@@ -27,7 +27,7 @@ def _tables(value: Tarif | Vertrag | Person) -> list[Tabelle]:
     if isinstance(value, Tarif):
         premiums = value.beitragstabelle()
         shown = (premiums["alter"] % _EVERY == 0) | (premiums["alter"] == value.beginnalter)
-        return [angaben.settings(value, lambda _: True).select("Angabe", "Wert"), premiums.where(shown)]
+        return [settings(value, lambda _: True).select("Angabe", "Wert"), premiums.where(shown)]
     verlauf = value.verlauf()
     names = (
         "datum",

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
-from pkvframe.bericht.bilder import ANSTIEGE, legend
+from pkvframe.bericht.plots.results import ANSTIEGE, legend
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.person.ablauf import days, umfeld_of

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pkvframe.bericht.bilder import legend
-from pkvframe.bericht.erklaerung import file_name, origin
+from pkvframe.bericht.explanation.premium import ANTEILE, KOSTEN
+from pkvframe.bericht.explanation.text import file_name, origin
 from pkvframe.bericht.formel import number, rounded_number
-from pkvframe.bericht.zuschlaege import ANTEILE, KOSTEN
+from pkvframe.bericht.plots.results import legend
 from pkvframe.files.changes import SET
 from pkvframe.files.kinds import fields_of
 from pkvframe.files.manifest import sources

@@ -1,0 +1,1 @@
+"""One premium, one reserve or one change, step by step."""

@@ -1,0 +1,1 @@
+"""Plots: how they are drawn, and which suit each result."""

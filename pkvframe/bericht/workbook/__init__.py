@@ -1,0 +1,1 @@
+"""The workbook whose cells are live formulas."""
