@@ -23,9 +23,8 @@ from pkvframe.bestand.zeilen import AGES, ID, PERSON
 from pkvframe.bestand.zuschnitt import Scattered, by_person, in_file_order, joined, whole_persons
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
-from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
-from pkvframe.files.batches.source import Batch, Source
+from pkvframe.files.batches.source import Batch, Source, open_source
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import manifest, manifest_path
 from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle

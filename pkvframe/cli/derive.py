@@ -33,38 +33,50 @@ from pkvframe.files.load import load_file
 from pkvframe.files.manifest import manifest, manifest_path, sources
 from pkvframe.files.output import refuse_overwriting, replacing_all, save_tabelle
 from pkvframe.files.save import toml_text
-from pkvframe.herleitung import schritte_bestand as bestand
-from pkvframe.herleitung import schritte_schaden as schaden
-from pkvframe.herleitung import schritte_verwandte as verwandte
-from pkvframe.herleitung.datei import Herleitung
-from pkvframe.herleitung.nachweis import record_of
-from pkvframe.herleitung.schritt import READING, Schritt
+from pkvframe.herleitung.derivation import Herleitung, record_of
+from pkvframe.herleitung.steps import (
+    READING,
+    Ausscheiden,
+    Bestand,
+    Grossschaeden,
+    Kopfschaeden,
+    Kostensaetze,
+    Krankentage,
+    OffeneSchaeden,
+    Selbstbehalt,
+    SelbstbehaltProzent,
+    Selektion,
+    Step,
+    Sterbetafel,
+    Unisex,
+    Zillmersatz,
+)
 from pkvframe.tarif.tarif import Tarif
 
-_STEPS: dict[str, type[Schritt]] = {
+_STEPS: dict[str, type[Step]] = {
     cls.name: cls
     for cls in (
         *(
-            schaden.Kopfschaeden,
-            schaden.Grossschaeden,
-            schaden.OffeneSchaeden,
-            schaden.Selektion,
-            schaden.Selbstbehalt,
+            Kopfschaeden,
+            Grossschaeden,
+            OffeneSchaeden,
+            Selektion,
+            Selbstbehalt,
         ),
-        *(verwandte.SelbstbehaltProzent, verwandte.Krankentage, verwandte.Unisex),
+        *(SelbstbehaltProzent, Krankentage, Unisex),
         *(
-            bestand.Ausscheiden,
-            bestand.Sterbetafel,
-            bestand.Bestand,
-            bestand.Kostensaetze,
-            bestand.Zillmersatz,
+            Ausscheiden,
+            Sterbetafel,
+            Bestand,
+            Kostensaetze,
+            Zillmersatz,
         ),
     )
 }
 _WHOLE = "tarif"
 
 
-def _options(cls: type[Schritt]) -> list[Any]:
+def _options(cls: type[Step]) -> list[Any]:
     return [field for field in attrs.fields(attrs.resolve_types(cls)) if field.name not in READING]
 
 

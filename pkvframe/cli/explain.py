@@ -22,7 +22,7 @@ from pkvframe.errors import located
 from pkvframe.files.document import read_document
 from pkvframe.files.load import load_any, load_file
 from pkvframe.files.output import write_text
-from pkvframe.herleitung.datei import Herleitung
+from pkvframe.herleitung.derivation import Herleitung
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:

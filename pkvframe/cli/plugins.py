@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from pkvframe.cli.command import Command, add_output_options, emit
-from pkvframe.files.kinds import offered
+from pkvframe.files.structure import offered
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import NAMED_HOOKS, registry
 

@@ -18,7 +18,7 @@ from pkvframe.files.age_tables import read_alterstafel
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import read_records
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.schritte_schaden import claims_of_all_areas
+from pkvframe.herleitung.steps import claims_of_all_areas
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
 from pkvframe.tarif.tarif import Tarif
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import as_age, names_of, shown, unit_of
-from pkvframe.files.headings import Spalte, cell_at, find_heading
-from pkvframe.files.records import Records, is_age, pick_sheet
+from pkvframe.files.records import Records, Spalte, cell_at, find_heading, is_age, pick_sheet
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, with_quelle

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 import pkvframe
-from pkvframe.files.changes import SET
+from pkvframe.files.document import SET
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry

@@ -13,10 +13,9 @@ import numpy as np
 import tomli_w
 
 from pkvframe.errors import PkvError
-from pkvframe.files import kinds
 from pkvframe.files.document import FORMAT, Document
 from pkvframe.files.output import write_text
-from pkvframe.files.structure import Reader
+from pkvframe.files.structure import Reader, fields_of, is_event, offered, registered
 from pkvframe.files.table_spec import as_toml
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar
@@ -63,7 +62,7 @@ def unstructure(value: Any, declared: Any = Any) -> Any:
     if attrs.has(type(value)):
         return _section(value, declared)
     if declared == tuple[Variante, ...]:
-        return {v.name: _section(v, kinds.registered("pkvframe_varianten", v.name)) for v in value}
+        return {v.name: _section(v, registered("pkvframe_varianten", v.name)) for v in value}
     if isinstance(value, tuple | list):
         return [unstructure(part, declared) for part in value]
     if isinstance(value, Mapping):
@@ -86,13 +85,13 @@ def _mentions(declared: Any, cls: type) -> bool:
 def _section(instance: Any, declared: Any) -> dict[str, Any]:
     cls: type = type(instance)
     section = {}
-    if kinds.is_event(cls):
+    if is_event(cls):
         section["art"] = instance.art
     elif not _mentions(declared, cls):
-        if kinds.offered("pkvframe_klassen").get(cls.__name__) is not cls:
+        if offered("pkvframe_klassen").get(cls.__name__) is not cls:
             raise PkvError(f"{cls.__name__} cannot be saved until a plugin returns it from pkvframe_klassen")
         section["klasse"] = cls.__name__
-    for key, field in kinds.fields_of(cls).items():
+    for key, field in fields_of(cls).items():
         value = getattr(instance, field.name)
         # A subclass's default may change with its plugin, so its own fields are always written.
         own = not field.inherited and "klasse" in section and value is not None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import types
 import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,9 +17,7 @@ import attrs
 import cattrs
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.files import kinds
-from pkvframe.files.changes import SET, Change, changed
-from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
+from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, is_percent, wrong
 from pkvframe.files.sheets import read_sheets
@@ -26,8 +25,107 @@ from pkvframe.files.table_spec import TableSpec
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel
 from pkvframe.grundlagen.validators import Between, Validator
 from pkvframe.grundlagen.zuschlagssystem import Kosten
+from pkvframe.registry import NAMED_HOOKS, registry
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Variante
+
+
+@cache
+def fields_of(cls: type) -> dict[str, Any]:
+    """Return a class's fields by their key in a file."""
+    try:
+        fields = attrs.fields(attrs.resolve_types(cls))
+    except NameError as error:
+        raise PkvError(f"the field types of {cls.__name__} must be importable at run time: {error}") from None
+    return {field.metadata.get("toml", field.alias): field for field in fields if field.init}
+
+
+def keys_of(cls: type) -> set[str]:
+    """Return the keys that a table for this class may have."""
+    return set(fields_of(TableSpec if cls in (Alterstafel, Tafelschar) else cls))
+
+
+def is_event(cls: type) -> bool:
+    """Say whether a class is an event, without importing the contract model just to price a tariff."""
+    module = sys.modules.get("pkvframe.vertrag.ereignis")
+    return module is not None and issubclass(cls, module.Ereignis)
+
+
+def built_in_events() -> list[type]:
+    """Return the events that need no plugin."""
+    from pkvframe.vertrag.anpassung import Beitragsanpassung
+    from pkvframe.vertrag.ereignis import Einmalbeitrag, Tagegeldaenderung
+    from pkvframe.vertrag.notlage import Notlage
+    from pkvframe.vertrag.wechsel import Leistungssatzaenderung, Tarifwechsel
+
+    return [
+        Beitragsanpassung,
+        Einmalbeitrag,
+        Leistungssatzaenderung,
+        Notlage,
+        Tagegeldaenderung,
+        Tarifwechsel,
+    ]
+
+
+def offered(hook: str) -> dict[str, Any]:
+    """Return the classes that a file may name."""
+    return registry().named(hook, built_in_events() if hook == "pkvframe_ereignisse" else ())
+
+
+def registered(hook: str, name: Any) -> type:
+    """Return the class of a name, or say that its plugin is missing."""
+    known = offered(hook)
+    if not isinstance(name, str) or name not in known:
+        raise PkvError(
+            f"no installed plugin provides the {NAMED_HOOKS[hook][0]} '{name}' "
+            f"(see pkvframe plugins){suggestion(str(name), known)}"
+        )
+    found: type = known[name]
+    return found
+
+
+def chooser(declared: type) -> tuple[str, Callable[[Any], type]]:
+    """Return the key that names a subclass of the declared class, and how to get from its value to it."""
+
+    def event(name: Any) -> type:
+        if name is None:
+            raise PkvError("is missing")
+        return registered("pkvframe_ereignisse", name)
+
+    def subclass(name: Any) -> type:
+        cls = declared if name is None or name is False else registered("pkvframe_klassen", name)
+        if not issubclass(cls, declared):
+            raise PkvError(f"{name} is no subclass of {declared.__name__}")
+        return cls
+
+    return ("art", event) if is_event(declared) else ("klasse", subclass)
+
+
+def is_family(value: Any) -> bool:
+    """Say whether a value stands for one age table for each entry age."""
+    return isinstance(value, dict) and bool(value) and ("je" in value or all(map(str.isdecimal, value)))
+
+
+def best_fit(value: Any, options: tuple[Any, ...]) -> Any:
+    """Return the member of a union that a value is shaped like, or else the first."""
+
+    def fit(option: Any) -> float:
+        if option is Tafelschar:
+            return 1000 * is_family(value)
+        if isinstance(value, dict):
+            if attrs.has(option):
+                return 0.5 + len(keys_of(option) & value.keys())
+            return 0.4 * (get_origin(option) is dict)
+        if isinstance(value, list):
+            return get_origin(option) in (list, tuple)
+        numeric = type(value) in (int, float) or is_percent(value)
+        return 3 * (option in SCALARS and type(value) is option) + numeric * (
+            2 * (option is float) + (option is Alterstafel)
+        )
+
+    return max((option for option in options if option is not type(None)), key=fit)
+
 
 _MOST_PROBLEMS = 50
 
@@ -92,7 +190,7 @@ class Reader:
             names = {str(document.content.get("name")).casefold(), path.stem.casefold()}
             due = [c for c in self._changes if (c.name in names if c.name else not self._in_tariff)]
         else:
-            due = [c for c in self._changes if top and not c.name and c.key[0] in kinds.keys_of(cls)]
+            due = [c for c in self._changes if top and not c.name and c.key[0] in keys_of(cls)]
             held = isinstance(document.content.get("tarif"), dict)
             own = [c for c in due if held or c.key[0] != "tarif" or len(c.key) == 1]
             if top and held:
@@ -117,14 +215,14 @@ class Reader:
     def _open(self, path: Path, cls: type) -> Document:
         document = self.document(path)
         kind = file_type_of(document.content)
-        if kind and not issubclass(kind.cls, cls) and kind.key not in kinds.keys_of(cls):
+        if kind and not issubclass(kind.cls, cls) and kind.key not in keys_of(cls):
             raise PkvError(
                 f"{path}: is a {kind.name} file, not a {cls.__name__}; try pkvframe {kind.command}"
             )
         if (
             not kind
             and not issubclass(cls, Tarif)
-            and "ausscheideordnung" in document.content.keys() - kinds.keys_of(cls)
+            and "ausscheideordnung" in document.content.keys() - keys_of(cls)
         ):
             raise PkvError(f"{path}: is a tariff file, not a {cls.__name__}; try pkvframe premiums")
         return document
@@ -188,7 +286,7 @@ class Reader:
             return self._named_tarif(value, declared)
         if not isinstance(value, dict):
             raise wrong(value, "the name of a tariff file" if issubclass(declared, Tarif) else "a table")
-        tag, choose = kinds.chooser(declared)
+        tag, choose = chooser(declared)
         return self._fields(value, self._each({tag: lambda: choose(value.get(tag))})[tag], tag)
 
     def _named_tarif(self, name: str, declared: type) -> Any:
@@ -196,7 +294,7 @@ class Reader:
 
     def _fields(self, section: dict[str, Any], cls: type, tag: str) -> Any:
         value = {key: part for key, part in section.items() if key != tag}
-        fields = kinds.fields_of(cls)
+        fields = fields_of(cls)
         keys = [*value, *(key for key, field in fields.items() if field.default is attrs.NOTHING)]
         built = self._each({key: partial(self._field, cls, value, key) for key in keys})
         try:
@@ -205,7 +303,7 @@ class Reader:
             raise PkvError(str(error.args[0] if error.args else error)) from error
 
     def _field(self, cls: type, section: dict[str, Any], key: str) -> Any:
-        fields = kinds.fields_of(cls)
+        fields = fields_of(cls)
         if key not in fields:
             known = [*fields, "klasse", *(["erweitert"] if not self._key[:-1] else [])]
             raise PkvError(f"unknown key{suggestion(key, known)}")
@@ -230,9 +328,7 @@ class Reader:
             raise wrong(value, "a table")
 
         def later(name: str) -> Callable[[], Any]:
-            return lambda: self._converter.structure(
-                value[name], kinds.registered("pkvframe_varianten", name)
-            )
+            return lambda: self._converter.structure(value[name], registered("pkvframe_varianten", name))
 
         return list(self._each({name: later(name) for name in value if value[name] is not False}).values())
 
@@ -272,10 +368,10 @@ class Reader:
         # TOML has no null: false unsets a value, such as an inherited one.
         if value is False and type(None) in options and bool not in options:
             return None
-        return self._converter.structure(value, kinds.best_fit(value, options))
+        return self._converter.structure(value, best_fit(value, options))
 
     def _table(self, value: Any, kind: type) -> Any:
-        if kind is Tafelschar and kinds.is_family(value) and "je" not in value:
+        if kind is Tafelschar and is_family(value) and "je" not in value:
             return Tafelschar(self._mapping(value, dict[int, Alterstafel]))
         if isinstance(value, dict):
             built = self._instance(value, TableSpec).build(self._sheets)

@@ -6,7 +6,8 @@ No function applies a safety margin unless it is given one.
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
 from pkvframe.herleitung.ausgleich import Ausgleich, monotone, whittaker_henderson
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel, with_abschlag
-from pkvframe.herleitung.datei import Herleitung
+from pkvframe.herleitung.beobachtung import count_bestand, group_ages, interpolate_groups
+from pkvframe.herleitung.derivation import Herleitung
 from pkvframe.herleitung.kopfschaeden import (
     bedarfsgrundkopfschaden,
     bekannter_anteil,
@@ -14,18 +15,15 @@ from pkvframe.herleitung.kopfschaeden import (
     derive_profil,
     endschaden,
     kopfschaden,
-    selektionsersparnis,
-    sum_bereiche,
-)
-from pkvframe.herleitung.kosten import derive_kosten, kostensatz, zillmersatz
-from pkvframe.herleitung.verwandte import (
     krankentage,
     schwangerschaftsumlage,
+    selektionsersparnis,
+    sum_bereiche,
     unisex,
     with_karenz,
     with_selbstbehalt,
 )
-from pkvframe.herleitung.zaehlung import count_bestand, group_ages, interpolate_groups
+from pkvframe.herleitung.kosten import derive_kosten, kostensatz, zillmersatz
 
 __all__ = [
     "Ausgleich",

@@ -15,8 +15,7 @@ from pkvframe.grundlagen.numeric import Betrag, Floats, Ints
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich, monotone
-from pkvframe.herleitung.beobachtung import by_age, counts, fraction, raw_rates
-from pkvframe.herleitung.zaehlung import pooled
+from pkvframe.herleitung.beobachtung import by_age, counts, fraction, pooled, raw_rates
 
 _TREND_KNOT_SPACING = 10
 

@@ -1,4 +1,4 @@
-"""Kopfschäden, profile and Grundkopfschaden from claims."""
+"""Kopfschäden, profile and Grundkopfschaden from claims, or from those of a related tariff."""
 
 from __future__ import annotations
 
@@ -8,14 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from pkvframe.errors import PkvError, located, require
-from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import Betrag, Floats, amounts
 from pkvframe.grundlagen.profil import Profil, extrapolate_grundkopfschaden
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich
-from pkvframe.herleitung.beobachtung import by_age, counts, fraction, quotient, raw_rates
-from pkvframe.herleitung.zaehlung import pooled
+from pkvframe.herleitung.beobachtung import by_age, counts, fraction, pooled, quotient, raw_rates
 
 
 def kopfschaden(
@@ -168,3 +167,38 @@ def _trend(
     )
     shown = ", ".join(f"{year}: {level:.4f}" for year, level in zip(used, levels, strict=True))
     return trend, f"Level relative to effektiv: {shown}; extrapolated to {used[-1] + 2}: {trend:.4f}."
+
+
+def with_selbstbehalt(grundkopfschaden: Any, *, von: float, auf: float, shp: float) -> Any:
+    """Return G(s) = SHP·(1 − s)/(1 − s_0)·G(s_0) for a proportional deductible."""
+    kept = counts(shp, "shp") * (1 - fraction(auf, "auf")) * counts(grundkopfschaden, "grundkopfschaden")
+    return quotient(kept, 1 - fraction(von, "von"), "1 − von")
+
+
+def krankentage(dauern: Any, bestand: float, *, karenz: int = 0, tagegeld: Any = 1.0) -> float:
+    """Return T(k), the days of benefit per insured, from the length of each illness.
+
+    With each case's `tagegeld`, `bestand` is in insured euros. T(k)/T(0) is the factor VF(0; k).
+    """
+    days = np.maximum(counts(dauern, "dauern") - counts(karenz, "karenz"), 0) * counts(tagegeld, "tagegeld")
+    return float(quotient(days.sum(), counts(bestand, "bestand"), "bestand"))
+
+
+def with_karenz(tage: Any, *, vf_von: Any, vf_auf: Any) -> Any:
+    """Return T(k_2) = T(k_1)·VF(0; k_2)/VF(0; k_1), the days of benefit at another waiting period."""
+    return quotient(counts(tage, "tage") * fraction(vf_auf, "vf_auf"), fraction(vf_von, "vf_von"), "vf_von")
+
+
+def schwangerschaftsumlage(kosten: Any, *, maenner: Any, frauen: Any) -> Any:
+    """Return each age's pregnancy costs per head of both sexes (§ 27 (3) KVAV); 0 where there are neither."""
+    costs, heads = counts(kosten, "kosten"), counts(maenner, "maenner") + counts(frauen, "frauen")
+    return quotient(costs, heads + (costs == 0), "the count at an age with pregnancy costs")
+
+
+def unisex(maenner: Alterstafel, frauen: Alterstafel, frauenanteil: Alterstafel | float) -> Alterstafel:
+    """Return the mix of two tables, by the share of women at each age."""
+    ages = min(maenner.ab_alter, frauen.ab_alter), max(maenner.bis_alter, frauen.bis_alter)
+    share = fraction(as_alterstafel(frauenanteil).between(*ages, "frauenanteil"), "frauenanteil")
+    return Alterstafel(
+        ages[0], (1 - share) * maenner.between(*ages, "maenner") + share * frauen.between(*ages, "frauen")
+    )

@@ -1,13 +1,15 @@
-"""What is checked, and what a check finds."""
+"""What is checked, a rule's wording in both languages, and what a check finds."""
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
+import numpy as np
 
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
+from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.tarif.tarif import Tarif
 
 Status: TypeAlias = Literal["ok", "verletzt", "hinweis", "ungeprueft"]
@@ -40,3 +42,58 @@ class Befund:
     alter: str = ""
     wert: float | None = None
     grenze: float | None = None
+
+
+# What stands in the place of a norm where a rule is good practice and no statute says it.
+PRAXIS = "Praxis"
+
+
+class Regel(NamedTuple):
+    """What a norm demands, in English for the command line and in German for the report."""
+
+    norm: str
+    text: str
+    deutsch: str
+
+    def befund(self, status: Status, text: str = "", deutsch: str = "", **details: Any) -> Befund:
+        """Return a finding, with a remark after the rule."""
+        return Befund(
+            norm=self.norm,
+            status=status,
+            text=f"{self.text}: {text}" if text else self.text,
+            deutsch=f"{self.deutsch}: {deutsch}" if deutsch else self.deutsch,
+            **details,
+        )
+
+    def lacks(self, what: str, deutsch: str) -> Befund:
+        """Return the finding of a rule whose input is missing."""
+        return self.befund("ungeprueft", f"needs {what}", f"es fehlt {deutsch}")
+
+    def at_most(
+        self, wert: Any, grenze: Any, alter: Any = None, otherwise: Status = "verletzt", slack: Any = 0.0
+    ) -> Befund:
+        """Return whether values stay within a limit, with the ages that do not and the worst value."""
+        return self._compare(1, wert, grenze, alter, otherwise, slack)
+
+    def at_least(
+        self, wert: Any, grenze: Any, alter: Any = None, otherwise: Status = "verletzt", slack: Any = 0.0
+    ) -> Befund:
+        """Return whether values reach a limit, with the ages that do not and the worst value."""
+        return self._compare(-1, wert, grenze, alter, otherwise, slack)
+
+    def _compare(
+        self, sign: int, wert: Any, grenze: Any, alter: Any, otherwise: Status, slack: Any
+    ) -> Befund:
+        werte, grenzen, ages = (
+            np.ravel(a) for a in np.broadcast_arrays(wert, grenze, 0 if alter is None else alter)
+        )
+        if not werte.size:
+            return self.befund("ok")
+        excess = sign * (werte - grenzen) - slack
+        worst, bad = int(np.argmax(excess)), excess > 1e-12
+        return self.befund(
+            otherwise if bad.any() else "ok",
+            alter="" if alter is None else describe_ages(ages[bad] if bad.any() else ages),
+            wert=round(float(werte[worst]), 10) + 0.0,
+            grenze=round(float(grenzen[worst]), 10) + 0.0,
+        )

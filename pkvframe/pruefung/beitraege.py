@@ -12,8 +12,7 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import Rundung
 from pkvframe.grundlagen.sozialversicherung import rechengroessen
-from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
-from pkvframe.pruefung.regel import Regel
+from pkvframe.pruefung.befund import Befund, Pruefauftrag, Regel, Status
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.tarif import Tarif
 

@@ -10,8 +10,7 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.woerter import spelt
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem, stufen
-from pkvframe.pruefung.befund import Befund, Pruefauftrag, Status
-from pkvframe.pruefung.regel import PRAXIS, Regel
+from pkvframe.pruefung.befund import PRAXIS, Befund, Pruefauftrag, Regel, Status
 from pkvframe.tarif.rechnungsgrundlagen import is_krankentagegeld
 from pkvframe.tarif.tarif import Tarif
 

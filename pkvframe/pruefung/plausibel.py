@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pkvframe.pruefung.befund import Befund, Pruefauftrag
-from pkvframe.pruefung.regel import PRAXIS, Regel
+from pkvframe.pruefung.befund import PRAXIS, Befund, Pruefauftrag, Regel
 from pkvframe.tarif.rechnungsgrundlagen import bereiche
 
 _MOST_SAFETY = 0.2

@@ -10,7 +10,7 @@ from manual import run_examples
 
 import pkvframe as pkv
 from pkvframe.bericht.dossier.akte import Begruendung, Beobachtung, Dossier
-from pkvframe.files.kinds import keys_of, offered
+from pkvframe.files.structure import keys_of, offered
 from pkvframe.herleitung import Herleitung
 from support import ROOT
 

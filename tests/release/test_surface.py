@@ -15,7 +15,7 @@ import pytest
 
 from pkvframe import hookspecs
 from pkvframe.cli.main import commands, main, parser_of
-from pkvframe.files.kinds import keys_of
+from pkvframe.files.structure import keys_of
 from pkvframe.registry import registry
 
 PINNED = Path(__file__).with_name("surface.txt")

@@ -10,20 +10,17 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import attrs
 
 from pkvframe.errors import PkvError, located, note
-from pkvframe.files.changes import SET, Change, changed
-from pkvframe.files.document import read_document
-from pkvframe.files.kinds import keys_of
+from pkvframe.files.document import SET, Change, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
+from pkvframe.files.structure import keys_of
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.datei import Abgeleitet, Herleitung
-from pkvframe.herleitung.schritt import Schritt
-from pkvframe.herleitung.schritte_bestand import Ausscheiden
-from pkvframe.herleitung.schritte_schaden import Kopfschaeden, claims_of_all_areas
+from pkvframe.herleitung.derivation import Abgeleitet, Herleitung
+from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, Step, claims_of_all_areas
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
@@ -169,7 +166,7 @@ def _blatt(
             abgeleitet = herleitung.derive()
         quellen += [*read_document(given.herleitung).origins.values(), *sources(herleitung)]
     done = dict(abgeleitet.schritte) if abgeleitet else {}
-    own: dict[str, Schritt] = {
+    own: dict[str, Step] = {
         "kopfschaeden": Kopfschaeden(datei=given.schaeden, **reading),  # type: ignore[arg-type]
         "ausscheideordnung": Ausscheiden(datei=given.abgaenge, **reading),  # type: ignore[arg-type]
     }

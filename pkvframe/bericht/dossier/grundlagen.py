@@ -15,7 +15,7 @@ from pkvframe.bericht.report.berechnungsgrundlage import premium_changes
 from pkvframe.bericht.settings import changed_settings, german, percent
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.nachweis import settings_of
+from pkvframe.herleitung.derivation import settings_of
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
 from pkvframe.tarif.tarif import Tarif
 

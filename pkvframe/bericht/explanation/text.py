@@ -13,13 +13,12 @@ from pkvframe.bericht.explanation.changes import worked_changes
 from pkvframe.bericht.explanation.premium import abschnitte
 from pkvframe.bericht.formel import Formel, number, symbol_text
 from pkvframe.errors import PkvError
-from pkvframe.files.changes import SET
+from pkvframe.files.document import SET
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.datei import Herleitung
-from pkvframe.herleitung.nachweis import settings_of
+from pkvframe.herleitung.derivation import Herleitung, settings_of
 from pkvframe.person.person import Person
 from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Tarif

@@ -1,22 +1,35 @@
-"""A derivation file: the observations and steps from which a complete tariff follows."""
+"""A derivation file: the observations and steps from which a complete tariff follows, and their record."""
 
 from __future__ import annotations
 
 from datetime import date
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung import schritte_bestand as bestand
-from pkvframe.herleitung import schritte_schaden as schaden
-from pkvframe.herleitung import schritte_verwandte as verwandte
-from pkvframe.herleitung.schritt import Ergebnis, Geglaettet, Schritt
+from pkvframe.herleitung.steps import (
+    Ausscheiden,
+    Ergebnis,
+    Geglaettet,
+    Grossschaeden,
+    Kopfschaeden,
+    Kostensaetze,
+    OffeneSchaeden,
+    Selbstbehalt,
+    SelbstbehaltProzent,
+    Selektion,
+    Step,
+    Sterbetafel,
+    Zillmersatz,
+)
 from pkvframe.tarif.tarif import Tarif
 
 _KOSTEN = ("abschluss_unmittelbar", "abschluss_mittelbar", "schadenregulierung", "verwaltung")
@@ -27,7 +40,7 @@ class Abgeleitet(NamedTuple):
     """A derived tariff, and each step that led to it with its result, by the name of its section."""
 
     tarif: Tarif
-    schritte: dict[str, tuple[Schritt, Ergebnis]]
+    schritte: dict[str, tuple[Step, Ergebnis]]
 
 
 @attrs.frozen(kw_only=True)
@@ -42,16 +55,16 @@ class Herleitung:
     gueltig_ab: date | None = None
     rechnungszins: float | None = attrs.field(default=None, validator=validators.interest)
     nur: Literal["sterbetafel", "stornotafel"] | None = None
-    offene_schaeden: schaden.OffeneSchaeden | None = None
-    grossschaeden: schaden.Grossschaeden | None = None
-    selbstbehalt: schaden.Selbstbehalt | None = None
-    kopfschaeden: schaden.Kopfschaeden | None = None
-    selbstbehalt_prozent: verwandte.SelbstbehaltProzent | None = None
-    ausscheideordnung: bestand.Ausscheiden | None = None
-    sterbetafel: bestand.Sterbetafel | None = None
-    kosten: bestand.Kostensaetze | None = None
-    selektion: schaden.Selektion | None = None
-    zillmersatz: bestand.Zillmersatz | None = None
+    offene_schaeden: OffeneSchaeden | None = None
+    grossschaeden: Grossschaeden | None = None
+    selbstbehalt: Selbstbehalt | None = None
+    kopfschaeden: Kopfschaeden | None = None
+    selbstbehalt_prozent: SelbstbehaltProzent | None = None
+    ausscheideordnung: Ausscheiden | None = None
+    sterbetafel: Sterbetafel | None = None
+    kosten: Kostensaetze | None = None
+    selektion: Selektion | None = None
+    zillmersatz: Zillmersatz | None = None
 
     def __attrs_post_init__(self) -> None:
         sources = [self.grossschaeden, self.selbstbehalt, self.kopfschaeden and self.kopfschaeden.datei]
@@ -67,9 +80,9 @@ class Herleitung:
 
     def derive(self) -> Abgeleitet:
         """Return the tariff, with the record of each step."""
-        done: dict[str, tuple[Schritt, Ergebnis]] = {}
+        done: dict[str, tuple[Step, Ergebnis]] = {}
         for field in attrs.fields(Herleitung):
-            if isinstance(schritt := getattr(self, field.name), Schritt):
+            if isinstance(schritt := getattr(self, field.name), Step):
                 with located(field.name):
                     done[field.name] = self._run(
                         schritt, {name: result.tabelle for name, (_, result) in done.items()}
@@ -88,16 +101,16 @@ class Herleitung:
             }
             return Abgeleitet(attrs.evolve(self.vorlage, **stated, **bases), done)
 
-    def _run(self, schritt: Schritt, earlier: dict[str, Tabelle]) -> tuple[Schritt, Ergebnis]:
+    def _run(self, schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, Ergebnis]:
         if isinstance(schritt, Geglaettet) and schritt.bis_alter is None:
             schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
-        if isinstance(schritt, bestand.Zillmersatz) and "selektion" in earlier:
+        if isinstance(schritt, Zillmersatz) and "selektion" in earlier:
             savings = earlier["selektion"]
             schritt = attrs.evolve(
                 schritt,
                 selektionsersparnis=max(0.0, float(savings["selektionsersparnis"][savings["jahr"].argmax()])),
             )
-        if isinstance(schritt, schaden.Kopfschaeden):
+        if isinstance(schritt, Kopfschaeden):
             if "offene_schaeden" in earlier:
                 schritt = attrs.evolve(
                     schritt, anteil_bekannt=float(earlier["offene_schaeden"]["anteil"][-1])
@@ -188,3 +201,39 @@ class Herleitung:
                 system, zillmersatz=Alterstafel(shape.ab_alter, np.asarray(round_down(scaled, 2)))
             )
         return system
+
+
+def settings_of(schritt: Step) -> dict[str, Any]:
+    """Return a step's settings, the defaults too, apart from those that are unset and its files."""
+    given = attrs.asdict(schritt, recurse=False)
+    return {
+        name: value
+        for name, value in given.items()
+        if value not in (None, ()) and value is not False and not isinstance(value, Path)
+    }
+
+
+def record_of(herleitung: Herleitung, found: Abgeleitet, path: Path, remarks: list[str]) -> list[str]:
+    """Return the record as lines of text, with files as the derivation file sees them."""
+
+    vorlage = herleitung.vorlage.herkunft.get("")
+    lines = [
+        f"Derived by {path.name}. Change that file or its data and run it again, rather than editing this one."
+    ]
+    lines += (
+        [f"All that is not named below is as in {seen_from(path, vorlage.datei)}, SHA-256 {vorlage.sha256}."]
+        if vorlage
+        else []
+    )
+    lines += remarks
+    for section, (schritt, result) in found.schritte.items():
+        lines += ["", f"[{section}] {schritt.summary}"]
+        lines += [
+            f"  from {seen_from(path, quelle.datei)}, SHA-256 {quelle.sha256}" for quelle in result.quellen
+        ]
+        lines += [
+            f"  with {', '.join(f'{name} = {value}' for name, value in settings_of(schritt).items())}"
+        ] * bool(settings_of(schritt))
+        lines += [f"  {note}" for note in result.tabelle.notes]
+    # A line break in a user's text would end the comment that holds it.
+    return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]

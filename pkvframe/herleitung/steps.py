@@ -1,0 +1,683 @@
+"""The steps from a file of observations to a table.
+
+A step's fields are the options of `derive`, and the keys of its section.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import attrs
+import numpy as np
+
+from pkvframe.errors import PkvError, require
+from pkvframe.files.age_tables import open_table, read_alterstafel, table_of
+from pkvframe.files.cells import folded, is_missing
+from pkvframe.files.load import load_tarif
+from pkvframe.files.records import Records, read_records
+from pkvframe.files.sheets import read_sheets
+from pkvframe.grundlagen.alter import Altersregel
+from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
+from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.herleitung import kopfschaeden
+from pkvframe.herleitung.ausgleich import Ausgleich
+from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
+from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
+from pkvframe.herleitung.kopfschaeden import (
+    krankentage,
+    schwangerschaftsumlage,
+    unisex,
+    with_karenz,
+    with_selbstbehalt,
+)
+from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
+
+READING = ("datei", "blatt", "dezimal", "filter", "namen")
+
+
+def option(help: str, metavar: str = "N", default: Any = None) -> Any:
+    """Return a field with its words for the command line."""
+    return attrs.field(default=default, metadata={"help": help, "metavar": metavar})
+
+
+def required(help: str, metavar: str = "N") -> Any:
+    """Return such a field that has no default."""
+    return option(help, metavar, attrs.NOTHING)
+
+
+class Ergebnis(NamedTuple):
+    """A step's table, and the files that it read."""
+
+    tabelle: Tabelle
+    quellen: list[Quelle]
+
+
+@attrs.frozen(kw_only=True)
+class Step:
+    """A step. It reads the `columns` of `datei`, unless it has none; `optional` says what else it would read."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    columns: ClassVar[tuple[str, ...]] = ()
+    optional: ClassVar[str] = ""
+    plots: ClassVar[bool] = False
+
+    datei: Path | None = None
+    blatt: str | int | None = None
+    dezimal: str | None = None
+    filter: dict[str, str | int] | None = None
+    namen: dict[str, str] | None = None
+
+    def run(self) -> Ergebnis:
+        """Return the table."""
+        if self.datei is None:
+            raise PkvError("datei is missing")
+        quellen: list[Quelle] = []
+        records = self.records(self.datei)
+        try:
+            return Ergebnis(self.calculate(records, quellen), [records.quelle(), *quellen])
+        except PkvError as error:
+            raise PkvError(
+                str(error) if str(self.datei) in str(error) else f"{self.datei}: {error}"
+            ) from None
+
+    def records(self, datei: Path) -> Records:
+        """Return the observations."""
+        return read_records(datei, *self.columns, **self.reading)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options for reading."""
+        return {name: getattr(self, name) for name in READING[1:]}
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        """Return the table, and add any further file that is read to the `quellen`."""
+        raise NotImplementedError
+
+
+@attrs.frozen(kw_only=True)
+class Geglaettet(Step):
+    """A step with the settings of an `Ausgleich`."""
+
+    plots: ClassVar[bool] = True
+
+    methode: Literal["whittaker", "spline", "regression"] = option("of graduation", default="whittaker")
+    kriterium: Literal["poisson", "quadrate"] = option(
+        "likelihood, or weighted least squares", default="poisson"
+    )
+    glaettung: float | None = option("chosen from the data unless given", "LAMBDA")
+    ordnung: int = option("of the differences", default=2)
+    knotenabstand: int = option("of splines", default=5)
+    grad: int = option("of the regression", default=3)
+    monoton_ab: int | None = option("do not fall from this age on", "AGE")
+    bis_alter: int | None = option("continue the table to this age", "AGE")
+
+    def ausgleich(self, **more: Any) -> Ausgleich:
+        """Return the graduation."""
+        return Ausgleich(
+            **{name: getattr(self, name) for name in attrs.fields_dict(Ausgleich) if hasattr(self, name)},
+            **more,
+        )
+
+    def continued(self, tabelle: Tabelle, rules: Mapping[str, Mapping[str, Any]], how: str) -> Tabelle:
+        """Return the table with the named columns continued to `bis_alter`, and the others left empty there."""
+        first, last = int(tabelle["alter"][0]), int(tabelle["alter"][-1])
+        if self.bis_alter is None or self.bis_alter <= last:
+            return tabelle
+        longer = {
+            name: Alterstafel(first, tabelle[name]).continued(bis_alter=self.bis_alter, **rule).werte
+            for name, rule in rules.items()
+        }
+        columns: dict[str, Any] = {
+            name: tabelle[name].tolist() + [None] * (self.bis_alter - last) for name in tabelle
+        }
+        columns |= {"alter": np.arange(first, self.bis_alter + 1), **longer}
+        return Tabelle(columns, places=tabelle.places, notes=[*tabelle.notes, f"Past age {last}, {how}."])
+
+
+def non_negative(records: Records, name: str, default: float | None = None) -> Floats:
+    """Return a column of counts or amounts. With a `default`, the file need not have it."""
+    if default is not None and not records.has(name):
+        return np.full(len(records.lines), default)
+    values = records.numbers(name)
+    records.require(values >= 0, name, "is negative")
+    return values
+
+
+class Einzelalter(NamedTuple):
+    """Observations by single ages. A row of a range, such as 21-25, is spread evenly over them.
+
+    `row` is the row of the file that each comes from, and `gruppen` are the ranges' first ages, if there are ranges.
+    """
+
+    alter: Ints
+    row: Ints
+    share: Floats
+    gruppen: tuple[int, ...]
+
+    @classmethod
+    def of(cls, records: Records, *keys: Any) -> Einzelalter:
+        """Return the ages, and refuse any that is there twice under the same keys."""
+        first, last = records.age_ranges("alter")
+        row = np.repeat(np.arange(len(first)), last - first + 1)
+        alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
+        seen: dict[Any, int] = {}
+        cells = zip(alter.tolist(), *(np.asarray(key)[row].tolist() for key in keys), strict=True)
+        twice = [
+            own for own, cell in zip(row.tolist(), cells, strict=True) if seen.setdefault(cell, own) != own
+        ]
+        unique = ~np.isin(np.arange(len(first)), twice)
+        records.require(
+            unique, "alter", "is repeated; if the file holds several tables, choose one with --filter"
+        )
+        return cls(
+            alter,
+            row,
+            1 / (last - first + 1)[row],
+            tuple(np.unique(first).tolist()) * bool((last > first).any()),
+        )
+
+    def spread(self, values: Floats) -> Floats:
+        """Return a column of counts or amounts by single ages."""
+        return values[self.row] * self.share
+
+
+_REASONS = ("tod", "storno", "sonstiges")
+_TO_ONE = {"art": "linear", "endwert": 1.0}
+_COVERING = ("aus_laufendem_zuschlag", "aus_sicherheitszuschlag", "selektionsersparnis")
+
+
+@attrs.frozen(kw_only=True)
+class Bestand(Step):
+    name: ClassVar[str] = "bestand"
+    summary: ClassVar[str] = "exposure and decrements from persons"
+    columns: ClassVar[tuple[str, ...]] = ("geburtsdatum", "beginn", "ende", "grund")
+
+    jahre: tuple[int, ...] = required("the calendar years observed", "YEAR")
+    selektionsjahre: int = option("left out", default=3)
+    zaehlung: Literal["monate", "tage"] = option("of the mean count", default="monate")
+    altersregel: Altersregel = option("applied on 1 January", default="jahresgenau")
+    gewicht: str | None = option("count this column, such as tagegeld, instead of heads", "C")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        born, beginn, ende = (
+            records.dates("geburtsdatum"),
+            records.dates("beginn"),
+            records.dates("ende", optional=True),
+        )
+        grund = ["" if is_missing(text) else folded(text) for text in records.texts("grund")]
+        records.require(born <= beginn, "beginn", "is before the date of birth")
+        records.require(~(ende < beginn), "ende", "is before beginn")
+        fits = np.where(np.isnat(ende), np.equal(grund, ""), np.isin(grund, _REASONS))
+        records.require(
+            fits, "grund", f"must be one of {', '.join(_REASONS)} with an ende, and empty without"
+        )
+        settings = {
+            name: getattr(self, name) for name in ("jahre", "selektionsjahre", "zaehlung", "altersregel")
+        }
+        gewicht = non_negative(records, self.gewicht) if self.gewicht else 1.0
+        return count_bestand(
+            geburtsdatum=born, beginn=beginn, ende=ende, grund=grund, gewicht=gewicht, **settings
+        )
+
+
+def _counts(records: Records) -> tuple[dict[str, Any], Einzelalter]:
+    ages = Einzelalter.of(records, *([records.years("jahr")] if records.has("jahr") else []))
+    bestand, tod = non_negative(records, "bestand"), non_negative(records, "tod")
+    records.require(tod <= bestand, "tod", "is more than the bestand")
+    return {"alter": ages.alter, "bestand": ages.spread(bestand), "tod": ages.spread(tod)}, ages
+
+
+@attrs.frozen(kw_only=True)
+class Ausscheiden(Geglaettet):
+    name: ClassVar[str] = "ausscheideordnung"
+    summary: ClassVar[str] = "raw, graduated and prudent q and w"
+    columns: ClassVar[tuple[str, ...]] = ("alter", "bestand", "tod", "storno")
+    optional: ClassVar[str] = "jahr"
+
+    abschlag_q: float = option("lower q by this", "RATE", 0.0)
+    abschlag_w: float = option("lower w by this", "RATE", 0.0)
+    stellen: int | None = option("round q and w to these places")
+    gruppen: tuple[int, ...] = option("pool in groups from these ages", "AGE", ())
+    nach_rueckstellung: bool = option("w = storno_rueckstellung / rueckstellung", default=False)
+    storno_fallend_ab: int | None = option("w does not rise from this age on", "AGE")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        (counts, ages), by_reserve = _counts(records), self.nach_rueckstellung
+        tabelle = derive_ausscheideordnung(
+            **counts,
+            storno=ages.spread(non_negative(records, "storno_rueckstellung" if by_reserve else "storno")),
+            rueckstellung=ages.spread(non_negative(records, "rueckstellung")) if by_reserve else None,
+            ausgleich=self.ausgleich(),
+            gruppen=self.gruppen or ages.gruppen,
+            **{
+                name: getattr(self, name)
+                for name in ("abschlag_q", "abschlag_w", "stellen", "storno_fallend_ab")
+            },
+        )
+        return self.continued(
+            tabelle, {"q": _TO_ONE, "w": {"art": "linear", "endwert": 0.0}}, "q runs linearly to 1 and w to 0"
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Sterbetafel(Geglaettet):
+    name: ClassVar[str] = "sterbetafel"
+    summary: ClassVar[str] = "a mortality table with its trend"
+    columns: ClassVar[tuple[str, ...]] = ("alter", "jahr", "bestand", "tod")
+
+    sicherheitsniveau: float | None = option("against random fluctuation", "RATE")
+    projektion: int = option("years", default=7)
+    vortafel: Path | None = option("the previous table, which is not exceeded", "FILE")
+    spalte: str | int | None = option("its column", "C")
+    altersspalte: str | int | None = option("its column of ages; by default the first", "C")
+    faktor: float | None = option("multiply its values", "F")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        if (self.vortafel is None) != (self.spalte is None):
+            raise PkvError("--vortafel and --spalte go together")
+        vortafel, (counts, ages) = None, _counts(records)
+        if self.vortafel and self.spalte is not None:
+            vortafel = read_alterstafel(
+                self.vortafel,
+                self.spalte,
+                altersspalte=self.altersspalte,
+                faktor=self.faktor,
+                namen=self.namen,
+            )
+            quellen += filter(None, [vortafel.quelle])
+        settings = {name: getattr(self, name) for name in ("sicherheitsniveau", "projektion")}
+        tabelle = derive_sterbetafel(
+            **counts,
+            jahr=records.years("jahr")[ages.row],
+            ausgleich=self.ausgleich(),
+            vortafel=vortafel,
+            gruppen=ages.gruppen,
+            **settings,
+        )
+        longer = self.continued(
+            tabelle, {"q": _TO_ONE}, "q runs linearly to 1" + ", but not above the vortafel" * bool(vortafel)
+        )
+        if vortafel is None or longer is tabelle:
+            return longer
+        q, known = longer["q"].copy(), np.isin(longer["alter"], vortafel.alter)
+        known[-1] = False
+        q[known] = np.minimum(q[known], vortafel(longer["alter"][known]))
+        return Tabelle({**longer, "q": q}, places=longer.places, notes=longer.notes)
+
+
+@attrs.frozen(kw_only=True)
+class Kostensaetze(Step):
+    name: ClassVar[str] = "kosten"
+    summary: ClassVar[str] = "cost rates and the refund loading"
+    columns: ClassVar[tuple[str, ...]] = ("jahr", "art", "aufwand", "bezug")
+
+    sicherheit: float = option("raise by this", "RATE", 0.0)
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        aufwand, bezug = non_negative(records, "aufwand"), records.numbers("bezug")
+        records.require(bezug > 0, "bezug", "is not positive")
+        return derive_kosten(
+            jahr=records.years("jahr"),
+            art=records.texts("art"),
+            aufwand=aufwand,
+            bezug=bezug,
+            sicherheit=self.sicherheit,
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Zillmersatz(Step):
+    name: ClassVar[str] = "zillmersatz"
+    summary: ClassVar[str] = "the acquisition costs left open, in monthly premiums of new business"
+    columns: ClassVar[tuple[str, ...]] = ("jahr", "abschlusskosten", "monatsbeitraege")
+    optional: ClassVar[str] = ", ".join(_COVERING)
+
+    selektionsersparnis: float | None = option("of the last year, instead of the column", "EUR")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        records.require_unique("jahr", jahr := records.years("jahr"))
+        given = {name: non_negative(records, name) for name in self.columns[1:]}
+        records.require(given["monatsbeitraege"] > 0, "monatsbeitraege", "is not positive")
+        given |= {name: non_negative(records, name, 0.0) for name in _COVERING}
+        if self.selektionsersparnis is not None:
+            given[_COVERING[2]][jahr.argmax()] = self.selektionsersparnis
+        rates = [zillmersatz(**row) for row in Tabelle(given).rows()]
+        note = f"zillmersatz = max(0, abschlusskosten − {' − '.join(_COVERING)}) / monatsbeitraege."
+        return Tabelle({"jahr": jahr, **given, "zillmersatz": rates}, notes=[note]).where(np.argsort(jahr))
+
+
+def observed_claims(records: Records) -> tuple[dict[str, Any], Einzelalter]:
+    """Return the columns jahr, alter, bestand and schaden, less any risk surcharges, by single ages."""
+    jahr, bestand = records.years("jahr"), non_negative(records, "bestand")
+    schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
+    bereich = np.array(records.texts("bereich")) if records.has("bereich") else None
+    ages = Einzelalter.of(records, jahr, *([] if bereich is None else [bereich]))
+    columns = {
+        "jahr": jahr[ages.row],
+        "alter": ages.alter,
+        "bestand": ages.spread(bestand),
+        "schaden": ages.spread(schaden),
+    }
+    return columns | ({} if bereich is None else {"bereich": bereich[ages.row]}), ages
+
+
+def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, Any]:
+    """Return the same with large and open claims, and each insured counted once, however many areas there are."""
+    columns, ages = observed_claims(records)
+    columns["schaden"] += ages.spread(non_negative(records, "grossschaden", 0.0))
+    last = columns["jahr"] == columns["jahr"].max()
+    columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
+    if columns.pop("bereich", None) is not None:
+        _, cell, areas = np.unique(
+            [columns["jahr"], columns["alter"]], axis=1, return_inverse=True, return_counts=True
+        )
+        columns["bestand"] /= areas[cell.ravel()]
+    return columns
+
+
+@attrs.frozen(kw_only=True)
+class Kopfschaeden(Geglaettet):
+    name: ClassVar[str] = "kopfschaeden"
+    summary: ClassVar[str] = "raw, graduated and calculated Kopfschäden"
+    columns: ClassVar[tuple[str, ...]] = ("alter", "jahr", "bestand", "schaden")
+    optional: ClassVar[str] = "bereich, risikozuschlag, grossschaden"
+
+    sicherheit: float = option("raise by this", "RATE", 0.0)
+    trendjahre: int = option("years of the trend; 0 for none", default=3)
+    anteil_bekannt: float = option("of the last year's claims", "RATE", 1.0)
+    normierungsalter: int | None = option("add the column profil", "AGE")
+    profil: Path | None = option(
+        "borrow the profile of this table or tariff, and derive only its level", "FILE"
+    )
+    profilspalte: str | int | None = option("the table's column", "C")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        columns, ages = observed_claims(records)
+        records.require(
+            (records.numbers("bestand") > 0) | (records.numbers("schaden") == 0), "schaden", "has no bestand"
+        )
+        large = ages.spread(non_negative(records, "grossschaden", 0.0))
+        return self.of_columns(columns, large, ages.gruppen, quellen)
+
+    def of_columns(
+        self, columns: dict[str, Any], large: Any, gruppen: tuple[int, ...], quellen: list[Quelle]
+    ) -> Tabelle:
+        """Return the table for observations. The `large` claims of each year are spread over its other claims."""
+        notes, year = [], np.unique(columns["jahr"], return_inverse=True)[1]
+        if np.any(large):
+            rest = np.bincount(year, columns["schaden"])
+            require(rest > 0, "a year has large claims, but no others to spread them over")
+            columns = columns | {"schaden": columns["schaden"] * (1 + np.bincount(year, large) / rest)[year]}
+            notes = [f"Large claims of {np.sum(large):.2f} were spread over all ages in proportion."]
+        settings = {name: getattr(self, name) for name in ("anteil_bekannt", "trendjahre", "sicherheit")}
+        tabelle = kopfschaeden.derive_kopfschaeden(
+            **columns, ausgleich=self.ausgleich(), gruppen=gruppen, profil=self._borrowed(quellen), **settings
+        )
+        tabelle.notes += tuple(notes)
+        tabelle = self.continued(tabelle, {"rechnungsmaessig": {}}, "the last value holds")
+        if self.normierungsalter is None:
+            return tabelle
+        profil = kopfschaeden.derive_profil(
+            Alterstafel(int(tabelle["alter"][0]), tabelle["rechnungsmaessig"]), self.normierungsalter
+        )
+        note = (
+            f"For the column profil: grundkopfschaden = {profil.grundkopfschaden:.2f} at age "
+            f"{self.normierungsalter}."
+        )
+        return Tabelle(
+            {**tabelle, "profil": profil.werte.werte}, places={"profil": 4}, notes=[*tabelle.notes, note]
+        )
+
+    def _borrowed(self, quellen: list[Quelle]) -> Alterstafel | None:
+        of_tariff = self.profil is not None and self.profil.suffix.lower() == ".toml"
+        if (self.profil is None or of_tariff) != (self.profilspalte is None):
+            raise PkvError("profil is a tariff file, or a table with its profilspalte")
+        if self.profil is None:
+            return None
+        if self.profilspalte is None:
+            tarif = load_tarif(self.profil)
+            table = Alterstafel(tarif.beginnalter, tarif.profil.werte(tarif.erwachsenenalter))
+            quellen += filter(None, [tarif.herkunft[""], tarif.profil.werte.quelle])
+        else:
+            table = read_alterstafel(self.profil, self.profilspalte, namen=self.namen)
+            quellen += filter(None, [table.quelle])
+        return table
+
+
+def _by_cell(records: Records) -> tuple[dict[str, Any], Any]:
+    """Return the years and ages that a list of persons has, if it has any, and each row's place among them."""
+    keys = {
+        name: read(name)
+        for name, read in (("jahr", records.years), ("alter", records.ages))
+        if records.has(name)
+    }
+    cells, place = np.unique(
+        [np.zeros(len(records.lines), dtype=np.int64), *keys.values()], axis=1, return_inverse=True
+    )
+    return dict(zip(keys, cells[1:], strict=True)), place.ravel()
+
+
+@attrs.frozen(kw_only=True)
+class Grossschaeden(Step):
+    name: ClassVar[str] = "grossschaeden"
+    summary: ClassVar[str] = "each person's claims, capped and summed for kopfschaeden"
+    columns: ClassVar[tuple[str, ...]] = ("schaden",)
+    optional: ClassVar[str] = "jahr, alter, risikozuschlag, and bestand for a part of a year"
+
+    kappung: float = required("the most that one person's claims of a year count", "EUR")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        (keys, place), claims = _by_cell(records), non_negative(records, "schaden")
+        count, surcharges = (
+            non_negative(records, "bestand", 1.0),
+            non_negative(records, "risikozuschlag", 0.0),
+        )
+        whole, capped = (
+            kopfschaeden.kopfschaden(claims, count, risikozuschlaege=surcharges, kappung=cap)
+            for cap in (None, self.kappung)
+        )
+        excess = np.maximum(claims - self.kappung, 0)
+        sums = {"bestand": count, "schaden": claims - excess - surcharges, "grossschaden": excess}
+        note = (
+            f"K = claims less risk surcharges / bestand = {whole:.2f}, or {capped:.2f} with "
+            f"{np.count_nonzero(excess)} capped at {self.kappung:g}."
+        )
+        return Tabelle(
+            keys | {name: np.bincount(place, column) for name, column in sums.items()}, notes=[note]
+        )
+
+
+@attrs.frozen(kw_only=True)
+class OffeneSchaeden(Step):
+    name: ClassVar[str] = "offene-schaeden"
+    summary: ClassVar[str] = "the last year's claims, with those not yet known"
+    columns: ClassVar[tuple[str, ...]] = ("jahr", "bekannt", "gesamt")
+    optional: ClassVar[str] = "gesamt is empty in the last year"
+
+    methode: Literal["mittel", "trend"] = option(
+        "of the shares known in the three years before", default="mittel"
+    )
+    anteil: float | None = option("take this share instead", "RATE")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        jahr, known, total = (
+            records.years("jahr"),
+            non_negative(records, "bekannt"),
+            records.numbers("gesamt", optional=True),
+        )
+        records.require_unique("jahr", jahr)
+        records.require(
+            np.isnan(total) == (jahr == jahr.max()),
+            "gesamt",
+            "must be empty in the last year, and only there",
+        )
+        records.require(~(total < known) & (total != 0), "gesamt", "is less than bekannt, or zero")
+        order = np.argsort(jahr)
+        jahr, known, total = jahr[order], known[order], total[order]
+        require(
+            len(jahr) > 1 and bool(np.all(np.diff(jahr[-4:]) == 1)),
+            "the last year needs the years just before it",
+        )
+        share = (
+            kopfschaeden.bekannter_anteil(known[-4:-1], total[-4:-1], self.methode)
+            if self.anteil is None
+            else self.anteil
+        )
+        total[-1] = kopfschaeden.endschaden(known[-1], share)
+        note = (
+            f"gesamt of {jahr[-1]} = bekannt / {share:.4f}, the "
+            f"{'share given' if self.anteil else f'{self.methode} of the years before'}."
+        )
+        shares = np.append(known[:-1] / total[:-1], share)
+        return Tabelle(
+            {"jahr": jahr, "bekannt": known, "gesamt": total, "anteil": shares},
+            places={"anteil": 4},
+            notes=[note],
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Selektion(Step):
+    name: ClassVar[str] = "selektion"
+    summary: ClassVar[str] = "the selection savings of new business"
+    columns: ClassVar[tuple[str, ...]] = ("jahr", "schadenquote", "rechnungsmaessig", "schaden")
+    optional: ClassVar[str] = "risikozuschlag; schadenquote is the portfolio's, the rest is new business's"
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        records.require_unique("jahr", jahr := records.years("jahr"))
+        given = {name: non_negative(records, name) for name in self.columns[1:]} | {
+            "risikozuschlaege": non_negative(records, "risikozuschlag", 0.0)
+        }
+        records.require(given["schadenquote"] < 5, "schadenquote", "is no share; write 0.95 or 95 %")
+        savings = [kopfschaeden.selektionsersparnis(**row) for row in Tabelle(given).rows()]
+        note = "selektionsersparnis = schadenquote · rechnungsmaessig − (schaden − risikozuschlag)."
+        return Tabelle(
+            {"jahr": jahr, **given, "selektionsersparnis": savings}, places={"schadenquote": 4}, notes=[note]
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Selbstbehalt(Step):
+    name: ClassVar[str] = "selbstbehalt"
+    summary: ClassVar[str] = "Kopfschäden under a deductible in euros, from each person's claims"
+    columns: ClassVar[tuple[str, ...]] = ("schaden",)
+    optional: ClassVar[str] = "jahr, alter, and bestand for a part of a year"
+
+    euro: float = required("the deductible of a year", "EUR")
+    shp: float = option("the Schadenhäufigkeitsparameter", "F", 1.0)
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        require(self.euro >= 0 and self.shp >= 0, "euro and shp must not be negative")
+        (keys, place), claims, count = (
+            _by_cell(records),
+            non_negative(records, "schaden"),
+            non_negative(records, "bestand", 1.0),
+        )
+        left = self.shp * np.maximum(claims - self.euro, 0)
+        before, after = (kopfschaeden.kopfschaden(own, count) for own in (claims, left))
+        bestand, schaden = (np.bincount(place, column).astype(np.float64) for column in (count, left))
+        note = f"K(d) = SHP · mean of max(0, S − d) = {after:.2f}; without the deductible it is {before:.2f}."
+        return Tabelle(
+            keys | {"bestand": bestand, "schaden": schaden, "kopfschaden": raw_rates(schaden, bestand)},
+            notes=[note],
+        )
+
+
+@attrs.frozen(kw_only=True)
+class SelbstbehaltProzent(Step):
+    name: ClassVar[str] = "selbstbehalt-prozent"
+    summary: ClassVar[str] = "the Grundkopfschaden under another deductible in per cent"
+
+    grundkopfschaden: float = option("at the present deductible", "EUR", 1.0)
+    von: float = option("the present deductible", "RATE", 0.0)
+    auf: float = required("the new one", "RATE")
+    shp: float = option("the Schadenhäufigkeitsparameter", "F", 1.0)
+
+    def run(self) -> Ergebnis:
+        faktor = with_selbstbehalt(1.0, von=self.von, auf=self.auf, shp=self.shp)
+        columns = {
+            "von": self.von,
+            "auf": self.auf,
+            "shp": self.shp,
+            "faktor": faktor,
+            "grundkopfschaden": faktor * self.grundkopfschaden,
+        }
+        return Ergebnis(
+            Tabelle(columns, places={"faktor": 4}, notes=["faktor = SHP · (1 − auf) / (1 − von)."]), []
+        )
+
+
+@attrs.frozen(kw_only=True)
+class Krankentage(Step):
+    name: ClassVar[str] = "krankentage"
+    summary: ClassVar[str] = "days of benefit by waiting period, from each illness"
+    columns: ClassVar[tuple[str, ...]] = ("dauer",)
+    optional: ClassVar[str] = "tagegeld"
+
+    bestand: float = required("the insured, or with the column tagegeld their insured euros")
+    karenz: tuple[int, ...] = required("waiting periods in days", "DAYS")
+    tage: float | None = option("convert these days of benefit, known for the first waiting period", "T")
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        require(len(self.karenz) > 0, "karenz needs at least one waiting period")
+        cases, amounts = non_negative(records, "dauer"), non_negative(records, "tagegeld", 1.0)
+        whole, *days = (
+            krankentage(cases, self.bestand, karenz=own, tagegeld=amounts) for own in (0, *self.karenz)
+        )
+        factors = quotient(days, whole, "the sum of dauer")
+        columns = {"karenz": self.karenz, "krankentage": days, "vf": factors}
+        if self.tage is not None:
+            columns["umgerechnet"] = with_karenz(self.tage, vf_von=factors[0], vf_auf=factors)
+        note = (
+            "krankentage = Σ max(0, dauer − karenz) / bestand, and vf is that over its value without a "
+            "waiting period."
+        )
+        return Tabelle(columns, places=dict.fromkeys(columns, 4), notes=[note])
+
+
+@attrs.frozen(kw_only=True)
+class Unisex(Step):
+    name: ClassVar[str] = "unisex"
+    summary: ClassVar[str] = "the mix of men's and women's values"
+    columns: ClassVar[tuple[str, ...]] = ("alter", "maenner", "frauen", "frauenanteil")
+    optional: ClassVar[str] = "schwangerschaft, the costs per woman that frauen leaves out"
+
+    maenner: str | int = option("their column, such as qx", "C", "maenner")
+    frauen: str | int = option("their column, such as qy", "C", "frauen")
+    frauenanteil: float | None = option("for all ages, instead of the column", "RATE")
+    altersspalte: str | int | None = option("the column of ages; by default alter, or else the first", "C")
+    faktor: float | None = option("multiply men's and women's values", "F")
+
+    def records(self, datei: Path) -> Records:
+        return self._table(self.maenner)
+
+    def _table(self, spalte: str | int) -> Records:
+        assert self.datei
+        sheets = read_sheets(self.datei)
+        if self.altersspalte is None:
+            with suppress(PkvError):
+                return open_table(sheets, spalte, "alter", **self.reading)
+        return open_table(sheets, spalte, self.altersspalte, **self.reading)
+
+    def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
+        men, women = (
+            table_of(self._table(name), name, None, self.faktor) for name in (self.maenner, self.frauen)
+        )
+        stated = self.frauenanteil
+        share = table_of(records, "frauenanteil", None, None) if stated is None else as_alterstafel(stated)
+        mixed = unisex(men, women, share)
+        werte, ages = mixed.werte, (mixed.ab_alter, mixed.bis_alter)
+        if records.has("schwangerschaft"):
+            per_woman, women_share = (
+                table_of(records, "schwangerschaft", None, self.faktor).between(*ages),
+                share.between(*ages),
+            )
+            werte = werte + schwangerschaftsumlage(
+                per_woman * women_share, maenner=1 - women_share, frauen=women_share
+            )
+        return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})
