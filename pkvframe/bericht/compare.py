@@ -13,7 +13,7 @@ from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anpassung import URSACHEN, tariffs_between
+from pkvframe.vertrag.beitragsanpassung import URSACHEN, tariffs_between
 
 
 def compare(a: Tarif, b: Tarif) -> Tabelle:

@@ -9,11 +9,11 @@ from pkvframe.errors import import_extra
 import_extra("polars", "bestand")
 
 from pkvframe.bestand.ausblick import forecast, movement, sensitivities  # noqa: E402
-from pkvframe.bestand.bewegung import Bewegung  # noqa: E402
 from pkvframe.bestand.dateien import adjust_file, advance_file, value_file  # noqa: E402
-from pkvframe.bestand.durchlauf import Lauf  # noqa: E402
 from pkvframe.bestand.frames import adjust, advance, tightest_limitierung, to_rows, value  # noqa: E402
-from pkvframe.bestand.generator import generate  # noqa: E402
+from pkvframe.bestand.generate import generate  # noqa: E402
+from pkvframe.bestand.jobs.movement import Bewegung  # noqa: E402
+from pkvframe.bestand.runner import Lauf  # noqa: E402
 
 __all__ = [
     "Bewegung",

@@ -10,14 +10,14 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Aufgabe
-from pkvframe.bestand.bewegung import GRUND, Bewegung, Erwartung, Schluss, bewegung
-from pkvframe.bestand.durchlauf import Durchlauf, Options
+from pkvframe.bestand.batch import remarks
+from pkvframe.bestand.columns import ID, Reader
 from pkvframe.bestand.frames import as_source
-from pkvframe.bestand.personen import ids
-from pkvframe.bestand.prognose import JAHR, Prognose
-from pkvframe.bestand.stapel import remarks
-from pkvframe.bestand.zeilen import ID, Leser
+from pkvframe.bestand.job import Job
+from pkvframe.bestand.jobs.forecast import JAHR, Forecast
+from pkvframe.bestand.jobs.movement import GRUND, Bewegung, Erwartung, Schluss, bewegung
+from pkvframe.bestand.persons import ids
+from pkvframe.bestand.runner import Options, Runner
 from pkvframe.errors import PkvError, located, require
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import spelt_plainly
@@ -26,11 +26,11 @@ from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.numeric import amounts
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.ergebnis import QUELLEN
+from pkvframe.vertrag.jahresbilanz import QUELLEN
 from pkvframe.vertrag.kalender import Kalender, years_later
 from pkvframe.vertrag.limitierung import Limitierung
+from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.umfeld import Umfeld
 
 # A forecast does much for each tariff and year, whatever its number of rows.
 _FORECAST_BATCH = 1_000_000
@@ -55,29 +55,29 @@ def forecast(
     Several scenarios are given by name. `neugeschaeft` has the columns tarif, eintrittsalter, anzahl and, unless it
     comes every year, jahr. An `output` file gets the table and a manifest. The options are those of `value_file`.
     """
-    run = Durchlauf(as_source(bestand), output, Options(**{"batch_size": _FORECAST_BATCH, **options}))
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag or run.saved_day(), altersregel=altersregel)
+    run = Runner(as_source(bestand), output, Options(**{"batch_size": _FORECAST_BATCH, **options}))
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag or run.saved_day(), altersregel=altersregel)
     szenarien = dict(szenario) if isinstance(szenario, Mapping) else {"": szenario or Szenario()}
     require(
         bool(szenarien) and all(isinstance(own, Szenario) for own in szenarien.values()),
         "a scenario is a Szenario",
     )
     groups = (je,) if isinstance(je, str) else tuple(je)
-    aufgabe = Prognose(leser=leser, jahre=jahre, szenarien=szenarien, je=groups, use_adjusted=use_adjusted)
+    job = Forecast(reader=reader, jahre=jahre, szenarien=szenarien, je=groups, use_adjusted=use_adjusted)
     entering, inputs = {}, []
     if neugeschaeft is not None:
         with located("neugeschaeft"):
-            entrants = Durchlauf(
+            entrants = Runner(
                 as_source(neugeschaeft), None, Options(namen=options.get("namen")), entrants=True
             )
-            job = attrs.evolve(aufgabe, neugeschaeft=True, use_adjusted=False)
-            entering, inputs = entrants.totals(entrants.stapel(job)).summen, [entrants.source.quelle()]
+            job = attrs.evolve(job, neugeschaeft=True, use_adjusted=False)
+            entering, inputs = entrants.totals(entrants.pipeline(job)).summen, [entrants.source.quelle()]
     settings = {
         "jahre": jahre,
         "je": groups,
         "szenarien": {name: unstructure(own, Szenario) for name, own in szenarien.items()},
     }
-    return run.write("forecast", aufgabe, settings, totals_only=(entering, inputs)).summen
+    return run.write("forecast", job, settings, totals_only=(entering, inputs)).summen
 
 
 def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
@@ -127,40 +127,40 @@ def movement(
     Rows are matched by `vertrag`. The column `grund`, in either portfolio, says why a contract left. The terms are
     those of `advance`, and the options those of `value_file`.
     """
-    runs = [Durchlauf(as_source(bestand), None, Options(**options)) for bestand in (alt, neu)]
+    runs = [Runner(as_source(bestand), None, Options(**options)) for bestand in (alt, neu)]
     later = runs[1].saved_day()
-    leser = Leser(
+    reader = Reader(
         tarifwerk=tarife,
         stichtag=stichtag or runs[0].saved_day() or (later and years_later(later, -1)),
         altersregel=altersregel,
     )
-    tag = leser.stichtag or Kalender.from_ages(0).tag
+    tag = reader.stichtag or Kalender.from_ages(0).tag
     terms: dict[str, Any] = {
         "limitierung": limitierung,
         "einmalkosten": einmalkosten,
         "zinsstufen": zinsstufen,
     }
-    umfeld = Umfeld(tarife=tarife if leser.stichtag else None, ab=tag, **terms)
-    jobs: list[Aufgabe] = [
-        Erwartung(leser=leser, bis=years_later(tag, 1), umfeld=umfeld),
-        Schluss(leser=attrs.evolve(leser, stichtag=leser.stichtag and years_later(tag, 1))),
+    umfeld = Umfeld(tarife=tarife if reader.stichtag else None, ab=tag, **terms)
+    jobs: list[Job] = [
+        Erwartung(reader=reader, bis=years_later(tag, 1), umfeld=umfeld),
+        Schluss(reader=attrs.evolve(reader, stichtag=reader.stichtag and years_later(tag, 1))),
     ]
     found, rejected, notes = [], [], []
     for run, job in zip(runs, jobs, strict=True):
-        stapel = run.stapel(job)
+        pipeline = run.pipeline(job)
         require(
-            ID in stapel.columns, "{}: no column '{}', by which rows are matched", str(run.source.path), ID
+            ID in pipeline.columns, "{}: no column '{}', by which rows are matched", str(run.source.path), ID
         )
-        batch, result = run.whole(stapel, _duplicates)
+        batch, result = run.whole(pipeline, _duplicates)
         causes = [name for name in result.frame.columns if spelt_plainly(name) == spelt_plainly(grund)]
         cause = ids(result.frame[causes[0]]).cast(pl.String) if causes else pl.lit(None, pl.String)
         written = result.frame[ID].cast(pl.String).alias("_vertrag")
-        frame = result.frame.select(_id(written), written, cause.alias(GRUND), *stapel.spalten)
+        frame = result.frame.select(_id(written), written, cause.alias(GRUND), *pipeline.spalten)
         found.append((frame.filter(result.mask()), frame[ID].filter(~result.mask()), bool(causes)))
         rejected.append(
             run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(str(run.source.path)))
         )
-        notes += [f"{run.source.path}: {note}" for note in remarks(stapel, result.notes)]
+        notes += [f"{run.source.path}: {note}" for note in remarks(pipeline, result.notes)]
     if grund != GRUND and not any(has_cause for *_, has_cause in found):
         raise PkvError(f"neither portfolio has the column '{grund}'")
     bad = pl.concat([own for _, own, _ in found]).drop_nulls()
@@ -173,7 +173,7 @@ def movement(
         notes += [
             f"{sum(map(len, rejected))} bad rows were set aside, and their contracts left out of both portfolios."
         ] * any(map(len, rejected))
-    notes += [f"From {tag} to {years_later(tag, 1)}."] * bool(leser.stichtag)
+    notes += [f"From {tag} to {years_later(tag, 1)}."] * bool(reader.stichtag)
     old, new = (frame.filter(~pl.col(ID).is_in(bad.implode())) for frame, _, _ in found)
     return bewegung(old, new, limited=limitierung is not None, notes=notes)
 

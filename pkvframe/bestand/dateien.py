@@ -10,10 +10,10 @@ from typing import Any, Literal
 import attrs
 
 from pkvframe.bestand import auftraege
-from pkvframe.bestand.bewertung import Bewertung
-from pkvframe.bestand.budget import tightest
-from pkvframe.bestand.durchlauf import Durchlauf, Lauf, Options
-from pkvframe.bestand.zeilen import Leser
+from pkvframe.bestand.columns import Reader
+from pkvframe.bestand.jobs.budget import tightest
+from pkvframe.bestand.jobs.value import Value
+from pkvframe.bestand.runner import Lauf, Options, Runner
 from pkvframe.files.save import unstructure
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alter import Altersregel
@@ -38,9 +38,9 @@ def value_file(
     and `scheduler`: a Dask
     `Client`, its address, or "local".
     """
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = Bewertung(leser=leser, use_adjusted=use_adjusted)
-    return Durchlauf(Path(bestand), output, Options(**options)).write("value", aufgabe, {})
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    job = Value(reader=reader, use_adjusted=use_adjusted)
+    return Runner(Path(bestand), output, Options(**options)).write("value", job, {})
 
 
 def adjust_file(
@@ -65,21 +65,21 @@ def adjust_file(
         "keep_unadjusted": keep_unadjusted,
         "zinsstufen": zinsstufen,
     }
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = auftraege.anpassung(leser, neue_tarife, limitierung=limitierung, **settings)
-    run, cap = Durchlauf(Path(bestand), output, Options(**options)), None
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    job = auftraege.anpassung(reader, neue_tarife, limitierung=limitierung, **settings)
+    run, cap = Runner(Path(bestand), output, Options(**options)), None
     if budget is not None:
         cap, limitierung = tightest(
-            aufgabe,
+            job,
             budget,
             budget_art,
-            lambda trial: run.totals(run.stapel(trial)),
+            lambda trial: run.totals(run.pipeline(trial)),
             here=run.options.scheduler is None,
         )
-        aufgabe = auftraege.anpassung(leser, neue_tarife, limitierung=limitierung, **settings)
+        job = auftraege.anpassung(reader, neue_tarife, limitierung=limitierung, **settings)
         settings |= {"budget": budget, "budget_art": budget_art, "cap": cap}
     return attrs.evolve(
-        run.write("adjust", aufgabe, settings | _recorded(limitierung)), cap=cap, limitierung=limitierung
+        run.write("adjust", job, settings | _recorded(limitierung)), cap=cap, limitierung=limitierung
     )
 
 
@@ -104,12 +104,12 @@ def advance_file(
         "zinsstufen": zinsstufen,
         "kapitalrendite": kapitalrendite,
     }
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = auftraege.fortschreibung(
-        leser, bis, limitierung=limitierung, use_adjusted=use_adjusted, **settings
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    job = auftraege.fortschreibung(
+        reader, bis, limitierung=limitierung, use_adjusted=use_adjusted, **settings
     )
-    settings |= {"bis": aufgabe.bis, **_recorded(limitierung)}
-    return Durchlauf(Path(bestand), output, Options(**options)).write("advance", aufgabe, settings)
+    settings |= {"bis": job.bis, **_recorded(limitierung)}
+    return Runner(Path(bestand), output, Options(**options)).write("advance", job, settings)
 
 
 def _recorded(limitierung: Limitierung | None) -> dict[str, Any]:

@@ -12,19 +12,19 @@ import numpy as np
 import polars as pl
 
 from pkvframe.bestand import auftraege
-from pkvframe.bestand.aufgaben import Aufgabe
-from pkvframe.bestand.bewertung import Bewertung
-from pkvframe.bestand.budget import tightest
-from pkvframe.bestand.stapel import Ergebnis, Stapel, describe_bad, remarks
-from pkvframe.bestand.zeilen import ID, NEU, Leser
+from pkvframe.bestand.batch import Outcome, Pipeline, describe_bad, remarks
+from pkvframe.bestand.columns import ID, NEU, Reader
+from pkvframe.bestand.job import Job
+from pkvframe.bestand.jobs.budget import tightest
+from pkvframe.bestand.jobs.value import Value
 from pkvframe.errors import PkvError, note
 from pkvframe.files.batches.source import Frame, Source
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle, series_of
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.baum import size, take
+from pkvframe.vertrag.arrays import size, take
 from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.sicherung import as_row
+from pkvframe.vertrag.saved_state import as_row
 from pkvframe.vertrag.stand import Stand
 
 
@@ -41,8 +41,8 @@ def value(
     A polars or pandas frame comes back as one, with any remarks logged, and a dictionary of arrays as a `Tabelle`
     with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`.
     """
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    return _extended(bestand, Bewertung(leser=leser, use_adjusted=use_adjusted))
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    return _extended(bestand, Value(reader=reader, use_adjusted=use_adjusted))
 
 
 def adjust(
@@ -62,10 +62,10 @@ def adjust(
     `stichtag` is the day on which the new tariffs take effect. `keep_unadjusted` lets rows pass whose
     tariff has no new version.
     """
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
     terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
     return _extended(
-        bestand, auftraege.anpassung(leser, neue_tarife, keep_unadjusted=keep_unadjusted, **terms)
+        bestand, auftraege.anpassung(reader, neue_tarife, keep_unadjusted=keep_unadjusted, **terms)
     )
 
 
@@ -88,12 +88,12 @@ def advance(
     Each new version in `tarife` is a Beitragsanpassung on these terms. Contracts that end on the way are left
     out; with `ended` they, and only they, are returned.
     """
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
     terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
-    aufgabe = auftraege.fortschreibung(
-        leser, bis, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted, **terms
+    job = auftraege.fortschreibung(
+        reader, bis, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted, **terms
     )
-    return _extended(bestand, aufgabe, ended=ended)
+    return _extended(bestand, job, ended=ended)
 
 
 def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
@@ -122,12 +122,12 @@ def tightest_limitierung(
     **settings: Any,
 ) -> Limitierung:
     """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
-    leser = Leser(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    aufgabe = auftraege.anpassung(leser, neue_tarife, **settings)
-    return tightest(aufgabe, budget, art, lambda trial: run(bestand, trial)[1])[1]
+    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
+    job = auftraege.anpassung(reader, neue_tarife, **settings)
+    return tightest(job, budget, art, lambda trial: run(bestand, trial)[1])[1]
 
 
-def run(bestand: Any, aufgabe: Aufgabe) -> tuple[Stapel, Ergebnis]:
+def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
     """Return a job fitted to a table in memory, and its result for the columns that it reads."""
     bestand = bestand.collect() if isinstance(bestand, pl.LazyFrame) else bestand
     names = [
@@ -135,13 +135,13 @@ def run(bestand: Any, aufgabe: Aufgabe) -> tuple[Stapel, Ergebnis]:
         for name in (bestand.columns if hasattr(bestand, "columns") else bestand)
         if isinstance(name, str)
     ]
-    stapel = Stapel(aufgabe, names, None)
-    frame = _frame(bestand, {**stapel.renames, **dict.fromkeys(stapel.optional.values())})
-    result = stapel.run(frame)
+    pipeline = Pipeline(job, names, None)
+    frame = _frame(bestand, {**pipeline.renames, **dict.fromkeys(pipeline.optional.values())})
+    result = pipeline.run(frame)
     if result.causes:
         rows = describe_bad(result, range(frame.height), "row")
         raise PkvError("\n".join([f"{len(result.causes)} bad rows, counted from 0:", *rows]))
-    return stapel, result
+    return pipeline, result
 
 
 def as_source(bestand: Any) -> Path | Source:
@@ -183,28 +183,28 @@ def _series(name: str, column: Any) -> pl.Series:
     return found
 
 
-def _extended(bestand: Any, aufgabe: Aufgabe, *, ended: bool = False) -> Any:
+def _extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
     if isinstance(bestand, pl.LazyFrame):
-        return _extended(bestand.collect(), aufgabe, ended=ended).lazy()
-    stapel, result = run(bestand, aufgabe)
-    notes, kept = remarks(stapel, result.notes), result.mask(ended=ended)
+        return _extended(bestand.collect(), job, ended=ended).lazy()
+    pipeline, result = run(bestand, job)
+    notes, kept = remarks(pipeline, result.notes), result.mask(ended=ended)
     if not ended and (count := int((~kept).sum())):
         notes.append(f"{count} contracts ended on the way and were left out; ended=True returns them.")
     # A column that the job writes, or takes from adjust, gets its proper name.
     renames = {
-        own: name for own, name in stapel.renames.items() if name in stapel.spalten or own.endswith(NEU)
+        own: name for own, name in pipeline.renames.items() if name in pipeline.spalten or own.endswith(NEU)
     }
-    written = result.frame.select(stapel.spalten)
+    written = result.frame.select(pipeline.spalten)
     if not isinstance(bestand, Mapping):
         for text in notes:
             note(text)
     if isinstance(bestand, pl.DataFrame):
-        frame = bestand.drop(stapel.dropped).rename(renames).with_columns(written)
+        frame = bestand.drop(pipeline.dropped).rename(renames).with_columns(written)
         return frame if kept.all() else frame.filter(kept)
     if hasattr(bestand, "assign"):
         added = {column.name: column.to_numpy() for column in written}
-        frame = bestand.drop(columns=stapel.dropped).rename(columns=renames).assign(**added)
+        frame = bestand.drop(columns=pipeline.dropped).rename(columns=renames).assign(**added)
         return frame if kept.all() else frame[kept]
-    own = {renames.get(name, name): bestand[name] for name in bestand if name not in stapel.dropped}
+    own = {renames.get(name, name): bestand[name] for name in bestand if name not in pipeline.dropped}
     cells = {c.name: np.array(c.to_list(), dtype=object) if c.has_nulls() else c.to_numpy() for c in written}
     return Tabelle(own | cells, notes=notes).where(kept)

@@ -7,33 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.bestand.aufgaben import Arbeit
-from pkvframe.bestand.zeilen import Leser
-from pkvframe.vertrag.angaben import AKTIV
-from pkvframe.vertrag.sicherung import amounts_of
-from pkvframe.vertrag.stand import Stand
+from pkvframe.bestand.columns import Reader
+from pkvframe.bestand.job import Work
+from pkvframe.vertrag.saved_state import amounts_of
+from pkvframe.vertrag.stand import AKTIV, Stand
 
 PHASE = ("zustand", "zustand_ab", "zustand_bis", "methode")
 
 
-def variant_columns(leser: Leser) -> list[str]:
+def variant_columns(reader: Reader) -> list[str]:
     """Return the columns that the Tarifwerk's variants read."""
     return sorted(
-        {name for tarif in leser.tarifwerk for variante in tarif.varianten for name in variante.angaben}
+        {name for tarif in reader.tarifwerk for variante in tarif.varianten for name in variante.angaben}
     )
 
 
-def start_from_input(arbeit: Arbeit, spalten: Sequence[str], suffix: str = "") -> None:
+def start_from_input(work: Work, spalten: Sequence[str], suffix: str = "") -> None:
     """Let the columns to be written hold what the rows said, apart from what their phase will state anew."""
-    for name, values in arbeit.werte.items():
+    for name, values in work.werte.items():
         if name + suffix in spalten:
-            arbeit.column(name + suffix)[:] = values
+            work.column(name + suffix)[:] = values
     for name in ("tarif", "methode") if suffix else ():
         if name + suffix in spalten:
-            arbeit.texts[name + suffix] = [(np.arange(arbeit.frame.height), arbeit.series(name))]
-    for stand in arbeit.staende:
+            work.texts[name + suffix] = [(np.arange(work.frame.height), work.series(name))]
+    for stand in work.staende:
         stale = [name + suffix for name in stand.phase.angaben(stand)]
-        arbeit.write(stand, {name: np.nan for name in stale if name in spalten})
+        work.write(stand, {name: np.nan for name in stale if name in spalten})
 
 
 def columns_of(stand: Stand, bisher: Stand) -> dict[str, Any]:

@@ -47,16 +47,16 @@ def keys_of(cls: type) -> set[str]:
 
 def is_event(cls: type) -> bool:
     """Say whether a class is an event, without importing the contract model just to price a tariff."""
-    module = sys.modules.get("pkvframe.vertrag.ereignis")
+    module = sys.modules.get("pkvframe.vertrag.ereignisse")
     return module is not None and issubclass(cls, module.Ereignis)
 
 
 def built_in_events() -> list[type]:
     """Return the events that need no plugin."""
-    from pkvframe.vertrag.anpassung import Beitragsanpassung
-    from pkvframe.vertrag.ereignis import Einmalbeitrag, Tagegeldaenderung
+    from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
+    from pkvframe.vertrag.ereignisse import Einmalbeitrag, Tagegeldaenderung
     from pkvframe.vertrag.notlage import Notlage
-    from pkvframe.vertrag.wechsel import Leistungssatzaenderung, Tarifwechsel
+    from pkvframe.vertrag.tarifwechsel import Leistungssatzaenderung, Tarifwechsel
 
     return [
         Beitragsanpassung,

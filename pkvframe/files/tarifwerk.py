@@ -12,10 +12,10 @@ from pkvframe.files.document import beside, parse
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, wrong
 from pkvframe.files.structure import Reader
-from pkvframe.person.angaben import Modulwechsel, Termin
+from pkvframe.person.personalien import Modulwechsel, Termin
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.ereignisse import Ereignis
 
 
 class WerkReader(Reader):

@@ -9,16 +9,16 @@ from typing import Any
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.person.angaben import Modulwechsel, Personalien
-from pkvframe.person.ergebnis import on_day
-from pkvframe.person.wechsel import covered, move, pools
+from pkvframe.person.modulwechsel import covered, move, pools
+from pkvframe.person.personalien import Modulwechsel, Personalien
+from pkvframe.person.verlauf import on_day
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import portabilitaet
+from pkvframe.vertrag.driver import cleared, settled
 from pkvframe.vertrag.mitgabe import is_altvertrag
-from pkvframe.vertrag.schritt import cleared, settled
+from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.umfeld import Umfeld
-from pkvframe.vertrag.wechsel import zugang
+from pkvframe.vertrag.tarifwechsel import zugang
 from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
 _MOST_SETS = 500

@@ -8,10 +8,10 @@ import attrs
 
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
-from pkvframe.person.ablauf import umfeld_of
 from pkvframe.person.alternativen import alternatives
-from pkvframe.person.angaben import Personalien
-from pkvframe.person.ergebnis import day_table, history
+from pkvframe.person.personalien import Personalien
+from pkvframe.person.schedule import umfeld_of
+from pkvframe.person.verlauf import day_table, history
 
 
 @attrs.frozen(kw_only=True, repr=False)

@@ -19,8 +19,7 @@ from pkvframe.tarif.rueckstellung import (
 if TYPE_CHECKING:
     # The imports that point upward: the signatures of `Variante` name these.
     from pkvframe.tarif.tarif import Tarif
-    from pkvframe.vertrag.angaben import Angaben
-    from pkvframe.vertrag.stand import Stand
+    from pkvframe.vertrag.stand import Angaben, Stand
 
 
 @attrs.frozen(kw_only=True)

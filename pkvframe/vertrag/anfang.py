@@ -13,9 +13,9 @@ from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import portabilitaet
+from pkvframe.vertrag.alterskonten import charges_zuschlag, gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import Konten, neugeschaeft
-from pkvframe.vertrag.konten import charges_zuschlag, gesetzlicher_zuschlag
-from pkvframe.vertrag.schritt import as_adult
+from pkvframe.vertrag.driver import as_adult
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 

@@ -14,8 +14,7 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, versions
 from pkvframe.vertrag.deckung import Deckung, aged
 from pkvframe.vertrag.kalender import Kalender, tagnummer
-from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.teile import Fiktiv
+from pkvframe.vertrag.stand import Fiktiv, Stand, calendar_of
 from pkvframe.vertrag.umstellung import Umstellung
 
 

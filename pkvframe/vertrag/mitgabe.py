@@ -15,8 +15,7 @@ from pkvframe.vertrag.fiktiv import fiktive_rueckstellung
 from pkvframe.vertrag.kalender import UNBEKANNT, tagnummer
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.ruhephase import Ruhephase
-from pkvframe.vertrag.stand import Stand, calendar_of, own_reserves
-from pkvframe.vertrag.teile import Sockel
+from pkvframe.vertrag.stand import Sockel, Stand, calendar_of, own_reserves
 
 _MITGABE_AB = tagnummer(gesetz.MITGABE_AB.wert)
 _NO_START = np.iinfo(np.int32).max

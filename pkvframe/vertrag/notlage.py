@@ -15,7 +15,7 @@ from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.ereignis import Ereignis, shares
+from pkvframe.vertrag.ereignisse import Ereignis, shares
 from pkvframe.vertrag.ruhephase import Ruhephase
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.umstellung import Umstellung

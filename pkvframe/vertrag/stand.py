@@ -3,24 +3,172 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, require
-from pkvframe.grundlagen.numeric import Alter, Betrag
+from pkvframe.errors import PkvError, located, require
+from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, choose, plain, whole_ages
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
+from pkvframe.limits import MAX_ALTER
 from pkvframe.tarif.rueckstellung import Position, reserve_pair
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.angaben import AKTIV, Angaben
 from pkvframe.vertrag.deckung import Deckung, aged, booked
 from pkvframe.vertrag.kalender import Kalender, tagnummer
-from pkvframe.vertrag.limitierung import QUELLEN
+from pkvframe.vertrag.limitierung import QUELLEN, Limitierung
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
-from pkvframe.vertrag.teile import Fiktiv, Merkmale, Protokoll, Quote, Rueckkehr, Sockel, Zeitraum, Zinsstufe
 from pkvframe.vertrag.umstellung import Umstellung
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Merkmale:
+    """What is the insured person's own and changes only the amount payable: numbers, or tables by age."""
+
+    risikozuschlag: Betrag | Alterstafel = 0.0
+    gruppenrabatt: Betrag | Alterstafel = 0.0
+    ausschlussrabatt: Betrag | Alterstafel = 0.0
+    beihilfesatz: Betrag = 0.0
+    hilfebeduerftig: Betrag | Alterstafel = 0.0
+    partnerbeitrag: Betrag = 0.0
+
+    @classmethod
+    def of(cls, *holders: object) -> Merkmale:
+        """Return those of a contract or a person. A table that is the same at all ages becomes a number."""
+        own: dict[str, Any] = {}
+        for name in attrs.fields_dict(cls):
+            value: Any = next((getattr(h, name) for h in holders if hasattr(h, name)), None) or 0.0
+            level = (
+                isinstance(value, Alterstafel) and value.ab_alter == 0 and len(set(value.werte.tolist())) == 1
+            )
+            own[name] = value(0) if level and value.bis_alter == MAX_ALTER else value
+        return cls(**own)
+
+    def at(self, name: str, alter: Alter) -> Betrag:
+        """Return one of them at an age."""
+        value: Betrag | Alterstafel = getattr(self, name)
+        if not isinstance(value, Alterstafel):
+            return value
+        with located(name):
+            return value(alter)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Zinsstufe:
+    """A step of a cut in the interest rate that is still to come: on `datum`, or else at `alter`."""
+
+    alter: Alter
+    datum: date | None = None
+    tarif: Tarif
+    limitierung: Limitierung | None = None
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Zeitraum:
+    """The first day of a phase on the calendar, and the day on which ordinary cover resumes."""
+
+    von: date
+    ende: date | None = None
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Sockel:
+    """What a contract from before 2009 held just after it moved into a tariff with a transfer value.
+
+    `tag` is the number of that day. A leaver takes only what is built up beyond it (§ 14 (4) KVAV).
+    """
+
+    tag: Alter
+    rueckstellung: Betrag
+    zuschlagskonto: Betrag
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Fiktiv:
+    """The fictitious Basistarif contract (§ 14 (1) KVAV), begun on the day numbered `beginn`."""
+
+    tarif: Tarif
+    beginn: Alter
+    beitrag: Betrag
+    niveau: float = 1.0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Rueckkehr:
+    """The sex-specific tariff that someone in need left for the Basistarif, and the number of that day."""
+
+    name: str
+    geschlecht: str
+    tag: Alter
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Quote:
+    """A contract's own share of the claims, which takes the place of that of each version of its tariff."""
+
+    leistungssatz: float
+
+
+class Protokoll(NamedTuple):
+    """What has happened to a position since it was last written down. It decides no later number.
+
+    `offen` and `unangepasst` last only for a day: whether the accounts have yet to lower the premium, and a
+    single contract as it was before that day's adjustment.
+    """
+
+    ereignisse: tuple[str, ...] = ()
+    hinweise: tuple[str, ...] = ()
+    faktor: float | None = None
+    offen: bool = False
+    unangepasst: Any = None
+
+
+AKTIV = "aktiv"
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Angaben:
+    """What a batch of portfolio rows says beyond tariff, ages and premium. Empty for a new contract."""
+
+    zustand: str = AKTIV
+    methode: str | None = None
+    spalten: Mapping[str, Floats] = attrs.field(factory=dict)
+
+    def get(self, name: str, default: Any = None) -> Betrag:
+        """Return a numeric column, with `default` for empty cells; without one they are an error."""
+        if name not in self.spalten and default is not None:
+            return plain(default)
+        values = self.spalten.get(name, np.nan)
+        if default is None:
+            reason = f", but the zustand {self.zustand} needs it" * (self.zustand != AKTIV)
+            require(~np.isnan(values), "{} is empty{}", name, reason)
+            return values
+        return plain(np.where(np.isnan(values), default, values))
+
+    def betrag(self, stand: Deckung, name: str, default: Betrag | None = None) -> Betrag:
+        """Return a column of euros as an amount of the position, that is per euro of any `tagegeld`."""
+        if stand.tagegeld is None:
+            return self.get(name, default)
+        return self.get(name, None if default is None else default * stand.tagegeld) / stand.tagegeld
+
+    def zeitraum(self, stand: Deckung) -> tuple[Alter, Alter | None]:
+        """Return the ages `zustand_ab` and `zustand_bis` of a running phase; `None` if it has no end."""
+        beginn = whole_ages(self.get("zustand_ab"), 0, MAX_ALTER, "zustand_ab")
+        tarif = stand.tarif
+        if tarif.altersgruppen:
+            # For an adult, a phase from childhood counts from the entry into the adult tariff.
+            young = (stand.eintrittsalter == tarif.beginnalter) & (beginn >= tarif.mindestalter)
+            beginn = choose(young, np.maximum(beginn, stand.eintrittsalter), beginn)
+        started = (stand.eintrittsalter <= beginn) & (beginn <= stand.alter)
+        require(started, "zustand_ab {} must lie between the entry age and the age", beginn)
+        if np.isnan(self.spalten.get("zustand_bis", np.nan)).all():
+            return beginn, None
+        ende = whole_ages(self.get("zustand_bis"), 0, stand.tarif.endalter, "the tariff")
+        require(ende > stand.alter, "zustand_bis {} must be above the age: the phase is over", ende)
+        return beginn, ende
 
 
 @attrs.frozen(kw_only=True, eq=False)

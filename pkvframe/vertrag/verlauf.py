@@ -9,11 +9,11 @@ from typing import Any
 from pkvframe.errors import located
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.betraege import ZERLEGUNG, betraege, year_end, zerlegung
-from pkvframe.vertrag.konten import ueberzins
+from pkvframe.vertrag.alterskonten import ueberzins
+from pkvframe.vertrag.jahresbilanz import ZERLEGUNG, betraege, year_end, zerlegung
+from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import moves_claims
-from pkvframe.vertrag.umfeld import Umfeld
 from pkvframe.vertrag.zahlbeitrag import cap_notes
 
 _NO_YEAR: tuple[dict[str, Any], Any] = dict.fromkeys(ZERLEGUNG, 0.0), 0.0

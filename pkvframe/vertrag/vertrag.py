@@ -14,14 +14,13 @@ from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.anfang import Anfangsstand, entered, require_entry, require_zero_or_one, resumed
-from pkvframe.vertrag.anpassung import Beitragsanpassung
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
+from pkvframe.vertrag.driver import apply_event, cleared, settled, to_morning
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von, tagnummer
-from pkvframe.vertrag.schritt import apply_event, cleared, settled, to_morning
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.schedule import Umfeld
+from pkvframe.vertrag.stand import Merkmale, Stand
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.teile import Merkmale
-from pkvframe.vertrag.umfeld import Umfeld
 from pkvframe.vertrag.verlauf import as_table
 
 

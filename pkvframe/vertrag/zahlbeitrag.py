@@ -11,8 +11,8 @@ from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.sozialversicherung import RECHENGROESSEN
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.kalender import Kalender
-from pkvframe.vertrag.konten import gesetzlicher_zuschlag
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 

@@ -16,7 +16,7 @@ import polars as pl
 
 import pkvframe as pkv
 from pkvframe.bestand import generate
-from pkvframe.vertrag.betraege import betraege
+from pkvframe.vertrag.jahresbilanz import betraege
 from pkvframe.vertrag.kalender import Kalender
 
 TARIFFS = Path(__file__).parents[2] / "tariffs"

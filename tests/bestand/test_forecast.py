@@ -12,7 +12,7 @@ import musterkranken
 import pkvframe as pkv
 from histories import Sabbatjahr, first_versions
 from pkvframe import bestand
-from pkvframe.vertrag.ergebnis import QUELLEN
+from pkvframe.vertrag.jahresbilanz import QUELLEN
 from pkvframe_anwartschaft import AnspAwV, RisAwV, TeilAwV
 from pkvframe_option import Optionsausuebung
 from pkvframe_uebertragungswert import Eintritt

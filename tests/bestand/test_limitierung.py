@@ -9,7 +9,7 @@ import pytest
 
 import pkvframe as pkv
 from pkvframe import bestand
-from pkvframe.bestand import budget
+from pkvframe.bestand.jobs import budget
 from pkvframe_anwartschaft import AnspAwV, RisAwV
 from support import TARIFFS, random_tarif, with_claims, with_loadings
 

@@ -26,7 +26,7 @@ from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.anpassung import require_new_version
+from pkvframe.vertrag.beitragsanpassung import require_new_version
 from pkvframe.vertrag.limitierung import Limitierung
 
 
@@ -82,7 +82,7 @@ class Dossier:
 
 
 if TYPE_CHECKING:
-    from pkvframe.bestand.wirkung import Wirkung
+    from pkvframe.bestand.jobs.effect import Wirkung
 
 
 class Blatt(NamedTuple):
@@ -196,10 +196,10 @@ def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
     if dossier.bestand is None:
         return None
     from pkvframe.bestand import auftraege
-    from pkvframe.bestand.wirkung import wirkung
-    from pkvframe.bestand.zeilen import Leser
+    from pkvframe.bestand.columns import Reader
+    from pkvframe.bestand.jobs.effect import wirkung
 
-    leser = Leser(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel)
+    leser = Reader(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel)
     terms = {name: getattr(dossier, name) for name in ("limitierung", "einmalkosten", "zinsstufen")}
     reading = {name: getattr(dossier, name) for name in ("blatt", "dezimal", "namen")}
     aufgabe = auftraege.anpassung(leser, neu, keep_unadjusted=True, **terms)

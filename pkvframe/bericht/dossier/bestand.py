@@ -37,7 +37,7 @@ def _sums(akte: Akte, *keys: str, band: int = 10, ab: int = 0) -> list[dict[str,
     """Return the sums by some keys, with ages from `ab` in bands."""
     import polars as pl
 
-    from pkvframe.bestand.wirkung import summed
+    from pkvframe.bestand.jobs.effect import summed
 
     assert akte.wirkung
     cells = akte.wirkung.zellen.filter(pl.col("alter") >= ab).with_columns(pl.col("alter") // band * band)

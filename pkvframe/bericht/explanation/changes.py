@@ -13,16 +13,15 @@ from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
 from pkvframe.bericht.plots.results import ANSTIEGE, legend
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
-from pkvframe.person.ablauf import days, umfeld_of
 from pkvframe.person.person import Person
+from pkvframe.person.schedule import days, umfeld_of
 from pkvframe.tarif.rueckstellung import credit
-from pkvframe.vertrag.angaben import AKTIV
+from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import neugeschaeft
-from pkvframe.vertrag.ereignis import shares
-from pkvframe.vertrag.konten import gesetzlicher_zuschlag
+from pkvframe.vertrag.ereignisse import shares
 from pkvframe.vertrag.mitgabe import anspruch
-from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.umfeld import Umfeld
+from pkvframe.vertrag.schedule import Umfeld
+from pkvframe.vertrag.stand import AKTIV, Stand, calendar_of
 from pkvframe.vertrag.vertrag import Vertrag, umfeld_of_vertrag, years
 from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 

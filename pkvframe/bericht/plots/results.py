@@ -13,7 +13,7 @@ from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.woerter import spelt
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anpassung import URSACHEN
+from pkvframe.vertrag.beitragsanpassung import URSACHEN
 
 _CURVES = 4
 

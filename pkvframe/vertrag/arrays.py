@@ -20,8 +20,7 @@ from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.stand import Stand
-from pkvframe.vertrag.teile import Protokoll
+from pkvframe.vertrag.stand import Protokoll, Stand
 
 T = TypeVar("T")
 NUMBERS = (float, int, np.number, np.bool_, np.ndarray)

@@ -16,13 +16,13 @@ from typing import IO, Any, Literal
 import attrs
 import numpy as np
 
-from pkvframe.bestand.anpassung import Anpassung
-from pkvframe.bestand.aufgaben import ONE_AT_A_TIME, Arbeit, cents, euros
+from pkvframe.bestand.job import ONE_AT_A_TIME, Work, cents, euros
+from pkvframe.bestand.jobs.adjust import Adjust
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import amounts
 from pkvframe.grundlagen.rundung import round_down
-from pkvframe.vertrag.baum import taken_apart
+from pkvframe.vertrag.arrays import taken_apart
 from pkvframe.vertrag.deckung import Deckung
 from pkvframe.vertrag.limitierung import QUELLEN, Limitierung, limited
 from pkvframe.vertrag.stand import Phase, Stand
@@ -60,7 +60,7 @@ def _plain_cap(limitierung: Limitierung, bisher: Deckung, free: Deckung) -> Deck
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Probe(Anpassung):
+class Probe(Adjust):
     """An adjustment without a cap that writes nothing. It finds a sample of the rises, and fills any `ablage`."""
 
     ablage: Ablage | None = None
@@ -68,14 +68,14 @@ class Probe(Anpassung):
     def spalten(self, columns: Sequence[str]) -> list[str]:
         return []
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
         umfeld, rises = attrs.evolve(self.umfeld, limitierung=None, ursachen=False), [np.empty((3, 0))]
 
         def adjust(start: Stand) -> list[tuple[Any, Stand, Stand]]:
-            again = partial(self.after, gruppe=arbeit.gruppe_of(start), name=start.tarif.name)
+            again = partial(self.after, group=work.group_of(start), name=start.tarif.name)
             return [(again, alt, again(alt, umfeld=umfeld)) for alt in self.before(start)]
 
-        for again, alt, neu in arbeit.sift(arbeit.staende, adjust):
+        for again, alt, neu in work.sift(work.staende, adjust):
             rise = (neu.tarifbeitrag - alt.tarifbeitrag) * (alt.alter >= alt.tarif.beginnalter)
             per_euro = (
                 12 * (1 - neu.tarif.proportionalzuschlag(neu.alter)) * neu.tarif.rentenbarwert(neu.alter)
@@ -96,7 +96,7 @@ class Probe(Anpassung):
                 self.ablage.keep(_plain_cap, _bare(alt, full=False), _bare(neu, full=True))
         found = np.hstack(rises)
         every = found.shape[1] // _SAMPLE_OF_A_BATCH + 1
-        arbeit.found.append(found[:, ::every] * [[1], [1], [every]])
+        work.found.append(found[:, ::every] * [[1], [1], [every]])
 
 
 def _bare(stand: Stand, *, full: bool) -> Deckung:
@@ -121,10 +121,10 @@ def with_cap(given: Limitierung | None, art: str, cap: float) -> Limitierung:
 
 
 def tightest(
-    aufgabe: Anpassung,
+    job: Adjust,
     budget: float,
     art: Literal["prozent", "euro"],
-    totals_of: Callable[[Anpassung], Any],
+    totals_of: Callable[[Adjust], Any],
     *,
     here: bool = True,
 ) -> tuple[float, Limitierung]:
@@ -139,12 +139,12 @@ def tightest(
     allowed, (unit, loosest), given = (
         round(100 * float(round_down(budget))),
         _GRID[art],
-        aufgabe.umfeld.limitierung,
+        job.umfeld.limitierung,
     )
     alone = here and not (given and (given.person or given.reihenfolge[0] != QUELLEN[0]))
     with tempfile.TemporaryFile() as file:
         ablage = Ablage(file) if alone else None
-        found = totals_of(Probe(**attrs.asdict(aufgabe, recurse=False), ablage=ablage)).found
+        found = totals_of(Probe(**attrs.asdict(job, recurse=False), ablage=ablage)).found
         bisher, rise, per_euro = np.hstack([np.empty((3, 0)), *found])
 
         def model(steps: int) -> float:
@@ -156,9 +156,7 @@ def tightest(
             rules = with_cap(given, art, steps / unit)
             if ablage:
                 return ablage.cost(rules)
-            trial = attrs.evolve(
-                aufgabe, umfeld=attrs.evolve(aufgabe.umfeld, limitierung=rules, ursachen=False)
-            )
+            trial = attrs.evolve(job, umfeld=attrs.evolve(job.umfeld, limitierung=rules, ursachen=False))
             return sum(values[_COST] for values in totals_of(trial).summen.values())
 
         steps = _lowest(cost, model, allowed, loosest)

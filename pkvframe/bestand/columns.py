@@ -17,10 +17,9 @@ from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.validators import OneOf
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.angaben import AKTIV
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.sicherung import BAR, SPALTE
-from pkvframe.vertrag.teile import Merkmale
+from pkvframe.vertrag.saved_state import BAR, SPALTE
+from pkvframe.vertrag.stand import AKTIV, Merkmale
 
 ID, PERSON, NEU = "vertrag", "person", "_neu"
 WORDS = ("tarif", "geschlecht", "zustand", "methode")
@@ -51,7 +50,7 @@ _TRUTH = {
 }
 
 
-class Gruppe(NamedTuple):
+class Group(NamedTuple):
     """What the rows of a group have in common. `form` is the shared part of their saved state."""
 
     tarif: str
@@ -79,7 +78,7 @@ def as_stichtag(day: date | str | None) -> date | None:
 
 
 @attrs.frozen(kw_only=True)
-class Leser:
+class Reader:
     """Reads a portfolio's rows against a Tarifwerk."""
 
     tarifwerk: Tarifwerk = attrs.field(converter=as_tarifwerk)
@@ -132,7 +131,7 @@ def saved_parts(frame: pl.DataFrame) -> pl.DataFrame | None:
     )
 
 
-def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gruppe, Ints]]:
+def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Group, Ints]]:
     """Yield the rows that share a tariff and a kind of state."""
     keys: list[Any] = [pl.col(name).cast(pl.String) for name in WORDS if name in frame]
     if "zustand_bis" in frame:
@@ -144,8 +143,8 @@ def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gr
         tarif, geschlecht, zustand, methode, form = (
             None if is_missing(key.get(name) or "") else key[name].strip() for name in (*WORDS, "form")
         )
-        gruppe = Gruppe(tarif or "", geschlecht, folded(zustand or AKTIV), methode and folded(methode), form)
-        yield gruppe, own.to_numpy().astype(np.int64)
+        group = Group(tarif or "", geschlecht, folded(zustand or AKTIV), methode and folded(methode), form)
+        yield group, own.to_numpy().astype(np.int64)
 
 
 def own_amounts(columns: Columns, name: str) -> Any:

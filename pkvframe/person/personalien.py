@@ -16,7 +16,7 @@ from pkvframe.limits import MAX_ALTER, MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.anfang import Anfangsstand, require_zero_or_one
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.szenario import Szenario
 
 

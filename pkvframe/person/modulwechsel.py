@@ -10,21 +10,19 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
-from pkvframe.person.angaben import Modulwechsel
+from pkvframe.person.personalien import Modulwechsel
 from pkvframe.tarif.rechnungsgrundlagen import bereiche
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.anfang import entered, require_entry
-from pkvframe.vertrag.angaben import AKTIV
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.ereignis import shares
+from pkvframe.vertrag.driver import apply_event, as_adult
+from pkvframe.vertrag.ereignisse import shares
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
-from pkvframe.vertrag.schritt import apply_event, as_adult
-from pkvframe.vertrag.stand import Stand, calendar_of, with_riders_changed
-from pkvframe.vertrag.teile import Sockel
-from pkvframe.vertrag.umfeld import Umfeld, happened
+from pkvframe.vertrag.schedule import Umfeld, happened
+from pkvframe.vertrag.stand import AKTIV, Sockel, Stand, calendar_of, with_riders_changed
+from pkvframe.vertrag.tarifwechsel import Tarifwechsel, arrived, require_open
 from pkvframe.vertrag.umstellung import Umstellung
-from pkvframe.vertrag.wechsel import Tarifwechsel, arrived, require_open
 
 _OWN_AMOUNTS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
 

@@ -1,34 +1,119 @@
-"""One batch of rows through a job, with every bad row set aside."""
+"""One batch of rows through a job, with every bad row set aside and every doubtful one remarked on."""
 
 from __future__ import annotations
 
+import re
+import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import ONE_AT_A_TIME, Arbeit, Aufgabe, Summen
-from pkvframe.bestand.plausibel import remark_on_rows, remarks_on_columns
-from pkvframe.bestand.staende import Zeilen
-from pkvframe.bestand.zeilen import AGES, DATES, ID, MERKMALE, NEU, Gruppe, groups, own_amounts, saved_parts
+from pkvframe.bestand.columns import AGES, DATES, ID, MERKMALE, NEU, Group, groups, own_amounts, saved_parts
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work
+from pkvframe.bestand.rows import NO_BENEFIT, Rows
 from pkvframe.errors import BadRows, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import check_dezimal, spelt_plainly
+from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Ints
-from pkvframe.vertrag.sicherung import SPALTE, Form, read_form
+from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.arrays import size
+from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.saved_state import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand
+
+# No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
+_TOO_HIGH, _TOO_LOW = 2.0, 0.1
+_HIGH = "a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?"
+_LOW = "a premium below a tenth of the tariff's lowest."
+_DEFAULTS = {
+    "monatsbeitrag": (
+        "each row pays the tariff premium of its entry age",
+        "beitr|pra?e?mi|prm|^(mb|btg|zb)$",
+    ),
+    "tagegeld": ("amounts are the tariff's own", "tagegeld|tagessatz|^k?tg$"),
+    "zustand": ("every row has ordinary cover", "zustand|status|anwartschaft"),
+    "zillmerbetrag": ("the tariff's own was taken", "zillmer"),
+    "zuschlagskonto": ("that account starts at 0", "zuschlag.*(konto|rueck)|^gz"),
+    "ueberzinskonto": ("that account starts at 0", "ueberzins|direktgutschrift"),
+    "nachlass": ("no row has a rebate", "nachlass"),
+}
+
+
+def _range(tarif: Tarif) -> tuple[np.ndarray, np.ndarray]:
+    premiums = np.zeros(tarif.endalter + 1)
+    premiums[tarif.mindestalter :] = tarif.monatsbeitrag(tarif.alle_alter)
+    lowest = np.where(
+        np.arange(premiums.size) < tarif.beginnalter, premiums, premiums[tarif.beginnalter :].min()
+    )
+    return _TOO_LOW * lowest, _TOO_HIGH * np.maximum.accumulate(premiums)
+
+
+def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accounts: bool) -> list[str]:
+    """Name each default that a missing column leads to, and any column that looks meant for it."""
+    remarks = []
+    for name, (default, likeness) in _DEFAULTS.items():
+        alike = [
+            other for other in others if re.search(likeness, spelt_plainly(other)) and not other.endswith(NEU)
+        ]
+        always = name == "monatsbeitrag" or (accounts and name.endswith("konto"))
+        if name not in present and (alike or always):
+            way = (
+                f" If {' or '.join(alike)} is meant, give --namen {shlex.quote(f'{name}={alike[0]}')}."
+                if alike
+                else ""
+            )
+            remarks.append(f"There is no column {name}, so {default}.{way}")
+    return remarks
+
+
+def remark_on_rows(work: Work, stand: Stand) -> None:
+    """Count the rows that took a default, and the premiums that lie far outside their tariff's range."""
+    tarif, werte = stand.tarif, work.werte
+
+    def empty(name: str) -> Any:
+        return np.isnan(werte[name][stand.zeilen]) if name in werte else np.ones(size(stand), dtype=bool)
+
+    if "monatsbeitrag" in werte:
+        low, high = tarif.derived(_range)
+        work.note(_HIGH, stand.tarifbeitrag > high.take(stand.alter))
+        work.note(_LOW, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
+    if tarif.recht.tagegeld and not tarif.recht.je_euro:
+        work.note("a tagegeld of 0, and so no reserve.", np.equal(stand.menge, NO_BENEFIT))
+        none = (
+            empty("tagegeld")
+            if "tagegeld" not in werte
+            else ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1)
+        )
+        work.note(
+            "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does.",
+            none,
+        )
+    if tarif.zusatzleistung:
+        early = (stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert) & (
+            stand.zillmerbetrag > 0
+        )
+        work.note(
+            "no zillmerbetrag in the first five years, and took the tariff's own.",
+            early & empty("zillmerbetrag") & (stand.alter >= tarif.beginnalter),
+        )
+    for name in Konten._fields:
+        if name in werte:
+            work.note(f"an empty {name}, taken as 0.", empty(name))
+
 
 SHOWN_ROWS = 50
 
 
-class Ergebnis(NamedTuple):
+class Outcome(NamedTuple):
     """A batch with the job's columns, the cause of each bad row, the sums of the rest, and the remarks."""
 
     frame: pl.DataFrame
     causes: dict[int, str]
-    summen: Summen
+    summen: Sums
     notes: Counter[str]
     ended: Any
     found: list[Any]
@@ -44,17 +129,17 @@ class Ergebnis(NamedTuple):
         return mask
 
 
-class Stapel:
+class Pipeline:
     """Runs a job on batches that have the same columns.
 
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `spalten` those written.
     """
 
     def __init__(
-        self, aufgabe: Aufgabe, columns: Sequence[str], dezimal: str | None, *, entrants: bool = False
+        self, job: Job, columns: Sequence[str], dezimal: str | None, *, entrants: bool = False
     ) -> None:
         check_dezimal(dezimal)
-        self.aufgabe, self.dezimal = aufgabe, dezimal
+        self.job, self.dezimal = job, dezimal
         self.remarks: list[str] = []
         self._forms: dict[str, Form] = {}
         # Entrants state only one age, under either name.
@@ -67,35 +152,35 @@ class Stapel:
         columns = [*columns, *self._twin]
         adjusted = self._adjusted(columns)
         replaced = [column for column in columns if spelt_plainly(column) in adjusted.values()]
-        replaced += [column for column, name in adjusted.items() if aufgabe.outdates(name)]
+        replaced += [column for column, name in adjusted.items() if job.outdates(name)]
         adjusted = {column: name for column, name in adjusted.items() if column not in replaced}
         kept = [adjusted.get(column, column) for column in columns if column not in replaced]
-        named = aufgabe.leser.renames(kept)
+        named = job.reader.renames(kept)
         self.renames = {
             c: named[name] for c in columns if c not in replaced and (name := adjusted.get(c, c)) in named
         }
         self.renames |= {column: name for column, name in adjusted.items() if column not in self.renames}
         spelt = {spelt_plainly(name): name for name in reversed(kept)}
         self.optional = {
-            name: spelt[name] for name in aufgabe.optional([*named.values(), *spelt]) if name in spelt
+            name: spelt[name] for name in job.optional([*named.values(), *spelt]) if name in spelt
         }
         self.columns = [*named.values(), *self.optional]
-        self.spalten = aufgabe.spalten(self.columns)
+        self.spalten = job.spalten(self.columns)
         others = [name for name in kept if name not in named and name not in self.optional.values()]
         self.dropped = replaced + self._results(others, ours=SPALTE in self.columns or bool(adjusted))
         unused = [name for name in others if name not in self.dropped]
-        self.remarks += remarks_on_columns(self.columns, unused, accounts=aufgabe.moves)
+        self.remarks += remarks_on_columns(self.columns, unused, accounts=job.moves)
 
     def _adjusted(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the columns of `adjust` that take the place of the old ones, and say so if they do not."""
         if f"monatsbeitrag{NEU}" not in columns:
-            if self.aufgabe.use_adjusted:
+            if self.job.use_adjusted:
                 raise PkvError(f"has no column monatsbeitrag{NEU}, so it is no output of adjust")
             return {}
-        if self.aufgabe.use_adjusted:
+        if self.job.use_adjusted:
             return {column: column.removesuffix(NEU) for column in columns if column.endswith(NEU)}
         way = "--use-adjusted (use_adjusted=True) takes the columns that end in _neu, with the new tariffs"
-        if self.aufgabe.moves:
+        if self.job.moves:
             raise PkvError(f"holds the premiums before and after an adjustment: {way}; or drop those columns")
         self.remarks.append(
             f"The premium before the adjustment, monatsbeitrag, was used, not monatsbeitrag_neu. {way}."
@@ -104,16 +189,14 @@ class Stapel:
 
     def _results(self, others: Sequence[str], *, ours: bool) -> list[str]:
         """Return the earlier results that this run replaces or outdates. A user's own column is never overwritten."""
-        aufgabe = self.aufgabe
-        if ours or aufgabe.moves:
-            stale = [
-                name for name in others if name in self.spalten or (aufgabe.moves and aufgabe.outdates(name))
-            ]
+        job = self.job
+        if ours or job.moves:
+            stale = [name for name in others if name in self.spalten or (job.moves and job.outdates(name))]
             if gone := [name for name in stale if name not in self.spalten]:
                 self.remarks.append(f"Results of an earlier day were left out: {', '.join(gone)}.")
             return stale
         for name in [name for name in self.spalten if name in others]:
-            if aufgabe.refuses(name):
+            if job.refuses(name):
                 raise PkvError(
                     f"the column {name} is there already and would be overwritten; rename or drop it"
                 )
@@ -123,96 +206,96 @@ class Stapel:
             self.spalten.remove(name)
         return []
 
-    def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Ergebnis:
+    def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Outcome:
         """Return the result for a batch."""
-        aufgabe, causes = self.aufgabe, dict(broken or {})
+        job, causes = self.job, dict(broken or {})
         frame = frame.with_columns(
             **{name: pl.nth(frame.columns.index(own)) for name, own in self._twin.items()}
         )
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
-        frame = aufgabe.leser.typed(Columns(frame, self.dezimal, causes))
-        names = (*AGES, *DATES, *aufgabe.leser.numeric())
+        frame = job.reader.typed(Columns(frame, self.dezimal, causes))
+        names = (*AGES, *DATES, *job.reader.numeric())
         werte = {name: frame[name].to_numpy() for name in names if name in frame}
-        unklar = causes if aufgabe.moves else {}
+        unclear = causes if job.moves else {}
         optional = Columns(
             frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items()),
             self.dezimal,
-            unklar,
+            unclear,
         )
         werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
-        arbeit = Arbeit(frame=frame, werte=werte, causes=causes, unklar=unklar, optional=optional)
+        work = Work(frame=frame, werte=werte, causes=causes, unclear=unclear, optional=optional)
         saved = saved_parts(frame)
         grouped = list(groups(frame, saved))
         if causes:
-            good = arbeit.good()
-            grouped = [(gruppe, rows[good[rows]]) for gruppe, rows in grouped]
+            good = work.good()
+            grouped = [(group, rows[good[rows]]) for group, rows in grouped]
         # Each group's rows are put side by side once, which is far quicker than picking them out per group.
         order = np.concatenate([np.arange(0), *(rows for _, rows in grouped)])
         ordered = {name: column.take(order) for name, column in werte.items()}
-        arbeit.gruppen = [gruppe for gruppe, _ in grouped], np.empty(frame.height, dtype=np.int32)
-        arbeit.gruppen[1][order] = np.repeat(
+        work.groups = [group for group, _ in grouped], np.empty(frame.height, dtype=np.int32)
+        work.groups[1][order] = np.repeat(
             np.arange(len(grouped), dtype=np.int32), [rows.size for _, rows in grouped]
         )
         with ONE_AT_A_TIME:
             end = 0
-            for gruppe, rows in grouped:
+            for group, rows in grouped:
                 start, end = end, end + rows.size
                 own = {name: column[start:end] for name, column in ordered.items()}
-                arbeit.staende += self._read(arbeit, gruppe, rows, own, saved)
-            for stand in arbeit.staende:
-                remark_on_rows(arbeit, stand)
-        aufgabe.calculate(arbeit, self.spalten)
-        return Ergebnis(
-            frame.with_columns(self._series(arbeit, name) for name in self.spalten),
+                work.staende += self._read(work, group, rows, own, saved)
+            for stand in work.staende:
+                remark_on_rows(work, stand)
+        job.calculate(work, self.spalten)
+        return Outcome(
+            frame.with_columns(self._series(work, name) for name in self.spalten),
             causes,
-            arbeit.summen,
-            arbeit.notes,
-            arbeit.ended,
-            arbeit.found,
+            work.summen,
+            work.notes,
+            work.ended,
+            work.found,
         )
 
-    def _series(self, arbeit: Arbeit, name: str) -> pl.Series:
+    def _series(self, work: Work, name: str) -> pl.Series:
         plain = name.removesuffix(NEU)
-        if plain in self.aufgabe.text_columns:
-            return arbeit.series(name)
-        arbeit.column(name)
-        return arbeit.series(name).cast(pl.Int64) if plain in AGES else arbeit.series(name)
+        if plain in self.job.text_columns:
+            return work.series(name)
+        work.column(name)
+        return work.series(name).cast(pl.Int64) if plain in AGES else work.series(name)
 
     def _read(
-        self, arbeit: Arbeit, gruppe: Gruppe, rows: Ints, werte: dict[str, Any], saved: pl.DataFrame | None
+        self, work: Work, group: Group, rows: Ints, werte: dict[str, Any], saved: pl.DataFrame | None
     ) -> list[Stand]:
         """Return a group's positions, leaving out the rows that an error names until the rest goes through."""
         if not rows.size:
             return []
         try:
-            form = self._form(gruppe.form) if gruppe.form else None
-            tag, tarifstichtag = self.aufgabe.days(self.columns, form and form.tag)
+            form = self._form(group.form) if group.form else None
+            tag, tarifstichtag = self.job.days(self.columns, form and form.tag)
             if form and form.tag and tag != form.tag:
-                arbeit.note(f"a saved state of {form.tag}, so the accounts are those of that day.", rows >= 0)
-            return Zeilen(
-                leser=self.aufgabe.leser,
-                gruppe=gruppe,
+                work.note(f"a saved state of {form.tag}, so the accounts are those of that day.", rows >= 0)
+            return Rows(
+                reader=self.job.reader,
+                group=group,
                 nummern=rows,
                 werte=werte,
                 tag=tag,
                 tarifstichtag=tarifstichtag,
                 form=form,
                 zahlen=_numbers(saved["numbers"].gather(rows), form) if form and saved is not None else (),
-                exact_ages=self.aufgabe.moves,
+                exact_ages=self.job.moves,
             ).staende()
         except PkvError as error:
-            parts = _without_bad(error, rows, arbeit.causes)
+            parts = _without_bad(error, rows, work.causes)
         return [
             stand
             for part in parts
             for stand in self._read(
-                arbeit, gruppe, rows[part], {n: column[part] for n, column in werte.items()}, saved
+                work, group, rows[part], {n: column[part] for n, column in werte.items()}, saved
             )
         ]
 
     def _form(self, text: str) -> Form:
         if text not in self._forms:
-            self._forms[text] = read_form(text, self.aufgabe.leser.tarifwerk)
+            self._forms[text] = read_form(text, self.job.reader.tarifwerk)
         return self._forms[text]
 
 
@@ -243,16 +326,16 @@ def _without_bad(error: PkvError, rows: Ints, causes: dict[int, str]) -> list[An
     return []
 
 
-def remarks(stapel: Stapel, notes: Counter[str]) -> list[str]:
+def remarks(pipeline: Pipeline, notes: Counter[str]) -> list[str]:
     """Return a run's remarks. One that starts in lower case says what its rows have."""
     counted = [
         f"{count} row{'s have' if count > 1 else ' has'} {text}" if text[0].islower() else text
         for text, count in sorted(notes.items())
     ]
-    return [*stapel.remarks, *counted]
+    return [*pipeline.remarks, *counted]
 
 
-def describe_bad(result: Ergebnis, lines: Any, word: str) -> list[str]:
+def describe_bad(result: Outcome, lines: Any, word: str) -> list[str]:
     """Return the first bad rows, each with its line, id and cause."""
     ids = result.frame.get_column(ID, default=None)
     return [

@@ -10,11 +10,10 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, with_share
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.kalender import JAHR, MONAT, UNBEKANNT, tagnummer
 from pkvframe.vertrag.mitgabe import is_altvertrag, with_sockel
-from pkvframe.vertrag.stand import Stand, calendar_of, followed
-from pkvframe.vertrag.teile import Quote, Rueckkehr
+from pkvframe.vertrag.stand import Quote, Rueckkehr, Stand, calendar_of, followed
 from pkvframe.vertrag.umstellung import Umstellung
 
 

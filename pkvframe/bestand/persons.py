@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Arbeit, tariff_codes
-from pkvframe.bestand.zeilen import PERSON
+from pkvframe.bestand.columns import PERSON
+from pkvframe.bestand.job import Work, tariff_codes
 from pkvframe.errors import require
 from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.rundung import round_down
@@ -18,13 +18,13 @@ from pkvframe.limits import MAX_AMOUNT
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.tarif.variante import vergleichstarif
-from pkvframe.vertrag.baum import split
+from pkvframe.vertrag.arrays import split
 from pkvframe.vertrag.fiktiv import first_day, replayed
 from pkvframe.vertrag.kalender import UNBEKANNT
 from pkvframe.vertrag.limitierung import Anteile, highest_rise
 from pkvframe.vertrag.mitgabe import portable_since
+from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.umfeld import Umfeld
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -48,13 +48,13 @@ def first_rows(column: pl.Series) -> Any:
     return frame.select(first).to_series().to_numpy().astype(np.int64)
 
 
-def numbered(arbeit: Arbeit) -> Any:
+def numbered(work: Work) -> Any:
     """Return each row's person as a number below the count of rows."""
-    optional = arbeit.optional.frame
-    return first_rows(optional[PERSON]) if PERSON in optional else np.arange(arbeit.frame.height)
+    optional = work.optional.frame
+    return first_rows(optional[PERSON]) if PERSON in optional else np.arange(work.frame.height)
 
 
-def misfits(arbeit: Arbeit, staende: Sequence[Stand], person: Any) -> dict[str, Any]:
+def misfits(work: Work, staende: Sequence[Stand], person: Any) -> dict[str, Any]:
     """Return the rows of persons that cannot be calculated together, by the cause."""
     height = len(person)
     born, items, keys = np.zeros(height, dtype=np.int64), dict[Any, int](), []
@@ -64,7 +64,7 @@ def misfits(arbeit: Arbeit, staende: Sequence[Stand], person: Any) -> dict[str, 
         for item in exclusive(stand.tarif):
             keys.append(np.atleast_1d(items.setdefault(item, len(items)) * height + person[stand.zeilen]))
     held = np.sort(np.concatenate([np.arange(0), *keys]))
-    good = arbeit.good()
+    good = work.good()
     found = {
         "another row of this person is bad": person[~good],
         "this person holds a module twice": held[1:][held[1:] == held[:-1]] % max(height, 1),
@@ -80,7 +80,7 @@ def misfits(arbeit: Arbeit, staende: Sequence[Stand], person: Any) -> dict[str, 
     return causes
 
 
-def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk: Tarifwerk) -> list[Stand]:
+def with_fictitious(work: Work, staende: Sequence[Stand], person: Any, werk: Tarifwerk) -> list[Stand]:
     """Give the full cover of persons who have no fictitious Basistarif contract the one that began with their first."""
     height = len(person)
     since, brought, saved = np.full(height, _NEVER), np.zeros(height), np.zeros(height, dtype=bool)
@@ -107,7 +107,7 @@ def with_fictitious(arbeit: Arbeit, staende: Sequence[Stand], person: Any, werk:
             result.append(part.evolve(fiktiv=fiktiv))
         return result
 
-    return arbeit.sift(staende, replay)
+    return work.sift(staende, replay)
 
 
 def needs_persons(umfeld: Umfeld, columns: Sequence[str]) -> bool:
@@ -118,7 +118,7 @@ def needs_persons(umfeld: Umfeld, columns: Sequence[str]) -> bool:
 
 
 def with_shared_cap(
-    arbeit: Arbeit, staende: Sequence[Stand], umfeld: Umfeld, adjust: Callable[[Stand, Umfeld], Iterable[Any]]
+    work: Work, staende: Sequence[Stand], umfeld: Umfeld, adjust: Callable[[Stand, Umfeld], Iterable[Any]]
 ) -> Umfeld:
     """Return the terms on which each person's rises stay within the cap on their sum, shared in proportion.
 
@@ -127,11 +127,11 @@ def with_shared_cap(
     caps = umfeld.limitierung and umfeld.limitierung.person
     if not caps:
         return umfeld
-    person, anteile = numbered(arbeit), Anteile(arbeit.frame.height)
+    person, anteile = numbered(work), Anteile(work.frame.height)
     umfeld = attrs.evolve(umfeld, anteile=anteile)
     for stand in staende:
         anteile.bisher[stand.zeilen] = stand.monatsbeitrag * stand.menge
-    arbeit.sift(staende, lambda stand: adjust(stand, umfeld))
+    work.sift(staende, lambda stand: adjust(stand, umfeld))
 
     def total(values: Any) -> Any:
         return np.bincount(person, values)[person]
@@ -143,7 +143,7 @@ def with_shared_cap(
     room = np.minimum(np.rint(100 * (cap - total(np.minimum(anteile.anstieg, 0)))), total(rises))
     exact = rises * room / np.maximum(total(rises), 1)
     whole = np.floor(exact + 1e-9)
-    order = np.lexsort((tariff_codes(arbeit, staende)[1], np.round(whole - exact, 9), person))
+    order = np.lexsort((tariff_codes(work, staende)[1], np.round(whole - exact, 9), person))
     rank = np.empty(len(person))
     rank[order] = np.arange(len(person)) - np.searchsorted(person[order], person[order])
     anteile.erlaubt = np.where(room < total(rises), (whole + (rank < room - total(whole))) / 100, MAX_AMOUNT)

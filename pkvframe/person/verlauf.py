@@ -10,16 +10,16 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.sozialversicherung import RECHENGROESSEN, rechengroessen
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.person.ablauf import days, known_from
-from pkvframe.person.angaben import Personalien
+from pkvframe.person.personalien import Personalien
+from pkvframe.person.schedule import days, known_from
 from pkvframe.vertrag import mitgabe
-from pkvframe.vertrag.betraege import SONSTIGE, betraege
+from pkvframe.vertrag.driver import to_evening
+from pkvframe.vertrag.jahresbilanz import SONSTIGE, betraege
 from pkvframe.vertrag.kalender import JAHR, MONAT, tagnummer
-from pkvframe.vertrag.schritt import to_evening
-from pkvframe.vertrag.sicherung import SPALTE, as_row
+from pkvframe.vertrag.saved_state import SPALTE, as_row
+from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.stand import Stand, calendar_of, reserves_in
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.umfeld import Umfeld
 from pkvframe.vertrag.verlauf import in_euros, notes_of
 
 _FIRST = (

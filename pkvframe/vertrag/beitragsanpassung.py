@@ -17,7 +17,7 @@ from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, remembered, with_share
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.kalender import years_later
 from pkvframe.vertrag.limitierung import (
     QUELLEN,
@@ -29,8 +29,7 @@ from pkvframe.vertrag.limitierung import (
     of_tariff,
 )
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
-from pkvframe.vertrag.stand import Phase, Stand, followed
-from pkvframe.vertrag.teile import Zinsstufe
+from pkvframe.vertrag.stand import Phase, Stand, Zinsstufe, followed
 from pkvframe.vertrag.umstellung import Umstellung
 
 URSACHEN = tuple(

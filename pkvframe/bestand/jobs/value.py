@@ -9,20 +9,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bestand import personen
-from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, Summen, cents, euros, sums_by, tariff_codes, with_total
-from pkvframe.bestand.zeilen import PERSON
+from pkvframe.bestand.columns import PERSON
+from pkvframe.bestand.job import Job, Sums, Work, cents, euros, sums_by, tariff_codes, with_total
+from pkvframe.bestand.persons import misfits, numbered, with_fictitious
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
 from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag import mitgabe
-from pkvframe.vertrag.baum import split
-from pkvframe.vertrag.betraege import SONSTIGE
+from pkvframe.vertrag.arrays import split
+from pkvframe.vertrag.jahresbilanz import SONSTIGE
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.notation import descendants
-from pkvframe.vertrag.sicherung import SPALTE
+from pkvframe.vertrag.saved_state import SPALTE, descendants
 from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
 
 _AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
@@ -31,11 +30,11 @@ _LEAVING = "uebertragungsbetrag"
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Bewertung(Aufgabe):
+class Value(Job):
     """The reserves of each row, and with a stichtag and a person what it would take along."""
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
-        stichtag = self.leser.stichtag
+        stichtag = self.reader.stichtag
         if saved and stichtag and saved.year != stichtag.year:
             raise PkvError(
                 f"its saved state is that of {saved}, not of the stichtag {stichtag}; advance moves it on"
@@ -43,12 +42,12 @@ class Bewertung(Aufgabe):
         return stichtag or saved, stichtag or saved
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        return (PERSON, "beihilfesatz") if self.leser.stichtag and PERSON in columns else ()
+        return (PERSON, "beihilfesatz") if self.reader.stichtag and PERSON in columns else ()
 
     def _variants(self, *, all_installed: bool) -> list[str]:
         # A variant that changes the reserve always has its columns, so that programs can rely on them.
         installed = registry().named("pkvframe_varianten").values()
-        used = sorted((v for tarif in self.leser.tarifwerk for v in tarif.varianten), key=lambda v: v.name)
+        used = sorted((v for tarif in self.reader.tarifwerk for v in tarif.varianten), key=lambda v: v.name)
         always = [v for v in installed if issubclass(v, Zusatzleistung)]
         return [
             name
@@ -65,14 +64,14 @@ class Bewertung(Aufgabe):
         if SPALTE in columns:
             riders = sorted(name for cls in descendants(Baustein) for name in getattr(cls, "spalten", ()))
             names += [*self._variants(all_installed=True), *riders, SONSTIGE]
-        if self.leser.stichtag:
+        if self.reader.stichtag:
             names += [_AGEING[2], *[_LEAVING] * (PERSON in columns)]
         return list(dict.fromkeys(names))
 
     def refuses(self, name: str) -> bool:
         return name not in (_AGEING[2], _LEAVING)
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
         def value(stand: Stand) -> list[Stand]:
             now, later = stand.rueckstellungen
             own = {**stand.columns(), "nachlassrueckstellung": nachlassrueckstellung(stand)}
@@ -83,24 +82,24 @@ class Bewertung(Aufgabe):
                 SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in spalten}),
                 **own,
             }
-            arbeit.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in spalten})
+            work.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in spalten})
             return [stand]
 
-        staende = arbeit.sift(arbeit.staende, value)
+        staende = work.sift(work.staende, value)
         if _LEAVING in spalten:
-            self._leaving(arbeit, staende)
-        names, code = tariff_codes(arbeit, staende)
-        columns = [arbeit.column(name) for name in spalten]
-        columns += [round_commercial(arbeit.werte[name]) for name in _ACCOUNTS if name in arbeit.werte]
+            self._leaving(work, staende)
+        names, code = tariff_codes(work, staende)
+        columns = [work.column(name) for name in spalten]
+        columns += [round_commercial(work.werte[name]) for name in _ACCOUNTS if name in work.werte]
         whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
-        arbeit.summen = sums_by([(name,) for name in names], code, whole, arbeit.good())
+        work.summen = sums_by([(name,) for name in names], code, whole, work.good())
 
-    def _leaving(self, arbeit: Arbeit, staende: list[Stand]) -> None:
-        person = personen.numbered(arbeit)
-        unusable = personen.misfits(arbeit, staende, person)
-        if arbeit.unklar:
+    def _leaving(self, work: Work, staende: list[Stand]) -> None:
+        person = numbered(work)
+        unusable = misfits(work, staende, person)
+        if work.unclear:
             unusable["a beihilfesatz of this person is no share from 0 to 1"] = np.isin(
-                person, person[list(arbeit.unklar)]
+                person, person[list(work.unclear)]
             )
         parts = mitgabe.Anspruch(*(np.full(len(person), float(default)) for default in mitgabe.Anspruch()))
 
@@ -109,17 +108,17 @@ class Bewertung(Aufgabe):
                 column[stand.zeilen] = values
             for _, rows in split(stand, mitgabe.is_altvertrag(stand)):
                 for note in mitgabe.notes_on(rows):
-                    arbeit.note(note, rows)
+                    work.note(note, rows)
             return []
 
-        arbeit.sift(personen.with_fictitious(arbeit, staende, person, self.leser.tarifwerk), claim)
-        betrag = arbeit.column(_LEAVING)
+        work.sift(with_fictitious(work, staende, person, self.reader.tarifwerk), claim)
+        betrag = work.column(_LEAVING)
         betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
         for cause, rows in unusable.items():
             betrag[rows] = np.nan
-            arbeit.note(f"no {_LEAVING}, because {cause}.", rows)
+            work.note(f"no {_LEAVING}, because {cause}.", rows)
 
-    def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
         names = [*spalten, *(name for name in _ACCOUNTS if name in columns)]
         held = [
             name for name in names if name.endswith(("rueckstellung", "konto")) and name not in _AGEING[::2]

@@ -9,21 +9,20 @@ from datetime import date
 import attrs
 
 from pkvframe.errors import PkvError, located, suggestion
-from pkvframe.person.angaben import Modul, Modulwechsel, Personalien, Termin
-from pkvframe.person.wechsel import lapsed, move
+from pkvframe.person.modulwechsel import lapsed, move
+from pkvframe.person.personalien import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
 from pkvframe.tarif.tarifwerk import file_stem, versions
 from pkvframe.tarif.variante import vergleichstarif
 from pkvframe.vertrag.anfang import entered, require_entry, resumed
-from pkvframe.vertrag.anpassung import Beitragsanpassung
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
+from pkvframe.vertrag.driver import apply_event, cleared, next_stop, settled, to_morning
 from pkvframe.vertrag.fiktiv import first_day, replayed
 from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before, tag_von, tagnummer
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.mitgabe import portable_since
-from pkvframe.vertrag.schritt import apply_event, cleared, next_stop, settled, to_morning
-from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.teile import Fiktiv, Merkmale
-from pkvframe.vertrag.umfeld import Umfeld, happened
+from pkvframe.vertrag.schedule import Umfeld, happened
+from pkvframe.vertrag.stand import Fiktiv, Merkmale, Stand, calendar_of
 
 
 def known_from(person: Personalien) -> date:

@@ -10,16 +10,16 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.anpassung import PAYMENTS, Anpassung
-from pkvframe.bestand.aufgaben import Arbeit, cents
-from pkvframe.bestand.budget import tightest
-from pkvframe.bestand.durchlauf import Durchlauf, Options
-from pkvframe.bestand.stapel import remarks
-from pkvframe.bestand.zeilen import ID, NEU
+from pkvframe.bestand.batch import remarks
+from pkvframe.bestand.columns import ID, NEU
+from pkvframe.bestand.job import Work, cents
+from pkvframe.bestand.jobs.adjust import PAYMENTS, Adjust
+from pkvframe.bestand.jobs.budget import tightest
+from pkvframe.bestand.runner import Options, Runner
 from pkvframe.errors import require
 from pkvframe.grundlagen.alterstafel import Quelle
-from pkvframe.vertrag.baum import size, take
-from pkvframe.vertrag.konten import charges_zuschlag, gesetzlicher_zuschlag
+from pkvframe.vertrag.alterskonten import charges_zuschlag, gesetzlicher_zuschlag
+from pkvframe.vertrag.arrays import size, take
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.stand import Stand
 
@@ -51,18 +51,18 @@ class Wirkung(NamedTuple):
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class _Observed(Anpassung):
+class _Observed(Adjust):
     def spalten(self, columns: Sequence[str]) -> list[str]:
         return list(dict.fromkeys([*super().spalten(columns), *PAYMENTS]))
 
-    def observe(self, arbeit: Arbeit, alt: Stand, neu: Stand) -> None:
+    def observe(self, work: Work, alt: Stand, neu: Stand) -> None:
         holds = (
             (gesetzlicher_zuschlag(neu) > 0)
             | (alt.konten.zuschlagskonto > 0)
             | (alt.zuschlagsanteil * alt.konten.nachlass > 0)
         )
         standing = np.where(holds, MIT, OHNE if charges_zuschlag(alt.tarif) else KENNT_KEINEN)
-        arbeit.write(neu, {"_tarif": alt.tarif.name, "_zuschlag": standing})
+        work.write(neu, {"_tarif": alt.tarif.name, "_zuschlag": standing})
         if alt.tarif is neu.tarif or alt.tagegeld is not None:
             return
         sizes = {
@@ -75,32 +75,32 @@ class _Observed(Anpassung):
             if own[best] > 0 or grund == "anstieg":
                 row = int(np.ravel(neu.zeilen)[best])  # type: ignore[arg-type]
                 pair = (take(stand, best) if np.ndim(stand.alter) else stand for stand in (alt, neu))
-                name = arbeit.frame[ID][row] if ID in arbeit.frame else ""
-                arbeit.found.append(Fall(grund, float(own[best]), str(name or ""), *pair))
+                name = work.frame[ID][row] if ID in work.frame else ""
+                work.found.append(Fall(grund, float(own[best]), str(name or ""), *pair))
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
-        super().calculate(arbeit, spalten)
-        if arbeit.causes or not arbeit.frame.height:
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+        super().calculate(work, spalten)
+        if work.causes or not work.frame.height:
             return
-        old, new = cents(arbeit.column("_alt")), cents(arbeit.column("monatsbeitrag" + NEU))
-        paid = {name: cents(arbeit.column(name)) for name in PAYMENTS}
+        old, new = cents(work.column("_alt")), cents(work.column("monatsbeitrag" + NEU))
+        paid = {name: cents(work.column(name)) for name in PAYMENTS}
         rows = pl.DataFrame(
             {
-                "tarif": arbeit.series("_tarif"),
-                **{name: arbeit.column(f"_{name}").astype(np.int64) for name in _KEYS[1:]},
+                "tarif": work.series("_tarif"),
+                **{name: work.column(f"_{name}").astype(np.int64) for name in _KEYS[1:]},
                 "anzahl": np.ones(len(old), dtype=np.int64),
                 "limitiert": (paid["limitierungskosten"] > 0).astype(np.int64),
                 "alt": old,
                 "neu": new,
                 "nachlass": cents(
-                    np.nan_to_num(arbeit.column("nachlass" + NEU) - arbeit.werte.get("nachlass", 0.0))
+                    np.nan_to_num(work.column("nachlass" + NEU) - work.werte.get("nachlass", 0.0))
                 ),
                 **paid,
                 "hoechstens_euro": new - old,
                 "hoechstens_prozent": 100 * (new - old) / np.where(old > 0, old, np.inf),
             }
         )
-        arbeit.found.append(summed(rows, *_KEYS))
+        work.found.append(summed(rows, *_KEYS))
 
 
 def summed(zellen: pl.DataFrame, *keys: Any) -> pl.DataFrame:
@@ -116,14 +116,14 @@ def summed(zellen: pl.DataFrame, *keys: Any) -> pl.DataFrame:
     return found.sort(found.columns[: len(keys)])
 
 
-def wirkung(bestand: Path, aufgabe: Anpassung, budget: float | None, art: Any, **options: Any) -> Wirkung:
+def wirkung(bestand: Path, job: Adjust, budget: float | None, art: Any, **options: Any) -> Wirkung:
     """Adjust a file without writing it. A `budget` adds the tightest cap that it pays for."""
-    run, cap, umfeld = Durchlauf(bestand, None, Options(**options)), None, aufgabe.umfeld
+    run, cap, umfeld = Runner(bestand, None, Options(**options)), None, job.umfeld
     if budget is not None:
-        cap, limitierung = tightest(aufgabe, budget, art, lambda trial: run.totals(run.stapel(trial)))
+        cap, limitierung = tightest(job, budget, art, lambda trial: run.totals(run.pipeline(trial)))
         umfeld = attrs.evolve(umfeld, limitierung=limitierung)
-    stapel = run.stapel(attrs.evolve(_Observed(**attrs.asdict(aufgabe, recurse=False)), umfeld=umfeld))
-    totals = run.totals(stapel)
+    pipeline = run.pipeline(attrs.evolve(_Observed(**attrs.asdict(job, recurse=False)), umfeld=umfeld))
+    totals = run.totals(pipeline)
     require(totals.read > 0, "{}: has no rows", str(bestand))
     faelle = sorted((found for found in totals.found if isinstance(found, Fall)), key=lambda fall: fall.mass)
     zellen = summed(pl.concat(found for found in totals.found if not isinstance(found, Fall)), *_KEYS)
@@ -134,5 +134,5 @@ def wirkung(bestand: Path, aufgabe: Anpassung, budget: float | None, art: Any, *
         umfeld.limitierung,
         cap,
         run.source.quelle(),
-        remarks(stapel, totals.notes),
+        remarks(pipeline, totals.notes),
     )

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import pkvframe
-from pkvframe.bestand.stapel import Ergebnis, Stapel
+from pkvframe.bestand.batch import Outcome, Pipeline
 from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.batches.source import Batch
 from pkvframe.registry import registry
@@ -36,13 +36,13 @@ def _require_same(worker: str, there: dict[str, str], here: dict[str, str]) -> N
 
 
 @lru_cache(maxsize=1)
-def _unpacked(job: bytes) -> Stapel:
+def _unpacked(job: bytes) -> Pipeline:
     """Return a job, once for all its batches, so that a worker keeps the tariffs' tables."""
-    stapel: Stapel = pickle.loads(job)
-    return stapel
+    pipeline: Pipeline = pickle.loads(job)
+    return pipeline
 
 
-def _run(job: bytes, expected: dict[str, str], frame: Any, broken: dict[int, str]) -> Ergebnis:
+def _run(job: bytes, expected: dict[str, str], frame: Any, broken: dict[int, str]) -> Outcome:
     _require_same("a worker that joined later", installation(), expected)
     return _unpacked(job).run(frame, broken)
 
@@ -87,9 +87,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
             ) from None
 
 
-def submitter(client: Any, stapel: Stapel) -> tuple[Callable[[Batch], Any], int]:
+def submitter(client: Any, pipeline: Pipeline) -> tuple[Callable[[Batch], Any], int]:
     """Return a function that starts a batch and gives its future, and how many should be on their way at once."""
-    job, expected = import_extra("cloudpickle", "cluster").dumps(stapel), installation()
+    job, expected = import_extra("cloudpickle", "cluster").dumps(pipeline), installation()
 
     def submit(batch: Batch) -> Any:
         return client.submit(_run, job, expected, batch.frame, batch.broken, pure=False)

@@ -9,49 +9,47 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bestand.zeilen import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Gruppe, Leser
+from pkvframe.bestand.columns import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Group, Reader
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import GESCHLECHTER, folded
 from pkvframe.grundlagen.numeric import Ints, anywhere, whole_ages
 from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.tarif.variante import Variante
+from pkvframe.vertrag.alterskonten import charges_zuschlag
 from pkvframe.vertrag.anfang import paid_so_far
-from pkvframe.vertrag.angaben import AKTIV, Angaben
-from pkvframe.vertrag.baum import each, split
+from pkvframe.vertrag.arrays import each, split
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.kalender import EIN_TAG, JAHR, UNBEKANNT, Kalender, tagnummer
-from pkvframe.vertrag.konten import charges_zuschlag
-from pkvframe.vertrag.sicherung import SPALTE, Form, check_number
-from pkvframe.vertrag.stand import Stand
-from pkvframe.vertrag.teile import Merkmale
+from pkvframe.vertrag.saved_state import SPALTE, Form, check_number
+from pkvframe.vertrag.stand import AKTIV, Angaben, Merkmale, Stand
 
 # Amounts are per euro of benefit, so none at all is a trace of one.
 NO_BENEFIT = 1e-12
 
 
-def sex_of(gruppe: Gruppe) -> str | None:
+def sex_of(group: Group) -> str | None:
     """Return m or w. Any other entry, such as d, can only be in a unisex tariff."""
-    return gruppe.geschlecht and GESCHLECHTER.get(folded(gruppe.geschlecht), gruppe.geschlecht)
+    return group.geschlecht and GESCHLECHTER.get(folded(group.geschlecht), group.geschlecht)
 
 
-def find(tarifwerk: Tarifwerk, gruppe: Gruppe, stichtag: date | None) -> Tarif:
+def find(tarifwerk: Tarifwerk, group: Group, stichtag: date | None) -> Tarif:
     """Return a group's tariff."""
-    if not gruppe.tarif:
+    if not group.tarif:
         raise PkvError("tarif is empty")
-    return tarifwerk.find(gruppe.tarif, sex_of(gruppe), stichtag)
+    return tarifwerk.find(group.tarif, sex_of(group), stichtag)
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Zeilen:
+class Rows:
     """The rows of one group. Empty cells are NaN or NaT.
 
     They stand at the end of `tag`, in the tariff versions of `tarifstichtag`. `zahlen` are the numbers of a
     saved state.
     """
 
-    leser: Leser
-    gruppe: Gruppe
+    reader: Reader
+    group: Group
     nummern: Ints
     werte: Mapping[str, Any]
     tag: date | None
@@ -67,10 +65,10 @@ class Zeilen:
         kalender, x, u = self._ages(tarif)
         for name in AMOUNTS:
             if name in werte and not (werte[name].min() >= 0 and werte[name].max() <= LARGEST_AMOUNT):
-                values, signed = werte[name], name == "monatsbeitrag" and self.gruppe.zustand != AKTIV
+                values, signed = werte[name], name == "monatsbeitrag" and self.group.zustand != AKTIV
                 good = ~(np.abs(values) > LARGEST_AMOUNT) & (signed | ~(values < 0))
                 require(good, "{} cannot be {}", name, values)
-        angaben = Angaben(zustand=self.gruppe.zustand, methode=self.gruppe.methode, spalten=werte)
+        angaben = Angaben(zustand=self.group.zustand, methode=self.group.methode, spalten=werte)
         stand = Stand(
             tarif=tarif,
             eintrittsalter=x,
@@ -80,7 +78,7 @@ class Zeilen:
             kalender=kalender,
             merkmale=Merkmale(**{name: werte[name] for name in MERKMALE if name in werte}),
         )
-        paid = "monatsbeitrag" if self.gruppe.zustand == AKTIV else "tarifbeitrag"
+        paid = "monatsbeitrag" if self.group.zustand == AKTIV else "tarifbeitrag"
         if self.form:
             for name in (paid, "zillmerbetrag", *Konten._fields) if self.form.tag else (paid,):
                 require(name in werte, "the column {} is missing, though the row has a saved state", name)
@@ -101,11 +99,11 @@ class Zeilen:
         return self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben)
 
     def _tarif(self) -> Tarif:
-        werk, form = self.leser.tarifwerk, self.form
+        werk, form = self.reader.tarifwerk, self.form
         if form is None:
-            return find(werk, self.gruppe, self.tarifstichtag)
-        gruppe = self.gruppe._replace(geschlecht=self.gruppe.geschlecht or form.tarif.geschlecht)
-        tarif = find(werk, gruppe, self.tarifstichtag or form.tag or form.tarif.gueltig_ab)
+            return find(werk, self.group, self.tarifstichtag)
+        group = self.group._replace(geschlecht=self.group.geschlecht or form.tarif.geschlecht)
+        tarif = find(werk, group, self.tarifstichtag or form.tag or form.tarif.gueltig_ab)
         if not form.tarif.fits(tarif):
             valid = f"{tarif.name} of {tarif.gueltig_ab}" if tarif.gueltig_ab else tarif.name
             hint = "; advance carries it to another version" * (tarif.name == form.tarif.name)
@@ -113,8 +111,8 @@ class Zeilen:
         return form.tarif.at_its_rate(tarif)
 
     def _ages(self, tarif: Tarif) -> tuple[Kalender | None, Any, Any]:
-        werte, tag, stichtag = self.werte, self.tag, self.leser.stichtag or self.tag
-        regel: Any = self.form.regel if self.form and self.form.tag else self.leser.altersregel
+        werte, tag, stichtag = self.werte, self.tag, self.reader.stichtag or self.tag
+        regel: Any = self.form.regel if self.form and self.form.tag else self.reader.altersregel
         beginn = tagnummer(werte["beginn"]) if "beginn" in werte else UNBEKANNT
         born = tagnummer(werte["geburtsdatum"]) if "geburtsdatum" in werte else None
         dates = None if born is None else Kalender.from_birth(born, regel, tag or date.max - EIN_TAG, beginn)
@@ -175,7 +173,7 @@ class Zeilen:
         """Let the variants read the columns. A child gets them on entering the adult tariff."""
         if anywhere(stand.konten.nachlass) and charges_zuschlag(stand.tarif):
             stand = stand.evolve(zuschlagsanteil=1.0 * (stand.konten.nachlass > 0))
-        if self.gruppe.zustand == AKTIV and "zustand_ab" in self.werte:
+        if self.group.zustand == AKTIV and "zustand_ab" in self.werte:
             running = (self.werte["zustand_ab"] <= stand.alter) & (
                 stand.alter < angaben.get("zustand_bis", np.inf)
             )
@@ -183,13 +181,13 @@ class Zeilen:
 
         def attach(part: Stand) -> list[Stand]:
             assert part.angaben
-            if self.gruppe.zustand != AKTIV or anywhere(part.alter >= part.tarif.beginnalter):
+            if self.group.zustand != AKTIV or anywhere(part.alter >= part.tarif.beginnalter):
                 part = part.evolve(angaben=None).with_varianten(part.angaben).evolve(buchungen={})
-            if self.gruppe.zustand != AKTIV and anywhere(part.alter < part.tarif.beginnalter):
+            if self.group.zustand != AKTIV and anywhere(part.alter < part.tarif.beginnalter):
                 part = part.evolve(bausteine=(), angaben=Angaben())
-            if part.phase.zustand != self.gruppe.zustand:
+            if part.phase.zustand != self.group.zustand:
                 raise PkvError(
-                    f"the zustand '{self.gruppe.zustand}' is neither aktiv nor a phase of a variant "
+                    f"the zustand '{self.group.zustand}' is neither aktiv nor a phase of a variant "
                     f"of {part.tarif.name}"
                 )
             return [part.evolve(eingezahlt=paid_so_far(part)) if self.exact_ages and part.kalender else part]
@@ -215,8 +213,8 @@ class Zeilen:
         if stand.quote:
             stand = stand.evolve(tarif=with_share(stand.tarif, stand.quote.leistungssatz))
         phase = stand.phase
-        if phase.zustand != self.gruppe.zustand:
-            raise PkvError(f"zustand is {self.gruppe.zustand}, but its saved state says {phase.zustand}")
+        if phase.zustand != self.group.zustand:
+            raise PkvError(f"zustand is {self.group.zustand}, but its saved state says {phase.zustand}")
         if phase.zustand != AKTIV:
             ende = np.nan if phase.ende is None else phase.ende
             over = ende < stand.alter if stand.zeitraum else ende <= stand.alter

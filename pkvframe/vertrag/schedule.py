@@ -13,11 +13,11 @@ from pkvframe.errors import located
 from pkvframe.grundlagen import validators
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, versions, with_targets
-from pkvframe.vertrag.anpassung import Beitragsanpassung, adjusted, at_own_share, most_steps
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted, at_own_share, most_steps
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.fiktiv import on_new_bases
 from pkvframe.vertrag.limitierung import Anteile, Limitierung
-from pkvframe.vertrag.stand import Stand, calendar_of, with_riders_changed
+from pkvframe.vertrag.stand import Stand, Zinsstufe, calendar_of, with_riders_changed
 from pkvframe.vertrag.szenario import (
     Szenario,
     ausloesender_faktor,
@@ -26,7 +26,6 @@ from pkvframe.vertrag.szenario import (
     rise_of_claims,
     triggers,
 )
-from pkvframe.vertrag.teile import Zinsstufe
 from pkvframe.vertrag.umstellung import Umstellung
 
 

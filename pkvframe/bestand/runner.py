@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import date
@@ -16,22 +16,109 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Aufgabe, Summen, add_up
-from pkvframe.bestand.stapel import SHOWN_ROWS, Ergebnis, Stapel, describe_bad, remarks
-from pkvframe.bestand.verteilung import connected, submitter
-from pkvframe.bestand.zeilen import AGES, ID, PERSON
-from pkvframe.bestand.zuschnitt import Scattered, by_person, in_file_order, joined, whole_persons
+from pkvframe.bestand.batch import SHOWN_ROWS, Outcome, Pipeline, describe_bad, remarks
+from pkvframe.bestand.cluster import connected, submitter
+from pkvframe.bestand.columns import AGES, ID, PERSON
+from pkvframe.bestand.job import Job, Sums, add_up
+from pkvframe.bestand.persons import first_rows, ids
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
 from pkvframe.files.batches.sink import Sink, open_sink
-from pkvframe.files.batches.source import Batch, Source, open_source
+from pkvframe.files.batches.source import Batch, Source, open_source, part_of
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import manifest, manifest_path
 from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.sicherung import SPALTE, day_of
+from pkvframe.vertrag.saved_state import SPALTE, day_of
+
+
+class Scattered(Exception):
+    """Some person's rows do not stand together, so the file must be sorted first."""
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return batches as one."""
+    starts = np.cumsum([0, *(batch.frame.height for batch in batches)]).tolist()
+    return Batch(
+        pl.concat([batch.frame for batch in batches], how="vertical_relaxed"),
+        np.concatenate([batch.lines for batch in batches]),
+        {
+            start + row: cause
+            for start, batch in zip(starts, batches, strict=False)
+            for row, cause in batch.broken.items()
+        },
+        sum(batch.share for batch in batches),
+    )
+
+
+def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
+    """Yield a file's rows in their order, each batch's last person with the next. Raises `Scattered` if that fails."""
+    rest: list[Batch] = []
+    seen: list[Any] = [np.empty(0, dtype=np.uint64)]
+
+    def checked(batch: Batch) -> Batch:
+        person = ids(batch.frame[column])
+        heads = person.filter(person.ne_missing(person.shift(1)) & person.is_not_null())
+        seen.append(heads.hash().to_numpy())
+        if len(seen) == 2 and heads.n_unique() < len(heads):
+            raise Scattered
+        return batch
+
+    for batch in batches:
+        if not batch.frame.height:
+            continue
+        whole = joined([*rest, batch]) if rest else batch
+        person = ids(whole.frame[column])
+        cut = (
+            len(person)
+            if person[-1] is None
+            else int(np.flatnonzero(np.append(True, person.ne_missing(person[-1])))[-1])
+        )
+        rest = [part_of(whole, slice(cut, None))] * (cut < len(person))
+        if cut:
+            yield checked(part_of(whole, slice(cut)))
+    yield from map(checked, rest)
+    hashes = np.concatenate(seen)
+    seen.clear()
+    hashes.sort()
+    if (hashes[1:] == hashes[:-1]).any():
+        raise Scattered
+
+
+def by_person(batches: Iterable[Batch], column: str, rows: int) -> tuple[Batch, Any, Iterator[Batch]]:
+    """Return a whole file, the order that brings each person's rows together, and batches in that order."""
+    whole = joined(list(batches))
+    first = first_rows(whole.frame[column])
+    order = np.argsort(first, kind="stable")
+    first = first[order]
+    cuts = np.unique(np.searchsorted(first, first[::rows])).tolist()
+    return (
+        whole,
+        order,
+        (part_of(whole, order[start:end]) for start, end in zip(cuts, [*cuts[1:], None], strict=True)),
+    )
+
+
+def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:
+    """Return the results of the batches of `by_person` as one."""
+    back, start = np.argsort(order), 0
+    causes: dict[int, str] = {}
+    summen: Sums = {}
+    for result in results:
+        causes |= {int(order[start + row]): cause for row, cause in result.causes.items()}
+        start += result.frame.height
+        add_up(summen, result.summen)
+    return Outcome(
+        pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
+        causes,
+        summen,
+        sum((result.notes for result in results), Counter()),
+        None if results[0].ended is None else np.concatenate([result.ended for result in results])[back],
+        [part for result in results for part in result.found],
+    )
+
 
 T = TypeVar("T")
 # One batch is calculated while the next is parsed and the last is written.
@@ -72,14 +159,14 @@ class Options:
 class Totals:
     """What the batches of a pass add up to."""
 
-    summen: Summen = attrs.field(factory=dict)
+    summen: Sums = attrs.field(factory=dict)
     notes: Counter[str] = attrs.field(factory=Counter)
     found: list[Any] = attrs.field(factory=list)
     read: int = 0
     rejected: int = 0
     ended: int = 0
 
-    def add(self, result: Ergebnis) -> None:
+    def add(self, result: Outcome) -> None:
         add_up(self.summen, result.summen)
         self.notes += result.notes
         self.found += result.found
@@ -99,7 +186,7 @@ def _ahead(futures: Iterable[Any], depth: int) -> Iterator[Any]:
         yield running.popleft().result()
 
 
-class Durchlauf:
+class Runner:
     """One input file, through which jobs can pass."""
 
     def __init__(
@@ -133,41 +220,41 @@ class Durchlauf:
         )
         return next(filter(None, map(day_of, texts)), None)
 
-    def stapel(self, aufgabe: Aufgabe) -> Stapel:
+    def pipeline(self, job: Job) -> Pipeline:
         """Return a job fitted to the file's columns."""
         with located(self.source.path):
-            stapel = Stapel(
-                aufgabe, self.source.sample.columns, self.options.dezimal, entrants=self._entrants
+            pipeline = Pipeline(
+                job, self.source.sample.columns, self.options.dezimal, entrants=self._entrants
             )
-        amounts = [column for column, name in stapel.renames.items() if name in aufgabe.leser.numeric()]
-        stapel.dezimal = stapel.dezimal or decimal_mark(self.source, amounts)
-        ages = [c for c, name in stapel.renames.items() if name in AGES and c in self.source.sample]
+        amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
+        pipeline.dezimal = pipeline.dezimal or decimal_mark(self.source, amounts)
+        ages = [c for c, name in pipeline.renames.items() if name in AGES and c in self.source.sample]
         self.source.expected = dict.fromkeys(ages, pl.Int64) | dict.fromkeys(
-            amounts * (stapel.dezimal == "."), pl.Float64
+            amounts * (pipeline.dezimal == "."), pl.Float64
         )
-        return stapel
+        return pipeline
 
     def _results(
-        self, stapel: Stapel, pool: ThreadPoolExecutor, client: Any
-    ) -> Iterator[tuple[Batch, Ergebnis]]:
-        def run(batch: Batch) -> tuple[Batch, Ergebnis]:
-            return batch, stapel.run(batch.frame, batch.broken)
+        self, pipeline: Pipeline, pool: ThreadPoolExecutor, client: Any
+    ) -> Iterator[tuple[Batch, Outcome]]:
+        def run(batch: Batch) -> tuple[Batch, Outcome]:
+            return batch, pipeline.run(batch.frame, batch.broken)
 
-        def calculated(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Ergebnis]]:
+        def calculated(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Outcome]]:
             if client is None:
                 yield from _ahead((pool.submit(run, batch) for batch in batches), 1)
             else:
-                (submit, depth), (sent, kept) = submitter(client, stapel), tee(batches)
+                (submit, depth), (sent, kept) = submitter(client, pipeline), tee(batches)
                 yield from (
                     (batch, result)
                     for result, batch in zip(_ahead(map(submit, sent), depth), kept, strict=True)
                 )
 
-        parsers, column = self.source.batches(self.options.batch_size), stapel.optional.get(PERSON)
+        parsers, column = self.source.batches(self.options.batch_size), pipeline.optional.get(PERSON)
         parsed = _ahead(map(pool.submit, parsers), 1)
         if column is None and client is None:
             yield from _ahead((pool.submit(lambda parse=parse: run(parse())) for parse in parsers), _THREADS)
-        elif column is None or not stapel.aufgabe.joins_persons:
+        elif column is None or not pipeline.job.joins_persons:
             yield from calculated(parsed)
         elif not self._scattered:
             yield from calculated(whole_persons(parsed, column))
@@ -175,7 +262,7 @@ class Durchlauf:
             whole, order, batches = by_person(parsed, column, self.options.batch_size)
             yield whole, in_file_order([result for _, result in calculated(batches)], order)
 
-    def _pass(self, stapel: Stapel) -> Generator[tuple[Batch, Ergebnis]]:
+    def _pass(self, pipeline: Pipeline) -> Generator[tuple[Batch, Outcome]]:
         """Yield the batches in order. Without a file for bad rows, they end the run."""
         bad: list[str] = []
         count = 0
@@ -187,7 +274,7 @@ class Durchlauf:
             )
             pool = stack.enter_context(ThreadPoolExecutor(_THREADS))
             bar = stack.enter_context(_progress_bar()) if self.options.progress else None
-            results = self._results(stapel, pool, client)
+            results = self._results(pipeline, pool, client)
             for batch, result in results:
                 if not self.options.bad_rows:
                     count += len(result.causes)
@@ -207,12 +294,14 @@ class Durchlauf:
             head = f"{self.source.path}: {found}, so nothing was written"
             raise PkvError("\n".join([f"{head} (--bad-rows FILE sets them aside):", *bad[:SHOWN_ROWS]]))
 
-    def whole(self, stapel: Stapel, bad_ids: Callable[[pl.Series], dict[int, str]]) -> tuple[Batch, Ergebnis]:
+    def whole(
+        self, pipeline: Pipeline, bad_ids: Callable[[pl.Series], dict[int, str]]
+    ) -> tuple[Batch, Outcome]:
         """Return all rows at once and their result, for a job that must see every id."""
         empty = Batch(self.source.sample.clear(), np.arange(0), {}, 0)
         batch = joined([parse() for parse in self.source.batches(self.options.batch_size)] or [empty])
-        [column] = (own for own, name in stapel.renames.items() if name == ID)
-        result = stapel.run(batch.frame, bad_ids(batch.frame[column]) | batch.broken)
+        [column] = (own for own, name in pipeline.renames.items() if name == ID)
+        result = pipeline.run(batch.frame, bad_ids(batch.frame[column]) | batch.broken)
         if not self.options.bad_rows:
             self._refuse(describe_bad(result, batch.lines, self.source.word), len(result.causes))
         return batch, result
@@ -225,28 +314,26 @@ class Durchlauf:
             self._scattered = True
             return run()
 
-    def totals(self, stapel: Stapel) -> Totals:
+    def totals(self, pipeline: Pipeline) -> Totals:
         """Return a job's totals, without writing."""
 
         def run() -> Totals:
             totals = Totals()
-            for _, result in self._pass(stapel):
+            for _, result in self._pass(pipeline):
                 totals.add(result)
             return totals
 
         return self._in_any_order(run)
 
-    def write(
-        self, command: str, aufgabe: Aufgabe, settings: dict[str, Any], totals_only: Any = None
-    ) -> Lauf:
+    def write(self, command: str, job: Job, settings: dict[str, Any], totals_only: Any = None) -> Lauf:
         """Write output, bad rows and manifest. None replaces an earlier file until all are complete.
 
         With `totals_only`, which are sums to start from and their inputs, the output is the table of totals.
         """
-        return self._in_any_order(lambda: self._write(command, aufgabe, settings, totals_only))
+        return self._in_any_order(lambda: self._write(command, job, settings, totals_only))
 
-    def _write(self, command: str, aufgabe: Aufgabe, settings: dict[str, Any], totals_only: Any) -> Lauf:
-        stapel, options, empty = self.stapel(aufgabe), self.options, self.source.sample.clear()
+    def _write(self, command: str, job: Job, settings: dict[str, Any], totals_only: Any) -> Lauf:
+        pipeline, options, empty = self.pipeline(job), self.options, self.source.sample.clear()
         summen, inputs = totals_only or ({}, [])
         totals = Totals(summen=dict(summen))
         with replacing_all() as drafted, ThreadPoolExecutor(1) as background:
@@ -260,10 +347,10 @@ class Durchlauf:
                         open_sink(drafted(path), format_of(path), like, options.german_csv)
                     )
 
-                like = stapel.run(empty).frame
+                like = pipeline.run(empty).frame
                 good, ended = sink(None if totals_only else self.output, like), sink(options.ended, like)
                 bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
-                for batch, result in sinks.enter_context(closing(self._pass(stapel))):
+                for batch, result in sinks.enter_context(closing(self._pass(pipeline))):
                     if good:
                         good(result.rows())
                     if ended:
@@ -271,22 +358,22 @@ class Durchlauf:
                     if bad and result.causes:
                         bad(self.rejected(batch, result.causes))
                     totals.add(result)
-            table = aufgabe.summary(totals.summen, stapel.spalten, stapel.columns)
-            table.notes += tuple(remarks(stapel, totals.notes))
+            table = job.summary(totals.summen, pipeline.spalten, pipeline.columns)
+            table.notes += tuple(remarks(pipeline, totals.notes))
             rows = {
                 "read": totals.read,
                 "written": totals.read - totals.rejected - totals.ended,
                 "rejected": totals.rejected,
             }
-            rows |= {"ended": totals.ended} if aufgabe.moves and not totals_only else {}
+            rows |= {"ended": totals.ended} if job.moves and not totals_only else {}
             if totals_only and totals.rejected:
                 table.notes += (f"{totals.rejected} of {totals.read} rows were bad, and were set aside.",)
             if self.output and quelle:
                 if totals_only:
                     save_tabelle(table, drafted(self.output), german_csv=options.german_csv)
                 settings = settings | {
-                    "stichtag": aufgabe.leser.stichtag,
-                    "altersregel": aufgabe.leser.altersregel,
+                    "stichtag": job.reader.stichtag,
+                    "altersregel": job.reader.altersregel,
                 }
                 # Where the rows were calculated decides nothing.
                 settings |= {
@@ -294,9 +381,9 @@ class Durchlauf:
                     for f in attrs.fields(Options)
                     if f.name not in ("progress", "scheduler")
                 }
-                settings |= {"dezimal": stapel.dezimal, "use_adjusted": aufgabe.use_adjusted}
+                settings |= {"dezimal": pipeline.dezimal, "use_adjusted": job.use_adjusted}
                 results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
-                record = manifest(command, settings, [quelle.result(), inputs, aufgabe], results)
+                record = manifest(command, settings, [quelle.result(), inputs, job], results)
                 drafted(manifest_path(self.output)).write_bytes(record.encode())
         return Lauf(
             summen=table,

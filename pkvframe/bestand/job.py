@@ -12,26 +12,26 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.zeilen import Gruppe, Leser
+from pkvframe.bestand.columns import Group, Reader
 from pkvframe.errors import BadRows, PkvError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.grundlagen.numeric import Betrag
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.baum import each, size, take
+from pkvframe.vertrag.arrays import each, size, take
 from pkvframe.vertrag.deckung import Deckung
-from pkvframe.vertrag.sicherung import BAR, forms
+from pkvframe.vertrag.saved_state import BAR, forms
 from pkvframe.vertrag.stand import Stand
 
 T = TypeVar("T")
 # Sums by the row of the summary that they belong to. Amounts that are written are cents, exact in any order.
-Summen = dict[tuple[Any, ...], list[Any]]
+Sums = dict[tuple[Any, ...], list[Any]]
 # Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
 # tariffs' caches. Work on whole columns runs beside it.
 ONE_AT_A_TIME = threading.RLock()
 
 
-def add_up(total: Summen, more: Summen) -> None:
+def add_up(total: Sums, more: Sums) -> None:
     """Add sums to a running total."""
     for key, values in more.items():
         total[key] = [a + b for a, b in zip(total.get(key, [0] * len(values)), values, strict=True)]
@@ -48,10 +48,10 @@ def euros(stand: Deckung, betrag: Betrag) -> Any:
 
 
 @attrs.define(kw_only=True, eq=False)
-class Arbeit:
+class Work:
     """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
 
-    `werte` are the numeric columns read, `optional` the job's further ones, and `unklar` the rows in which those
+    `werte` are the numeric columns read, `optional` the job's further ones, and `unclear` the rows in which those
     could not be read. `notes` counts the rows that each remark is about.
     """
 
@@ -59,13 +59,13 @@ class Arbeit:
     werte: Mapping[str, Any]
     causes: dict[int, str]
     optional: Columns
-    unklar: Mapping[int, str] = attrs.field(factory=dict)
+    unclear: Mapping[int, str] = attrs.field(factory=dict)
     staende: list[Stand] = attrs.field(factory=list)
     # Each row's group, as a place in the list of them.
-    gruppen: tuple[list[Gruppe], Any] = ([], None)
+    groups: tuple[list[Group], Any] = ([], None)
     numbers: dict[str, Any] = attrs.field(factory=dict)
     texts: dict[str, list[tuple[Any, pl.Series]]] = attrs.field(factory=dict)
-    summen: Summen = attrs.field(factory=dict)
+    summen: Sums = attrs.field(factory=dict)
     notes: Counter[str] = attrs.field(factory=Counter)
     # The rows that leave the portfolio, and anything else that a job collects for its caller.
     ended: Any = None
@@ -87,10 +87,10 @@ class Arbeit:
                     stand = take(stand, ~np.isin(np.asarray(stand.zeilen), list(error.causes)))
         return results
 
-    def gruppe_of(self, stand: Stand) -> Gruppe:
+    def group_of(self, stand: Stand) -> Group:
         """Return what the rows of a position said in words."""
-        gruppe: Gruppe = self.gruppen[0][self.gruppen[1][np.ravel(stand.zeilen)[0]]]  # type: ignore[arg-type]
-        return gruppe
+        group: Group = self.groups[0][self.groups[1][np.ravel(stand.zeilen)[0]]]  # type: ignore[arg-type]
+        return group
 
     def good(self) -> Any:
         """Return a mask of the rows that are not bad."""
@@ -145,7 +145,7 @@ class Arbeit:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Aufgabe:
+class Job:
     """A job on a portfolio. Jobs differ only in how far they move the positions, and in what they write down."""
 
     # The columns that it writes as text.
@@ -155,12 +155,12 @@ class Aufgabe:
     # Whether the rows of a person, where it reads that column, must be in one batch.
     joins_persons: ClassVar[bool] = True
 
-    leser: Leser
+    reader: Reader
     use_adjusted: bool = False
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         """Return the day that rows stand on, and the day of their tariff versions. `saved` is that of a saved state."""
-        stichtag = self.leser.stichtag
+        stichtag = self.reader.stichtag
         if saved and stichtag and saved != stichtag:
             raise PkvError(f"its saved state is that of {saved}, not of the stichtag {stichtag}")
         return saved or stichtag, saved or stichtag
@@ -181,16 +181,16 @@ class Aufgabe:
         """Say whether a column is a result that no longer holds after the job."""
         return False
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
         """Write a batch's columns, sums and remarks."""
         raise NotImplementedError
 
-    def summary(self, summen: Summen, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
         """Return the table of totals."""
         raise NotImplementedError
 
 
-def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = None) -> Summen:
+def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = None) -> Sums:
     """Return the count, and the sums of columns of whole numbers, for each key that rows have by their `code`."""
     if rows is not None and not rows.all():
         code, columns = code[rows], [column[rows] for column in columns]
@@ -207,11 +207,11 @@ def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = 
     return {key: list(row) for key, row in zip(keys, zip(*sums, strict=True), strict=True) if row[0]}
 
 
-def tariff_codes(arbeit: Arbeit, staende: Sequence[Stand]) -> tuple[list[str], Any]:
+def tariff_codes(work: Work, staende: Sequence[Stand]) -> tuple[list[str], Any]:
     """Return the tariffs' names, and each row's place among them."""
     names, code = (
         sorted({stand.tarif.name for stand in staende}),
-        np.zeros(arbeit.frame.height, dtype=np.int64),
+        np.zeros(work.frame.height, dtype=np.int64),
     )
     places = {name: place for place, name in enumerate(names)}
     for stand in staende:
@@ -219,7 +219,7 @@ def tariff_codes(arbeit: Arbeit, staende: Sequence[Stand]) -> tuple[list[str], A
     return names, code
 
 
-def with_total(summen: Summen, width: int) -> list[tuple[str, list[int]]]:
+def with_total(summen: Sums, width: int) -> list[tuple[str, list[int]]]:
     """Return the sums of each tariff in the order of the names, and then of all."""
     total = [sum(column) for column in zip([0] * width, *summen.values(), strict=True)]
     return [*((key[0], summen[key]) for key in sorted(summen)), ("Summe", total)]

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.aufgaben import Arbeit, Aufgabe, euros
-from pkvframe.bestand.fortschreibung import Fortschreibung
-from pkvframe.bestand.zeilen import ID
+from pkvframe.bestand.columns import ID
+from pkvframe.bestand.job import Job, Work, euros
+from pkvframe.bestand.jobs.advance import Advance
 from pkvframe.files.cells import folded
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.betraege import year_end, zerlegung
+from pkvframe.vertrag.jahresbilanz import year_end, zerlegung
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 GRUND = "abgangsgrund"
@@ -78,7 +78,7 @@ def _state(stand: Stand) -> dict[str, Any]:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Schluss(Aufgabe):
+class Schluss(Job):
     """The later portfolio as it stands."""
 
     text_columns: ClassVar[tuple[str, ...]] = _TEXTS
@@ -87,12 +87,12 @@ class Schluss(Aufgabe):
     def spalten(self, columns: Sequence[str]) -> list[str]:
         return list(_STATE)
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
-        arbeit.sift(arbeit.staende, lambda stand: [arbeit.write(stand, _state(stand))])  # type: ignore[func-returns-value]
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+        work.sift(work.staende, lambda stand: [work.write(stand, _state(stand))])  # type: ignore[func-returns-value]
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Erwartung(Fortschreibung):
+class Erwartung(Advance):
     """The earlier portfolio's year as calculated, and where the step then takes each row."""
 
     text_columns: ClassVar[tuple[str, ...]] = _TEXTS
@@ -100,15 +100,15 @@ class Erwartung(Fortschreibung):
     def spalten(self, columns: Sequence[str]) -> list[str]:
         return [*_STATE, *_YEAR, *(f"_{name}" for name in _PARTS)]
 
-    def calculate(self, arbeit: Arbeit, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
         def year(stand: Stand) -> list[Stand]:
             parts, closing = zerlegung(stand, following := year_end(stand))
             tarif = stand.phase.traeger(stand).tarif
             q = tarif.ausscheideordnung.sterbetafel(np.maximum(stand.alter, tarif.beginnalter))
             amounts = {f"_{name}": parts[name] for name in _PARTS} | {"_ende": closing, "_tod": q * closing}
             amounts["_storno"] = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter) - q) * closing
-            arbeit.write(stand, {name: betrag * stand.menge for name, betrag in amounts.items()})
-            arbeit.write(
+            work.write(stand, {name: betrag * stand.menge for name, betrag in amounts.items()})
+            work.write(
                 stand,
                 {
                     "_anfang": euros(stand, stand.rueckstellung),
@@ -126,11 +126,9 @@ class Erwartung(Fortschreibung):
             }
             per_euro = 12 * stand.tarif.rentenbarwert(stand.alter)
             adjusted = "beitragsanpassung" in stand.protokoll.ereignisse
-            arbeit.write(
-                stand, _state(stand) | booked | {"_je_euro": per_euro, "_angepasst": float(adjusted)}
-            )
+            work.write(stand, _state(stand) | booked | {"_je_euro": per_euro, "_angepasst": float(adjusted)})
 
-        self.move(arbeit, arbeit.sift(arbeit.staende, year), reached)
+        self.move(work, work.sift(work.staende, year), reached)
 
 
 def _under_a_common_cap(bisher: Any, neu: Any, lower: Any) -> Any:

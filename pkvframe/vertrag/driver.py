@@ -17,18 +17,17 @@ from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.tarif.variante import Variante
-from pkvframe.vertrag import fiktiv, konten
-from pkvframe.vertrag.angaben import AKTIV, Angaben
-from pkvframe.vertrag.anpassung import Beitragsanpassung
-from pkvframe.vertrag.baum import each, join, split
-from pkvframe.vertrag.ereignis import Ereignis
+from pkvframe.vertrag import fiktiv
+from pkvframe.vertrag.alterskonten import paid_in, year_closed
+from pkvframe.vertrag.arrays import each, join, split
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
+from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.kalender import EIN_TAG, months_before, tag_von, tagnummer, years_later
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.nachlass import lower_premium
-from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.schedule import Umfeld, happened
+from pkvframe.vertrag.stand import AKTIV, Angaben, Protokoll, Stand, Zeitraum, calendar_of
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.teile import Protokoll, Zeitraum
-from pkvframe.vertrag.umfeld import Umfeld, happened
 
 
 def step(
@@ -125,15 +124,15 @@ def _pass(stand: Stand, tag: date, monat: int, umfeld: Umfeld) -> list[Stand]:
         if isinstance(ende, np.ndarray)
         else max(kalender.monat, min(ende, monat))
     )
-    stand = konten.paid_in(stand, until - kalender.monat)
+    stand = paid_in(stand, until - kalender.monat)
     if anywhere(closing := (kalender.monat < ende) & (ende <= monat)):
-        stand = konten.year_closed(stand, umfeld.kapitalrendite(tag), closing)
+        stand = year_closed(stand, umfeld.kapitalrendite(tag), closing)
 
     def rest(older: Stand) -> list[Stand]:
         if older.beendet:
             return [older]
         reached = calendar_of(older)
-        paid = konten.paid_in(settled(older), monat - reached.monat)
+        paid = paid_in(settled(older), monat - reached.monat)
         return [paid.evolve(kalender=reached.at(tag, monat)) if reached.monat is not monat else paid]
 
     if not anywhere(until != monat):
