@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
@@ -23,7 +24,7 @@ from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.save import unstructure
 from pkvframe.grundlagen.alter import Altersregel
-from pkvframe.grundlagen.numeric import amounts
+from pkvframe.grundlagen.numeric import amounts, power
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.jahresbilanz import QUELLEN
@@ -90,13 +91,13 @@ def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
         curve.size > 0 and bool(np.all(np.abs(curve) <= 0.2)),
         "zins is a rate such as 0.025, or a list of them",
     )
-    discount = (1 + curve.take(prognose[JAHR] - 1, mode="clip")) ** -prognose[JAHR].astype(np.float64)
+    discount = power(1 + curve.take(prognose[JAHR] - 1, mode="clip"), -prognose[JAHR])
     names = prognose["szenario"] if "szenario" in prognose else np.full(len(prognose), "")
     rows = [
         {"szenario": name, "barwert": 0.0, "unterschied": 0.0}
         | {
-            "barwert" if column == "ergebnis" else column: float(
-                prognose[column] @ (discount * (names == name))
+            "barwert" if column == "ergebnis" else column: math.fsum(
+                prognose[column] * discount * (names == name)
             )
             for column in ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
         }

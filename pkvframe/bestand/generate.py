@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from datetime import date
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from pkvframe.errors import require
+from pkvframe.grundlagen.numeric import elementwise
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
@@ -55,9 +57,10 @@ def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0, stichtag: date | 
 
 def _rows(tarif: Tarif, count: int, rng: np.random.Generator) -> pl.DataFrame:
     entry, ages = tarif.neugeschaeftsalter[:, None], tarif.erwachsenenalter
-    staying = tarif.erlebensbarwert(entry, ages) * (1 + tarif.rechnungszins) ** (ages - entry)
+    staying = tarif.erlebensbarwert(entry, ages) * np.float_power(1 + tarif.rechnungszins, ages - entry)
     # Fewer joined in the distant past.
-    density = (np.exp(-(((entry - 33) / 11) ** 2)) + 1e-6) * staying * 0.985 ** (ages - entry)
+    entering = elementwise(math.exp, -np.square((entry - 33) / 11)) + 1e-6
+    density = entering * staying * np.float_power(0.985, ages - entry)
     row, column = np.divmod(rng.choice(density.size, count, p=density.ravel() / density.sum()), len(ages))
     x, u = entry[row, 0], ages[column]
     if tarif.altersgruppen:

@@ -19,6 +19,7 @@ from pkvframe.grundlagen.numeric import (
     Ints,
     describe_ages,
     plain,
+    power,
     readonly,
     refuse_ages,
     whole_ages,
@@ -120,7 +121,7 @@ class Alterstafel:
     __rsub__ = partialmethod(_combined, lambda own, other: other - own)
     __truediv__ = partialmethod(_combined, np.divide)
     __rtruediv__ = partialmethod(_combined, lambda own, other: other / own)
-    __pow__ = partialmethod(_combined, np.power)
+    __pow__ = partialmethod(_combined, power)
     __neg__ = partialmethod(_combined, np.multiply, -1)
 
     def between(self, von: int, bis: int, name: str = "the table") -> Floats:
@@ -173,7 +174,7 @@ class Alterstafel:
             raise PkvError("a geometric fortschreibung needs positive values at the end of the table")
         else:
             with np.errstate(over="ignore"):
-                tail = last * (last / self.werte[-1 - jahre]) ** (steps / jahre)
+                tail = last * power(last / self.werte[-1 - jahre], steps / jahre)
         return Alterstafel(self.ab_alter, np.concatenate([self.werte, tail]))
 
     def _extremes(self) -> tuple[float, float]:

@@ -43,6 +43,24 @@ def positive(value: Any) -> Any:
     return np.maximum(value, 0) if isinstance(value, np.ndarray) else max(value, 0.0)
 
 
+def power(base: Any, exponent: Any) -> Any:
+    """Return base**exponent with the same bits on every machine; the last bit of numpy's depends on the processor."""
+    from decimal import ROUND_UP, Context, Decimal
+
+    # Two digits beyond a float. Near a tie they fall as in the tables that earlier releases saved.
+    exact = Context(prec=19, rounding=ROUND_UP, traps=[])
+
+    def one(base: float, exponent: float) -> float:
+        return float(exact.power(Decimal(base), Decimal(exponent))) if exponent else 1.0
+
+    return elementwise(one, base, exponent)
+
+
+def elementwise(function: Callable[..., float], *values: Any) -> Any:
+    """Return a function such as `math.exp` of each element, where numpy's own would depend on the processor."""
+    return np.vectorize(function, otypes=[np.float64])(*(np.asarray(own, np.float64) for own in values))[()]
+
+
 def unmasked(values: Any) -> Any:
     """Return an array, and refuse one with masked cells, whose hidden values `np.asarray` would bring back."""
     if type(values) is not np.ndarray and isinstance(values, np.ndarray) and hasattr(values, "mask"):

@@ -53,4 +53,4 @@ def extrapolate_grundkopfschaden(grundkopfschaeden: Sequence[float]) -> float:
     if values.size < 3:
         raise PkvError(f"extrapolation needs at least three years, not {values.size}")
     years = np.arange(values.size) - (values.size - 1) / 2
-    return float(values.mean() + (years @ values) / (years @ years) * (years[-1] + 2))
+    return float(values.mean() + np.sum(years * values) / np.sum(years * years) * (years[-1] + 2))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, import_extra, require
 from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.numeric import Floats, amounts
+from pkvframe.grundlagen.numeric import Floats, amounts, elementwise
 from pkvframe.grundlagen.validators import Between, OneOf
 from pkvframe.herleitung.beobachtung import counts
 
@@ -159,7 +160,7 @@ def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
         factor = linalg.cho_factor(matrix)
     except linalg.LinAlgError:
         raise PkvError("the graduation has no unique solution with this glaettung; choose another") from None
-    return linalg.cho_solve(factor, vector), 2 * float(np.log(np.diag(factor[0])).sum())
+    return linalg.cho_solve(factor, vector), 2 * float(elementwise(math.log, np.diag(factor[0])).sum())
 
 
 def _least_squares(basis: Floats, penalty: Floats, y: Floats, weights: Floats) -> _Fit:
@@ -175,9 +176,10 @@ def _poisson_fit(basis: Floats, penalty: Floats, events: Floats, exposure: Float
     penalty = penalty + (_RIDGE * events.mean() + 1e-15 * penalty.max()) * np.eye(len(penalty))
 
     def evaluate(beta: Floats) -> tuple[Floats, float]:
-        rates = level * np.exp(np.clip(basis @ beta, -50, 50))
+        rates = level * elementwise(math.exp, np.clip(basis @ beta, -50, 50))
         expected, seen = rates * exposure, events > 0
-        deviance = 2 * (events[seen] @ np.log(events[seen] / expected[seen]) - (events - expected).sum())
+        logs = elementwise(math.log, events[seen] / expected[seen])
+        deviance = 2 * (events[seen] @ logs - (events - expected).sum())
         return rates, float(deviance + beta @ penalty @ beta)
 
     beta: Floats = np.zeros(basis.shape[1])
@@ -201,9 +203,11 @@ def _best_lambda(fit: Callable[[float], _Fit], scale: float, rank: int, residual
         lam = scale * 10**log_lambda
         result = fit(lam)
         misfit = (
-            result.misfit if residual_df is None else residual_df * np.log(max(result.misfit, 1e-12 * scale))
+            result.misfit
+            if residual_df is None
+            else residual_df * math.log(max(result.misfit, 1e-12 * scale))
         )
-        return float(misfit + result.log_determinant - rank * np.log(lam))
+        return float(misfit + result.log_determinant - rank * math.log(lam))
 
     rough = min(_LOG_LAMBDA, key=criterion)
     search = import_extra("scipy.optimize", "herleitung").minimize_scalar

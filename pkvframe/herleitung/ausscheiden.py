@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from pkvframe.errors import located, require
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Betrag, Floats, Ints
+from pkvframe.grundlagen.numeric import Betrag, Floats, Ints, elementwise, power
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich, monotone
@@ -110,11 +111,12 @@ def derive_sterbetafel(
             require(
                 rates > 0, "least squares give no positive rate at age {}; take the kriterium poisson", ages
             )
-            logs.append(np.log(np.minimum(rates, 1)))
+            logs.append(elementwise(math.log, np.minimum(rates, 1)))
     slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
-    trend = np.minimum(_piecewise_linear(ages, np.exp(slope), by_age(alter, tod)[1][0] + 1), 1)
-    effective = np.minimum(np.exp(np.mean(logs, axis=0)) * trend ** (years[-1] - years.mean()), 1)
-    q = effective * (1 - _fluctuation(effective, heads, sicherheitsniveau)) * trend**projektion
+    yearly, mean = elementwise(math.exp, [slope, np.mean(logs, axis=0)])
+    trend = np.minimum(_piecewise_linear(ages, yearly, by_age(alter, tod)[1][0] + 1), 1)
+    effective = np.minimum(mean * power(trend, years[-1] - years.mean()), 1)
+    q = effective * (1 - _fluctuation(effective, heads, sicherheitsniveau)) * power(trend, projektion)
     if vortafel is not None:
         known = (vortafel.ab_alter <= ages) & (ages <= vortafel.bis_alter)
         q[known] = np.minimum(q[known], vortafel(ages[known]))

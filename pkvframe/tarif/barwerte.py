@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from pkvframe.grundlagen.ausscheideordnung import expected_years
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, amounts, plain
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, amounts, plain, power
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.rechnungsgrundlagen import Rechnungsgrundlagen
@@ -84,7 +84,11 @@ class Barwerte(Rechnungsgrundlagen):
         """Return l, D, N and U for the adult ages, with l = 100,000 at `beginnalter`."""
         x = self.erwachsenenalter
         lebende = self.bestandsentwicklung(self.beginnalter, 100_000)["bestand"]
-        d = 100_000 * self.erlebensbarwert(self.beginnalter, x) / (1 + self.rechnungszins) ** self.beginnalter
+        d = (
+            100_000
+            * self.erlebensbarwert(self.beginnalter, x)
+            / power(1 + self.rechnungszins, self.beginnalter)
+        )
         dk = d * self.kopfschaden(x) / (self.profil.grundkopfschaden * self.leistungssatz)
         sums = {"N": np.cumsum(np.flip(d))[::-1], "U": np.cumsum(np.flip(dk))[::-1]}
         return Tabelle({"alter": x, "l": lebende, "D": d, **sums})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from datetime import date
 
 import numpy as np
@@ -53,7 +54,7 @@ def _highest(tarif: Tarif, kalender: Kalender, trend: float, seit: date | None) 
     if highest is None or not trend or seit is None:
         return highest
     start = max(seit.year, _last_year(tarif)) if kalender.datiert else seit.year
-    return highest * (1 + trend) ** max(0, kalender.tag.year - start)
+    return highest * math.prod([1 + trend] * (kalender.tag.year - start))
 
 
 def _own_cap(stand: Stand, tarif: Tarif, highest: float, betrag: Betrag) -> Betrag:

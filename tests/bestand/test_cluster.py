@@ -9,7 +9,7 @@ import pytest
 
 import pkvframe as pkv
 from pkvframe import bestand
-from pkvframe.bestand.cluster import _run
+from pkvframe.bestand import cluster as on_cluster
 from support import TARIFFS
 
 ALT, NEU = pkv.load_tarifwerk(TARIFFS), pkv.load_tarifwerk(TARIFFS / "2027")
@@ -75,13 +75,13 @@ def test_results_bad_rows_and_manifest_equal_the_local_run(job, folder, client):
 
 
 def test_a_worker_that_ends_in_mid_run_loses_nothing(folder, client, monkeypatch):
-    marker, run = folder.parent / "ended", _run
+    marker, run = folder.parent / "ended", on_cluster._run
 
     def ending_once(job, expected, frame, broken):
         if frame["person"].min() > 60 and not marker.exists():
             marker.touch()
             os._exit(1)
-        return _run(job, expected, frame, broken)
+        return on_cluster._run(job, expected, frame, broken)
 
     local = written("value", folder)
     monkeypatch.setattr(
