@@ -10,7 +10,17 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, require
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, amounts, find_root, plain, refuse_ages
+from pkvframe.grundlagen.numeric import (
+    Alter,
+    Betrag,
+    Floats,
+    amounts,
+    anywhere,
+    choose,
+    find_root,
+    plain,
+    refuse_ages,
+)
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.tarif.barwerte import Barwerte
@@ -175,6 +185,16 @@ class Tarif(Barwerte, Sichtbar):
         return find_root(lambda b: c - self.zillmerpraemie(grenze, b), b, -slope)
 
     @final
+    def beitrag_im_alter(
+        self, monatsbeitrag: Betrag, von: Alter, bis: Alter, runden: Callable[[Betrag], Betrag] = plain
+    ) -> Betrag:
+        """Return what an adult's premium at one age is at a later one. Only a step at the Grenzalter is rounded."""
+        grenze = self.zuschlagssystem.grenzalter
+        if not anywhere(steps := (von < grenze) & (bis >= grenze)):
+            return monatsbeitrag
+        return plain(choose(steps, runden(self.beitrag_ab_grenzalter(monatsbeitrag)), monatsbeitrag))
+
+    @final
     def tarifbeitrag(self, eintrittsalter: Alter, alter: Alter) -> Betrag:
         """Return what someone who entered at one age pays at another, if nothing has changed."""
         return self._tarifbeitrag(*self._entry_and_age(eintrittsalter, alter))
@@ -188,12 +208,10 @@ class Tarif(Barwerte, Sichtbar):
     def _tarifbeitraege(self) -> Floats:
         """The premium as [entry age, Grenzalter reached]."""
         x, entry = self.alle_alter, self._all(self.monatsbeitrag)
-        steps = (x >= self.beginnalter) & (x < self.zuschlagssystem.grenzalter)
+        senior = np.where(x < self.beginnalter, x, self.zuschlagssystem.grenzalter)
         table = np.zeros((self.endalter + 1, 2))
         table[self.mindestalter :, 0] = entry
-        table[self.mindestalter :, 1] = np.where(
-            steps, self.round_beitrag(self.beitrag_ab_grenzalter(entry)), entry
-        )
+        table[self.mindestalter :, 1] = self.beitrag_im_alter(entry, x, senior, self.round_beitrag)
         return table
 
     @final
@@ -323,7 +341,7 @@ def representative_premiums(tarif: Tarif) -> tuple[float, float]:
     shares = attrs.evolve(system, kosten=attrs.evolve(system.kosten, system="proportional", bezug="formel"))
     own = attrs.evolve(tarif, zuschlagssystem=shares)
     b = float(own.ungerundeter_beitrag(r))
-    return b, float(own.beitrag_ab_grenzalter(b)) if r < system.grenzalter else b
+    return b, float(own.beitrag_im_alter(b, r, system.grenzalter))
 
 
 def with_share(tarif: Tarif, leistungssatz: float) -> Tarif:

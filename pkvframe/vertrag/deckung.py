@@ -197,9 +197,5 @@ def aged(deckung: D, alter: Alter) -> D:
     if anywhere(young := start < tarif.beginnalter):
         start = choose(young, np.minimum(alter, tarif.beginnalter), start)
         deckung = deckung.evolve(alter=start).as_new_business(where=young)
-    grenze = tarif.zuschlagssystem.grenzalter
-    steps = (start < grenze) & (alter >= grenze)
-    if not anywhere(steps):
-        return deckung.evolve(alter=alter)
-    stepped = deckung.round(tarif.beitrag_ab_grenzalter(deckung.tarifbeitrag))
-    return deckung.evolve(alter=alter, tarifbeitrag=choose(steps, stepped, deckung.tarifbeitrag))
+    beitrag = tarif.beitrag_im_alter(deckung.tarifbeitrag, start, alter, deckung.round)
+    return deckung.evolve(alter=alter, tarifbeitrag=beitrag)

@@ -89,9 +89,7 @@ def _target(stand: pkv.Stand, tarif: pkv.Tarif, beginn: pkv.Alter, ende: pkv.Alt
         ziel = ziel.evolve(
             tarifbeitrag=np.where(brought, ziel.credited(brought).tarifbeitrag, ziel.tarifbeitrag)[()]
         )
-    grenze = tarif.zuschlagssystem.grenzalter
-    stepped = ziel.round(tarif.beitrag_ab_grenzalter(ziel.tarifbeitrag))
-    beitrag = np.where((x < grenze) & (stand.alter >= grenze), stepped, ziel.tarifbeitrag)[()]
+    beitrag = tarif.beitrag_im_alter(ziel.tarifbeitrag, x, stand.alter, ziel.round)
     return ziel.evolve(alter=stand.alter, tarifbeitrag=beitrag, buchungen={})
 
 
