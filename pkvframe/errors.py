@@ -27,17 +27,6 @@ class RowError(PkvError):
         return PkvError, (str(self),)
 
 
-class BadRows(PkvError):
-    """A `PkvError` with the cause of each bad row, by its number in a batch."""
-
-    def __init__(self, causes: dict[int, str]) -> None:
-        super().__init__(next(iter(causes.values())))
-        self.causes = causes
-
-    def __reduce__(self) -> tuple[type[PkvError], tuple[dict[int, str]]]:
-        return BadRows, (self.causes,)
-
-
 def require(condition: Any, message: str, *values: Any) -> None:
     """Raise `PkvError` unless the condition holds for every element.
 
@@ -58,8 +47,6 @@ def located(place: object) -> Iterator[None]:
     except RowError as error:
         describe = error.describe
         raise RowError(error.bad, lambda row: f"{place}: {describe(row)}") from None
-    except BadRows as error:
-        raise BadRows({row: f"{place}: {cause}" for row, cause in error.causes.items()}) from None
     except PkvError as error:
         raise PkvError(f"{place}: {error}") from None
 

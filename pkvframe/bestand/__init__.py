@@ -3,17 +3,28 @@
 `value`, `adjust` and `advance` are pure functions of a data frame and picklable tariffs, so any engine can run them on
 partitions. Those that end in `_file` stream a file of any size.
 """
+# ruff: noqa: E402
 
 from pkvframe.errors import import_extra
 
 import_extra("polars", "bestand")
 
-from pkvframe.bestand.ausblick import forecast, movement, sensitivities  # noqa: E402
-from pkvframe.bestand.dateien import adjust_file, advance_file, value_file  # noqa: E402
-from pkvframe.bestand.frames import adjust, advance, tightest_limitierung, to_rows, value  # noqa: E402
-from pkvframe.bestand.generate import generate  # noqa: E402
-from pkvframe.bestand.jobs.movement import Bewegung  # noqa: E402
-from pkvframe.bestand.runner import Lauf  # noqa: E402
+from pkvframe.bestand.api import (
+    adjust,
+    adjust_file,
+    advance,
+    advance_file,
+    forecast,
+    movement,
+    tightest_limitierung,
+    value,
+    value_file,
+)
+from pkvframe.bestand.jobs.forecast import sensitivities
+from pkvframe.bestand.jobs.generate import generate
+from pkvframe.bestand.jobs.movement import Bewegung
+from pkvframe.bestand.rows import to_rows
+from pkvframe.bestand.runner import Lauf
 
 __all__ = [
     "Bewegung",

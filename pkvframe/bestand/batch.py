@@ -14,7 +14,7 @@ import polars as pl
 from pkvframe.bestand.columns import AGES, DATES, ID, MERKMALE, NEU, Group, groups, own_amounts, saved_parts
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work
 from pkvframe.bestand.rows import NO_BENEFIT, Rows
-from pkvframe.errors import BadRows, PkvError, RowError
+from pkvframe.errors import PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import check_dezimal, spelt_plainly
 from pkvframe.grundlagen import gesetz
@@ -113,7 +113,7 @@ class Outcome(NamedTuple):
 
     frame: pl.DataFrame
     causes: dict[int, str]
-    summen: Sums
+    sums: Sums
     notes: Counter[str]
     ended: Any
     found: list[Any]
@@ -132,7 +132,7 @@ class Outcome(NamedTuple):
 class Pipeline:
     """Runs a job on batches that have the same columns.
 
-    `renames` gives the proper name of each column that is read, `dropped` those that go, and `spalten` those written.
+    `renames` gives the proper name of each column that is read, `dropped` those that go, and `outputs` those written.
     """
 
     def __init__(
@@ -165,7 +165,7 @@ class Pipeline:
             name: spelt[name] for name in job.optional([*named.values(), *spelt]) if name in spelt
         }
         self.columns = [*named.values(), *self.optional]
-        self.spalten = job.spalten(self.columns)
+        self.outputs = job.outputs(self.columns)
         others = [name for name in kept if name not in named and name not in self.optional.values()]
         self.dropped = replaced + self._results(others, ours=SPALTE in self.columns or bool(adjusted))
         unused = [name for name in others if name not in self.dropped]
@@ -191,11 +191,11 @@ class Pipeline:
         """Return the earlier results that this run replaces or outdates. A user's own column is never overwritten."""
         job = self.job
         if ours or job.moves:
-            stale = [name for name in others if name in self.spalten or (job.moves and job.outdates(name))]
-            if gone := [name for name in stale if name not in self.spalten]:
+            stale = [name for name in others if name in self.outputs or (job.moves and job.outdates(name))]
+            if gone := [name for name in stale if name not in self.outputs]:
                 self.remarks.append(f"Results of an earlier day were left out: {', '.join(gone)}.")
             return stale
-        for name in [name for name in self.spalten if name in others]:
+        for name in [name for name in self.outputs if name in others]:
             if job.refuses(name):
                 raise PkvError(
                     f"the column {name} is there already and would be overwritten; rename or drop it"
@@ -203,7 +203,7 @@ class Pipeline:
             self.remarks.append(
                 f"The file has its own column {name}, which was kept; rename it to get pkvframe's."
             )
-            self.spalten.remove(name)
+            self.outputs.remove(name)
         return []
 
     def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Outcome:
@@ -223,7 +223,9 @@ class Pipeline:
             unclear,
         )
         werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
-        work = Work(frame=frame, werte=werte, causes=causes, unclear=unclear, optional=optional)
+        work = Work(
+            frame=frame, werte=werte, outputs=self.outputs, causes=causes, unclear=unclear, optional=optional
+        )
         saved = saved_parts(frame)
         grouped = list(groups(frame, saved))
         if causes:
@@ -232,23 +234,19 @@ class Pipeline:
         # Each group's rows are put side by side once, which is far quicker than picking them out per group.
         order = np.concatenate([np.arange(0), *(rows for _, rows in grouped)])
         ordered = {name: column.take(order) for name, column in werte.items()}
-        work.groups = [group for group, _ in grouped], np.empty(frame.height, dtype=np.int32)
-        work.groups[1][order] = np.repeat(
-            np.arange(len(grouped), dtype=np.int32), [rows.size for _, rows in grouped]
-        )
         with ONE_AT_A_TIME:
             end = 0
             for group, rows in grouped:
                 start, end = end, end + rows.size
                 own = {name: column[start:end] for name, column in ordered.items()}
-                work.staende += self._read(work, group, rows, own, saved)
+                work.read += [(group, stand) for stand in self._read(work, group, rows, own, saved)]
             for stand in work.staende:
                 remark_on_rows(work, stand)
-        job.calculate(work, self.spalten)
+        job.calculate(work)
         return Outcome(
-            frame.with_columns(self._series(work, name) for name in self.spalten),
+            frame.with_columns(self._series(work, name) for name in self.outputs),
             causes,
-            work.summen,
+            work.sums,
             work.notes,
             work.ended,
             work.found,
@@ -282,9 +280,10 @@ class Pipeline:
                 form=form,
                 zahlen=_numbers(saved["numbers"].gather(rows), form) if form and saved is not None else (),
                 exact_ages=self.job.moves,
-            ).staende()
+                counts_months=self.job.counts_months(self.columns),
+            ).staende(work)
         except PkvError as error:
-            parts = _without_bad(error, rows, work.causes)
+            parts = work.set_aside(error, rows)
         return [
             stand
             for part in parts
@@ -310,20 +309,6 @@ def _numbers(texts: pl.Series, form: Form) -> tuple[Any, ...]:
         bad = fields.select(pl.any_horizontal(pl.all().is_null())).to_series().to_numpy()
         raise RowError(bad, lambda _: f"{SPALTE} is damaged: its numbers are incomplete")
     return tuple(column.to_numpy() for column in fields)
-
-
-def _without_bad(error: PkvError, rows: Ints, causes: dict[int, str]) -> list[Any]:
-    """Note the rows that an error is about, and return the parts of the group to try again."""
-    if isinstance(error, BadRows):
-        causes.update(error.causes)
-        return [~np.isin(rows, list(error.causes))]
-    if isinstance(error, RowError) and error.bad.shape == rows.shape:
-        causes.update({int(rows[i]): error.describe(i) for i in np.flatnonzero(error.bad).tolist()})
-        return [~error.bad]
-    if isinstance(error, RowError) and error.bad.ndim and rows.size > 1:
-        return np.array_split(np.arange(rows.size), 2)
-    causes.update(dict.fromkeys(rows.tolist(), str(error)))
-    return []
 
 
 def remarks(pipeline: Pipeline, notes: Counter[str]) -> list[str]:

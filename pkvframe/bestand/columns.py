@@ -24,6 +24,7 @@ from pkvframe.vertrag.stand import AKTIV, Merkmale
 ID, PERSON, NEU = "vertrag", "person", "_neu"
 WORDS = ("tarif", "geschlecht", "zustand", "methode")
 AGES = ("eintrittsalter", "alter", "zustand_ab", "zustand_bis")
+PHASE = ("zustand", "zustand_ab", "zustand_bis", "methode")
 DATES = ("geburtsdatum", "beginn")
 AMOUNTS = (
     "monatsbeitrag",
@@ -77,7 +78,7 @@ def as_stichtag(day: date | str | None) -> date | None:
     return found
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Reader:
     """Reads a portfolio's rows against a Tarifwerk."""
 
@@ -87,8 +88,11 @@ class Reader:
 
     def numeric(self) -> list[str]:
         """Return the names of all columns of amounts, the variants' too."""
-        own = (name for tarif in self.tarifwerk for variante in tarif.varianten for name in variante.angaben)
-        return list(dict.fromkeys([*AMOUNTS, *own]))
+        return list(dict.fromkeys([*AMOUNTS, *self.variant_columns()]))
+
+    def variant_columns(self) -> list[str]:
+        """Return the columns that the Tarifwerk's variants read."""
+        return sorted({name for tarif in self.tarifwerk for own in tarif.varianten for name in own.angaben})
 
     def renames(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the proper name of each column that has a meaning, and refuse a table that lacks one."""
@@ -139,6 +143,8 @@ def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gr
     if saved is not None:
         keys.append(saved["form"])
     rows = frame.select(keys).with_row_index("row").group_by(pl.exclude("row")).agg("row")
+    # In the file's order, so that sums of floats are the same in every run.
+    rows = rows.sort(pl.col("row").list.first())
     for key, own in zip(rows.drop("row").iter_rows(named=True), rows["row"], strict=True):
         tarif, geschlecht, zustand, methode, form = (
             None if is_missing(key.get(name) or "") else key[name].strip() for name in (*WORDS, "form")
@@ -157,3 +163,22 @@ def own_amounts(columns: Columns, name: str) -> Any:
     bad = (values < 0) | (values > most) | ((name == "hilfebeduerftig") & (values % 1 != 0))
     columns.refuse(bad, lambda row: f"{name} cannot be {values[row]:g}")
     return np.where(bad, 0.0, values)
+
+
+def ids(column: pl.Series) -> pl.Series:
+    """Return a column of persons with nulls for the rows that name none."""
+    if column.dtype.is_integer():
+        return column
+    text = (
+        column.cast(pl.String, strict=False)
+        if not column.dtype.is_nested()
+        else pl.Series([None] * len(column), dtype=pl.String)
+    )
+    return text.str.strip_chars().replace("", None)
+
+
+def first_rows(column: pl.Series) -> Any:
+    """Return for each row the first row of its person. A row that names none stands alone."""
+    frame = ids(column).alias(PERSON).to_frame().with_row_index("row")
+    first = pl.when(pl.col(PERSON).is_null()).then("row").otherwise(pl.col("row").first().over(PERSON))
+    return frame.select(first).to_series().to_numpy().astype(np.int64)

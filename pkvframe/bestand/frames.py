@@ -3,128 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand import auftraege
 from pkvframe.bestand.batch import Outcome, Pipeline, describe_bad, remarks
-from pkvframe.bestand.columns import ID, NEU, Reader
+from pkvframe.bestand.columns import NEU
 from pkvframe.bestand.job import Job
-from pkvframe.bestand.jobs.budget import tightest
-from pkvframe.bestand.jobs.value import Value
 from pkvframe.errors import PkvError, note
 from pkvframe.files.batches.source import Frame, Source
-from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle, series_of
-from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.arrays import size, take
-from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.saved_state import as_row
-from pkvframe.vertrag.stand import Stand
-
-
-def value(
-    bestand: Any,
-    tarife: Tarifwerk,
-    *,
-    stichtag: date | str | None = None,
-    altersregel: Altersregel = "jahresgenau",
-    use_adjusted: bool = False,
-) -> Any:
-    """Return the portfolio with its reserves and the variants' amounts added, rounded to cents.
-
-    A polars or pandas frame comes back as one, with any remarks logged, and a dictionary of arrays as a `Tabelle`
-    with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`.
-    """
-    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    return _extended(bestand, Value(reader=reader, use_adjusted=use_adjusted))
-
-
-def adjust(
-    bestand: Any,
-    tarife: Tarifwerk,
-    neue_tarife: Tarifwerk,
-    *,
-    stichtag: date | None = None,
-    altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
-    einmalkosten: float = 0.0,
-    keep_unadjusted: bool = False,
-    zinsstufen: int = 1,
-) -> Any:
-    """Return the portfolio with the new premiums, the causes of their rise and the cost of any cap added.
-
-    `stichtag` is the day on which the new tariffs take effect. `keep_unadjusted` lets rows pass whose
-    tariff has no new version.
-    """
-    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
-    return _extended(
-        bestand, auftraege.anpassung(reader, neue_tarife, keep_unadjusted=keep_unadjusted, **terms)
-    )
-
-
-def advance(
-    bestand: Any,
-    tarife: Tarifwerk,
-    *,
-    stichtag: date | str,
-    bis: date | str,
-    altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
-    einmalkosten: float = 0.0,
-    zinsstufen: int = 1,
-    kapitalrendite: float | Sequence[float] | None = None,
-    use_adjusted: bool = False,
-    ended: bool = False,
-) -> Any:
-    """Return the rows that stood at the end of `stichtag` as they stand at the end of `bis`, with their whole state.
-
-    Each new version in `tarife` is a Beitragsanpassung on these terms. Contracts that end on the way are left
-    out; with `ended` they, and only they, are returned.
-    """
-    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    terms = {"limitierung": limitierung, "einmalkosten": einmalkosten, "zinsstufen": zinsstufen}
-    job = auftraege.fortschreibung(
-        reader, bis, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted, **terms
-    )
-    return _extended(bestand, job, ended=ended)
-
-
-def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
-    """Return the positions of contracts without a date of birth as portfolio rows, numbered in `vertrag`."""
-    single = [
-        one
-        for stand in staende
-        for one in ([take(stand, row) for row in range(size(stand))] if np.ndim(stand.alter) else [stand])
-    ]
-    if any(stand.beendet for stand in single):
-        raise PkvError("a contract that has ended has no row")
-    rows = [{ID: str(number), **as_row(stand)} for number, stand in enumerate(single, 1)]
-    frame = pl.DataFrame(rows, infer_schema_length=None)
-    return frame.select(column.name for column in frame if column.dtype != pl.Null)
-
-
-def tightest_limitierung(
-    bestand: Any,
-    tarife: Tarifwerk,
-    neue_tarife: Tarifwerk,
-    budget: float,
-    *,
-    art: Literal["prozent", "euro"] = "prozent",
-    stichtag: date | None = None,
-    altersregel: Altersregel = "jahresgenau",
-    **settings: Any,
-) -> Limitierung:
-    """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
-    reader = Reader(tarifwerk=tarife, stichtag=stichtag, altersregel=altersregel)
-    job = auftraege.anpassung(reader, neue_tarife, **settings)
-    return tightest(job, budget, art, lambda trial: run(bestand, trial)[1])[1]
 
 
 def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
@@ -183,18 +74,19 @@ def _series(name: str, column: Any) -> pl.Series:
     return found
 
 
-def _extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
+def extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
     if isinstance(bestand, pl.LazyFrame):
-        return _extended(bestand.collect(), job, ended=ended).lazy()
+        return extended(bestand.collect(), job, ended=ended).lazy()
     pipeline, result = run(bestand, job)
     notes, kept = remarks(pipeline, result.notes), result.mask(ended=ended)
     if not ended and (count := int((~kept).sum())):
-        notes.append(f"{count} contracts ended on the way and were left out; ended=True returns them.")
+        way = "; ended=True returns them" if job.moves else ""
+        notes.append(f"{count} contracts ended on the way and were left out{way}.")
     # A column that the job writes, or takes from adjust, gets its proper name.
     renames = {
-        own: name for own, name in pipeline.renames.items() if name in pipeline.spalten or own.endswith(NEU)
+        own: name for own, name in pipeline.renames.items() if name in pipeline.outputs or own.endswith(NEU)
     }
-    written = result.frame.select(pipeline.spalten)
+    written = result.frame.select(pipeline.outputs)
     if not isinstance(bestand, Mapping):
         for text in notes:
             note(text)

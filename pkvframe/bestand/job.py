@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import Group, Reader
-from pkvframe.errors import BadRows, PkvError
+from pkvframe.bestand.columns import PERSON, Group, Reader, first_rows
+from pkvframe.errors import PkvError, require
 from pkvframe.files.batches.columns import Columns
-from pkvframe.grundlagen.numeric import Betrag
+from pkvframe.files.save import unstructure
+from pkvframe.grundlagen.numeric import Betrag, Ints
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.arrays import each, size, take
+from pkvframe.tarif.rechnungsgrundlagen import exclusive
+from pkvframe.vertrag.arrays import Sieve, size
 from pkvframe.vertrag.deckung import Deckung
-from pkvframe.vertrag.saved_state import BAR, forms
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.driver import Driver
+from pkvframe.vertrag.ledger import Ledger
+from pkvframe.vertrag.limitierung import Limitierung, caps_persons
+from pkvframe.vertrag.saved_state import BAR, SPALTE, forms
+from pkvframe.vertrag.schedule import Schedule, Terms
+from pkvframe.vertrag.stand import Stand, calendar_of
 
 T = TypeVar("T")
 # Sums by the row of the summary that they belong to. Amounts that are written are cents, exact in any order.
@@ -29,6 +35,7 @@ Sums = dict[tuple[Any, ...], list[Any]]
 # Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
 # tariffs' caches. Work on whole columns runs beside it.
 ONE_AT_A_TIME = threading.RLock()
+INCOMPLETE = "another row of this person is bad"
 
 
 def add_up(total: Sums, more: Sums) -> None:
@@ -48,49 +55,88 @@ def euros(stand: Deckung, betrag: Betrag) -> Any:
 
 
 @attrs.define(kw_only=True, eq=False)
-class Work:
+class Work(Sieve):
     """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
 
     `werte` are the numeric columns read, `optional` the job's further ones, and `unclear` the rows in which those
-    could not be read. `notes` counts the rows that each remark is about.
+    could not be read. `outputs` are the columns to be written, and `notes` counts the rows that each remark is about.
     """
 
     frame: pl.DataFrame
     werte: Mapping[str, Any]
-    causes: dict[int, str]
+    outputs: Sequence[str]
     optional: Columns
     unclear: Mapping[int, str] = attrs.field(factory=dict)
-    staende: list[Stand] = attrs.field(factory=list)
-    # Each row's group, as a place in the list of them.
-    groups: tuple[list[Group], Any] = ([], None)
+    # The positions as they were read, each with what its rows said in words.
+    read: list[tuple[Group, Stand]] = attrs.field(factory=list)
     numbers: dict[str, Any] = attrs.field(factory=dict)
     texts: dict[str, list[tuple[Any, pl.Series]]] = attrs.field(factory=dict)
-    summen: Sums = attrs.field(factory=dict)
-    notes: Counter[str] = attrs.field(factory=Counter)
+    sums: Sums = attrs.field(factory=dict)
     # The rows that leave the portfolio, and anything else that a job collects for its caller.
     ended: Any = None
     found: list[Any] = attrs.field(factory=list)
 
-    def sift(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
-        """Return what `work` gives for each position, without the rows that it fails on, which become bad rows."""
-        results: list[T] = []
-        for stand in staende:
-            while size(stand):
-                try:
-                    with ONE_AT_A_TIME:
-                        results += each([stand], work)
-                    break
-                except BadRows as error:
-                    self.causes.update(error.causes)
-                    if not np.ndim(stand.alter):
-                        break
-                    stand = take(stand, ~np.isin(np.asarray(stand.zeilen), list(error.causes)))
-        return results
+    @property
+    def staende(self) -> list[Stand]:
+        """The positions as they were read."""
+        return [stand for _, stand in self.read]
 
-    def group_of(self, stand: Stand) -> Group:
-        """Return what the rows of a position said in words."""
-        group: Group = self.groups[0][self.groups[1][np.ravel(stand.zeilen)[0]]]  # type: ignore[arg-type]
-        return group
+    @cached_property
+    def person(self) -> Ints:
+        """Each row's person, as the number of its first row."""
+        optional = self.optional.frame
+        return first_rows(optional[PERSON]) if PERSON in optional else np.arange(self.frame.height)
+
+    def each(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
+        with ONE_AT_A_TIME:
+            return super().each(staende, work)
+
+    def drive(self, schedule: Schedule, staende: Iterable[Stand], bis: date, ledger: Ledger) -> Driver:
+        """Return the driver after it has taken some positions to the end of a day."""
+        driver = Driver(schedule, staende, ledger=ledger, person=self.person, sieve=self)
+        with ONE_AT_A_TIME:
+            driver.run(bis)
+        return driver
+
+    def incomplete_persons(self) -> Any:
+        """Return a mask of the good rows whose person has a bad one."""
+        good = self.good()
+        return good & np.isin(self.person, self.person[~good])
+
+    def misfits(self) -> dict[str, Any]:
+        """Return the rows of persons that cannot be calculated together, by the cause."""
+        person, height, good = self.person, self.frame.height, self.good()
+        born, items, keys = np.zeros(height, dtype=np.int64), dict[Any, int](), []
+        for stand in self.staende:
+            born[stand.zeilen] = calendar_of(stand).erreicht(0)
+            for item in exclusive(stand.tarif):
+                keys.append(np.atleast_1d(items.setdefault(item, len(items)) * height + person[stand.zeilen]))
+        held = np.sort(np.concatenate([np.arange(0), *keys]))
+        found = {
+            INCOMPLETE: person[~good],
+            "this person holds a module twice": held[1:][held[1:] == held[:-1]] % max(height, 1),
+            "this person's rows differ in age or date of birth": person[
+                good & good[person] & (born != born[person])
+            ],
+        }
+        causes, left = {}, good
+        for cause, persons in found.items():
+            if persons.size:
+                causes[cause] = left & np.isin(person, persons)
+                left = left & ~causes[cause]
+        return causes
+
+    def refuse(self, rows: Any, cause: str) -> None:
+        """Make the rows of a mask bad rows."""
+        self.causes.update(dict.fromkeys(np.flatnonzero(rows).tolist(), cause))
+
+    def tariff_codes(self, staende: Sequence[Stand]) -> tuple[list[str], Any]:
+        """Return the tariffs' names, and each row's place among them."""
+        places = {name: place for place, name in enumerate(sorted({stand.tarif.name for stand in staende}))}
+        code = np.zeros(self.frame.height, dtype=np.int64)
+        for stand in staende:
+            code[stand.zeilen] = places[stand.tarif.name]
+        return list(places), code
 
     def good(self) -> Any:
         """Return a mask of the rows that are not bad."""
@@ -98,15 +144,17 @@ class Work:
         good[list(self.causes)] = False
         return good
 
-    def column(self, name: str, fill: float = np.nan) -> Any:
+    def column(self, name: str) -> Any:
         """Return a column of numbers that the job writes."""
         if name not in self.numbers:
-            self.numbers[name] = np.full(self.frame.height, fill)
+            self.numbers[name] = np.full(self.frame.height, np.nan)
         return self.numbers[name]
 
     def write(self, stand: Stand, values: Mapping[str, Any]) -> None:
-        """Write numbers, or one text, into a position's rows."""
+        """Write numbers, or one text, into a position's rows: of the `outputs`, and of names that start with _."""
         for name, value in values.items():
+            if name not in self.outputs and not name.startswith("_"):
+                continue
             if value is None or isinstance(value, str):
                 self._write_text(stand, name, pl.repeat(value, size(stand), dtype=pl.String, eager=True))
             else:
@@ -115,9 +163,9 @@ class Work:
     def _write_text(self, stand: Stand, name: str, texts: pl.Series) -> None:
         self.texts.setdefault(name, []).append((np.atleast_1d(np.asarray(stand.zeilen)), texts))
 
-    def save(self, stand: Stand, name: str, *, dated: bool = True) -> None:
+    def save(self, stand: Stand, name: str, *, dated: bool = True, konten: bool = False) -> None:
         """Write a position's saved state."""
-        for part, form, numbers in list(forms(stand, dated=dated)):
+        for part, form, numbers in list(forms(stand, dated=dated, konten=konten)):
             columns = pl.DataFrame(
                 [
                     pl.Series(str(n), np.broadcast_to(number * 1, size(part)))
@@ -146,14 +194,13 @@ class Work:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Job:
-    """A job on a portfolio. Jobs differ only in how far they move the positions, and in what they write down."""
+    """A job on a portfolio. Jobs differ only in the schedule that they choose, and in what they write down."""
 
+    command: ClassVar[str]
     # The columns that it writes as text.
     text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
     # A job that moves rows through time needs to know their months, and takes no row that is unclear.
     moves: ClassVar[bool] = False
-    # Whether the rows of a person, where it reads that column, must be in one batch.
-    joins_persons: ClassVar[bool] = True
 
     reader: Reader
     use_adjusted: bool = False
@@ -166,10 +213,18 @@ class Job:
         return saved or stichtag, saved or stichtag
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        """Return the further columns that the job reads where a file has them."""
+        """Return the further columns that the job reads where a file has them. With `person`, none is split."""
         return ()
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def counts_months(self, columns: Sequence[str]) -> bool:
+        """Say whether it matters what surcharge a row has paid so far in its year of age."""
+        return self.moves
+
+    def settings(self) -> dict[str, Any]:
+        """Return the job's own settings, for the manifest."""
+        return {}
+
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         """Return the columns that the job writes into a table with these."""
         raise NotImplementedError
 
@@ -181,11 +236,11 @@ class Job:
         """Say whether a column is a result that no longer holds after the job."""
         return False
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work) -> None:
         """Write a batch's columns, sums and remarks."""
         raise NotImplementedError
 
-    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+    def summary(self, sums: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         """Return the table of totals."""
         raise NotImplementedError
 
@@ -207,19 +262,20 @@ def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = 
     return {key: list(row) for key, row in zip(keys, zip(*sums, strict=True), strict=True) if row[0]}
 
 
-def tariff_codes(work: Work, staende: Sequence[Stand]) -> tuple[list[str], Any]:
-    """Return the tariffs' names, and each row's place among them."""
-    names, code = (
-        sorted({stand.tarif.name for stand in staende}),
-        np.zeros(work.frame.height, dtype=np.int64),
-    )
-    places = {name: place for place, name in enumerate(names)}
-    for stand in staende:
-        code[stand.zeilen] = places[stand.tarif.name]
-    return names, code
-
-
-def with_total(summen: Sums, width: int) -> list[tuple[str, list[int]]]:
+def with_total(sums: Sums, width: int) -> list[tuple[str, list[int]]]:
     """Return the sums of each tariff in the order of the names, and then of all."""
-    total = [sum(column) for column in zip([0] * width, *summen.values(), strict=True)]
-    return [*((key[0], summen[key]) for key in sorted(summen)), ("Summe", total)]
+    total = [sum(column) for column in zip([0] * width, *sums.values(), strict=True)]
+    return [*((key[0], sums[key]) for key in sorted(sums)), ("Summe", total)]
+
+
+def person_column(columns: Sequence[str], *caps: Limitierung | None) -> list[str]:
+    """Return the column `person` where a cap on a person's total needs it: one of these, or one in a saved state."""
+    shared = any(map(caps_persons, caps))
+    require(PERSON in columns or not shared, "a cap on a person's total needs the column person")
+    return [PERSON] if shared or SPALTE in columns else []
+
+
+def recorded(terms: Terms) -> dict[str, Any]:
+    """Return the terms of adjustments, for the manifest."""
+    limitierung = terms.limitierung and unstructure(terms.limitierung, Limitierung)
+    return {"einmalkosten": terms.einmalkosten, "zinsstufen": terms.zinsstufen, "limitierung": limitierung}

@@ -1,43 +1,42 @@
-"""From a group of rows to its positions: from their saved state, or from the columns of another system."""
+"""From rows to positions, by their saved state or the columns of another system, and from positions back to rows."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 import attrs
 import numpy as np
+import polars as pl
 
-from pkvframe.bestand.columns import AMOUNTS, LARGEST_AMOUNT, MERKMALE, Group, Reader
+from pkvframe.bestand.columns import AMOUNTS, ID, LARGEST_AMOUNT, MERKMALE, Group, Reader
+from pkvframe.bestand.job import Work
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import GESCHLECHTER, folded
-from pkvframe.grundlagen.numeric import Ints, anywhere, whole_ages
+from pkvframe.grundlagen.numeric import Betrag, Ints, anywhere, whole_ages
 from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.tarif.variante import Variante
-from pkvframe.vertrag.alterskonten import charges_zuschlag
-from pkvframe.vertrag.anfang import paid_so_far
-from pkvframe.vertrag.arrays import each, split
+from pkvframe.vertrag.anfang import attaches, paid_so_far, with_amounts
+from pkvframe.vertrag.arrays import Sieve, size, split, take
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.kalender import EIN_TAG, JAHR, UNBEKANNT, Kalender, tagnummer
-from pkvframe.vertrag.saved_state import SPALTE, Form, check_number
+from pkvframe.vertrag.ledger import Buchung, RowTotals
+from pkvframe.vertrag.saved_state import SPALTE, Form, amounts_of, as_row, check_number
 from pkvframe.vertrag.stand import AKTIV, Angaben, Merkmale, Stand
 
 # Amounts are per euro of benefit, so none at all is a trace of one.
 NO_BENEFIT = 1e-12
 
 
-def sex_of(group: Group) -> str | None:
-    """Return m or w. Any other entry, such as d, can only be in a unisex tariff."""
-    return group.geschlecht and GESCHLECHTER.get(folded(group.geschlecht), group.geschlecht)
-
-
 def find(tarifwerk: Tarifwerk, group: Group, stichtag: date | None) -> Tarif:
     """Return a group's tariff."""
     if not group.tarif:
         raise PkvError("tarif is empty")
-    return tarifwerk.find(group.tarif, sex_of(group), stichtag)
+    # Any sex but m and w, such as d, can only be in a unisex tariff.
+    sex = group.geschlecht and GESCHLECHTER.get(folded(group.geschlecht), group.geschlecht)
+    return tarifwerk.find(group.tarif, sex, stichtag)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -58,8 +57,9 @@ class Rows:
     zahlen: tuple[Any, ...] = ()
     # Whether a job needs the months, which given ages that contradict the dates would leave unclear.
     exact_ages: bool = False
+    counts_months: bool = False
 
-    def staende(self) -> list[Stand]:
+    def staende(self, sieve: Sieve) -> list[Stand]:
         """Return the positions."""
         tarif, werte = self._tarif(), self.werte
         kalender, x, u = self._ages(tarif)
@@ -84,19 +84,16 @@ class Rows:
                 require(name in werte, "the column {} is missing, though the row has a saved state", name)
                 angaben.get(name)
         if "monatsbeitrag" in werte or paid in werte:
-            stand = stand.evolve(tarifbeitrag=angaben.betrag(stand, paid))
+            stand = with_amounts(stand, angaben, angaben.betrag(stand, paid))
             _refuse_youths_premium(stand)
         else:
-            stand = stand.evolve(tarifbeitrag=stand.round(tarif.tarifbeitrag(x, u)))
-        brought = angaben.get("anfangsrueckstellung", 0.0)
-        stand = stand.evolve(
-            zillmerbetrag=angaben.betrag(
-                stand, "zillmerbetrag", tarif.zillmerbetrag(x) * np.equal(brought, 0)
-            ),
-            anfangsrueckstellung=brought,
-            konten=Konten(*(angaben.betrag(stand, name, 0.0) for name in Konten._fields)),
+            stand = with_amounts(stand, angaben, stand.round(tarif.tarifbeitrag(x, u)))
+        parts = (
+            self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben, sieve)
         )
-        return self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben)
+        if not (self.counts_months and kalender) or (self.form and self.form.tag):
+            return parts
+        return sieve.each(parts, lambda part: [part.evolve(eingezahlt=paid_so_far(part))])
 
     def _tarif(self) -> Tarif:
         werk, form = self.reader.tarifwerk, self.form
@@ -169,10 +166,8 @@ class Rows:
         jahrgang = np.where(known, dates.jahrgang + off, dates.tag.year - alter)
         return attrs.evolve(dates, jahrgang=jahrgang, wechsel=np.where(known, dates.wechsel, 1))
 
-    def _attached(self, stand: Stand, angaben: Angaben) -> list[Stand]:
+    def _attached(self, stand: Stand, angaben: Angaben, sieve: Sieve) -> list[Stand]:
         """Let the variants read the columns. A child gets them on entering the adult tariff."""
-        if anywhere(stand.konten.nachlass) and charges_zuschlag(stand.tarif):
-            stand = stand.evolve(zuschlagsanteil=1.0 * (stand.konten.nachlass > 0))
         if self.group.zustand == AKTIV and "zustand_ab" in self.werte:
             running = (self.werte["zustand_ab"] <= stand.alter) & (
                 stand.alter < angaben.get("zustand_bis", np.inf)
@@ -190,9 +185,12 @@ class Rows:
                     f"the zustand '{self.group.zustand}' is neither aktiv nor a phase of a variant "
                     f"of {part.tarif.name}"
                 )
-            return [part.evolve(eingezahlt=paid_so_far(part)) if self.exact_ages and part.kalender else part]
+            return [part]
 
-        return each(_by_adulthood(stand.evolve(angaben=angaben)), attach)
+        parts = split(
+            stand.evolve(angaben=angaben), attaches(stand) and stand.alter < stand.tarif.beginnalter
+        )
+        return sieve.each((part for _, part in parts), attach)
 
     def _restored(self, stand: Stand, angaben: Angaben, form: Form) -> list[Stand]:
         *numbers, check = self.zahlen
@@ -207,9 +205,9 @@ class Rows:
             stand.alter,
             alter,
         )
-        stand = stand.evolve(
-            **parts | {"merkmale": attrs.evolve(stand.merkmale, **parts.get("merkmale", {}))}
-        )
+        merkmale = attrs.evolve(stand.merkmale, **parts.pop("merkmale", {}))
+        stand = stand.evolve(**{"zuschlagsanteil": 0.0, "merkmale": merkmale, **parts})
+        stated = stand.konten._asdict() if "konten" in parts else {}
         if stand.quote:
             stand = stand.evolve(tarif=with_share(stand.tarif, stand.quote.leistungssatz))
         phase = stand.phase
@@ -225,25 +223,20 @@ class Rows:
                 ende,
                 stand.alter,
             )
-            stated = {"monatsbeitrag": stand.monatsbeitrag, **phase.angaben(stand)}
-            for name, own in {
-                "zustand_bis": ende,
-                **{n: betrag * stand.menge for n, betrag in stated.items()},
-            }.items():
-                given = self.werte.get(name, np.nan)
-                fits = np.isnan(given) | (np.abs(given - own) < 0.0051)
-                require(fits, "{} is {:g}, but its saved state gives {:g}", name, given, own)
+            self._require_stated("zustand_bis", ende)
+            stated |= {"monatsbeitrag": stand.monatsbeitrag, **phase.angaben(stand)}
+        for name, betrag in stated.items():
+            self._require_stated(name, betrag * stand.menge)
         if anywhere(stand.alter < stand.tarif.beginnalter):
             later = angaben if phase.zustand == AKTIV else Angaben()
             young = split(stand.evolve(angaben=later), stand.alter < stand.tarif.beginnalter)
             return [part if child else part.evolve(angaben=None) for child, part in young]
         return [stand]
 
-
-def _by_adulthood(stand: Stand) -> list[Stand]:
-    if all(type(variante).attach is Variante.attach for variante in stand.tarif.varianten):
-        return [stand]
-    return [part for _, part in split(stand, stand.alter < stand.tarif.beginnalter)]
+    def _require_stated(self, name: str, own: Any) -> None:
+        given = self.werte.get(name, np.nan)
+        fits = np.isnan(given) | (np.abs(given - own) < 0.0051)
+        require(fits, "{} is {:g}, but its saved state gives {:g}", name, given, own)
 
 
 def _refuse_youths_premium(stand: Stand) -> None:
@@ -269,3 +262,69 @@ def _tagegeld(tarif: Tarif, angaben: Angaben) -> Any:
         return np.where(tagegeld > 0, tagegeld, np.where(nothing, NO_BENEFIT, 1.0))
     require(tagegeld == 0, "tagegeld is given, but {} is a {}", tarif.name, tarif.art)
     return None
+
+
+class RowWriter(RowTotals):
+    """Adds up a batch's bookings, and keeps the columns that end in `suffix` in step with its positions."""
+
+    def __init__(self, work: Work, suffix: str = "") -> None:
+        super().__init__(work.frame.height)
+        self._work, self._suffix = work, suffix
+        # They start with what the rows said, apart from what their phase will state anew.
+        for name, values in work.werte.items():
+            if name + suffix in work.outputs:
+                work.column(name + suffix)[:] = values
+        for name in ("tarif", "methode") if suffix else ():
+            if name + suffix in work.outputs:
+                work.texts[name + suffix] = [(np.arange(work.frame.height), work.series(name))]
+        for stand in work.staende:
+            self._write(stand, dict.fromkeys(stand.phase.angaben(stand), np.nan))
+
+    def _write(self, stand: Stand, columns: Mapping[str, Any]) -> None:
+        self._work.write(stand, {name + self._suffix: values for name, values in columns.items()})
+
+    def book(self, buchung: Buchung) -> None:
+        super().book(buchung)
+        [alt], [neu] = buchung.vorher, buchung.nachher
+        if neu.tarif.name != alt.tarif.name:
+            self._write(neu, {"tarif": neu.tarif.name})
+        if neu.phase.zustand == AKTIV != alt.phase.zustand:
+            self._write(neu, {"zustand_ab": np.nan, "zustand_bis": np.nan, "methode": None})
+
+    def write(self, stand: Stand) -> dict[str, Betrag]:
+        """Write a position's plain columns, and return the amounts among them."""
+        amounts = amounts_of(stand)
+        ages = {"eintrittsalter": stand.eintrittsalter, "alter": stand.alter}
+        self._write(stand, {**ages, "zustand": stand.phase.zustand, **amounts})
+        return amounts
+
+
+def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
+    """Return the positions of contracts without a date of birth as portfolio rows, numbered in `vertrag`.
+
+    The parts of an array, as `step` returns them, come together again in the order and with the numbers of its rows.
+    """
+    rows: dict[int, Stand] = {}
+    for parted, group in groupby(staende, lambda stand: stand.zeilen is not None):
+        parts = list(group)
+        places = [
+            np.atleast_1d(stand.zeilen if parted else np.arange(size(stand))).tolist() for stand in parts
+        ]
+        one_array = parted and len({row for own in places for row in own}) == sum(map(len, places))
+        first = max(rows, default=0) + 1
+        for stand, own in zip(parts, places, strict=True):
+            if stand.beendet:
+                raise PkvError("a contract that has ended has no row")
+            if not one_array:
+                require(
+                    max(own, default=-1) < len(own),
+                    "these are parts of several arrays; give each a call of its own",
+                )
+                first = max(rows, default=0) + 1
+            rows |= {
+                first + row: take(stand, n) if np.ndim(stand.alter) else stand for n, row in enumerate(own)
+            }
+    frame = pl.DataFrame(
+        [{ID: str(row), **as_row(rows[row])} for row in sorted(rows)], infer_schema_length=None
+    )
+    return frame.select(column.name for column in frame if column.dtype != pl.Null)

@@ -18,9 +18,8 @@ import polars as pl
 
 from pkvframe.bestand.batch import SHOWN_ROWS, Outcome, Pipeline, describe_bad, remarks
 from pkvframe.bestand.cluster import connected, submitter
-from pkvframe.bestand.columns import AGES, ID, PERSON
+from pkvframe.bestand.columns import AGES, ID, PERSON, first_rows, ids
 from pkvframe.bestand.job import Job, Sums, add_up
-from pkvframe.bestand.persons import first_rows, ids
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
 from pkvframe.files.batches.sink import Sink, open_sink
@@ -29,6 +28,7 @@ from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import manifest, manifest_path
 from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
 from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.saved_state import SPALTE, day_of
@@ -105,15 +105,15 @@ def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:
     """Return the results of the batches of `by_person` as one."""
     back, start = np.argsort(order), 0
     causes: dict[int, str] = {}
-    summen: Sums = {}
+    sums: Sums = {}
     for result in results:
         causes |= {int(order[start + row]): cause for row, cause in result.causes.items()}
         start += result.frame.height
-        add_up(summen, result.summen)
+        add_up(sums, result.sums)
     return Outcome(
         pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
         causes,
-        summen,
+        sums,
         sum((result.notes for result in results), Counter()),
         None if results[0].ended is None else np.concatenate([result.ended for result in results])[back],
         [part for result in results for part in result.found],
@@ -159,15 +159,16 @@ class Options:
 class Totals:
     """What the batches of a pass add up to."""
 
-    summen: Sums = attrs.field(factory=dict)
+    sums: Sums = attrs.field(factory=dict)
     notes: Counter[str] = attrs.field(factory=Counter)
     found: list[Any] = attrs.field(factory=list)
+    inputs: list[Quelle] = attrs.field(factory=list)
     read: int = 0
     rejected: int = 0
     ended: int = 0
 
     def add(self, result: Outcome) -> None:
-        add_up(self.summen, result.summen)
+        add_up(self.sums, result.sums)
         self.notes += result.notes
         self.found += result.found
         self.read += result.frame.height
@@ -254,7 +255,7 @@ class Runner:
         parsed = _ahead(map(pool.submit, parsers), 1)
         if column is None and client is None:
             yield from _ahead((pool.submit(lambda parse=parse: run(parse())) for parse in parsers), _THREADS)
-        elif column is None or not pipeline.job.joins_persons:
+        elif column is None:
             yield from calculated(parsed)
         elif not self._scattered:
             yield from calculated(whole_persons(parsed, column))
@@ -262,8 +263,8 @@ class Runner:
             whole, order, batches = by_person(parsed, column, self.options.batch_size)
             yield whole, in_file_order([result for _, result in calculated(batches)], order)
 
-    def _pass(self, pipeline: Pipeline) -> Generator[tuple[Batch, Outcome]]:
-        """Yield the batches in order. Without a file for bad rows, they end the run."""
+    def _pass(self, pipeline: Pipeline, *, refuses: bool = True) -> Generator[tuple[Batch, Outcome]]:
+        """Yield the batches in order. If it `refuses` bad rows and has no file for them, they end the run."""
         bad: list[str] = []
         count = 0
         with ExitStack() as stack:
@@ -276,7 +277,7 @@ class Runner:
             bar = stack.enter_context(_progress_bar()) if self.options.progress else None
             results = self._results(pipeline, pool, client)
             for batch, result in results:
-                if not self.options.bad_rows:
+                if refuses and not self.options.bad_rows:
                     count += len(result.causes)
                     bad += describe_bad(result, batch.lines, self.source.word)
                 if len(bad) >= SHOWN_ROWS:
@@ -299,9 +300,12 @@ class Runner:
     ) -> tuple[Batch, Outcome]:
         """Return all rows at once and their result, for a job that must see every id."""
         empty = Batch(self.source.sample.clear(), np.arange(0), {}, 0)
-        batch = joined([parse() for parse in self.source.batches(self.options.batch_size)] or [empty])
+        passed = self._in_any_order(lambda: list(self._pass(pipeline, refuses=False)))
+        batches, results = zip(*passed or [(empty, pipeline.run(empty.frame))], strict=True)
+        batch = joined(batches)
+        result = in_file_order(results, np.arange(batch.frame.height))
         [column] = (own for own, name in pipeline.renames.items() if name == ID)
-        result = pipeline.run(batch.frame, bad_ids(batch.frame[column]) | batch.broken)
+        result.causes.update(bad_ids(batch.frame[column]) | batch.broken)
         if not self.options.bad_rows:
             self._refuse(describe_bad(result, batch.lines, self.source.word), len(result.causes))
         return batch, result
@@ -325,73 +329,74 @@ class Runner:
 
         return self._in_any_order(run)
 
-    def write(self, command: str, job: Job, settings: dict[str, Any], totals_only: Any = None) -> Lauf:
+    def write(self, job: Job, settings: Mapping[str, Any] = {}, start: Totals | None = None) -> Lauf:
         """Write output, bad rows and manifest. None replaces an earlier file until all are complete.
 
-        With `totals_only`, which are sums to start from and their inputs, the output is the table of totals.
+        For a job that writes no columns, the output is the table of totals, which begin with any `start`.
         """
-        return self._in_any_order(lambda: self._write(command, job, settings, totals_only))
+        return self._in_any_order(lambda: self._write(job, settings, start or Totals()))
 
-    def _write(self, command: str, job: Job, settings: dict[str, Any], totals_only: Any) -> Lauf:
-        pipeline, options, empty = self.pipeline(job), self.options, self.source.sample.clear()
-        summen, inputs = totals_only or ({}, [])
-        totals = Totals(summen=dict(summen))
+    def _write(self, job: Job, settings: Mapping[str, Any], start: Totals) -> Lauf:
+        pipeline, totals = self.pipeline(job), Totals(sums=dict(start.sums))
         with replacing_all() as drafted, ThreadPoolExecutor(1) as background:
             quelle = background.submit(self.source.quelle) if self.output else None
-            with ExitStack() as sinks:
-
-                def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
-                    if path is None:
-                        return None
-                    return sinks.enter_context(
-                        open_sink(drafted(path), format_of(path), like, options.german_csv)
-                    )
-
-                like = pipeline.run(empty).frame
-                good, ended = sink(None if totals_only else self.output, like), sink(options.ended, like)
-                bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
-                for batch, result in sinks.enter_context(closing(self._pass(pipeline))):
-                    if good:
-                        good(result.rows())
-                    if ended:
-                        ended(result.rows(ended=True))
-                    if bad and result.causes:
-                        bad(self.rejected(batch, result.causes))
-                    totals.add(result)
-            table = job.summary(totals.summen, pipeline.spalten, pipeline.columns)
+            self._write_rows(pipeline, drafted, totals)
+            table = job.summary(totals.sums, pipeline.outputs, pipeline.columns)
             table.notes += tuple(remarks(pipeline, totals.notes))
-            rows = {
-                "read": totals.read,
-                "written": totals.read - totals.rejected - totals.ended,
-                "rejected": totals.rejected,
-            }
-            rows |= {"ended": totals.ended} if job.moves and not totals_only else {}
-            if totals_only and totals.rejected:
+            written = totals.read - totals.rejected - totals.ended
+            rows = {"read": totals.read, "written": written, "rejected": totals.rejected}
+            if totals.ended or (job.moves and pipeline.outputs):
+                rows["ended"] = totals.ended
+            if totals.rejected and not pipeline.outputs:
                 table.notes += (f"{totals.rejected} of {totals.read} rows were bad, and were set aside.",)
             if self.output and quelle:
-                if totals_only:
-                    save_tabelle(table, drafted(self.output), german_csv=options.german_csv)
-                settings = settings | {
-                    "stichtag": job.reader.stichtag,
-                    "altersregel": job.reader.altersregel,
-                }
-                # Where the rows were calculated decides nothing.
-                settings |= {
-                    f.name: getattr(options, f.name)
-                    for f in attrs.fields(Options)
-                    if f.name not in ("progress", "scheduler")
-                }
-                settings |= {"dezimal": pipeline.dezimal, "use_adjusted": job.use_adjusted}
+                if not pipeline.outputs:
+                    save_tabelle(table, drafted(self.output), german_csv=self.options.german_csv)
                 results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
-                record = manifest(command, settings, [quelle.result(), inputs, job], results)
+                settings = {**job.settings(), **settings, **self._settings(pipeline)}
+                record = manifest(job.command, settings, [quelle.result(), start.inputs, job], results)
                 drafted(manifest_path(self.output)).write_bytes(record.encode())
         return Lauf(
             summen=table,
             rows_read=totals.read,
-            rows_written=rows["written"],
+            rows_written=written,
             rows_rejected=totals.rejected,
-            rows_ended=rows.get("ended", 0),
+            rows_ended=totals.ended,
         )
+
+    def _write_rows(self, pipeline: Pipeline, drafted: Callable[[PathLike], Path], totals: Totals) -> None:
+        options, empty = self.options, self.source.sample.clear()
+        with ExitStack() as sinks:
+
+            def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
+                if path is None:
+                    return None
+                return sinks.enter_context(
+                    open_sink(drafted(path), format_of(path), like, options.german_csv)
+                )
+
+            like = pipeline.run(empty).frame
+            good, ended = sink(self.output if pipeline.outputs else None, like), sink(options.ended, like)
+            bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
+            for batch, result in sinks.enter_context(closing(self._pass(pipeline))):
+                if good:
+                    good(result.rows())
+                if ended:
+                    ended(result.rows(ended=True))
+                if bad and result.causes:
+                    bad(self.rejected(batch, result.causes))
+                totals.add(result)
+
+    def _settings(self, pipeline: Pipeline) -> dict[str, Any]:
+        """Return how the rows were read and written. Where they were calculated decides nothing."""
+        job, options = pipeline.job, attrs.asdict(self.options, recurse=False)
+        return {
+            "stichtag": job.reader.stichtag,
+            "altersregel": job.reader.altersregel,
+            **{name: value for name, value in options.items() if name not in ("progress", "scheduler")},
+            "dezimal": pipeline.dezimal,
+            "use_adjusted": job.use_adjusted,
+        }
 
     def rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
         """Return the bad rows as they were read, with their line and cause."""

@@ -161,7 +161,7 @@ def run_portfolio(
     if args.summary:
         save_tabelle(lauf.summen, args.summary, german_csv=args.german_csv)
     counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected"
-    counts += f", {lauf.rows_ended} ended." if hasattr(args, "ended") else "."
+    counts += f", {lauf.rows_ended} ended." if lauf.rows_ended or hasattr(args, "bis") else "."
     rule = [f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}."] * bool(args.stichtag)
     report = "\n".join(
         [*([] if args.output else [""]), str(lauf.summen), *rule, *set_notes(args), *remarks(lauf), counts]

@@ -14,10 +14,9 @@ from pkvframe.person.personalien import Modulwechsel, Personalien
 from pkvframe.person.verlauf import on_day
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import portabilitaet
-from pkvframe.vertrag.driver import cleared, settled
-from pkvframe.vertrag.mitgabe import is_altvertrag
-from pkvframe.vertrag.schedule import Umfeld
-from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.fiktiv import is_altvertrag
+from pkvframe.vertrag.schedule import Schedule
+from pkvframe.vertrag.stand import Stand, calendar_of, settled
 from pkvframe.vertrag.tarifwechsel import zugang
 from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
@@ -76,14 +75,14 @@ def _given_up(von: Sequence[Stand], nach: Sequence[Stand]) -> str:
     return "; ".join(text for text, applies in losses.items() if applies)
 
 
-def alternatives(person: Personalien, umfeld: Umfeld, stichtag: date) -> Tabelle:
+def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tabelle:
     """Return the present cover, then the open moves from the cheapest, then those that are closed."""
-    morning, notes = on_day(person, umfeld, stichtag)
-    held = [cleared(stand) for stand in morning]
+    held, notes = on_day(person, schedule, stichtag)
 
     def payable(staende: Sequence[Stand]) -> float:
         return round(
-            sum(float(zahlbeitrag(s, umfeld.szenario.hoechstbeitragstrend, umfeld.ab)) for s in staende), 8
+            sum(float(zahlbeitrag(s, schedule.szenario.hoechstbeitragstrend, schedule.ab)) for s in staende),
+            8,
         )
 
     def row(
@@ -112,7 +111,8 @@ def alternatives(person: Personalien, umfeld: Umfeld, stichtag: date) -> Tabelle
     for von, nach in moves[:_MOST_SETS]:
         names = " + ".join(tarif.name for tarif in nach)
         try:
-            after = [settled(stand) for stand in move(Modulwechsel(nach=()), von, nach, umfeld)]
+            [buchung] = move(Modulwechsel(nach=()), von, nach, schedule)
+            after = [settled(stand) for stand in buchung.nachher]
         except PkvError as error:
             rows.append(row(von, names, "geschlossen", str(error)))
             continue

@@ -14,12 +14,13 @@ from pkvframe.person.personalien import Modulwechsel
 from pkvframe.tarif.rechnungsgrundlagen import bereiche
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag import mitgabe
-from pkvframe.vertrag.anfang import entered, require_entry
+from pkvframe.vertrag.anfang import as_adult, entered, require_entry
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.driver import apply_event, as_adult
 from pkvframe.vertrag.ereignisse import shares
+from pkvframe.vertrag.fiktiv import is_altvertrag
+from pkvframe.vertrag.ledger import Buchung
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
-from pkvframe.vertrag.schedule import Umfeld, happened
+from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import AKTIV, Sockel, Stand, calendar_of, with_riders_changed
 from pkvframe.vertrag.tarifwechsel import Tarifwechsel, arrived, require_open
 from pkvframe.vertrag.umstellung import Umstellung
@@ -55,8 +56,10 @@ def pools(alt: Sequence[Stand], neu: Sequence[Tarif]) -> list[Pool]:
     return found
 
 
-def move(event: Modulwechsel, alt: Sequence[Stand], neu: Sequence[Tarif], umfeld: Umfeld) -> list[Stand]:
-    """Return the contracts after the move: the new ones, and those that lapse as `beendet`."""
+def move(
+    event: Modulwechsel, alt: Sequence[Stand], neu: Sequence[Tarif], schedule: Schedule
+) -> list[Buchung]:
+    """Return the move, pool by pool. Contracts outside any pool lapse, and tariffs outside are new business."""
     parts = pools(alt, neu)
     if not any(pool.alt and pool.neu for pool in parts):
         raise PkvError(
@@ -65,23 +68,24 @@ def move(event: Modulwechsel, alt: Sequence[Stand], neu: Sequence[Tarif], umfeld
         )
     result = []
     for pool in parts:
-        risen = [
-            umfeld.risen(tarif, level) if (level := (pool.alt or alt)[0].niveau) != 1 else tarif
-            for tarif in pool.neu
-        ]
         if not pool.neu:
-            result += [happened(lapsed(stand), event.art) for stand in pool.alt]
+            result.append(Buchung("ende", pool.alt, [lapsed(stand) for stand in pool.alt], event))
         elif not pool.alt:
-            for tarif in risen:
+            for tarif in pool.neu:
                 require_entry(tarif, int(alt[0].alter), None)
-                result.append(happened(entered(alt[0].new_contract(tarif)), event.art))
+                result.append(
+                    Buchung("beginn", [], [entered(schedule.begun(alt[0].new_contract(tarif)))], event)
+                )
         elif len(pool.alt) == len(pool.neu) == 1:
             single = Tarifwechsel(
                 tarif=pool.neu[0], einmalkosten=event.einmalkosten, untergrenze=event.untergrenze
             )
-            result += apply_event(single, pool.alt, umfeld)
+            result.append(schedule.applied(single, pool.alt))
         else:
-            result += _pooled(event, pool.alt, risen, umfeld)
+            offers = [schedule.on_offer(tarif, calendar_of(alt[0]).tag) for tarif in pool.neu]
+            pooled = _pooled(event, pool.alt, [tarif for tarif, _ in offers])
+            own = [stand.evolve(**pfad._asdict()) for stand, (_, pfad) in zip(pooled, offers, strict=True)]
+            result.append(Buchung("ereignis", pool.alt, own, event))
     return result
 
 
@@ -94,7 +98,7 @@ def _listed(tarife: Sequence[Tarif]) -> str:
     return " + ".join(tarif.name for tarif in tarife)
 
 
-def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif], umfeld: Umfeld) -> list[Stand]:
+def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Stand]:
     """Add up the old contracts, and credit each new tariff with its share by A_u."""
     old = [stand.tarif for stand in alt]
     if covered(old) != covered(neu):
@@ -129,12 +133,8 @@ def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif], umfeld: Umf
         )
         after = with_rebate_reserve(umstellung.apply(before), share * sum(map(nachlassrueckstellung, alt)))
         after = arrived(before, as_adult(after) if not adults and after.alter >= tarif.beginnalter else after)
-        result.append(
-            happened(_with_entitlement(after, alt, share) if not before.sockel else after, event.art)
-        )
-    result = _with_riders(alt, result)
-    umfeld.beobachter(event.art, alt, result)
-    return result
+        result.append(after if before.sockel else _with_entitlement(after, alt, share))
+    return _with_riders(alt, result)
 
 
 def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Stand:
@@ -144,10 +144,9 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
         return share * float(sum(values))
 
     nachlass = sum(stand.konten.nachlass for stand in alt)
-    waiting = any(mitgabe.is_altvertrag(stand) and not stand.sockel for stand in alt)
+    waiting = any(is_altvertrag(stand) and not stand.sockel for stand in alt)
     sockel = [stand.sockel for stand in alt if stand.sockel and not waiting]
     kalender = attrs.evolve(calendar_of(first), beginn=min(calendar_of(stand).beginn for stand in alt))
-    names = dict.fromkeys(name for stand in alt for name in stand.buchungen)
     return first.evolve(
         eintrittsalter=min(s.eintrittsalter for s in alt if s is first or s.alter >= s.tarif.beginnalter),
         kalender=kalender,
@@ -159,7 +158,7 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
         zuschlagsanteil=sum(s.konten.nachlass * s.zuschlagsanteil for s in alt) / nachlass
         if nachlass
         else 0.0,
-        buchungen={name: part(stand.buchungen.get(name, 0.0) for stand in alt) for name in names},
+        zeilen=None,
         merkmale=attrs.evolve(
             first.merkmale, **{name: _own_amount(alt, name, share) for name in _OWN_AMOUNTS}
         ),

@@ -10,7 +10,7 @@ from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.person.alternativen import alternatives
 from pkvframe.person.personalien import Personalien
-from pkvframe.person.schedule import umfeld_of
+from pkvframe.person.schedule import schedule_of
 from pkvframe.person.verlauf import day_table, history
 
 
@@ -24,18 +24,18 @@ class Person(Personalien, Sichtbar):
 
     def verlauf(self, *, arbeitgeber: bool = False) -> Tabelle:
         """Return the history, with a row for each contract on each day on which something changes."""
-        return history(self, umfeld_of(self), arbeitgeber=arbeitgeber)
+        return history(self, schedule_of(self), arbeitgeber=arbeitgeber)
 
     def am(self, stichtag: date | str, *, arbeitgeber: bool = False) -> Tabelle:
         """Return a row for each contract that runs at the end of a day.
 
         `bestand.advance` and `value` take these rows.
         """
-        return day_table(self, umfeld_of(self), as_day(stichtag), arbeitgeber=arbeitgeber)
+        return day_table(self, schedule_of(self), as_day(stichtag), arbeitgeber=arbeitgeber)
 
     def alternativen(self, stichtag: date | str) -> Tabelle:
         """Return what each Tarifwechsel that § 204 VVG opens would cost on a day, and why the others are closed."""
-        return alternatives(self, umfeld_of(self), as_day(stichtag))
+        return alternatives(self, schedule_of(self), as_day(stichtag))
 
     def __repr__(self) -> str:
         held = ", ".join(f"{modul.tarif} from {modul.beginn}" for modul in self.vertraege)

@@ -1,28 +1,40 @@
-"""A person's contracts through the calendar, on the one step."""
+"""A person's contracts and events as a schedule, and the days that the driver makes of it."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.person.modulwechsel import lapsed, move
 from pkvframe.person.personalien import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
-from pkvframe.tarif.tarifwerk import file_stem, versions
+from pkvframe.tarif.tarifwerk import file_stem, names_meant
 from pkvframe.tarif.variante import vergleichstarif
 from pkvframe.vertrag.anfang import entered, require_entry, resumed
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
-from pkvframe.vertrag.driver import apply_event, cleared, next_stop, settled, to_morning
-from pkvframe.vertrag.fiktiv import first_day, replayed
-from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before, tag_von, tagnummer
+from pkvframe.vertrag.driver import Driver
+from pkvframe.vertrag.fiktiv import first_valid_day, portable_since
+from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before, tagnummer
+from pkvframe.vertrag.ledger import Buchung, Journal
 from pkvframe.vertrag.limitierung import require_known_tariffs
-from pkvframe.vertrag.mitgabe import portable_since
-from pkvframe.vertrag.schedule import Umfeld, happened
+from pkvframe.vertrag.schedule import Entry, Schedule, StatedAdjustment, Terms
 from pkvframe.vertrag.stand import Fiktiv, Merkmale, Stand, calendar_of
+from pkvframe.vertrag.szenario import unrisen
+
+
+class Day(NamedTuple):
+    """A day's bookings, and the contracts after them. One that ends is there once more, as `beendet`."""
+
+    tag: date
+    staende: list[Stand]
+    buchungen: list[Buchung]
 
 
 def known_from(person: Personalien) -> date:
@@ -31,210 +43,184 @@ def known_from(person: Personalien) -> date:
     return max(stated, default=min(modul.beginn for modul in person.vertraege))
 
 
-def umfeld_of(person: Personalien) -> Umfeld:
+def schedule_of(person: Personalien) -> Schedule:
     """Return what a person's contracts follow. Unless stated, the scenario begins where their tariffs' versions end."""
     werk = person.tarifwerk
-    names = {modul.tarif.strip().casefold() for modul in person.vertraege}
-    names |= {
-        name.strip().casefold()
-        for termin in person.ereignisse
-        for name in getattr(termin.ereignis, "nach", ())
-    }
-    held = [tarif for tarif in werk if names & {tarif.name.casefold(), file_stem(tarif).casefold()}]
-    last = max(
-        [known_from(person), *(t.gueltig_ab for tarif in held for t in versions(werk, tarif) if t.gueltig_ab)]
-    )
-    stated = [
-        (t.datum, t.ereignis.tarif.name)
-        for t in person.ereignisse
-        if isinstance(t.ereignis, Beitragsanpassung)
+    words = [modul.tarif for modul in person.vertraege]
+    words += [name for termin in person.ereignisse for name in getattr(termin.ereignis, "nach", ())]
+    names = {name for word in words for name in names_meant(werk, word)}
+    starts = [tarif.gueltig_ab or date.min for tarif in werk if tarif.name.casefold() in names]
+    for holder in (person.szenario, *(termin.ereignis for termin in person.ereignisse)):
+        require_known_tariffs(getattr(holder, "limitierung", None), (tarif.name for tarif in werk))
+    entries = [
+        *(
+            Entry(modul.ende + EIN_TAG, partial(_ended, person, modul))
+            for modul in person.vertraege
+            if modul.ende
+        ),
+        *(Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege),
+        *(_entry(person, termin) for termin in person.ereignisse),
     ]
-    for limitierung in (
-        person.szenario.limitierung,
-        *(getattr(t.ereignis, "limitierung", None) for t in person.ereignisse),
-    ):
-        require_known_tariffs(limitierung, (tarif.name for tarif in werk))
-        if limitierung and limitierung.person:
-            raise PkvError(
-                "limitierung.person is for adjust and advance; project --stichtag writes the rows for them"
-            )
-    return Umfeld(
+    return Schedule(
         tarife=werk,
+        terms=Terms(limitierung=person.szenario.limitierung),
         szenario=person.szenario,
-        ab=person.szenario_ab or last,
-        ursachen=True,
-        angekuendigt=frozenset(stated),
+        ab=person.szenario_ab or max([known_from(person), *starts]),
+        entries=sorted(entries, key=lambda entry: entry.tag),
+        birthdays=True,
+        fiktiv_ab=known_from(person),
     )
 
 
-def days(person: Personalien, umfeld: Umfeld, bis: date | None = None) -> Iterator[tuple[date, list[Stand]]]:
-    """Yield each day on which something happens, and the day `bis`, with the contracts after that day's changes.
-
-    A contract that ends is there once more, as `beendet`.
-    """
-    waiting, pending = sorted(person.vertraege, key=lambda modul: modul.start), list(person.ereignisse)
-    ends = [modul for modul in person.vertraege if modul.ende]
-    running: list[Stand] = []
-    uncovered_since = None
-    while waiting or pending or running:
-        due = [*(modul.start for modul in waiting[:1]), *(termin.datum for termin in pending[:1])]
-        due += [modul.ende + EIN_TAG for modul in ends if modul.ende]
-        due += [day for stand in running for day in (next_stop(stand, umfeld), _next_birthday(stand))]
-        tag = min(due) if bis is None else min(*due, bis)
-        with located(tag):
-            running = [to_morning([cleared(stand)], tag, umfeld)[0] for stand in running]
-            # One that has lived through its last age has nothing left to show.
-            running, had_cover = [stand for stand in running if not stand.beendet], _has_full_cover(running)
-            for modul in [modul for modul in ends if modul.ende == tag - EIN_TAG]:
-                ends.remove(modul)
-                [own] = _named(running, [modul.tarif], "its ende")
-                running[own] = happened(lapsed(running[own]), "ende")
-            while waiting and waiting[0].start == tag:
-                with located(waiting[0].tarif):
-                    running.append(_started(person, waiting.pop(0), running, umfeld))
-            _refuse_twice(running)
-            while pending and pending[0].datum == tag:
-                with located(pending[0].ereignis.art):
-                    running = after_event(person, pending.pop(0), running, umfeld)
-            if uncovered_since and _has_full_cover(running):
+def days(schedule: Schedule, bis: date = date.max) -> Iterator[Day]:
+    """Yield each day on which something happens to a person, and the day `bis`."""
+    journal = Journal()
+    driver = Driver(schedule, ledger=journal, person=np.zeros(1, dtype=np.int64))
+    had_cover, uncovered_since = False, None
+    try:
+        for tag in driver.days(bis):
+            covered = any(stand.tarif.recht.vollschutz for stand in _running(driver.staende))
+            if covered and uncovered_since:
                 raise PkvError(f"full cover begins again after a gap since {uncovered_since} (§ 193 (3) VVG)")
-            if had_cover and not _has_full_cover(running):
+            if had_cover and not covered:
                 uncovered_since = tag
-            if tag >= known_from(person):
-                running = with_fictitious(person, running)
-            running = [settled(stand) for stand in running]
-        yield tag, running
-        running = [stand for stand in running if not stand.beendet]
-        if tag == bis:
-            return
+            had_cover = covered
+            yield Day(tag, driver.staende, journal.take())
+    except PkvError as error:
+        raise PkvError(f"{driver.tag}: {error}") from None
 
 
-def _next_birthday(stand: Stand) -> date:
-    return tag_von(calendar_of(stand).erreicht(stand.alter + 1))
+def _running(staende: Sequence[Stand]) -> list[Stand]:
+    return [stand for stand in staende if not stand.beendet]
 
 
-def _has_full_cover(staende: Sequence[Stand]) -> bool:
-    return any(stand.tarif.recht.vollschutz and not stand.beendet for stand in staende)
+def _ended(person: Personalien, modul: Modul, staende: Sequence[Stand], _: Schedule) -> list[Buchung]:
+    named = _named(person, _running(staende), [modul.tarif], "its ende")
+    return [Buchung("ende", named, [lapsed(named[0])])]
 
 
-def _started(person: Personalien, modul: Modul, others: Sequence[Stand], umfeld: Umfeld) -> Stand:
+def _started(person: Personalien, modul: Modul, others: Sequence[Stand], schedule: Schedule) -> list[Buchung]:
     tag, known = modul.start, modul.anfangsstand
-    tarif = person.tarif(modul.tarif, tag)
     kalender = Kalender.from_birth(
         tagnummer(person.geburtsdatum), person.altersregel, tag, tagnummer(modul.beginn)
     )
     entry, alter = (int(kalender.alter_am(tagnummer(day))) for day in (modul.beginn, tag))
-    require_entry(tarif, entry, modul.tagegeld, sold=known is None)
-    tarif.monatsbeitrag(alter)  # refuses an age past the tariff's end
-    niveau = next((stand.niveau for stand in others if not stand.beendet), 1.0)
-    stand = Stand(
-        tarif=tarif if niveau == 1 else umfeld.risen(tarif, niveau),
-        eintrittsalter=entry,
-        alter=alter,
-        tagegeld=modul.tagegeld,
-        kalender=kalender if known else kalender.at(tag, months_before(tag)),
-        merkmale=Merkmale.of(modul, person),
-        niveau=niveau,
-    )
-    if known is None:
-        return happened(entered(stand), "beginn")
-    stand = resumed(stand, known)
-    if known.basisbeitrag is not None:
-        basis = vergleichstarif(tarif)
-        if basis is None or not (since := portable_since(stand)):
-            raise PkvError(
-                "stand.basisbeitrag is given, but this contract builds no transfer value against a Basistarif"
+    with located(modul.tarif):
+        tarif = person.tarif(modul.tarif, tag)
+        require_entry(tarif, entry, modul.tagegeld, sold=known is None)
+        tarif.monatsbeitrag(alter)  # refuses an age past the tariff's end
+        stand = schedule.begun(
+            Stand(
+                tarif=tarif,
+                eintrittsalter=entry,
+                alter=alter,
+                tagegeld=modul.tagegeld,
+                kalender=kalender if known else kalender.at(tag, months_before(tag)),
+                merkmale=Merkmale.of(modul, person),
             )
-        if first_day(person.tarifwerk, basis) <= tagnummer(tag):
-            basis = person.tarif(basis.name, tag)
-        stand = stand.evolve(fiktiv=Fiktiv(tarif=basis, beginn=since, beitrag=known.basisbeitrag))
-    # The letter's accounts have already done what that day asked of them.
-    return stand.evolve(protokoll=stand.protokoll._replace(ereignisse=("stand",)))
+        )
+        stand = resumed(stand, known) if known else entered(stand)
+        if known and known.basisbeitrag is not None:
+            stand = stand.evolve(fiktiv=_known_fictitious(person, stand, known.basisbeitrag, schedule))
+    _refuse_twice([*others, stand])
+    return [Buchung("stand" if known else "beginn", [], [stand])]
+
+
+def _known_fictitious(person: Personalien, stand: Stand, beitrag: float, schedule: Schedule) -> Fiktiv:
+    tag, basis, since = calendar_of(stand).tag, vergleichstarif(unrisen(stand.tarif)), portable_since(stand)
+    if basis is None or not since:
+        raise PkvError(
+            "stand.basisbeitrag is given, but this contract builds no transfer value against a Basistarif"
+        )
+    if first_valid_day(person.tarifwerk, basis) <= tagnummer(tag):
+        basis = person.tarif(basis.name, tag)
+    basis, pfad = schedule.on_offer(basis, tag)
+    return Fiktiv(tarif=basis, beginn=since, beitrag=beitrag, **pfad._asdict())
 
 
 def _refuse_twice(staende: Sequence[Stand]) -> None:
-    held = [stand.tarif for stand in staende if not stand.beendet]
-    for item, count in sorted(
-        Counter(item for tarif in held for item in exclusive(tarif)).items(),
-        key=lambda pair: pair[0][0] != "tarif",
-    ):
-        if count > 1:
-            names = " and ".join(tarif.name for tarif in held if item in exclusive(tarif))
-            raise PkvError(f"{item[1]} is held twice" + f", in {names}" * (item[0] != "tarif"))
+    held = [stand.tarif for stand in _running(staende)]
+    counts = Counter(item for tarif in held for item in exclusive(tarif))
+    twice = [item for item, count in counts.items() if count > 1]
+    for kind, name in twice:
+        if kind == "tarif":
+            raise PkvError(f"{name} is held twice")
+    if twice:
+        names = " and ".join(tarif.name for tarif in held if twice[0] in exclusive(tarif))
+        raise PkvError(f"{twice[0][1]} is held twice, in {names}")
 
 
-def _named(staende: Sequence[Stand], names: Sequence[str], key: str) -> list[int]:
-    """Return the places of the running contracts in the tariffs of these names, or file names."""
-    held = {
-        word.casefold(): place
-        for place, stand in enumerate(staende)
-        for word in (file_stem(stand.tarif), stand.tarif.name)
-        if not stand.beendet
-    }
-    for name in names:
-        if name.strip().casefold() not in held:
-            hint = suggestion(name, [stand.tarif.name for stand in staende if not stand.beendet])
-            raise PkvError(f"{key} names {name}, which the person does not hold on that day{hint}")
-    places = [held[name.strip().casefold()] for name in names]
-    if len(set(places)) < len(places):
-        raise PkvError(f"{key} names a contract twice")
-    return places
-
-
-def after_event(person: Personalien, termin: Termin, staende: list[Stand], umfeld: Umfeld) -> list[Stand]:
-    """Return a person's contracts after an event."""
-    event, running = termin.ereignis, [place for place, stand in enumerate(staende) if not stand.beendet]
-    unknown = [modul for modul in person.vertraege if modul.anfangsstand and modul.start >= termin.datum]
-    if any(not termin.von or modul.tarif.casefold() in map(str.casefold, termin.von) for modul in unknown):
-        raise PkvError(f"comes before the known state, which is that at the end of {unknown[0].start}")
-    if not running:
-        raise PkvError("no contract is running on that day")
-    concerned = [place for place in running if event.concerns(staende[place])]
-    places = _named(staende, termin.von, "von") if termin.von else concerned or running
-    if (
-        not termin.von
-        and len(places) > 1
-        and not (event.gemeinsam and concerned)
-        and not isinstance(event, Beitragsanpassung)
-    ):
-        raise PkvError(
-            f"say with von which is meant: {', '.join(staende[place].tarif.name for place in places)}"
+def _named(person: Personalien, running: Sequence[Stand], words: Sequence[str], key: str) -> list[Stand]:
+    """Return the contracts in the tariffs of these names, or file names."""
+    found = []
+    for word in words:
+        meant = names_meant(person.tarifwerk, word)
+        stand = next(
+            (s for s in running if meant & {s.tarif.name.casefold(), file_stem(s.tarif).casefold()}), None
         )
-    full = [place for place in concerned if staende[place].tarif.recht.vollschutz]
-    if event.gemeinsam and 0 < len(set(full) & set(places)) < len(full):
-        raise PkvError("applies to the whole full cover, so von must name all of its modules")
-    if isinstance(event, Beitragsanpassung) and not termin.von and not concerned and len(places) > 1:
-        raise PkvError(f"the person holds no {event.tarif.name}; say with von which contract is meant")
-    chosen = [staende[place] for place in places]
-    if isinstance(event, Modulwechsel):
-        results = move(event, chosen, [person.tarif(name, termin.datum) for name in event.nach], umfeld)
-    else:
-        alter, ende = int(chosen[0].alter), termin.bis and termin.bis + EIN_TAG
-        # A phase that begins and ends at one age has no exact price, so it takes the flat rate.
-        years = int(calendar_of(chosen[0]).alter_am(tagnummer(ende))) - alter if ende else 0
-        results = apply_event(
-            attrs.evolve(event, alter=alter, **({"dauer": years} if years else {})), chosen, umfeld, ende
-        )
-    others = [stand for place, stand in enumerate(staende) if place not in places]
-    result = [*others[: min(places)], *results, *others[min(places) :]]
-    _refuse_twice(result)
-    return result
+        if stand is None:
+            hint = suggestion(word, [stand.tarif.name for stand in running])
+            raise PkvError(f"{key} names {word}, which the person does not hold on that day{hint}")
+        if stand in found:
+            raise PkvError(f"{key} names a contract twice")
+        found.append(stand)
+    return found
 
 
-def with_fictitious(person: Personalien, staende: list[Stand]) -> list[Stand]:
-    """Give all of the full cover the one fictitious Basistarif contract, which begins with the first that is
-    portable.
-    """
-    full = [stand for stand in staende if stand.tarif.recht.vollschutz]
-    fiktiv = min((stand.fiktiv for stand in full if stand.fiktiv), key=lambda own: own.beginn, default=None)
-    building = [stand for stand in full if portable_since(stand)]
-    if fiktiv is None and building:
-        first = min(building, key=portable_since)
-        tarif, since = first.phase.traeger(first).tarif, portable_since(first)
-        basis = vergleichstarif(tarif)
-        if basis and since >= first_day(person.tarifwerk, basis) and first.niveau == 1:
-            brought = sum(stand.anfangsrueckstellung for stand in building)
-            fiktiv = replayed(person.tarifwerk, basis, calendar_of(first), since, brought)
-    return [
-        s.evolve(fiktiv=fiktiv) if s.tarif.recht.vollschutz and s.fiktiv is not fiktiv else s for s in staende
-    ]
+def _entry(person: Personalien, termin: Termin) -> Entry | StatedAdjustment:
+    event = termin.ereignis
+    if isinstance(event, Beitragsanpassung):
+        return StatedAdjustment(termin.datum, event, partial(_chosen, person, termin), event.art)
+    return Entry(termin.datum, partial(_after_event, person, termin))
+
+
+def _chosen(person: Personalien, termin: Termin, staende: Sequence[Stand]) -> list[Stand]:
+    """Return the contracts that an event is meant for."""
+    event, running, werk = termin.ereignis, _running(staende), person.tarifwerk
+    meant = {name for word in termin.von for name in names_meant(werk, word)}
+    with located(event.art):
+        for modul in person.vertraege:
+            if (
+                modul.anfangsstand
+                and modul.start >= termin.datum
+                and (not meant or meant & names_meant(werk, modul.tarif))
+            ):
+                raise PkvError(f"comes before the known state, which is that at the end of {modul.start}")
+        if not running:
+            raise PkvError("no contract is running on that day")
+        concerned = [stand for stand in running if event.concerns(stand)]
+        chosen = _named(person, running, termin.von, "von") if termin.von else concerned or running
+        if not termin.von and len(chosen) > 1:
+            if isinstance(event, Beitragsanpassung):
+                if not concerned:
+                    raise PkvError(
+                        f"the person holds no {event.tarif.name}; say with von which contract is meant"
+                    )
+            elif not (event.gemeinsam and concerned):
+                raise PkvError(
+                    f"say with von which is meant: {', '.join(stand.tarif.name for stand in chosen)}"
+                )
+        full = {stand in chosen for stand in concerned if stand.tarif.recht.vollschutz}
+        if event.gemeinsam and len(full) > 1:
+            raise PkvError("applies to the whole full cover, so von must name all of its modules")
+    return chosen
+
+
+def _after_event(
+    person: Personalien, termin: Termin, staende: Sequence[Stand], schedule: Schedule
+) -> list[Buchung]:
+    event, chosen = termin.ereignis, _chosen(person, termin, staende)
+    with located(event.art):
+        if isinstance(event, Modulwechsel):
+            buchungen = move(
+                event, chosen, [person.tarif(name, termin.datum) for name in event.nach], schedule
+            )
+        else:
+            alter, ende = int(chosen[0].alter), termin.bis and termin.bis + EIN_TAG
+            # A phase that begins and ends at one age has no exact price, so it takes the flat rate.
+            years = int(calendar_of(chosen[0]).alter_am(tagnummer(ende))) - alter if ende else 0
+            at_age = attrs.evolve(event, alter=alter, **({"dauer": years} if years else {}))
+            buchungen = [schedule.applied(at_age, chosen, ende)]
+        others = [stand for stand in staende if stand not in chosen]
+        _refuse_twice([*others, *(stand for buchung in buchungen for stand in buchung.nachher)])
+    return buchungen

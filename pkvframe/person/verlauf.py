@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
@@ -13,14 +15,15 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.personalien import Personalien
 from pkvframe.person.schedule import days, known_from
 from pkvframe.vertrag import mitgabe
-from pkvframe.vertrag.driver import to_evening
-from pkvframe.vertrag.jahresbilanz import SONSTIGE, betraege
-from pkvframe.vertrag.kalender import JAHR, MONAT, tagnummer
+from pkvframe.vertrag.driver import at_evening
+from pkvframe.vertrag.ereignisse import shares
+from pkvframe.vertrag.kalender import EIN_TAG, JAHR, MONAT, tagnummer
+from pkvframe.vertrag.ledger import Buchung
 from pkvframe.vertrag.saved_state import SPALTE, as_row
-from pkvframe.vertrag.schedule import Umfeld
-from pkvframe.vertrag.stand import Stand, calendar_of, reserves_in
+from pkvframe.vertrag.schedule import Schedule
+from pkvframe.vertrag.stand import Stand, added_up, calendar_of, reserves_in
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.verlauf import in_euros, notes_of
+from pkvframe.vertrag.verlauf import SONSTIGE, betraege, in_euros, notes_of, remarks_in
 
 _FIRST = (
     "monatsbeitrag",
@@ -34,7 +37,7 @@ _FIRST = (
 _PRIOR_YEARS = 5
 
 
-def on_day(person: Personalien, umfeld: Umfeld, stichtag: date) -> tuple[list[Stand], list[str]]:
+def on_day(person: Personalien, schedule: Schedule, stichtag: date) -> tuple[list[Stand], list[str]]:
     """Return the running contracts after a day's changes, and the remarks made on the way there."""
     if stichtag < (first := known_from(person)):
         raise PkvError(
@@ -42,9 +45,9 @@ def on_day(person: Personalien, umfeld: Umfeld, stichtag: date) -> tuple[list[St
         )
     notes: list[str] = []
     running: list[Stand] = []
-    for tag, staende in days(person, umfeld, stichtag):
-        notes += [note for stand in staende for note in stand.protokoll.hinweise]
-        running = [stand for stand in staende if not stand.beendet and tag == stichtag]
+    for day in days(schedule, stichtag):
+        notes += remarks_in(day.buchungen)
+        running = [stand for stand in day.staende if not stand.beendet and day.tag == stichtag]
     if not running:
         raise PkvError(f"no contract is running on {stichtag}")
     return running, notes
@@ -70,21 +73,19 @@ def zuschuss(staende: Sequence[Stand], payable: Sequence[float], tag: date) -> f
 
 
 def rows_of(
-    staende: Sequence[Stand], umfeld: Umfeld, tag: date, *, arbeitgeber: bool = False
+    staende: Sequence[Stand], schedule: Schedule, *, arbeitgeber: bool, left_with: Mapping[Any, float] = {}
 ) -> list[dict[str, Any]]:
-    """Return a row for each of a person's contracts at the end of a day."""
+    """Return a row for each of a person's contracts at the end of a day. Some may have `left_with` an amount."""
     running = [stand for stand in staende if not stand.beendet]
-    taken = iter(mitgabe.of_person(running) if running else ())
+    taken = dict(zip(running, mitgabe.of_person(running), strict=True)) if running else {}
     rows: list[dict[str, Any]] = []
     for stand in staende:
-        amounts = betraege(stand, umfeld.szenario.hoechstbeitragstrend, umfeld.ab)
-        amounts["stichtagsrueckstellung"] = mitgabe.stichtagsrueckstellung(stand)
-        own = in_euros(
-            stand, {**amounts, "uebertragungsbetrag": stand.buchungen.get("uebertragungsbetrag", 0.0)}
-        )
+        amounts = betraege(stand, schedule) | {
+            "stichtagsrueckstellung": mitgabe.stichtagsrueckstellung(stand)
+        }
+        own = in_euros(stand, amounts)
         own["basisbeitrag"] = float(stand.fiktiv.beitrag) if stand.fiktiv else 0.0
-        if not stand.beendet:
-            own["uebertragungsbetrag"] = next(taken)
+        own["uebertragungsbetrag"] = taken.get(stand, left_with.get(stand.zeilen, 0.0))
         stays = mitgabe.held(stand) * stand.menge - own["uebertragungsbetrag"]
         leaves = stand.tarif.recht.vollschutz or stand.tarif.recht.ganze_mitgabe
         own["verbleibende_rueckstellung"] = float(stays) if leaves else 0.0
@@ -92,13 +93,15 @@ def rows_of(
     payable = [row["zahlbeitrag"] for row in rows]
     whole = {"zahlbeitrag_gesamt": round(sum(payable), 8)}
     if arbeitgeber:
-        whole["arbeitgeberzuschuss"] = zuschuss(staende, payable, tag)
+        whole["arbeitgeberzuschuss"] = zuschuss(staende, payable, calendar_of(staende[0]).tag)
         whole["eigenanteil"] = round(sum(payable) - whole["arbeitgeberzuschuss"], 8)
     return [row | whole for row in rows]
 
 
-def _notes(person: Personalien, staende: Sequence[Stand], umfeld: Umfeld, *, arbeitgeber: bool) -> list[str]:
-    notes = notes_of(staende, umfeld) + [note for stand in staende for note in mitgabe.notes_on(stand)]
+def _notes(
+    person: Personalien, staende: Sequence[Stand], schedule: Schedule, *, arbeitgeber: bool
+) -> list[str]:
+    notes = notes_of(staende, schedule) + [note for stand in staende for note in mitgabe.notes_on(stand)]
     last, latest = RECHENGROESSEN[-1].gueltig_ab.year, max(calendar_of(stand).tag for stand in staende)
     for stand in staende:
         kalender, cap = (
@@ -114,8 +117,13 @@ def _notes(person: Personalien, staende: Sequence[Stand], umfeld: Umfeld, *, arb
                 f"The cap of {stand.tarif.name} needs five years of prior insurance (§ 110 (3) SGB "
                 "XI); that was assumed."
             )
-    if person.szenario != Szenario() and latest >= umfeld.ab:
-        notes.append(f"The scenario applies from {umfeld.ab}; szenario_ab sets another day.")
+    if person.szenario != Szenario() and latest >= schedule.ab:
+        notes.append(f"The scenario applies from {schedule.ab}; szenario_ab sets another day.")
+    if person.szenario.limitierung and any(stand.tarif.gueltig_ab == schedule.ab for stand in staende):
+        notes.append(
+            f"The scenario's limitierung does not cap the versions of {schedule.ab}, only later ones; for those, "
+            f"set szenario_ab = {schedule.ab - EIN_TAG}."
+        )
     if arbeitgeber:
         notes.append(
             "The employer's subsidy takes pay to be at the ceiling"
@@ -125,11 +133,11 @@ def _notes(person: Personalien, staende: Sequence[Stand], umfeld: Umfeld, *, arb
     return notes
 
 
-def day_table(person: Personalien, umfeld: Umfeld, stichtag: date, *, arbeitgeber: bool) -> Tabelle:
+def day_table(person: Personalien, schedule: Schedule, stichtag: date, *, arbeitgeber: bool) -> Tabelle:
     """Return one row for each running contract, which is also its row in a portfolio."""
-    morning, notes = on_day(person, umfeld, stichtag)
-    staende = [to_evening([stand], stichtag, umfeld)[0] for stand in morning]
-    rows = rows_of(staende, umfeld, stichtag, arbeitgeber=arbeitgeber)
+    morning, notes = on_day(person, schedule, stichtag)
+    staende = at_evening(morning, schedule)
+    rows = rows_of(staende, schedule, arbeitgeber=arbeitgeber)
     ids = {"person": person.name or person.geburtsdatum.isoformat(), "geburtsdatum": person.geburtsdatum}
     # A portfolio job drops the results that it outdates, so it must know them all by name.
     known = {name for tarif in person.tarifwerk for variante in tarif.varianten for name in variante.spalten}
@@ -152,7 +160,7 @@ def day_table(person: Personalien, umfeld: Umfeld, stichtag: date, *, arbeitgebe
         | {SPALTE: state.get(SPALTE)}
         for row, state in zip(amounts, states, strict=True)
     ]
-    notes += _notes(person, staende, umfeld, arbeitgeber=arbeitgeber)
+    notes += _notes(person, staende, schedule, arbeitgeber=arbeitgeber)
     return Tabelle.from_rows(rows, notes=dict.fromkeys(notes))
 
 
@@ -162,57 +170,78 @@ def _rest_of_year(stand: Stand, today: Stand) -> float:
     return float(kalender.anteil(stand.alter, calendar_of(stand).beginn) * (later - now) * stand.menge)
 
 
-def _residuals(before: Sequence[Stand], after: Sequence[Stand]) -> list[float]:
+class _Posten(NamedTuple):
+    """What a day has booked for one contract: euros by name, and the events' names."""
+
+    euros: dict[str, Any]
+    ereignisse: list[str]
+
+
+def _by_contract(buchungen: Sequence[Buchung]) -> Mapping[Any, _Posten]:
+    """Return a day's bookings by row. The new contracts of a pool share what the old ones had booked until then."""
+    found: dict[Any, _Posten] = defaultdict(lambda: _Posten({}, []))
+    for buchung in buchungen:
+        rows = [stand.zeilen for stand in buchung.nachher]
+        gone = [found[stand.zeilen] for stand in buchung.vorher if stand.zeilen not in rows]
+        for stand, share in zip(
+            buchung.nachher, shares(buchung.nachher) if gone else repeat(0.0), strict=False
+        ):
+            euros, events = found[stand.zeilen]
+            inherited = [{name: share * betrag for name, betrag in old.euros.items()} for old in gone]
+            euros |= added_up([euros, *inherited, in_euros(stand, stand.buchungen)])
+            events += [name for old in gone for name in old.ereignisse]
+            if buchung.ereignis or buchung.ursache in ("beginn", "stand", "ende"):
+                events.append(buchung.ereignis.art if buchung.ereignis else buchung.ursache)
+    return found
+
+
+def _residuals(before: Sequence[Stand], after: Sequence[Stand], booked: Mapping[Any, _Posten]) -> list[float]:
     """Return what the conventions within a year add to each contract's reserve without a payment behind it."""
     earlier = {
         stand.tarif.name: stand for stand in before if not stand.beendet and stand.alter == after[0].alter
     }
     names = [stand.tarif.name for stand in after]
     gone = sum(_rest_of_year(stand, after[0]) for name, stand in earlier.items() if name not in names)
-    heirs = [
-        stand
-        for stand in after
-        if stand.tarif.name not in earlier and "beginn" not in stand.protokoll.ereignisse
-    ]
+    heirs = [s for s in after if s.tarif.name not in earlier and "beginn" not in booked[s.zeilen].ereignisse]
     residuals = []
     for stand in after:
         kalender, own = calendar_of(stand), _rest_of_year(stand, stand)
         if stand.tarif.name in earlier:
             own -= _rest_of_year(earlier[stand.tarif.name], stand)
-        elif kalender.beginn // MONAT == kalender.monat and "stand" not in stand.protokoll.ereignisse:
+        elif "stand" in booked[stand.zeilen].ereignisse:
+            own = 0.0
+        elif kalender.beginn // MONAT == kalender.monat:
             # A short first year builds up a whole year's reserve.
             now, later = stand.rueckstellungen
-            own = float(
-                (1 - kalender.monate(stand.alter, kalender.beginn)[1] / 12) * (later - now) * stand.menge
-            )
-        elif "stand" in stand.protokoll.ereignisse:
-            own = 0.0
-        residuals.append(own - gone / len(heirs) if any(stand is heir for heir in heirs) else own)
+            months = kalender.monate(stand.alter, kalender.beginn)[1]
+            own = float((1 - months / 12) * (later - now) * stand.menge)
+        residuals.append(own - gone / len(heirs) if stand in heirs else own)
     return residuals
 
 
-def history(person: Personalien, umfeld: Umfeld, *, arbeitgeber: bool) -> Tabelle:
+def history(person: Personalien, schedule: Schedule, *, arbeitgeber: bool) -> Tabelle:
     """Return a row for each contract on each day on which something changes."""
-    rows, seen, first = [], list[Stand](), known_from(person)
-    before: list[Stand] = []
-    for tag, staende in days(person, umfeld):
-        if staende and tag >= first:
-            evening = [to_evening([stand], tag, umfeld)[0] for stand in staende]
+    rows, notes, seen, before = [], list[str](), list[Stand](), list[Stand]()
+    for tag, staende, buchungen in days(schedule):
+        notes += remarks_in(buchungen)
+        if staende and tag >= known_from(person):
+            booked = _by_contract(buchungen)
+            left_with = {row: own.euros.pop("uebertragungsbetrag", 0.0) for row, own in booked.items()}
             subsidised = arbeitgeber and rechengroessen(tag) is not None
-            amounts = rows_of(evening, umfeld, tag, arbeitgeber=subsidised)
-            for stand, row, residuum in zip(staende, amounts, _residuals(before, staende), strict=True):
-                booked = in_euros(
-                    stand, {n: b for n, b in stand.buchungen.items() if n != "uebertragungsbetrag"}
-                )
+            amounts = rows_of(
+                at_evening(staende, schedule), schedule, arbeitgeber=subsidised, left_with=left_with
+            )
+            for stand, row, residuum in zip(
+                staende, amounts, _residuals(before, staende, booked), strict=True
+            ):
+                euros, events = booked[stand.zeilen]
                 words = {
                     "zustand": "beendet" if stand.beendet else stand.phase.zustand,
-                    "ereignis": "+".join(stand.protokoll.ereignisse),
+                    "ereignis": "+".join(dict.fromkeys(events)),
                 }
-                rows.append({"datum": tag, **row, "residuum": residuum, **booked, **words})
+                rows.append({"datum": tag, **row, "residuum": residuum, **euros, **words})
             seen += staende
         before = staende
-    last = ("zustand", "ereignis")
-    table = Tabelle.from_rows(
-        rows, missing=0.0, notes=dict.fromkeys(_notes(person, seen, umfeld, arbeitgeber=arbeitgeber))
-    )
+    notes += _notes(person, seen, schedule, arbeitgeber=arbeitgeber)
+    table, last = Tabelle.from_rows(rows, missing=0.0, notes=dict.fromkeys(notes)), ("zustand", "ereignis")
     return table.select(*(name for name in table if name not in last), *last)

@@ -10,6 +10,7 @@ from pathlib import PurePath
 import attrs
 
 from pkvframe.errors import PkvError, suggestion
+from pkvframe.grundlagen.alter import as_day
 from pkvframe.tarif.tarif import Tarif, remembered
 from pkvframe.tarif.variante import vergleichstarif
 
@@ -48,15 +49,15 @@ class Tarifwerk:
         """Say whether any tariff has this name or file name."""
         return name.strip().casefold() in self._by_name
 
-    def find(self, name: str, geschlecht: str | None = None, stichtag: date | None = None) -> Tarif:
+    def find(self, name: str, geschlecht: str | None = None, stichtag: date | str | None = None) -> Tarif:
         """Return the one tariff of this name (or file name) for this sex, in the version valid on a date.
 
         A unisex tariff fits any sex. Where several fit, the file that is called exactly `name` is meant;
         failing that, nothing is guessed. The targets of its variants are the versions valid on that date too.
         """
-        tarif = self._find(name, geschlecht, stichtag)
-        tag = tarif.gueltig_ab if stichtag is None else date(stichtag.year, stichtag.month, stichtag.day)
-        return with_targets(self, tarif, tag)
+        tag = None if stichtag is None else as_day(stichtag)
+        tarif = self._find(name, geschlecht, tag)
+        return with_targets(self, tarif, tag or tarif.gueltig_ab)
 
     def _find(self, name: str, geschlecht: str | None, stichtag: date | None) -> Tarif:
         found = self._by_name.get(name.strip().casefold(), [])
@@ -69,8 +70,6 @@ class Tarifwerk:
         elif len({tarif.geschlecht for tarif in found}) > 1 and all(tarif.geschlecht for tarif in found):
             raise PkvError(f"the tariff '{name}' differs by sex: give geschlecht, m or w")
         if stichtag is not None:
-            # A datetime does not compare with dates.
-            stichtag = date(stichtag.year, stichtag.month, stichtag.day)
             starts = [tarif.gueltig_ab or date.min for tarif in found]
             if min(starts) > stichtag:
                 raise PkvError(f"the tariff '{name}' is valid from {min(starts)}, not on {stichtag}")
@@ -99,9 +98,26 @@ def versions(werk: Tarifwerk, tarif: Tarif) -> list[Tarif]:
     return sorted((t for t in same if t.geschlecht in (None, tarif.geschlecht)), key=_start)
 
 
+def version_days(werk: Tarifwerk, tarif: Tarif) -> list[date]:
+    """Return the days from which those are valid."""
+    return [_start(version) for version in versions(werk, tarif)]
+
+
+def valid_by(werk: Tarifwerk, name: str, geschlecht: str | None, tag: date | None) -> list[Tarif]:
+    """Return the versions of a name, or file name, that have begun by a day and are not for the other sex."""
+    found = [t for t in werk._by_name.get(name.strip().casefold(), []) if _start(t) <= (tag or date.max)]
+    return [tarif for tarif in found if geschlecht is None or tarif.geschlecht in (None, geschlecht)]
+
+
+def names_meant(werk: Tarifwerk, word: str) -> set[str]:
+    """Return the names, in lower case, that a tariff's name or the name of its file stands for."""
+    word = word.strip().casefold()
+    return {word, *(tarif.name.casefold() for tarif in werk._by_name.get(word, []))}
+
+
 def newer_version(werk: Tarifwerk, tarif: Tarif, tag: date) -> Tarif | None:
     """Return the later version that takes effect on a day, if there is one."""
-    if not any(_start(tarif) < _start(other) == tag for other in versions(werk, tarif)):
+    if _start(tarif) >= tag or tag not in version_days(werk, tarif):
         return None
     return werk.find(tarif.name, tarif.geschlecht, tag)
 

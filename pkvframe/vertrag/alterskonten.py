@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Alter, Betrag, amounts, anywhere, choose, plain, positive
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.stand import Stand, calendar_of
 
 
 class Ueberzins(NamedTuple):
@@ -42,12 +43,16 @@ def gesetzlicher_zuschlag(stand: Stand) -> Betrag:
     return stand.round(gesetz.ZUSCHLAGSSATZ.wert * beitrag) * (due & (beitrag > 0))
 
 
-def paid_in(stand: Stand, monate: Alter) -> Stand:
-    """Return the position after the surcharge of these months has reached its account."""
-    if not (anywhere(monate) and anywhere(betrag := monate * gesetzlicher_zuschlag(stand))):
+def paid_until(stand: Stand, tag: date, monat: Alter) -> Stand:
+    """Return the position on a day, once the surcharge of all months before `monat` has reached its account."""
+    kalender = calendar_of(stand)
+    if kalender.tag == tag and type(kalender.monat) is type(monat) is int and kalender.monat == monat:
         return stand
+    monate, later = monat - kalender.monat, kalender.at(tag, monat)
+    if not (anywhere(monate) and anywhere(betrag := monate * gesetzlicher_zuschlag(stand))):
+        return stand.evolve(kalender=later)
     konten = stand.konten._replace(zuschlagskonto=stand.konten.zuschlagskonto + betrag)
-    return stand.evolve(konten=konten, eingezahlt=stand.eingezahlt + betrag)
+    return stand.evolve(kalender=later, konten=konten, eingezahlt=stand.eingezahlt + betrag)
 
 
 def ueberzins(stand: Stand, kapitalrendite: float | None) -> Ueberzins:

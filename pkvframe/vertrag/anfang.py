@@ -1,4 +1,4 @@
-"""Where a single contract starts: at entry, or from a known state such as last year's letter."""
+"""Where a contract starts: at entry, or from a known state such as last year's letter or a portfolio's row."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from datetime import date
 from typing import Any
 
 import attrs
+import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Betrag, anywhere
+from pkvframe.grundlagen.numeric import Betrag, anywhere, plain
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.variante import portabilitaet
+from pkvframe.tarif.variante import Variante, portabilitaet
 from pkvframe.vertrag.alterskonten import charges_zuschlag, gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import Konten, neugeschaeft
-from pkvframe.vertrag.driver import as_adult
-from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.stand import Angaben, Stand, calendar_of
 
 
 def _optional_amount() -> Any:
@@ -63,18 +63,57 @@ def require_zero_or_one(hilfebeduerftig: Alterstafel) -> None:
 
 
 def entered(stand: Stand) -> Stand:
-    """Return a position as new business, with what its variants attach."""
+    """Return children, or adults, as new business, with what the variants attach."""
     stand = stand.as_new_business()
-    return as_adult(stand) if stand.alter >= stand.tarif.beginnalter else stand
+    return as_adult(stand) if anywhere(stand.alter >= stand.tarif.beginnalter) else stand
+
+
+def attaches(stand: Stand) -> bool:
+    """Say whether anything happens to a position on entering the adult tariff, beyond its premium."""
+    own_rules = any(type(variante).attach is not Variante.attach for variante in stand.tarif.varianten)
+    return own_rules or stand.phase.fuer_kinder or stand.angaben is not None
+
+
+def runs_on(stand: Stand) -> Any:
+    """Say whether a position's phase lasts beyond the start of its year of age."""
+    return stand.phase.ende is None or stand.phase.ende > stand.alter
+
+
+def as_adult(stand: Stand) -> Stand:
+    """Return a position that has just entered the adult tariff, with what its variants attach."""
+    angaben, stand = stand.angaben or Angaben(), stand.evolve(angaben=None)
+    return (stand.phase.grown_up(stand) if anywhere(runs_on(stand)) else stand).with_varianten(angaben)
+
+
+def with_amounts(stand: Stand, angaben: Angaben, beitrag: Betrag) -> Stand:
+    """Return a position at a known premium, with the other amounts that a letter or a row states in euros.
+
+    The accounts are 0 by default, the amount zillmered is the tariff's own, and the Zuschlagskonto paid for a rebate.
+    """
+    tarif, brought = stand.tarif, angaben.get("anfangsrueckstellung", 0.0)
+    zillmer = tarif.zillmerbetrag(stand.eintrittsalter) * np.equal(brought, 0)
+    konten = Konten(*(angaben.betrag(stand, name, 0.0) for name in Konten._fields))
+    has_rebate = charges_zuschlag(tarif) and anywhere(konten.nachlass)
+    return stand.evolve(
+        tarifbeitrag=beitrag,
+        zillmerbetrag=angaben.betrag(stand, "zillmerbetrag", zillmer),
+        anfangsrueckstellung=brought,
+        konten=konten,
+        zuschlagsanteil=1.0 * (konten.nachlass > 0) if has_rebate else 0.0,
+    )
 
 
 def paid_so_far(stand: Stand) -> Betrag:
-    """Return the surcharge of this year of age, if it has always been today's."""
+    """Return the surcharge of this year of age: as the position knows it, or else as if it had always been today's."""
     kalender = calendar_of(stand)
     months = kalender.monate(stand.alter, kalender.beginn)[0] * (
         kalender.monat < kalender.jahresende(stand.alter)
     )
-    return months * gesetzlicher_zuschlag(stand) if anywhere(months) else 0.0
+    if not anywhere(months):
+        return 0.0
+    if anywhere(stand.eingezahlt):
+        return plain((months > 0) * stand.eingezahlt)
+    return plain(months * gesetzlicher_zuschlag(stand))
 
 
 def resumed(stand: Stand, known: Anfangsstand) -> Stand:
@@ -82,15 +121,9 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
     tarif, menge = stand.tarif, stand.menge
     adult = stand.alter >= tarif.beginnalter
     entry = max(int(stand.eintrittsalter), tarif.beginnalter) if adult else stand.eintrittsalter
-    zillmer = tarif.zillmerbetrag(entry) * (not known.anfangsrueckstellung)
-    stand = stand.evolve(
-        eintrittsalter=entry,
-        tarifbeitrag=known.monatsbeitrag / menge,
-        zillmerbetrag=zillmer if known.zillmerbetrag is None else known.zillmerbetrag / menge,
-        anfangsrueckstellung=known.anfangsrueckstellung,
-        konten=Konten(*((getattr(known, name) or 0.0) / menge for name in Konten._fields)),
-        zuschlagsanteil=float(charges_zuschlag(tarif) and bool(known.nachlass)),
-    )
+    stated = {name: value for name, value in attrs.asdict(known).items() if isinstance(value, int | float)}
+    angaben = Angaben(spalten={name: np.array(float(value)) for name, value in stated.items()})
+    stand = with_amounts(stand.evolve(eintrittsalter=entry), angaben, known.monatsbeitrag / menge)
     stand = as_adult(stand) if adult else stand
     stand = stand.evolve(eingezahlt=paid_so_far(stand))
     early = stand.alter < entry + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
@@ -107,9 +140,8 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
         "its riders are an entrant's on today's bases": bool(stand.bausteine),
         "monatsbeitrag holds no surcharge and no rebate, and the reserve follows from it": True,
     }
-    notes = [
-        f"Assumed for {tarif.name}: {'; '.join(text for text, applies in assumed.items() if applies and adult)}."
-    ] * bool(adult)
+    listed = "; ".join(text for text, applies in assumed.items() if applies)
+    notes = [f"Assumed for {tarif.name}: {listed}."] if adult else []
     if stand.tarifbeitrag > neugeschaeft(stand) + 1e-9:
         notes.append(
             f"The stated premium of {tarif.name} is above that of new business, {neugeschaeft(stand) * menge:.2f}. "

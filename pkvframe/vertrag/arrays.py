@@ -5,17 +5,20 @@ The shape follows the attrs fields, so a plugin's phases and riders need no code
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import cache
+from traceback import walk_tb
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
-from pkvframe.errors import BadRows, PkvError, RowError
+from pkvframe.errors import PkvError, RowError
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar
-from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.grundlagen.numeric import Ints, anywhere
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Variante
@@ -27,6 +30,10 @@ NUMBERS = (float, int, np.number, np.bool_, np.ndarray)
 # These are the same for every row.
 SETTINGS = (Tarif, Variante, Alterstafel, Tafelschar, Zuschlagssystem, Limitierung)
 _NUMBER = object()
+# What numpy and Python say where code that was written for one number meets an array.
+_WANTS_ONE = re.compile(
+    "truth value of an array|arrays can be converted|array of size 1|with a sequence|numpy.ndarray"
+)
 
 
 class _Whole:
@@ -113,6 +120,11 @@ def size(stand: Stand) -> int:
     return getattr(stand.alter, "size", 1)
 
 
+def row_count(staende: Iterable[Stand]) -> int:
+    """Return the length of a column in which all rows of some positions have their place."""
+    return 1 + max((int(np.asarray(stand.zeilen).max(initial=-1)) for stand in staende), default=-1)
+
+
 def take(stand: Stand, rows: Any) -> Stand:
     """Return the rows that a mask, an index array or a slice selects, or the one row of a number."""
     numbers: list[Any] = []
@@ -136,16 +148,21 @@ def split(stand: Stand, condition: Any) -> list[tuple[bool, Stand]]:
     return [(True, take(stand, condition)), (False, take(stand, ~condition))]
 
 
+def rows_where(stand: Stand, condition: Any) -> list[Stand]:
+    """Return the rows for which a condition holds, if there are any."""
+    if not anywhere(condition):
+        return []
+    return [stand if np.all(condition) else take(stand, condition)]
+
+
 def join(staende: Sequence[Stand]) -> list[Stand]:
     """Return as few arrays as hold these positions: one for each shape."""
     if len(staende) < 2:
         return list(staende)
-    nothing_booked = {name: 0.0 for stand in staende for name in stand.buchungen}
     groups: dict[Any, list[tuple[Stand, list[Any]]]] = {}
     for stand in staende:
         numbers: list[Any] = []
-        whole = stand.evolve(buchungen={**nothing_booked, **stand.buchungen}) if nothing_booked else stand
-        groups.setdefault(_shape(whole, numbers), []).append((stand, numbers))
+        groups.setdefault(_shape(stand, numbers), []).append((stand, numbers))
     return [
         members[0][0] if len(members) == 1 else _joined(shape, *zip(*members, strict=True))
         for shape, members in groups.items()
@@ -167,28 +184,53 @@ def _joined(shape: Any, staende: Sequence[Stand], numbers: Sequence[list[Any]]) 
     return stand if np.ndim(stand.alter) else stand.evolve(alter=np.full(sum(sizes), stand.alter))
 
 
-def each(staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
-    """Return all that `work` gives for each position. An error names the rows that it is about."""
-    results: list[T] = []
-    for stand in staende:
-        try:
-            results += list(work(stand))
-        except PkvError as error:
-            if stand.zeilen is None or isinstance(error, BadRows):
-                raise
-            results += _blame(stand, error, work)
-        except (ValueError, TypeError):
-            if not np.ndim(stand.alter):
-                raise
-            # A plugin's rule that was written for one contract at a time.
-            results += each((take(stand, row) for row in range(size(stand))), work)
-    return results
+@attrs.define(eq=False)
+class Sieve:
+    """Lets work go on without the rows that it fails on. It keeps each bad row's cause, and counts remarks."""
+
+    causes: dict[int, str] = attrs.field(factory=dict)
+    notes: Counter[str] = attrs.field(factory=Counter)
+
+    def each(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
+        """Return all that `work` gives for each position. It is done again for the rest of one with bad rows."""
+        results: list[T] = []
+        for stand in staende:
+            try:
+                results += list(work(stand))
+            except PkvError as error:
+                parts = self.set_aside(error, np.atleast_1d(np.asarray(stand.zeilen)))
+                results += self.each((take(stand, part) for part in parts), work)
+            except (ValueError, TypeError) as error:
+                if not (np.ndim(stand.alter) and (rule := _rule_for_one(error))):
+                    raise
+                self.notes[
+                    f"The rule {rule} takes no arrays, so its rows were calculated one by one, which is far "
+                    "slower. Write np.where rather than if."
+                ] += 1
+                results += self.each((take(stand, row) for row in range(size(stand))), work)
+        return results
+
+    def set_aside(self, error: PkvError, rows: Ints) -> list[Any]:
+        """Note the rows that an error is about, and return the parts of the rest that are to be tried again."""
+        if isinstance(error, RowError) and error.bad.shape == rows.shape:
+            self.causes.update({int(rows[i]): error.describe(i) for i in np.flatnonzero(error.bad).tolist()})
+            return [] if error.bad.all() else [~error.bad]
+        if isinstance(error, RowError) and error.bad.ndim and rows.size > 1:
+            return np.array_split(np.arange(rows.size), 2)
+        self.causes.update(dict.fromkeys(rows.tolist(), str(error)))
+        return []
 
 
-def _blame(stand: Stand, error: PkvError, work: Callable[[Stand], Iterable[T]]) -> list[T]:
-    rows = np.atleast_1d(np.asarray(stand.zeilen))
-    if not isinstance(error, RowError) or not error.bad.ndim or rows.size == 1:
-        raise BadRows(dict.fromkeys(rows.tolist(), str(error))) from None
-    if error.bad.shape == rows.shape:
-        raise BadRows({int(rows[i]): error.describe(i) for i in np.flatnonzero(error.bad).tolist()}) from None
-    return each((take(stand, half) for half in np.array_split(np.arange(rows.size), 2)), work)
+def _rule_for_one(error: Exception) -> str | None:
+    """Return the plugin's rule that failed because it was written for one contract; `None` for any other error."""
+    found = None
+    for frame, line in walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__", "")
+        if module.partition(".")[0] not in ("pkvframe", "numpy", "attr", "functools"):
+            found = f"{module}.{frame.f_code.co_qualname}, line {line},"
+    return found if _WANTS_ONE.search(str(error)) else None
+
+
+def each(staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]], sieve: Sieve | None) -> list[T]:
+    """Return all that `work` gives for each position. Without a sieve, a failure ends the work."""
+    return sieve.each(staende, work) if sieve else [result for stand in staende for result in work(stand)]

@@ -14,7 +14,8 @@ import numpy as np
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.numeric import Betrag
-from pkvframe.grundlagen.rundung import round_commercial, round_down
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.limits import MAX_AMOUNT
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, remembered, with_share
 from pkvframe.vertrag.ereignisse import Ereignis
@@ -22,11 +23,10 @@ from pkvframe.vertrag.kalender import years_later
 from pkvframe.vertrag.limitierung import (
     QUELLEN,
     UNTERNEHMEN,
-    Anteile,
     Limitierung,
-    highest_rise,
+    capped_premium,
+    highest_premium,
     limited,
-    of_tariff,
 )
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
 from pkvframe.vertrag.stand import Phase, Stand, Zinsstufe, followed
@@ -61,18 +61,19 @@ class Beitragsanpassung(Ereignis):
 
 
 def adjusted(
-    stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool, anteile: Anteile | None = None
+    stand: Stand, anpassung: Beitragsanpassung, *, ursachen: bool = False, erlaubt: Betrag | None = None
 ) -> Stand:
-    """Return the position on the new bases, with the later interest steps planned and the causes booked if asked."""
-    tarif, limitierung = at_own_share(stand, anpassung.tarif), anpassung.limitierung
-    alt = stand.angepasster_tarif(tarif)
-    require_new_version(alt, tarif)
-    first, *later = _steps(alt, tarif, anpassung.zinsstufen)
-    umstellung = Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=anpassung.einmalkosten)
+    """Return the position on the new bases, with the later interest steps planned and the causes booked if asked.
+
+    `erlaubt` is its share of a cap on the person's total.
+    """
+    alt, umstellung, later = _first_step(stand, anpassung)
+    limitierung = anpassung.limitierung
     with_cap = attrs.evolve(umstellung, limitierung=limitierung)
     free = capped = stand.phase.change(stand, umstellung)
     if limitierung and type(stand.phase) is Phase:
-        capped = _limited(stand, free, limitierung, anteile)
+        highest = highest_premium(limitierung, stand, erlaubt)
+        capped = limited(stand, free, highest + _bought_first(stand, free, limitierung))
     elif limitierung:
         capped = stand.phase.change(stand, with_cap)
     neu = followed(stand, capped, with_cap)
@@ -88,24 +89,33 @@ def adjusted(
     return neu.book(**_causes(stand, alt, umstellung, free.monatsbeitrag, neu)) if ursachen else neu
 
 
-def _limited(stand: Stand, free: Stand, limitierung: Limitierung, anteile: Anteile | None) -> Stand:
-    """Cap ordinary cover: after what any accounts ahead of the company pay, and by its share of a person's cap."""
+def _first_step(stand: Stand, anpassung: Beitragsanpassung) -> tuple[Tarif, Umstellung, list[Tarif]]:
+    """Return the tariff that is replaced, today's change without a cap, and the tariffs of later interest steps."""
+    tarif = at_own_share(stand, anpassung.tarif)
+    alt = stand.angepasster_tarif(tarif)
+    require_new_version(alt, tarif)
+    first, *later = _steps(alt, tarif, anpassung.zinsstufen)
+    return alt, Umstellung(art="beitragsanpassung", tarif=first, einmalkosten=anpassung.einmalkosten), later
+
+
+def _bought_first(stand: Stand, free: Stand, limitierung: Limitierung) -> Betrag:
+    """Return the part of the rise that accounts ahead of the company pay for. The cap comes on top of it."""
     ahead = limitierung.reihenfolge[: limitierung.reihenfolge.index(UNTERNEHMEN)]
-    bought: Betrag = 0.0
-    if ahead:
-        konten = free.konten._replace(**{name: 0.0 for name in QUELLEN[1:] if name not in ahead})
-        carried = with_rebate_reserve(free.evolve(konten=konten), nachlassrueckstellung(stand))
-        bought = pay_for_rise(stand, carried).konten.nachlass - carried.konten.nachlass
-    if anteile is None:
-        return limited(stand, free, limitierung.hoechstbeitrag(stand) + bought)
-    most = of_tariff(limitierung, stand.tarif.name)
-    alter, bisher = np.maximum(stand.alter, stand.tarif.beginnalter), stand.tarifbeitrag * stand.menge
-    rise = np.minimum(highest_rise(most, alter, bisher), anteile.erlaubt[stand.zeilen])
-    neu = limited(stand, free, round_down(bisher + rise, stand.stellen) / stand.menge + bought)
-    change = neu.tarifbeitrag - stand.tarifbeitrag
-    anteile.bisher[stand.zeilen], anteile.alter[stand.zeilen] = bisher, alter
-    anteile.anstieg[stand.zeilen] = np.maximum(change - bought, np.minimum(change, 0)) * stand.menge
-    return neu
+    if not ahead:
+        return 0.0
+    konten = free.konten._replace(**{name: 0.0 for name in QUELLEN[1:] if name not in ahead})
+    carried = with_rebate_reserve(free.evolve(konten=konten), nachlassrueckstellung(stand))
+    return pay_for_rise(stand, carried).konten.nachlass - carried.konten.nachlass
+
+
+def own_rise(stand: Stand, anpassung: Beitragsanpassung) -> Betrag:
+    """Return the euros by which ordinary cover rises under its tariff's cap alone, beyond what accounts pay first."""
+    assert anpassung.limitierung
+    free = _first_step(stand, anpassung)[1].apply(stand)
+    bought = _bought_first(stand, free, anpassung.limitierung)
+    highest = highest_premium(anpassung.limitierung, stand, MAX_AMOUNT) + bought
+    change = capped_premium(stand, free, highest) - stand.tarifbeitrag
+    return np.maximum(change - bought, np.minimum(change, 0)) * stand.menge
 
 
 def at_own_share(stand: Stand, neu: Tarif) -> Tarif:

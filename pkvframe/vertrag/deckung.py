@@ -58,7 +58,7 @@ class Deckung:
         return False
 
     def book(self, **betraege: Betrag) -> Self:
-        """Return a copy with amounts added to this year's `buchungen`."""
+        """Return a copy with amounts added to its `buchungen`, which the driver takes to the ledger."""
         sums = {name: self.buchungen.get(name, 0.0) + betrag for name, betrag in betraege.items()}
         return self.evolve(buchungen={**self.buchungen, **sums})
 

@@ -1,33 +1,413 @@
-"""The one step that moves a `Stand` on through time, for one contract or an array of them.
+"""The one driver, which takes positions and a schedule to a later day. It is the only loop over time.
 
-On one day the order is: the new age with any Grenzalter step, the end of a phase, new tariff versions, the
-stated events, and last what the accounts pay from 80. A month's surcharge is paid when the month is complete,
-and the accounts grow when the year of age is.
+On one day the order is: the new age with any Grenzalter step, the end of a phase, new tariff versions, the stated
+entries, and last what the accounts pay from 80. A month's surcharge is paid when the month is complete, and the
+accounts grow when the year of age is.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
-from typing import Any
+from functools import partial
+from itertools import count, groupby
+from typing import Any, TypeVar
 
 import numpy as np
 
-from pkvframe.errors import PkvError, located
-from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.errors import PkvError, located, note
+from pkvframe.grundlagen.numeric import Floats, Ints, anywhere, choose, plain
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.tarif.variante import Variante
-from pkvframe.vertrag import fiktiv
-from pkvframe.vertrag.alterskonten import paid_in, year_closed
-from pkvframe.vertrag.arrays import each, join, split
-from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
+from pkvframe.vertrag.alterskonten import paid_until, year_closed
+from pkvframe.vertrag.anfang import as_adult, attaches, runs_on
+from pkvframe.vertrag.arrays import Sieve, each, join, row_count, size, split
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted, own_rise
 from pkvframe.vertrag.ereignisse import Ereignis
-from pkvframe.vertrag.kalender import EIN_TAG, months_before, tag_von, tagnummer, years_later
-from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.nachlass import lower_premium
-from pkvframe.vertrag.schedule import Umfeld, happened
-from pkvframe.vertrag.stand import AKTIV, Angaben, Protokoll, Stand, Zeitraum, calendar_of
+from pkvframe.vertrag.fiktiv import a_year_older, with_fictitious
+from pkvframe.vertrag.kalender import EIN_TAG, months_before, tagnummer, years_later
+from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals, Ursache
+from pkvframe.vertrag.limitierung import Limitierung, Rises, caps_persons
+from pkvframe.vertrag.schedule import (
+    Due,
+    Entry,
+    Schedule,
+    StatedAdjustment,
+    Terms,
+    calculable,
+    is_due,
+    tarife_of,
+)
+from pkvframe.vertrag.stand import (
+    Phase,
+    Protokoll,
+    Stand,
+    at_last_age,
+    calendar_of,
+    settled,
+    with_riders_changed,
+)
 from pkvframe.vertrag.szenario import Szenario
+from pkvframe.vertrag.umstellung import Umstellung
+
+T = TypeVar("T")
+Rule = Callable[[Stand], Stand]
+# Changes after which the accounts have nothing new to do.
+_QUIET = ("zuschlag", "verzinsung", "ziele", "stand", "nachlass")
+
+
+class Driver:
+    """Takes `staende` through a schedule, and hands each change to any `ledger`.
+
+    Positions are single contracts or arrays, and know their rows by `zeilen`. `person` numbers the person of each row;
+    later rows belong to the last one, and without it each row stands alone. A `sieve` sets aside the rows that fail.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        staende: Iterable[Stand] = (),
+        *,
+        ledger: Ledger | None = None,
+        person: Ints | None = None,
+        sieve: Sieve | None = None,
+    ) -> None:
+        self.schedule, self.ledger, self.person, self.sieve = schedule, ledger, person, sieve
+        # Those that run, with any that a stated entry has ended today; and those that ended before.
+        self.staende = [stand.evolve(kalender=calendar_of(stand)) for stand in staende]
+        self.ended: list[Stand] = []
+        self.tag = date.min
+        self._entries = deque(schedule.entries)
+        self._new_rows = count(row_count(self.staende))
+
+    def run(self, bis: date) -> list[Stand]:
+        """Go to the end of a day, and return the positions that still run."""
+        for _ in self.days(bis):
+            pass
+        self.staende = self._pass(self._running(self.staende), bis, months_before(bis + EIN_TAG))
+        return self.staende
+
+    def days(self, bis: date = date.max) -> Iterator[date]:
+        """Yield each day on which something is due, and last the day `bis`, once its changes are made."""
+        while (running := self._running(self.staende)) or self._entries:
+            next_days = [self.schedule.next_day(stand) for stand in running]
+            tag = self.tag = min(bis, self._entries[0].tag if self._entries else bis, *next_days)
+            # Rules for a person need all of its contracts on one day. Otherwise each stops only for its own.
+            together = tag == bis or bool(self.schedule.entries) or self.schedule.caps_persons(running)
+            self.staende, waiting = [], list[Stand]()
+            for stand, day in zip(running, next_days, strict=True):
+                stops = day == tag or (together and calendar_of(stand).tag <= tag)
+                (self.staende if stops else waiting).append(stand)
+            self._day(tag, together=together)
+            self.staende += waiting
+            yield tag
+            if tag == bis:
+                return
+        self.staende = []
+
+    def _running(self, staende: list[Stand]) -> list[Stand]:
+        self.ended += [stand for stand in staende if stand.beendet]
+        return [stand for stand in staende if not stand.beendet]
+
+    def _day(self, tag: date, *, together: bool) -> None:
+        entries = []
+        while self._entries and self._entries[0].tag <= tag:
+            entries.append(self._entries.popleft())
+        self.staende = self._reach(self.staende, tag)
+        self.staende = self._where(self.staende, _ends_today, "phasenende", self._finished)
+        self._take_versions(self._replaced(entries))
+        for adjusts, group in groupby(entries, lambda entry: isinstance(entry, StatedAdjustment)):
+            (self._take_adjustments if adjusts else self._take_entries)(list(group))  # type: ignore[arg-type]
+        if together and tag >= self.schedule.fiktiv_ab and (werk := self.schedule.tarife):
+            self.staende = with_fictitious(
+                self.staende, self._persons(), werk, self.schedule.history, self.sieve
+            )
+        self.staende = self._settled(self.staende)
+
+    # Changing and booking
+
+    def _each(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
+        return each(staende, work, self.sieve)
+
+    def _book(self, buchung: Buchung) -> list[Stand]:
+        """Hand a change to the ledger, and return the positions after it with nothing booked or noted."""
+        if self.ledger:
+            self.ledger.book(buchung)
+        changed, result = buchung.ursache not in _QUIET, []
+        for stand in buchung.nachher:
+            today = stand.protokoll
+            if changed:
+                # Only a stated event asks how a contract was before that day's adjustments.
+                adjusted = buchung.ursache in ANPASSUNGEN and not self.sieve
+                today = Protokoll((), True, (today.unangepasst or buchung.vorher[0]) if adjusted else None)
+            if changed or stand.buchungen or today.hinweise:
+                stand = stand.evolve(buchungen={}, protokoll=today._replace(hinweise=()))
+            result.append(stand)
+        return result
+
+    def _change(
+        self, stand: Stand, ursache: Ursache, rule: Rule, ereignis: Ereignis | None = None
+    ) -> list[Stand]:
+        result = []
+        for vorher, nachher in self._each([stand], lambda own: [(own, rule(own))]):
+            result += (
+                [vorher] if nachher is vorher else self._book(Buchung(ursache, [vorher], [nachher], ereignis))
+            )
+        return result
+
+    def _where(
+        self, staende: list[Stand], due: Callable[[Stand], Any], ursache: Ursache, rule: Rule
+    ) -> list[Stand]:
+        """Return the positions after a rule has changed the rows that are due."""
+        result = []
+        for stand in staende:
+            for applies, part in split(stand, due(stand)):
+                result += self._change(part, ursache, rule) if applies else [part]
+        return result
+
+    def _settled(self, staende: list[Stand]) -> list[Stand]:
+        """Return the positions after the last thing of a day on which they changed."""
+        result = []
+        for stand in staende:
+            if stand.protokoll.offen:
+                result += self._change(stand.evolve(protokoll=Protokoll()), "nachlass", settled)
+            else:
+                result.append(stand)
+        return result
+
+    # Months and birthdays
+
+    def _reach(self, staende: list[Stand], tag: date) -> list[Stand]:
+        """Return the positions on the morning of a day, at that day's age."""
+        monat = months_before(tag)
+        there = [stand for stand in staende if calendar_of(stand).tag == tag]
+        behind = self._pass(
+            [stand for stand in staende if calendar_of(stand).tag < tag], tag - EIN_TAG, monat
+        )
+        moved = self._birthdays(
+            [stand.evolve(kalender=calendar_of(stand).at(tag, monat)) for stand in behind]
+        )
+        return there + (join(moved) if self.sieve else moved)
+
+    def _pass(self, staende: list[Stand], tag: date, monat: int) -> list[Stand]:
+        """Return the positions at the end of a day of the same calendar year, with `monat` months complete."""
+
+        def until_year_end(stand: Stand) -> list[tuple[Stand, Stand, Stand]]:
+            kalender = calendar_of(stand)
+            ende = kalender.jahresende(stand.alter)
+            closing = (kalender.monat < ende) & (ende <= monat)
+            paid = paid_until(stand, tag, choose(closing, ende, choose(ende > monat, monat, kalender.monat)))
+            if not anywhere(closing):
+                return [(stand, paid, paid)]
+            return [(stand, paid, year_closed(paid, self.schedule.kapitalrendite(paid), closing))]
+
+        result = []
+        for start in staende:
+            if tag <= calendar_of(start).tag and not anywhere(calendar_of(start).monat < monat):
+                result.append(start)
+                continue
+            for stand, paid, closed in self._each([start], until_year_end):
+                self._book(Buchung("zuschlag", [stand], [paid]))
+                if closed is not paid:
+                    self._book(Buchung("verzinsung", [paid], [closed]))
+                for older in self._settled(self._birthdays([closed])):
+                    result += self._change(older, "zuschlag", partial(paid_until, tag=tag, monat=monat))
+        return result
+
+    def _birthdays(self, staende: list[Stand]) -> list[Stand]:
+        """Return the positions that run on, with a new age for those who have reached one."""
+        result = []
+        for stand in staende:
+            kalender = calendar_of(stand)
+            for older, part in split(stand, kalender.erreicht(stand.alter + 1) <= tagnummer(kalender.tag)):
+                result += self._a_year_older(part) if older else [part]
+        return result
+
+    def _a_year_older(self, stand: Stand) -> list[Stand]:
+        parts = self._running(
+            self._where([stand], at_last_age, "ablauf", lambda own: own.evolve(beendet=True))
+        )
+        parts = [older for part in parts for older in self._change(part, "alter", _older)]
+        if attaches(stand):
+            # Those whose phase runs on grow up in it, so they must come apart from those whose phase ends.
+            parts = [own for part in parts for _, own in split(part, _grown_up(part) & runs_on(part))]
+            parts = self._where(parts, _grown_up, "alter", as_adult)
+        return self._where(parts, _ends_at_this_age, "phasenende", self._finished)
+
+    def _finished(self, stand: Stand) -> Stand:
+        when = "" if self.sieve else f" at age {stand.alter}"
+        with located(f"the end of {stand.phase.zustand}{when}"):
+            return self.schedule.moved(stand, stand.phase.finish(stand)).evolve(zeitraum=None)
+
+    # Adjustments
+
+    def _replaced(self, entries: Sequence[Entry | StatedAdjustment]) -> set[str]:
+        """Return the names of the tariffs that have a stated adjustment among today's entries."""
+        names = set()
+        for entry in entries if self.staende else ():
+            if isinstance(entry, StatedAdjustment):
+                names.add(entry.anpassung.tarif.name)
+                # Its contract may only begin today. Any other failure comes up again in its turn.
+                with suppress(PkvError):
+                    chosen = entry.chosen([*self.ended, *self.staende])
+                    names |= {stand.angepasster_tarif(entry.anpassung.tarif).name for stand in chosen}
+        return names
+
+    def _take_versions(self, replaced: set[str]) -> None:
+        """Adjust the other tariffs of phases, then the contracts' own, and let all that hangs on them follow."""
+        schedule = self.schedule
+
+        def due(place: int, stand: Stand) -> Due | None:
+            tarife = tarife_of(stand)
+            return schedule.due(stand, tarife[-place], replaced) if place <= len(tarife) else None
+
+        self.staende = [part for stand in self.staende for part in _by_due_steps(stand)]
+        for place in range(max((len(tarife_of(stand)) for stand in self.staende), default=0), 0, -1):
+            self._adjust(partial(due, place))
+        staende = [part for stand in self.staende for part in self._change(stand, "ziele", self._retargeted)]
+        self.staende = self._each(staende, lambda stand: [schedule.fictitious(_without_past_steps(stand))])
+
+    def _retargeted(self, stand: Stand) -> Stand:
+        """Return the position in its own tariff with today's targets. Only riders can feel that."""
+        tarif = self.schedule.with_targets(stand.tarif, self.tag)
+        if tarif is stand.tarif:
+            return stand
+        umstellung = Umstellung(art="beitragsanpassung", tarif=tarif)
+        return with_riders_changed(stand, stand.evolve(tarif=tarif), umstellung)
+
+    def _adjust(self, due_for: Callable[[Stand], Due | None]) -> None:
+        """Make the adjustments that are due, all together, so that they can share a cap on a person's total."""
+        pairs = self._each(self.staende, lambda stand: [(stand, due_for(stand))])
+        erlaubt = None
+        if any(due and caps_persons(due.anpassung.limitierung) for _, due in pairs):
+            erlaubt = self._shared_caps(pairs)
+        self.staende = []
+        for stand, due in pairs:
+            if due is None:
+                self.staende.append(stand)
+            else:
+                self.staende += self._change(
+                    stand, due.ursache, partial(self._adjusted, due, erlaubt), due.anpassung
+                )
+
+    def _adjusted(self, due: Due, erlaubt: Floats | None, stand: Stand) -> Stand:
+        anpassung, anstiege = due.anpassung, bool(self.ledger and self.ledger.anstiege)
+        with located(due.place):
+            if type(anpassung).apply is not Beitragsanpassung.apply:
+                neu = anpassung.apply(stand)
+            else:
+                share = None if erlaubt is None else erlaubt[stand.zeilen]
+                neu = adjusted(stand, anpassung, ursachen=anstiege, erlaubt=share)
+            neu = neu if self.sieve else calculable(neu)
+        if due.ursache == "zinsstufe":
+            return neu.evolve(geplant=stand.geplant)
+        if due.ursache == "version" and due.pfad.niveau != 1:
+            neu = neu.noted(
+                f"The claims of a stated version of {anpassung.tarif.name} were multiplied by "
+                f"{due.pfad.niveau:.4f}, so that it does not undo the scenario's trend."
+            )
+        own = stand.angepasster_tarif(anpassung.tarif) is stand.tarif
+        return neu.evolve(**due.pfad._asdict()) if own else neu
+
+    # Persons
+
+    def _persons(self) -> Ints:
+        rows = np.arange(row_count(self.staende))
+        return rows if self.person is None else self.person.take(rows, mode="clip")
+
+    def _shared_caps(self, pairs: Sequence[tuple[Stand, Due | None]]) -> Floats:
+        """Return the euros by which each row may rise within the cap on its person's total."""
+        rises = Rises(self._persons())
+
+        def enter(due: Due | None, stand: Stand) -> list[None]:
+            rises.paid(stand.zeilen, 0.0 if stand.beendet else stand.monatsbeitrag * stand.menge)
+            limitierung = due.anpassung.limitierung if due else None
+            if due and limitierung and limitierung.person and type(stand.phase) is Phase:
+                with located(due.place):
+                    rises.rising(stand.zeilen, stand, own_rise(stand, due.anpassung), limitierung.person)
+            return []
+
+        for stand, due in pairs:
+            self._each([stand], partial(enter, due))
+        return rises.shared()
+
+    # Stated entries
+
+    def _take_adjustments(self, entries: Sequence[StatedAdjustment]) -> None:
+        """Make stated adjustments that follow one another. Each contract takes its own in their order."""
+        queues: dict[Any, deque[StatedAdjustment]] = {}
+        for entry in entries:
+            for stand in entry.chosen([*self.ended, *self.staende]):
+                queues.setdefault(stand.zeilen, deque()).append(entry)
+
+        def due(stand: Stand) -> Due | None:
+            if not queues.get(stand.zeilen):
+                return None
+            entry = queues[stand.zeilen].popleft()
+            with located(entry.place):
+                return self.schedule.stated(stand, entry.anpassung, entry.place)
+
+        while any(queues.values()):
+            self._adjust(due)
+
+    def _take_entries(self, entries: Sequence[Entry]) -> None:
+        """Let each entry put its new positions in the place of the old ones."""
+        for entry in entries:
+            old, new = list[Stand](), list[Stand]()
+            for buchung in entry.changes([*self.ended, *self.staende], self.schedule):
+                numbered = [
+                    stand.evolve(zeilen=next(self._new_rows)) if stand.zeilen is None else stand
+                    for stand in buchung.nachher
+                ]
+                old += buchung.vorher
+                new += self._book(buchung._replace(nachher=numbered))
+            place = min(map(self.staende.index, old), default=len(self.staende))
+            others = [stand for stand in self.staende if stand not in old]
+            self.staende = [*others[:place], *new, *others[place:]]
+
+
+def _older(stand: Stand) -> Stand:
+    fiktiv = stand.fiktiv and a_year_older(stand.fiktiv, calendar_of(stand), stand.alter)
+    return stand.phase.next_year(stand).evolve(fiktiv=fiktiv)
+
+
+def _grown_up(stand: Stand) -> Any:
+    return stand.alter == stand.tarif.beginnalter
+
+
+def _ends_at_this_age(stand: Stand) -> Any:
+    dated = stand.zeitraum and stand.zeitraum.ende
+    return stand.phase.ende is not None and not dated and stand.phase.ende == stand.alter
+
+
+def _ends_today(stand: Stand) -> bool:
+    return bool(stand.zeitraum and stand.zeitraum.ende == calendar_of(stand).tag)
+
+
+def _by_due_steps(stand: Stand) -> list[Stand]:
+    """Return the rows for which the same interest steps are due. Those without dates take theirs at an age."""
+    parts = [stand]
+    for place in range(len(stand.geplant)):
+        parts = [rows for part in parts for _, rows in split(part, is_due(part.geplant[place], part))]
+    return parts
+
+
+def _without_past_steps(stand: Stand) -> Stand:
+    """Drop the interest steps that were taken or replaced, or have lapsed with their tariff."""
+    if not stand.geplant:
+        return stand
+    return stand.evolve(geplant=tuple(step for step in stand.geplant if not anywhere(is_due(step, stand))))
+
+
+def at_evening(staende: Sequence[Stand], schedule: Schedule) -> list[Stand]:
+    """Return single contracts at the end of their day. Those that have ended stay as they are."""
+    driver = Driver(schedule)
+    days = [calendar_of(stand).tag for stand in staende]
+    return [
+        stand if stand.beendet else driver._pass([stand], tag, months_before(tag + EIN_TAG))[0]
+        for stand, tag in zip(staende, days, strict=True)
+    ]
 
 
 def step(
@@ -50,215 +430,29 @@ def step(
     tag = bis if isinstance(bis, date) else years_later(kalender.tag, 1 if bis is None else bis)
     if tag < kalender.tag:
         raise PkvError(f"a position cannot go back from {kalender.tag} to {tag}")
-    if np.ndim(stand.alter) and stand.zeilen is None:
-        stand = stand.evolve(zeilen=np.arange(np.size(stand.alter)))
-    szenario = Szenario(kapitalrendite=kapitalrendite, limitierung=limitierung)
-    umfeld = Umfeld(tarife=tarife, szenario=szenario, ab=kalender.tag, limitierung=limitierung)
-    return to_evening([cleared(stand).evolve(kalender=kalender)], tag, umfeld)
-
-
-def cleared(stand: Stand) -> Stand:
-    """Return a position that has been written down, and so starts with nothing booked or noted."""
-    return stand.evolve(buchungen={}, protokoll=Protokoll(offen=stand.protokoll.offen))
-
-
-def to_evening(staende: Sequence[Stand], tag: date, umfeld: Umfeld) -> list[Stand]:
-    """Return positions of one day at the end of a later one, or of the same."""
-    monat = months_before(tag + EIN_TAG)
-    return each(to_morning(staende, tag, umfeld), lambda stand: _pass(settled(stand), tag, monat, umfeld))
-
-
-def to_morning(staende: Sequence[Stand], tag: date, umfeld: Umfeld) -> list[Stand]:
-    """Return positions of one day on a later one, ready for that day's stated events."""
-    ended = [stand for stand in staende if stand.beendet]
-    running = [stand for stand in staende if not stand.beendet]
-    while running and calendar_of(running[0]).tag < tag:
-        stop = min(tag, *(next_stop(stand, umfeld) for stand in running))
-        moved = each(running, lambda stand: _reach(settled(stand), stop, umfeld))  # noqa: B023
-        ended += [stand for stand in moved if stand.beendet]
-        running = [stand for stand in moved if not stand.beendet]
-        if running and running[0].zeilen is not None:
-            running = join(running)
-    return running + ended
-
-
-def next_stop(stand: Stand, umfeld: Umfeld) -> date:
-    """Return the next day on which something is due that is no birthday: 1 January at the latest."""
-    today = calendar_of(stand).tag
-    days = [date(today.year + 1, 1, 1), *umfeld.version_days(stand)]
-    days += [step.datum for step in stand.geplant if step.datum]
-    if stand.zeitraum and stand.zeitraum.ende:
-        days.append(stand.zeitraum.ende)
-    return min(day for day in days if day > today)
-
-
-def settled(stand: Stand) -> Stand:
-    """Return a position after the last thing of a day on which it changed: from 80 the accounts lower the premium."""
-    if not stand.protokoll.offen:
-        return stand
-    stand = stand.evolve(protokoll=stand.protokoll._replace(offen=False, unangepasst=None))
-    return lower_premium(stand) if stand.phase.versichert and not stand.beendet else stand
-
-
-def _reach(stand: Stand, tag: date, umfeld: Umfeld) -> Iterable[Stand]:
-    """Pass the time until a day, in which only birthdays fall, and do what is due on it."""
-    monat = months_before(tag)
-    for waiting in _pass(stand, tag - EIN_TAG, monat, umfeld):
-        if waiting.beendet:
-            yield waiting
-            continue
-        for older in each(
-            [waiting], lambda one: _birthdays(one.evolve(kalender=calendar_of(one).at(tag, monat)), umfeld)
-        ):
-            yield from [older] if older.beendet else each([older], lambda one: [_due_today(one, umfeld)])
-
-
-def _pass(stand: Stand, tag: date, monat: int, umfeld: Umfeld) -> list[Stand]:
-    """Return positions at the end of a day of the same calendar year, with `monat` months complete."""
-    kalender = calendar_of(stand)
-    if stand.beendet or (tag <= kalender.tag and not anywhere(kalender.monat < monat)):
-        return [stand]
-    ende = kalender.jahresende(stand.alter)
-    until = (
-        np.clip(ende, kalender.monat, monat)
-        if isinstance(ende, np.ndarray)
-        else max(kalender.monat, min(ende, monat))
+    schedule = Schedule(
+        tarife=tarife,
+        terms=Terms(limitierung=limitierung),
+        szenario=Szenario(kapitalrendite=kapitalrendite),
+        ab=kalender.tag,
     )
-    stand = paid_in(stand, until - kalender.monat)
-    if anywhere(closing := (kalender.monat < ende) & (ende <= monat)):
-        stand = year_closed(stand, umfeld.kapitalrendite(tag), closing)
-
-    def rest(older: Stand) -> list[Stand]:
-        if older.beendet:
-            return [older]
-        reached = calendar_of(older)
-        paid = paid_in(settled(older), monat - reached.monat)
-        return [paid.evolve(kalender=reached.at(tag, monat)) if reached.monat is not monat else paid]
-
-    if not anywhere(until != monat):
-        until = monat
-    return each(_birthdays(stand.evolve(kalender=kalender.at(tag, until)), umfeld), rest)
-
-
-def _birthdays(stand: Stand, umfeld: Umfeld) -> list[Stand]:
-    """Return the positions with a new age for those who have reached one, and their phases ended if they end at it."""
-    kalender = calendar_of(stand)
-    older = kalender.erreicht(stand.alter + 1) <= tagnummer(kalender.tag)
-    if not anywhere(older):
-        return [stand]
-    result = []
-    for has_birthday, part in split(stand, older):
-        if not has_birthday:
-            result.append(part)
-            continue
-        for last, rows in split(part, part.alter >= part.phase.traeger(part).tarif.endalter):
-            result += (
-                [rows.evolve(beendet=True)] if last else each([rows], lambda one: _a_year_older(one, umfeld))
-            )
-    return result
-
-
-def _a_year_older(stand: Stand, umfeld: Umfeld) -> list[Stand]:
-    older = stand.phase.next_year(stand)
-    basis = stand.fiktiv and fiktiv.a_year_older(stand.fiktiv, calendar_of(stand), stand.alter)
-    older = older.evolve(fiktiv=basis, protokoll=stand.protokoll._replace(offen=True))
-    result = []
-    attaching = (
-        older.angaben
-        or older.phase.fuer_kinder
-        or any(type(own).attach is not Variante.attach for own in stand.tarif.varianten)
+    sieve = Sieve() if np.ndim(stand.alter) else None
+    rows = np.arange(size(stand)) if sieve else 0
+    start = stand.evolve(
+        zeilen=rows if stand.zeilen is None else stand.zeilen, buchungen={}, protokoll=Protokoll()
     )
-    for grown_up, part in split(older, attaching and older.alter == stand.tarif.beginnalter):
-        parts = [own for _, own in split(part, grown_up and _runs_on(part))]
-        result += each(parts, lambda one: [as_adult(one)]) if grown_up else parts
-    return each(each(result, lambda one: _phase_ends(one, umfeld)), lambda one: _steps_by_age(one, umfeld))
-
-
-def as_adult(stand: Stand) -> Stand:
-    """Return a position that has just entered the adult tariff, with what its variants attach."""
-    angaben, stand = stand.angaben or Angaben(), stand.evolve(angaben=None)
-    return (stand.phase.grown_up(stand) if anywhere(_runs_on(stand)) else stand).with_varianten(angaben)
-
-
-def _runs_on(stand: Stand) -> Any:
-    return stand.phase.ende is None or stand.phase.ende > stand.alter
-
-
-def _phase_ends(stand: Stand, umfeld: Umfeld) -> list[Stand]:
-    if stand.phase.ende is None or (stand.zeitraum and stand.zeitraum.ende):
-        return [stand]
-    parts = split(stand, stand.phase.ende == stand.alter)
+    ledger = RowTotals(row_count([start]))
+    driver = Driver(schedule, [start], ledger=ledger, sieve=sieve)
+    parts = [*driver.run(tag), *driver.ended]
+    if sieve and sieve.causes:
+        raise PkvError(sieve.causes[min(sieve.causes)])
+    for text in sieve.notes if sieve else ():
+        note(text)
     return [
-        ended
-        for ends, part in parts
-        for ended in (each([part], lambda one: [_finished(one, umfeld)]) if ends else [part])
+        part.evolve(
+            buchungen={name: plain(euros[part.zeilen] / part.menge) for name, euros in ledger.euros.items()},
+            zeilen=part.zeilen if sieve else stand.zeilen,
+            protokoll=Protokoll(),
+        )
+        for part in parts
     ]
-
-
-def _finished(stand: Stand, umfeld: Umfeld) -> Stand:
-    when = f" at age {stand.alter}" * (not np.ndim(stand.alter))
-    with located(f"the end of {stand.phase.zustand}{when}"):
-        neu = stand.phase.finish(stand)
-    umfeld.beobachter(f"Ende {stand.phase.zustand}", [stand], [neu])
-    return neu.evolve(zeitraum=None, protokoll=neu.protokoll._replace(offen=True))
-
-
-def _steps_by_age(stand: Stand, umfeld: Umfeld) -> list[Stand]:
-    """Take the interest steps of a contract that has no dates."""
-    for planned in stand.geplant:
-        if getattr(planned, "datum", None) is None and anywhere(planned.alter == stand.alter):
-            return each([umfeld.interest_step(stand, planned)], lambda one: _steps_by_age(one, umfeld))
-    return [stand]
-
-
-def _due_today(stand: Stand, umfeld: Umfeld) -> Stand:
-    tag = calendar_of(stand).tag
-    if stand.zeitraum and stand.zeitraum.ende == tag:
-        stand = _finished(stand, umfeld)
-    stand = umfeld.with_new_versions(stand)
-    for planned in stand.geplant:
-        if getattr(planned, "datum", None) == tag:
-            stand = umfeld.interest_step(stand, planned)
-    return umfeld.following_claims(stand) if (tag.month, tag.day) == (1, 1) else stand
-
-
-def apply_event(
-    event: Ereignis, staende: Sequence[Stand], umfeld: Umfeld, ende: date | None = None
-) -> list[Stand]:
-    """Return single contracts of one person after a stated event.
-
-    A phase that it starts runs until `ende`, if given.
-    """
-    if isinstance(event, Beitragsanpassung):
-        return [umfeld.adjusted(stand, event) for stand in staende]
-    event = umfeld.at_todays_prices(event, staende[0])
-    results = (
-        event.apply_together(staende) if len(staende) > 1 or event.gemeinsam else [event.apply(staende[0])]
-    )
-    finished = []
-    for number, neu in enumerate(results):
-        _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event
-        bisher = staende[min(number, len(staende) - 1)]
-        if (
-            number < len(staende)
-            and bisher.alter < bisher.tarif.beginnalter
-            and neu.alter >= neu.tarif.beginnalter
-        ):
-            neu = as_adult(neu)
-        if neu.phase.zustand != bisher.phase.zustand and number < len(staende):
-            neu = neu.evolve(zeitraum=_period(neu, ende))
-        finished.append(happened(neu, event.art))
-    umfeld.beobachter(event.art, staende, finished)
-    return finished
-
-
-def _period(stand: Stand, ende: date | None) -> Zeitraum | None:
-    """Return the dates of a phase that starts today; `None` where its ages say it all."""
-    kalender, last = calendar_of(stand), stand.phase.ende
-    if stand.phase.zustand == AKTIV or (
-        ende is None and kalender.tag == tag_von(kalender.erreicht(stand.alter))
-    ):
-        return None
-    if ende is None and last is not None:
-        ende = years_later(kalender.tag, int(last - stand.alter))
-    return Zeitraum(von=kalender.tag, ende=ende)

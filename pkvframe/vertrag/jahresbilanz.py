@@ -1,229 +1,184 @@
-"""A year's true cash flows for one who starts it, and the sources of its result."""
+"""The yearly balance (V + c − K)·(1 + i) = p·V' + w^PKV·Ü': as calculated, and with a scenario's true values."""
 
 from __future__ import annotations
 
-from datetime import date
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pkvframe.grundlagen.numeric import Betrag, Floats, anywhere, choose
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import aged, where_due
-from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.stand import Phase, Stand, added_up, reserves_in
+from pkvframe.vertrag.schedule import Schedule
+from pkvframe.vertrag.stand import Phase, Stand, a_year_later, added_up, calendar_of, reserves_in
 from pkvframe.vertrag.szenario import Szenario, in_year, moves_claims, true_claims
-from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 
-# The column for the reserves of riders that name none of their own.
-SONSTIGE = "sonstige_rueckstellung"
 ZERLEGUNG = ("risikopraemie", "sparpraemie", "kosten", "sicherheitszuschlag", "zins", "vererbung", "residuum")
-
-
-def betraege(stand: Stand, trend: float = 0.0, seit: date | None = None) -> dict[str, Betrag]:
-    """Return premiums, reserves and accounts, per euro of any `tagegeld`. `trend` and `seit` are for the caps."""
-    runs = not stand.beendet
-    return {
-        "monatsbeitrag": stand.monatsbeitrag * runs,
-        "gesetzlicher_zuschlag": gesetzlicher_zuschlag(stand) * runs,
-        "zahlbeitrag": zahlbeitrag(stand, trend, seit) / stand.menge * runs,
-        "alterungsrueckstellung": stand.rueckstellung,
-        **stand.columns(),
-        **stand.konten._asdict(),
-        "nachlassrueckstellung": nachlassrueckstellung(stand),
-    }
-
-
-def year_end(stand: Stand) -> Stand:
-    """Return the position a year older, after any Grenzalter step and before anything else.
-
-    Those who hold no reserve by then, in a group or at the last age, stay as they are; see `carries`.
-    """
-    if not anywhere(last := stand.alter >= stand.phase.traeger(stand).tarif.endalter):
-        return stand.phase.next_year(stand)
-    return stand.phase.next_year(stand.evolve(alter=stand.alter - last)) if not np.all(last) else stand
-
-
-def carries(stand: Stand) -> Any:
-    """Return 1 where a reserve is carried into the next year, and 0 in a group or at the last age."""
-    return (stand.alter >= stand.tarif.beginnalter) & (
-        stand.alter < stand.phase.traeger(stand).tarif.endalter
-    )
-
-
-def closing_reserve(stand: Stand) -> Any:
-    """Return V' for ordinary cover. It is V_{u+1} at c_u, apart from those whose loadings or premium change."""
-    tarif, u, b, held = stand.tarif, stand.alter, stand.tarifbeitrag, carries(stand)
-    later = u + held
-    changes = (later == tarif.zuschlagssystem.grenzalter) | (
-        tarif.zillmerpraemie(later, b) != tarif.zillmerpraemie(u, b)
-    )
-    return where_due(
-        stand,
-        changes & held,
-        stand.rueckstellungen[1] * held,
-        lambda own: aged(own, own.alter + 1).rueckstellung,
-    )
-
-
-def paid_out(stand: Stand, reserve: Betrag) -> Betrag:
-    """Return a variant's expected benefit at the end of the year, such as w^PKV·Ü', given its tariff's reserve then."""
-    traeger = stand.phase.traeger(stand)
-    if not (traeger.tarif.zusatzleistung and anywhere(held := carries(stand))):
-        return 0.0
-    first = traeger.tarif.beginnalter
-    position = traeger.position._replace(alter=choose(stand.alter < first, first, stand.alter))
-    expected: Betrag = traeger.tarif.zusatzleistung.auszahlung(traeger.tarif, position, reserve) * held
-    return expected
-
-
-def loadings(stand: Stand) -> tuple[Betrag, Betrag]:
-    """Return the year's safety loading, and all its other loadings."""
-    phase, beitrag = stand.phase, stand.monatsbeitrag
-    sigma = phase.zuschlagssystem(stand).sicherheit(stand.alter, stand.alter - stand.eintrittsalter)
-    sicherheit = 12 * sigma * beitrag
-    return sicherheit, 12 * (beitrag - phase.entnahme(stand)) - phase.nettopraemie(stand) - sicherheit
-
-
-def zerlegung(stand: Stand, following: Stand) -> tuple[dict[str, Betrag], Betrag]:
-    """Split the year: 12·b = risk + savings + costs + safety, V' = V + savings + interest + inherited.
-
-    `following` is the `year_end`. Its reserve V' comes second.
-    """
-    phase, tarif = stand.phase, stand.phase.traeger(stand).tarif
-    netto, risiko = phase.nettopraemie(stand), phase.risikopraemie(stand)
-    sicherheit, kosten = loadings(stand)
-    saved = stand.rueckstellung + netto - risiko
-    zins = tarif.rechnungszins * saved
-    closing = following.rueckstellung * carries(stand)
-    paid = paid_out(stand, following.phase.traeger(following).rueckstellung)
-    vererbung = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter)) * closing - paid
-    parts = (risiko, netto - risiko, kosten, sicherheit, zins, vererbung, closing - saved - zins - vererbung)
-    return dict(zip(ZERLEGUNG, parts, strict=True)), closing
-
-
 QUELLEN = tuple(
     f"ergebnis_{name}" for name in ("sicherheit", "schaden", "kosten", "sterblichkeit", "storno", "zins")
 )
 
 
-class Erfahrung(NamedTuple):
-    """A year's true values by age, beside those that a tariff calculates with.
+class Jahresbilanz(NamedTuple):
+    """A position's year as calculated.
 
-    `schaden` and `uebertritt` are multiples of the calculated claims and of w^PKV.
+    The `beitraege` less the two loadings are the `nettopraemie`. `ende` is V', after any Grenzalter step, and
+    `auszahlung` a variant's expected benefit, such as w^PKV·Ü'. Neither exists unless the position `carries` a reserve
+    into the next year, which it does not in a group or at the last age.
     """
 
-    q: Floats
-    w: Floats
-    q_wahr: Floats
-    w_wahr: Floats
-    schaden: Floats
-    uebertritt: Floats
+    beitraege: Betrag
+    sicherheit: Betrag
+    kosten: Betrag
+    nettopraemie: Betrag
+    carries: Any
+    ende: Betrag
+    auszahlung: Betrag
 
 
-def _bases(tarif: Tarif) -> Floats:
-    """Return q, w and K by age. In an age group, those leave whom the tables still know."""
-    ages, ordnung = tarif.alle_alter, tarif.ausscheideordnung
-    q, w, claims = table = np.zeros((3, tarif.endalter + 1))
+def jahresbilanz(stand: Stand) -> Jahresbilanz:
+    """Return a position's year."""
+    phase, u, beitrag, traeger = stand.phase, stand.alter, stand.monatsbeitrag, stand.phase.traeger(stand)
+    beitraege, netto = 12 * (beitrag - phase.entnahme(stand)), phase.nettopraemie(stand)
+    sicherheit = 12 * phase.zuschlagssystem(stand).sicherheit(u, u - stand.eintrittsalter) * beitrag
+    carries = (u >= stand.tarif.beginnalter) & (u < traeger.tarif.endalter)
+    if type(phase) is Phase:
+        ende = carried = _closing_reserve(stand, carries)
+    else:
+        later = a_year_later(stand)
+        ende, carried = later.rueckstellung * carries, later.phase.traeger(later).rueckstellung
+    auszahlung: Betrag = 0.0
+    if (leistung := traeger.tarif.zusatzleistung) and anywhere(carries):
+        first = traeger.tarif.beginnalter
+        position = traeger.position._replace(alter=choose(u < first, first, u))
+        auszahlung = leistung.auszahlung(traeger.tarif, position, carried) * carries
+    return Jahresbilanz(
+        beitraege, sicherheit, beitraege - netto - sicherheit, netto, carries, ende, auszahlung
+    )
+
+
+def _closing_reserve(stand: Stand, carries: Any) -> Any:
+    """Return V' for ordinary cover. It is V_{u+1} at c_u, apart from those whose loadings or premium change."""
+    tarif, u, b = stand.tarif, stand.alter, stand.tarifbeitrag
+    later = u + carries
+    changes = (later == tarif.zuschlagssystem.grenzalter) | (
+        tarif.zillmerpraemie(later, b) != tarif.zillmerpraemie(u, b)
+    )
+    at_same_premium = stand.rueckstellungen[1] * carries
+    return where_due(
+        stand, changes & carries, at_same_premium, lambda own: aged(own, own.alter + 1).rueckstellung
+    )
+
+
+def zerlegung(stand: Stand, jahr: Jahresbilanz) -> dict[str, Betrag]:
+    """Split the year: 12·b = risk + savings + costs + safety, V' = V + savings + interest + inherited."""
+    tarif, risiko = stand.phase.traeger(stand).tarif, stand.phase.risikopraemie(stand)
+    saved = stand.rueckstellung + jahr.nettopraemie - risiko
+    zins = tarif.rechnungszins * saved
+    vererbung = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter)) * jahr.ende - jahr.auszahlung
+    residuum = jahr.ende - saved - zins - vererbung
+    parts = (risiko, jahr.nettopraemie - risiko, jahr.kosten, jahr.sicherheit, zins, vererbung, residuum)
+    return dict(zip(ZERLEGUNG, parts, strict=True))
+
+
+def decrements(tarif: Tarif) -> Floats:
+    """Return q and w by age. In an age group, those leave whom the tables still know. Call it through `derived`."""
+    ordnung, adult = tarif.ausscheideordnung, tarif.erwachsenenalter
+    q, w = table = np.zeros((2, tarif.endalter + 1))
     for row, tafel in ((q, ordnung.sterbetafel), (w, ordnung.stornotafel)):
-        row[max(tafel.ab_alter, tarif.mindestalter) :] = tafel.between(
-            max(tafel.ab_alter, tarif.mindestalter), tarif.endalter
-        )
-    adult = tarif.erwachsenenalter
-    w[adult], claims[ages] = 1 - tarif.verbleibswahrscheinlichkeit(adult) - q[adult], tarif.kopfschaden(ages)
+        first = max(tafel.ab_alter, tarif.mindestalter)
+        row[first:] = tafel.between(first, tarif.endalter)
+    w[adult] = 1 - tarif.verbleibswahrscheinlichkeit(adult) - q[adult]
     return table
 
 
-def erfahrung(tarif: Tarif, anfang: Tarif, szenario: Szenario, jahr: int) -> Erfahrung:
-    """Return a year's true values: multiples of those of the version at the `anfang`.
+def _ratio(true: Any, calculated: Any) -> Floats:
+    found: Floats = np.divide(true, calculated, out=np.ones(len(true)), where=calculated > 1e-15)
+    return found
 
-    A base that the scenario leaves alone is as the present version calculates it.
-    """
-    now = tarif.derived(_bases)
-    first, shared = now.copy(), min(tarif.endalter, anfang.endalter) + 1
-    first[2, shared:] *= anfang.profil.grundkopfschaden / tarif.profil.grundkopfschaden
-    first[:, anfang.mindestalter : shared] = anfang.derived(_bases)[:, anfang.mindestalter : shared]
-    # The last age's w stands for all who are left, so it is no rate to go on with.
-    first[1, shared - 1] = now[1, shared - 1]
-    q, w = (
-        now[row] if level == 1 else in_year(level, jahr) * first[row]
-        for row, level in enumerate((szenario.sterblichkeitsniveau, szenario.stornoniveau))
+
+def _true_decrements(tarif: Tarif, szenario: Szenario, jahr: int) -> tuple[Floats, ...]:
+    """Return by age q, w, q', w' and the multiple w'^PKV/w^PKV. Together q' and w' never exceed 1."""
+    q, w = tarif.derived(decrements)
+    q_wahr, w_wahr = (
+        in_year(szenario.sterblichkeitsniveau, jahr) * q,
+        in_year(szenario.stornoniveau, jahr) * w,
     )
-    fits = 1 / np.maximum(q + w, 1)
-    claims = true_claims(szenario, jahr) * first[2] if moves_claims(szenario) else now[2]
-
-    def multiple(true: Floats, calculated: Floats) -> Floats:
-        found: Floats = np.divide(true, calculated, out=np.ones(len(true)), where=calculated > 1e-15)
-        return found
-
-    q_wahr, w_wahr = q * fits, w * fits
+    fits = 1 / np.maximum(q_wahr + w_wahr, 1)
+    q_wahr, w_wahr = q_wahr * fits, w_wahr * fits
+    uebertritt = _ratio(w_wahr, w)
     w_wahr[-1] = 1 - q_wahr[-1]
-    return Erfahrung(now[0], now[1], q_wahr, w_wahr, multiple(claims, now[2]), multiple(w * fits, now[1]))
+    return q, w, q_wahr, w_wahr, uebertritt
 
 
-def _beside(stand: Stand) -> tuple[dict[str, Betrag], dict[str, Betrag]]:
-    """Return the reserves of the phase and of the riders."""
-    riders = added_up(rider.columns(stand) for rider in stand.bausteine)
-    return tuple(  # type: ignore[return-value]
-        {name: betrag for name, betrag in columns.items() if name.endswith("rueckstellung")}
-        for columns in (stand.phase.columns(stand), riders)
-    )
+def _true_claims(stand: Stand, schedule: Schedule, jahr: int) -> Betrag:
+    """Return K'/K in the tariff that covers. K' is the level times m times the claims of the stated version."""
+    if not moves_claims(schedule.szenario):
+        return 1.0
+    tarif = stand.phase.deckender_tarif(stand)
+    version, multiples = schedule.version_of(tarif, calendar_of(stand).tag), np.zeros(tarif.endalter + 1)
+    stated, calculated = (own.kopfschaden(tarif.alle_alter) for own in (version.stated, tarif))
+    level = version.pfad.remaining(true_claims(schedule.szenario, jahr))
+    multiples[tarif.mindestalter :] = _ratio(level * stated, calculated)
+    return multiples.take(stand.alter)
 
 
-def jahresergebnis(
-    stand: Stand, wahr: Erfahrung, schaden: Floats, kostenniveau: float, rendite: float | None
-) -> tuple[dict[str, Any], Any]:
-    """Return the year's amounts, with the closing reserves of those who stay, and the share p' that stays.
+def _reserves(columns: Mapping[str, Betrag]) -> dict[str, Betrag]:
+    return {name: betrag for name, betrag in columns.items() if name.endswith("rueckstellung")}
 
-    `schaden` is the multiple of the claims in the tariff that covers. Acquisition costs count in the year in which
-    they are zillmered. A rider's benefits and loadings are what its premium and reserve leave over.
+
+def _riders_reserves(stand: Stand) -> dict[str, Betrag]:
+    return _reserves(added_up(rider.columns(stand) for rider in stand.bausteine))
+
+
+def jahresergebnis(stand: Stand, schedule: Schedule, jahr: int, spent: Betrag) -> tuple[dict[str, Any], Any]:
+    """Return a scenario's year: its amounts, with the closing reserves of those who stay, and the share p' that stays.
+
+    `spent` are acquisition costs that have just been taken from the reserve, which count as this year's costs. A
+    rider's benefits and loadings are what its premium and reserve leave over.
     """
-    phase, u = stand.phase, stand.alter
-    zins, held = phase.traeger(stand).tarif.rechnungszins, carries(stand)
-    q, w, q_wahr, w_wahr = (table.take(u) for table in wahr[:4])
-    sicherheit, kosten = loadings(stand)
-    beitraege, opening = 12 * (stand.monatsbeitrag - phase.entnahme(stand)), stand.rueckstellung
-    calculated = phase.leistung(stand)
-    leistungen = calculated * schaden.take(u)
+    szenario, bilanz, tarif = schedule.szenario, jahresbilanz(stand), stand.phase.traeger(stand).tarif
+    q, w, q_wahr, w_wahr, uebertritt = (
+        table.take(stand.alter) for table in _true_decrements(tarif, szenario, jahr)
+    )
+    zins, calculated = tarif.rechnungszins, stand.phase.leistung(stand)
+    beitraege, kosten, opening = bilanz.beitraege, bilanz.kosten, stand.rueckstellung
+    leistungen = calculated * _true_claims(stand, schedule, jahr)
     ergebnis_schaden = (1 + zins) * (calculated - leistungen)
-    if anywhere(spent := stand.buchungen.get("zillmerung", 0.0) + stand.buchungen.get("einmalkosten", 0.0)):
+    if anywhere(spent):
         kosten, opening = kosten + spent, opening + spent
 
-    if type(phase) is Phase and not stand.bausteine:
-        reserves = {"alterungsrueckstellung": (closing := closing_reserve(stand))}
-        transfer = paid_out(stand, closing)
-    else:
-        following = year_end(stand)
-        transfer = paid_out(stand, following.phase.traeger(following).rueckstellung)
-        (own, riders), (own_later, riders_later) = _beside(stand), _beside(following)
-        reserves = {"alterungsrueckstellung": following.rueckstellung * held}
-        for name, betrag in (*own_later.items(), *riders_later.items()):
-            reserves[name] = reserves.get(name, 0.0) + betrag * held
-        closing, opening = reserves_in(reserves), opening + reserves_in(own) + reserves_in(riders)
+    closing, reserves = bilanz.ende, {"alterungsrueckstellung": bilanz.ende}
+    if type(stand.phase) is not Phase or stand.bausteine:
+        later = a_year_later(stand)
+        riders, riders_later = reserves_in(_riders_reserves(stand)), _riders_reserves(later)
+        beside = added_up([_reserves(later.phase.columns(later)), riders_later])
+        reserves |= {name: betrag * bilanz.carries for name, betrag in beside.items()}
+        closing, opening = reserves_in(reserves), opening + reserves_in(stand.phase.columns(stand)) + riders
         surcharge = 12 * sum(rider.zuschlag(stand) for rider in stand.bausteine)
         beitraege = beitraege + surcharge
         leistungen += (
-            reserves_in(riders) + surcharge - (1 - q - w) * held * reserves_in(riders_later) / (1 + zins)
+            riders + surcharge - (1 - q - w) * bilanz.carries * reserves_in(riders_later) / (1 + zins)
         )
 
-    stays, paid = 1 - q_wahr - w_wahr, transfer * wahr.uebertritt.take(u) if anywhere(transfer) else 0.0
-    true_costs = kostenniveau * kosten
-    invested, j = opening + beitraege - leistungen - true_costs, zins if rendite is None else rendite
+    stays, paid = 1 - q_wahr - w_wahr, bilanz.auszahlung * uebertritt if tarif.zusatzleistung else 0.0
+    kostenniveau, rendite = in_year(szenario.kostenniveau, jahr), in_year(szenario.kapitalrendite, jahr)
+    true_costs, j = kostenniveau * kosten, zins if rendite is None else rendite
+    invested = opening + beitraege - leistungen - true_costs
     sources = (
-        (1 + zins) * sicherheit,
+        (1 + zins) * bilanz.sicherheit,
         ergebnis_schaden,
         (1 + zins) * (kosten - true_costs) if kostenniveau != 1 else 0.0,
         (q_wahr - q) * closing,
-        (w_wahr - w) * closing - (paid - transfer),
+        (w_wahr - w) * closing - (paid - bilanz.auszahlung),
         (j - zins) * invested if j != zins else 0.0,
     )
-    leistung = phase.traeger(stand).tarif.zusatzleistung
     amounts = {
         "beitraege": beitraege,
         "leistungen": leistungen,
         "kosten": true_costs,
-        **({leistung.zahlungsspalte: paid} if leistung else {}),
+        **({tarif.zusatzleistung.zahlungsspalte: paid} if tarif.zusatzleistung else {}),
         **{name: stays * betrag for name, betrag in reserves.items()},
         "ergebnis": invested * (1 + j) - stays * closing - paid,
         **dict(zip(QUELLEN, sources, strict=True)),

@@ -17,8 +17,8 @@ from pkvframe.grundlagen.numeric import Alter, Betrag
 MONAT, JAHR = 32, 12 * 32
 UNBEKANNT = 0
 EIN_TAG = timedelta(days=1)
-# The year in which a contract without dates is taken to stand. It decides no amount.
-_ANY_YEAR = 3000
+# The day on which a contract without dates is taken to stand. It decides no amount.
+UNDATED = date(3000, 1, 1)
 
 
 def tagnummer(tag: Any) -> Any:
@@ -70,7 +70,7 @@ class Kalender:
     @classmethod
     def from_ages(cls, alter: Alter, tag: date | None = None, beginn: Alter = UNBEKANNT) -> Kalender:
         """Return the end of a day for those of these ages, who are a year older each 1 January."""
-        day = tag or date(_ANY_YEAR, 1, 1)
+        day = tag or UNDATED
         monat = months_before(day + EIN_TAG)
         return cls(tag=day, monat=monat, jahrgang=day.year - alter, beginn=beginn, datiert=tag is not None)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel, as_rates
-from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, Ints, anywhere, choose, plain
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.limits import MAX_AMOUNT
 from pkvframe.vertrag.deckung import D, Deckung
@@ -59,12 +60,7 @@ class Limitierung:
 
     def hoechstbeitrag(self, stand: Deckung) -> Betrag:
         """Return the most that the position's premium may rise to, rounded down, if it is the person's only one."""
-        bisher, own = stand.tarifbeitrag * stand.menge, of_tariff(self, stand.tarif.name)
-        alter = np.maximum(stand.alter, stand.tarif.beginnalter)
-        rise = highest_rise(own, alter, bisher)
-        if self.person:
-            rise = np.minimum(rise, highest_rise(self.person, alter, bisher))
-        return round_down(bisher + rise, stand.stellen) / stand.menge
+        return highest_premium(self, stand, None)
 
 
 def of_tariff(limitierung: Limitierung, name: str) -> Limitierung:
@@ -80,6 +76,22 @@ def highest_rise(caps: Limitierung, alter: Alter, bisher: Betrag) -> Betrag:
         return euro if caps.prozent is None else np.minimum(euro, caps.prozent(alter) * np.abs(bisher))
 
 
+def highest_premium(limitierung: Limitierung, stand: Deckung, erlaubt: Betrag | None) -> Betrag:
+    """Return the most that a premium may rise to. `erlaubt` is its share of a cap on the person; by default all."""
+    bisher, alter = stand.tarifbeitrag * stand.menge, np.maximum(stand.alter, stand.tarif.beginnalter)
+    rise = highest_rise(of_tariff(limitierung, stand.tarif.name), alter, bisher)
+    if limitierung.person:
+        rise = np.minimum(
+            rise, highest_rise(limitierung.person, alter, bisher) if erlaubt is None else erlaubt
+        )
+    return round_down(bisher + rise, stand.stellen) / stand.menge
+
+
+def caps_persons(limitierung: Limitierung | None) -> bool:
+    """Say whether there is a cap on a person's total."""
+    return bool(limitierung and limitierung.person)
+
+
 def require_known_tariffs(limitierung: Limitierung | None, names: Iterable[str]) -> None:
     """Refuse a cap for a tariff that does not exist. A misspelt name would silently cap nothing."""
     names = set(names)
@@ -88,12 +100,47 @@ def require_known_tariffs(limitierung: Limitierung | None, names: Iterable[str])
             raise PkvError(f"limitierung.tarife: no tariff '{name}'{suggestion(name, names)}")
 
 
-class Anteile:
-    """For each row of a batch on one day: its premium, age and rise, and then its share of its person's cap."""
+class Rises:
+    """One day's premiums and rises in euros, row by row, from which each gets its share of its person's cap."""
 
-    def __init__(self, rows: int) -> None:
-        self.bisher, self.alter = np.zeros(rows), np.full(rows, -1)
-        self.anstieg, self.erlaubt = np.zeros(rows), np.full(rows, MAX_AMOUNT)
+    def __init__(self, person: Ints) -> None:
+        self._person = person
+        self._bisher, self._anstieg = np.zeros((2, len(person)))
+        self._capped: list[tuple[str, Any, Alter, Limitierung]] = []
+
+    def paid(self, rows: Any, bisher: Betrag) -> None:
+        """Enter what some rows have paid so far."""
+        self._bisher[rows] = bisher
+
+    def rising(self, rows: Any, stand: Deckung, anstieg: Betrag, caps: Limitierung) -> None:
+        """Enter the rise that some rows would have without the `caps` on their person."""
+        alter = np.maximum(stand.alter, stand.tarif.beginnalter)
+        highest_rise(caps, alter, 0.0)  # refuses an age that has no cap
+        self._anstieg[rows] = anstieg
+        self._capped.append((stand.tarif.name, rows, alter, caps))
+
+    def shared(self) -> Floats:
+        """Return the euros by which each row may rise, in proportion to its own rise.
+
+        Cents left over go to the largest remainders, and among those by the tariff's name, so that the sum is the cap.
+        """
+        person = self._person
+
+        def total(values: Any) -> Any:
+            return np.bincount(person, values)[person]
+
+        bisher, cap, by_name = total(self._bisher), np.full(len(person), MAX_AMOUNT), np.zeros(len(person))
+        for place, (_, rows, alter, caps) in enumerate(sorted(self._capped, key=lambda entry: entry[0])):
+            cap[rows], by_name[rows] = round_down(highest_rise(caps, alter, bisher[rows])), place
+        rises = np.maximum(np.rint(100 * self._anstieg), 0)
+        # A fall in one contract leaves room for a rise in another.
+        room = np.minimum(np.rint(100 * (cap - total(np.minimum(self._anstieg, 0)))), total(rises))
+        exact = rises * room / np.maximum(total(rises), 1)
+        whole = np.floor(exact + 1e-9)
+        order = np.lexsort((by_name, np.round(whole - exact, 9), person))
+        rank = np.empty(len(person))
+        rank[order] = np.arange(len(person)) - np.searchsorted(person[order], person[order])
+        return np.where(room < total(rises), (whole + (rank < room - total(whole))) / 100, MAX_AMOUNT)
 
 
 def rounded_below(deckung: Deckung, betrag: Betrag) -> Betrag:
@@ -106,12 +153,19 @@ def rounded_below(deckung: Deckung, betrag: Betrag) -> Betrag:
     return rounded
 
 
-def limited(bisher: Deckung, neu: D, hoechstbeitrag: Betrag) -> D:
-    """Cap the premium, at the cost V(capped) − V(b). No cap lowers it below what was paid."""
+def capped_premium(bisher: Deckung, neu: Deckung, hoechstbeitrag: Betrag) -> Betrag:
+    """Return the premium under a cap. None lowers it below what was paid, or holds in an age group."""
     cap = np.maximum(rounded_below(neu, hoechstbeitrag), bisher.tarifbeitrag)
     binds = (cap < neu.tarifbeitrag) & (bisher.alter >= bisher.tarif.beginnalter)
-    if not anywhere(binds):
+    return plain(choose(binds, cap, neu.tarifbeitrag))
+
+
+def limited(bisher: Deckung, neu: D, hoechstbeitrag: Betrag) -> D:
+    """Cap the premium, at the cost V(capped) − V(b)."""
+    beitrag = capped_premium(bisher, neu, hoechstbeitrag)
+    if not anywhere(beitrag < neu.tarifbeitrag):
         return neu.book(limitierungskosten=0.0)
-    beitrag = plain(choose(binds, cap, neu.tarifbeitrag))
-    kosten = choose(binds, neu.rueckstellung_bei(beitrag) - neu.rueckstellung_bei(neu.tarifbeitrag), 0.0)
-    return neu.evolve(tarifbeitrag=beitrag).book(limitierungskosten=kosten)
+    kosten = neu.rueckstellung_bei(beitrag) - neu.rueckstellung_bei(neu.tarifbeitrag)
+    return neu.evolve(tarifbeitrag=beitrag).book(
+        limitierungskosten=choose(beitrag < neu.tarifbeitrag, kosten, 0.0)
+    )

@@ -9,15 +9,13 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
-from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose
+from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.tarif.variante import portabilitaet
-from pkvframe.vertrag.fiktiv import fiktive_rueckstellung
-from pkvframe.vertrag.kalender import UNBEKANNT, tagnummer
+from pkvframe.vertrag.fiktiv import fiktive_rueckstellung, is_altvertrag
+from pkvframe.vertrag.kalender import tagnummer
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.ruhephase import Ruhephase
-from pkvframe.vertrag.stand import Sockel, Stand, calendar_of, own_reserves
+from pkvframe.vertrag.stand import Sockel, Stand, a_year_later, calendar_of, own_reserves
 
-_MITGABE_AB = tagnummer(gesetz.MITGABE_AB.wert)
 _NO_START = np.iinfo(np.int32).max
 FALLBACK = (
     "The Basistarif's history or the contract's beginn is not known, so the cap on uebertragungsbetrag is taken on "
@@ -48,27 +46,6 @@ class Anspruch(NamedTuple):
     beihilfesatz: Any = 0.0
 
 
-def is_altvertrag(stand: Stand) -> Any:
-    """Say whether a contract began before 2009."""
-    beginn = calendar_of(stand).beginn
-    return (beginn != UNBEKANNT) & (beginn < _MITGABE_AB)
-
-
-def portable_since(stand: Stand) -> Alter:
-    """Return the number of the day on which a contract began to build a transfer value; `UNBEKANNT` if none."""
-    kalender = calendar_of(stand)
-    if not (portabilitaet(stand.phase.traeger(stand).tarif) and stand.tarif.recht.vollschutz):
-        return UNBEKANNT
-    # A child begins on entering the adult tariff, and someone with no cover before a phase at its end.
-    entry = np.maximum(
-        kalender.beginn, kalender.erreicht(np.maximum(stand.eintrittsalter, stand.tarif.beginnalter))
-    )
-    start = choose(is_altvertrag(stand), stand.sockel.tag if stand.sockel else UNBEKANNT, entry)
-    if isinstance(stand.phase, Ruhephase):
-        start = start * (stand.phase.rueckstellung != 0)
-    return start * ((kalender.beginn != UNBEKANNT) & (start <= tagnummer(kalender.tag)))  # type: ignore[no-any-return]
-
-
 def stichtagsrueckstellung(stand: Stand) -> Betrag:
     """Return (1 − f)·V_u + f·V_{u+1}, both on the day's bases and at its c_u."""
     kalender, (now, later) = calendar_of(stand), stand.rueckstellungen
@@ -82,24 +59,22 @@ def _built_up(stand: Stand) -> tuple[Betrag, Betrag]:
     if regeln := portabilitaet(traeger.tarif):
         now = now + regeln.offene_abschlusskosten(traeger.tarif, traeger.position)
         if anywhere(f):
-            later = later + regeln.offene_abschlusskosten(traeger.tarif, _following(traeger).position)
+            later = later + regeln.offene_abschlusskosten(traeger.tarif, a_year_later(traeger.aktiv).position)
     rebate = nachlassrueckstellung(stand)
     if anywhere(f * rebate):
-        rebate = rebate + f * (nachlassrueckstellung(_following(stand)) - rebate)
+        rebate = rebate + f * (nachlassrueckstellung(a_year_later(stand.aktiv)) - rebate)
     from_surcharge = rebate * stand.zuschlagsanteil
     own = now + f * (later - now) + stand.konten.ueberzinskonto + rebate - from_surcharge
     return own, stand.konten.zuschlagskonto + from_surcharge
-
-
-def _following(stand: Stand) -> Stand:
-    return stand.evolve(alter=np.minimum(stand.alter + 1, stand.tarif.endalter))
 
 
 def with_sockel(stand: Stand) -> Stand:
     """After a move, let a contract from before 2009 begin to build a transfer value, if its new tariff has one."""
     today = tagnummer(calendar_of(stand).tag)
     if stand.sockel or not (
-        anywhere(is_altvertrag(stand)) and today >= _MITGABE_AB and portabilitaet(stand.tarif)
+        anywhere(is_altvertrag(stand))
+        and today >= tagnummer(gesetz.MITGABE_AB.wert)
+        and portabilitaet(stand.tarif)
     ):
         return stand
     own, zuschlag = _built_up(stand)
@@ -135,7 +110,7 @@ def anspruch(stand: Stand) -> Anspruch:
         kalender.anteil(stand.alter, beginn),
     )
     if anywhere(f):
-        later = regeln.obergrenze(traeger.tarif, _following(traeger).position)[0]
+        later = regeln.obergrenze(traeger.tarif, a_year_later(traeger.aktiv).position)[0]
         now = now + f * (later * (stand.alter < traeger.tarif.endalter) - now)
     found = found._replace(ersatz=now * builds, anteil=anteil * (builds > 0))
     # Outside full cover, a tariff with a transfer value of its own stands alone.

@@ -1,4 +1,11 @@
-"""The words in which a saved state is written. They follow the attrs fields of any phase or rider.
+"""A `Stand` as the columns of a portfolio row, and back.
+
+Premium, ages and accounts have columns of their own. All else goes into one text, which a spreadsheet leaves
+alone: a form that many rows share, a bar, the row's numbers at full precision, and a check number.
+
+    pkv1.7f3a90c1 am:2027-01-01 tarif@Spar/2027-01-01 bausteine( (firma.Bonus betrag= ) ) | 12.5 501
+
+The words of the form follow the attrs fields of any phase or rider.
 
     key=  key#  key?     a float, an integer or a truth value of each row
     key:VALUE            one for all rows: none, true, false, a number, a date, or 'text
@@ -32,15 +39,51 @@ from pkvframe.tarif.tarifwerk import Tarifwerk, reachable
 from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.arrays import NUMBERS, SETTINGS, build, fields, split
 from pkvframe.vertrag.beitragsanpassung import with_rate
-from pkvframe.vertrag.kalender import UNBEKANNT, tag_von
+from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von
+from pkvframe.vertrag.notlage import Ruhen
 from pkvframe.vertrag.ruhephase import Ruhephase
-from pkvframe.vertrag.stand import AKTIV, Baustein, Phase, Stand, added_up
+from pkvframe.vertrag.stand import (
+    AKTIV,
+    Baustein,
+    Fiktiv,
+    Merkmale,
+    Phase,
+    Quote,
+    Rueckkehr,
+    Sockel,
+    Stand,
+    Zeitraum,
+    Zinsstufe,
+    added_up,
+)
+from pkvframe.vertrag.szenario import unrisen
 
+SPALTE = "gespeicherter_stand"
+BAR = " | "
+_VERSION = "pkv1"
+_PARTS = ("phase", "bausteine", "geplant", "zeitraum", "sockel", "fiktiv", "rueckkehr", "quote")
+_NUMBERS = ("eingezahlt", "zuschlagsanteil")
+_MODULUS = 9973
 _KINDS: dict[str, Any] = {"=": np.float64, "#": np.int64, "?": np.bool_}
 _WORD = re.compile(r"([^=#?:@~(]*)([=#?:@~(])(.*)")
 _CONSTANTS = {"none": None, "true": True, "false": False}
 _CONTAINERS = ("", "list", "array", "dict", "stufen")
-_TRANSIENT = ("buchungen", "protokoll")
+_TRANSIENT = ("buchungen", "protokoll", "angerechnet")
+# These names are part of the format, whatever their classes come to be called. Public classes keep theirs anyway.
+_CLASSES: dict[str, type] = {
+    "pkvframe.Fiktiv": Fiktiv,
+    "pkvframe.Kalender": Kalender,
+    "pkvframe.Konten": Konten,
+    "pkvframe.Merkmale": Merkmale,
+    "pkvframe.Quote": Quote,
+    "pkvframe.Rueckkehr": Rueckkehr,
+    "pkvframe.Ruhen": Ruhen,
+    "pkvframe.Sockel": Sockel,
+    "pkvframe.Zeitraum": Zeitraum,
+    "pkvframe.Zinsstufe": Zinsstufe,
+}
+_NAMES = {cls: name for name, cls in _CLASSES.items()}
 
 
 class Reference(NamedTuple):
@@ -64,7 +107,7 @@ class Reference(NamedTuple):
 
 
 def _class_name(cls: type) -> str:
-    return f"{cls.__module__.partition('.')[0]}.{cls.__name__}"
+    return _NAMES.get(cls) or f"{cls.__module__.partition('.')[0]}.{cls.__name__}"
 
 
 class Writer:
@@ -91,7 +134,7 @@ class Writer:
                 quote(value.name, ""),
                 value.gueltig_ab,
                 value.geschlecht,
-                stepping and repr(value.rechnungszins),
+                stepping and repr(float(value.rechnungszins)),
             )
             self.words.append(f"{key}@" + "/".join(str(part or "") for part in parts).rstrip("/"))
         elif isinstance(value, Variante) and value in self.stand.tarif.varianten:
@@ -136,7 +179,7 @@ def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]
         usual = (part is field.default and not isinstance(part, NUMBERS)) or (
             shared and (not field.init or part == field.default)
         )
-        if not usual and not (isinstance(value, Stand) and name in _TRANSIENT):
+        if not usual and not (isinstance(value, Stand | Fiktiv) and name in _TRANSIENT):
             parts.append((name, part, shared or plain))
     return _class_name(cls), parts
 
@@ -256,6 +299,8 @@ def descendants(cls: Any) -> Iterator[Any]:
 
 def _find_class(name: str) -> Any:
     """Return a class of the core, or of a package that has a phase, a rider or a variant."""
+    if name in _CLASSES:
+        return _CLASSES[name]
     package, _, short = name.partition(".")
     plugged = [cls for base in (Phase, Baustein, Variante) for cls in descendants(base)]
     candidates = []
@@ -269,14 +314,6 @@ def _find_class(name: str) -> Any:
         if usable and cls and _class_name(cls) == name:
             return cls
     raise PkvError(f"it holds a {name}, which no installed plugin provides (see pkvframe plugins)")
-
-
-SPALTE = "gespeicherter_stand"
-BAR = " | "
-_VERSION = "pkv1"
-_PARTS = ("phase", "bausteine", "geplant", "zeitraum", "sockel", "fiktiv", "rueckkehr", "quote")
-_NUMBERS = ("eingezahlt", "zuschlagsanteil")
-_MODULUS = 9973
 
 
 def check_number(numbers: Sequence[Any]) -> Any:
@@ -293,18 +330,21 @@ def _signed(body: str) -> str:
     return f"{_VERSION}.{zlib.crc32(body.encode()):08x} {body}"
 
 
-def holds_more(stand: Stand) -> bool:
-    """Say whether a position holds anything that the plain columns cannot."""
-    return (
-        stand.phase.zustand != AKTIV
-        or any(getattr(stand, name) for name in _PARTS[1:])
-        or anywhere(stand.zuschlagsanteil)
-    )
+def holds_more(stand: Stand) -> Any:
+    """Say which rows of a position hold anything that the plain columns cannot."""
+    own_parts = stand.phase.zustand != AKTIV or any(getattr(stand, name) for name in _PARTS[1:])
+    return own_parts or stand.zuschlagsanteil != 0
 
 
-def forms(stand: Stand, *, dated: bool = True) -> Iterator[tuple[Stand, str, list[Any]]]:
-    """Yield the rows of each form, with the form and their numbers, the check number last."""
-    if stand.niveau != 1:
+def forms(
+    stand: Stand, *, dated: bool = True, konten: bool = False
+) -> Iterator[tuple[Stand, str, list[Any]]]:
+    """Yield the rows of each form, with the form and their numbers, the check number last.
+
+    With `konten` it holds the accounts too, for columns that have only their cents.
+    """
+    involved = (*stand.phase.weitere_tarife(), *([stand.fiktiv.tarif] if stand.fiktiv else []))
+    if stand.niveau != 1 or any(unrisen(tarif) is not tarif for tarif in involved):
         raise PkvError(
             "a state under a claims trend rests on tariffs that no Tarifwerk holds, so it cannot be saved"
         )
@@ -327,6 +367,8 @@ def forms(stand: Stand, *, dated: bool = True) -> Iterator[tuple[Stand, str, lis
         for name in _NUMBERS:
             if anywhere(getattr(part, name)):
                 writer.add(name, getattr(part, name))
+        if konten:
+            writer.add("konten", part.konten)
         if isinstance(part.phase, Ruhephase):
             writer.add("alter", part.alter)
         own = attrs.asdict(part.merkmale, recurse=False)

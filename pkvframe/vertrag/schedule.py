@@ -1,211 +1,344 @@
-"""What a contract meets from outside as time passes: new tariff versions, true claims and the yield."""
+"""The schedule: all that contracts meet from outside, and on which days.
+
+Versions come from a Tarifwerk, interest steps from the contracts, and triggered adjustments from a scenario's claims.
+Entries, ends and events are stated.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from pkvframe.errors import located
 from pkvframe.grundlagen import validators
-from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, versions, with_targets
-from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted, at_own_share, most_steps
+from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.tarif.tarif import Tarif, with_share
+from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, version_days, with_targets
+from pkvframe.vertrag.anfang import as_adult
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, at_own_share, most_steps
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.fiktiv import on_new_bases
-from pkvframe.vertrag.limitierung import Anteile, Limitierung
-from pkvframe.vertrag.stand import Stand, Zinsstufe, calendar_of, with_riders_changed
+from pkvframe.vertrag.kalender import EIN_TAG, months_before, tag_von, years_later
+from pkvframe.vertrag.ledger import Buchung, Ursache
+from pkvframe.vertrag.limitierung import Limitierung, caps_persons
+from pkvframe.vertrag.stand import AKTIV, Stand, Zeitraum, Zinsstufe, calendar_of, pfad_of
 from pkvframe.vertrag.szenario import (
+    Schadenpfad,
     Szenario,
-    ausloesender_faktor,
+    Version,
+    extrapolated_claims,
+    growth,
     in_year,
     moves_claims,
     rise_of_claims,
+    risen,
     triggers,
+    unrisen,
 )
-from pkvframe.vertrag.umstellung import Umstellung
 
 
-def happened(stand: Stand, art: str, unangepasst: Stand | None = None) -> Stand:
-    """Return a position with an event on record."""
-    record = stand.protokoll
-    events = tuple(dict.fromkeys((*record.ereignisse, art)))
-    return stand.evolve(protokoll=record._replace(ereignisse=events, offen=True, unangepasst=unangepasst))
+@attrs.frozen
+class Terms:
+    """The terms on which a new version is a Beitragsanpassung. It takes as many `zinsstufen` as the law allows it."""
 
-
-def _unobserved(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> None:
-    pass
-
-
-def _tarife(stand: Stand) -> tuple[Tarif, ...]:
-    return (*stand.phase.weitere_tarife(), stand.tarif)
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class Umfeld:
-    """The `tarife` whose versions a contract follows, on these terms, and the `szenario` from the day `ab`.
-
-    A version takes as many of the `zinsstufen` as the law allows it. `ursachen` books the causes of each rise.
-    `angekuendigt` are the days and tariffs of stated adjustments, which take the place of any other. The
-    `beobachter` is told of each change, with the contracts before and after it. `anteile` share a cap among a
-    person's rows.
-    """
-
-    tarife: Tarifwerk | None = None
     limitierung: Limitierung | None = None
     einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
     zinsstufen: int = attrs.field(default=1, validator=validators.years)
+
+
+class Entry(NamedTuple):
+    """A stated entry, end or event. `changes` is given all contracts so far, those that have ended too."""
+
+    tag: date
+    changes: Callable[[Sequence[Stand], Schedule], Iterable[Buchung]]
+
+
+class StatedAdjustment(NamedTuple):
+    """A stated Beitragsanpassung for the contracts `chosen`. It replaces any other of their tariff that day."""
+
+    tag: date
+    anpassung: Beitragsanpassung
+    chosen: Callable[[Sequence[Stand]], Sequence[Stand]]
+    place: str
+
+
+class Due(NamedTuple):
+    """A Beitragsanpassung that is due, the path on which it leaves its tariff, and its place for a message."""
+
+    ursache: Ursache
+    anpassung: Beitragsanpassung
+    pfad: Schadenpfad
+    place: str
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Schedule:
+    """The `tarife` whose versions contracts follow, and the `entries` in their order.
+
+    The `terms` and the `szenario` hold after the end of the day `ab`. With `birthdays`, each is a day of its own.
+    From `fiktiv_ab`, persons who lack their fictitious Basistarif contract get it.
+    """
+
+    tarife: Tarifwerk | None = None
+    terms: Terms = Terms()
     szenario: Szenario = Szenario()
     ab: date = date.min
-    ursachen: bool = False
-    anteile: Anteile | None = None
-    angekuendigt: frozenset[tuple[date, str]] = frozenset()
-    beobachter: Callable[[str, Sequence[Stand], Sequence[Stand]], None] = _unobserved
-    # Tariffs after a rise in claims, so that all rows share them and their tables.
-    _risen: dict[Any, tuple[Tarif, Tarif]] = attrs.field(factory=dict, init=False)
+    entries: Sequence[Entry | StatedAdjustment] = ()
+    birthdays: bool = False
+    fiktiv_ab: date = date.max
+
+    def next_day(self, stand: Stand) -> date:
+        """Return the next day on which something is due for a position: 1 January at the latest."""
+        kalender = calendar_of(stand)
+        days = [date(kalender.tag.year + 1, 1, 1)]
+        if self.tarife is not None:
+            followed = [
+                *tarife_of(stand),
+                *targets(stand.tarif),
+                *([stand.fiktiv.tarif] if stand.fiktiv else []),
+            ]
+            days += [day for tarif in followed for day in version_days(self.tarife, tarif)]
+        days += [step.datum or tag_von(np.min(kalender.erreicht(step.alter))) for step in stand.geplant]
+        if stand.zeitraum and stand.zeitraum.ende:
+            days.append(stand.zeitraum.ende)
+        if self.birthdays:
+            days.append(tag_von(kalender.erreicht(stand.alter + 1)))
+        return min(day for day in days if day > kalender.tag)
+
+    def caps_persons(self, staende: Sequence[Stand]) -> bool:
+        """Say whether these positions may meet a cap on a person's total."""
+        planned = [step.limitierung for stand in staende for step in stand.geplant]
+        return any(map(caps_persons, [self.terms.limitierung, self.szenario.limitierung, *planned]))
 
     def jahr(self, tag: date) -> int:
         """Return the scenario's year, from 0. One that begins at the end of a year begins with the next."""
-        return tag.year - self.ab.year - ((self.ab.month, self.ab.day) == (12, 31))
+        return tag.year - first_day(self.ab).year
 
-    def kapitalrendite(self, tag: date) -> float | None:
-        """Return the yield of a year of age that is complete on a day."""
-        rate: float | None = in_year(self.szenario.kapitalrendite, self.jahr(tag))
-        return rate if tag >= self.ab else None
-
-    def risen(self, tarif: Tarif, faktor: float) -> Tarif:
-        """Return a tariff after its claims have risen by a factor."""
-        if (key := (id(tarif), faktor)) not in self._risen:
-            self._risen[key] = tarif, tarif.with_trend(faktor)
-        return self._risen[key][1]
-
-    def forget(self) -> None:
-        """Drop the tariffs of past years, which no row will ask for again."""
-        self._risen.clear()
+    def kapitalrendite(self, stand: Stand) -> float | None:
+        """Return the yield of a position's year of age, if that is complete only after the scenario has begun."""
+        kalender = calendar_of(stand)
+        if not anywhere(kalender.jahresende(stand.alter) > months_before(self.ab + EIN_TAG)):
+            return None
+        rate: float | None = in_year(self.szenario.kapitalrendite, self.jahr(kalender.tag))
+        return rate
 
     # Versions
 
-    def version_days(self, stand: Stand) -> list[date]:
-        """Return the days on which a tariff that concerns the position has a new version."""
-        if (werk := self.tarife) is None:
-            return []
-        concerned = [*_tarife(stand), *targets(stand.tarif), *([stand.fiktiv.tarif] if stand.fiktiv else [])]
-        return [t.gueltig_ab for tarif in concerned for t in versions(werk, tarif) if t.gueltig_ab]
+    def new_version(self, tarif: Tarif, tag: date, *, own: bool) -> Tarif | None:
+        """Return the version that takes effect on a day, of a contract's `own` tariff or of one that it involves."""
+        return None if self.tarife is None else newer_version(self.tarife, tarif, tag)
 
-    def with_new_versions(self, stand: Stand) -> Stand:
-        """Return the position after a Beitragsanpassung for each of its tariffs that has a later version today."""
-        if (werk := self.tarife) is None:
-            return stand
-        kalender = calendar_of(stand)
+    def with_targets(self, tarif: Tarif, tag: date) -> Tarif:
+        """Return a tariff whose variants lead into the versions of a day."""
+        return tarif if self.tarife is None else with_targets(self.tarife, tarif, tag)
 
-        def version(tarif: Tarif) -> Tarif | None:
-            return (
-                None
-                if (kalender.tag, tarif.name) in self.angekuendigt
-                else newer_version(werk, tarif, kalender.tag)
+    def due(self, stand: Stand, tarif: Tarif, replaced: Collection[str]) -> Due | None:
+        """Return today's one adjustment of a position's tariff: a new version, else an interest step, else a
+        triggered one. There is none for the tariffs that a stated adjustment has `replaced`.
+        """
+        tag, own = calendar_of(stand).tag, tarif is stand.tarif
+        if tarif.name in replaced:
+            return None
+        if neu := self.new_version(tarif, tag, own=own):
+            terms = self.terms if tag > self.ab else Terms()
+            anpassung = Beitragsanpassung(
+                tarif=neu,
+                einmalkosten=terms.einmalkosten,
+                zinsstufen=min(terms.zinsstufen, most_steps(tarif, neu)),
+                limitierung=terms.limitierung,
             )
-
-        stand = self.following(stand, version)
-        stand = retargeted(stand, with_targets(werk, stand.tarif, kalender.tag))
-        if stand.fiktiv and (basis := newer_version(werk, stand.fiktiv.tarif, kalender.tag)):
-            stand = stand.evolve(fiktiv=on_new_bases(stand.fiktiv, kalender, stand.alter, basis))
-        return stand
-
-    def following(self, stand: Stand, version: Callable[[Tarif], Tarif | None]) -> Stand:
-        """Return the position after each of its tariffs has taken its new `version`, if it has one."""
-        for number in range(len(_tarife(stand))):
-            if neu := version(alt := _tarife(stand)[number]):
-                anpassung = Beitragsanpassung(
-                    tarif=neu,
-                    einmalkosten=self.einmalkosten,
-                    zinsstufen=min(self.zinsstufen, most_steps(alt, neu)),
-                    limitierung=self.limitierung,
-                )
-                with located(
-                    f"the new version of {neu.name}" + f" of {neu.gueltig_ab}" * bool(neu.gueltig_ab)
-                ):
-                    # A scenario's claims are measured against the versions of its first day.
-                    before = calendar_of(stand).tag <= self.ab
-                    stand = self._apply(stand, anpassung) if before else self.adjusted(stand, anpassung)
-        return stand
-
-    def interest_step(self, stand: Stand, step: Zinsstufe) -> Stand:
-        """Return the position after a planned interest step. A step lapses with the tariff that it belongs to."""
-        later = tuple(other for other in stand.geplant if other is not step)
-        anpassung = Beitragsanpassung(tarif=step.tarif, limitierung=step.limitierung)
-        if anpassung.concerns(stand):
-            stand = self._apply(stand, anpassung)
-        return stand.evolve(geplant=later)
-
-    # Adjustments under a scenario
-
-    def adjusted(self, stand: Stand, anpassung: Beitragsanpassung) -> Stand:
-        """Return the position after a stated adjustment, which does not undo the rise that a scenario has brought."""
-        if moves_claims(self.szenario) and calendar_of(stand).tag >= self.ab:
-            alter = 0 if stand.zeilen is not None else int(stand.alter)
-            alt = stand.angepasster_tarif(anpassung.tarif)
-            rise = rise_of_claims(alt, at_own_share(stand, anpassung.tarif), alter)
-            lift = float(np.clip(1 / rise, min(1, stand.niveau), max(1, stand.niveau)))
-            if abs(lift - 1) > 1e-9:
-                anpassung = attrs.evolve(anpassung, tarif=self.risen(anpassung.tarif, lift))
-                rise *= lift
-                stand = stand.noted(
-                    f"The claims of a stated version of {alt.name} were multiplied by {lift:.4f}, "
-                    "so that it does not undo the scenario's trend."
-                )
-            stand = stand.evolve(niveau=stand.niveau * rise) if alt is stand.tarif else stand
-        return self._apply(stand, anpassung)
-
-    def _apply(self, stand: Stand, anpassung: Beitragsanpassung) -> Stand:
-        own_rule = type(anpassung).apply is not Beitragsanpassung.apply
-        neu = (
-            anpassung.apply(stand)
-            if own_rule
-            else adjusted(stand, anpassung, ursachen=self.ursachen, anteile=self.anteile)
+            since = f" of {neu.gueltig_ab}" if neu.gueltig_ab else ""
+            return self.stated(stand, anpassung, f"the new version of {neu.name}{since}")
+        if steps := [step for step in stand.geplant if step.tarif.name == tarif.name]:
+            # Until the last step, they hold back a triggered adjustment.
+            step = next((step for step in reversed(steps) if anywhere(is_due(step, stand))), None)
+            if step is None:
+                return None
+            anpassung = Beitragsanpassung(
+                tarif=self.with_targets(step.tarif, tag), limitierung=step.limitierung
+            )
+            return Due("zinsstufe", anpassung, pfad_of(stand), f"the interest step of {tarif.name}")
+        if not self._is_new_year(tag):
+            return None
+        pfad = pfad_of(stand) if own else self.measured(tarif, tag)
+        if pfad is None:
+            # A tariff that no Tarifwerk knows rises with the contract's own.
+            with_own = self.due(stand, stand.tarif, replaced)
+            pfad, later = (
+                pfad_of(stand),
+                with_own.pfad if with_own and with_own.ursache == "ausloesung" else None,
+            )
+        else:
+            later = self._triggered(tarif, pfad, tag)
+        if later is None:
+            return None
+        anpassung = Beitragsanpassung(
+            tarif=risen(tarif, later.niveau / pfad.niveau), limitierung=self.szenario.limitierung
         )
-        if stand.zeilen is not None:
-            return happened(neu, anpassung.art)
-        _ = neu.monatsbeitrag, neu.rueckstellung  # so that a failure is reported with its event
-        self.beobachter(anpassung.art, [stand], [neu])
-        return happened(neu, anpassung.art, stand.protokoll.unangepasst or stand)
+        return Due("ausloesung", anpassung, later, f"the triggered adjustment of {tarif.name}")
 
-    def at_todays_prices(self, event: Ereignis, stand: Stand) -> Ereignis:
-        """Return an event whose tariffs have risen as the contract's has."""
-        return event.with_trend(stand.niveau) if stand.niveau != 1 else event
+    def stated(self, stand: Stand, anpassung: Beitragsanpassung, place: str) -> Due:
+        """Return an adjustment to a stated version, raised so that it does not undo what the scenario has triggered."""
+        tag = calendar_of(stand).tag
+        if not self._follows_claims(tag):
+            return Due("version", anpassung, pfad_of(stand), place)
+        alt = stand.angepasster_tarif(anpassung.tarif)
+        pfad = pfad_of(stand) if alt is stand.tarif else self.measured(alt, tag) or pfad_of(stand)
+        pfad = self._restated(alt, pfad.niveau, at_own_share(stand, anpassung.tarif), pfad, tag)
+        return Due("version", attrs.evolve(anpassung, tarif=risen(anpassung.tarif, pfad.niveau)), pfad, place)
 
-    def following_claims(self, stand: Stand) -> Stand:
-        """At the start of a year, return the position after any adjustment that the auslösender Faktor triggers."""
-        kalender = calendar_of(stand)
-        if not moves_claims(self.szenario) or (jahr := self.jahr(kalender.tag)) < 1:
+    def fictitious(self, stand: Stand) -> Stand:
+        """Return a position whose fictitious contract has taken today's version of the Basistarif, if there is one."""
+        if (fiktiv := stand.fiktiv) is None:
             return stand
-        if basis := stand.fiktiv:
-            faktor = ausloesender_faktor(self.szenario, jahr, basis.niveau)
-            if triggers(faktor, basis.tarif.schwellenwert):
-                basis = on_new_bases(basis, kalender, stand.alter, self.risen(basis.tarif, faktor))
-                stand = stand.evolve(fiktiv=attrs.evolve(basis, niveau=basis.niveau * faktor))
-        faktor = ausloesender_faktor(self.szenario, jahr, stand.niveau)
-        stand = stand.evolve(protokoll=stand.protokoll._replace(faktor=faktor))
-        # A stated adjustment, and its interest steps, take the place of a triggered one.
-        stated = (
-            any(tag == kalender.tag for tag, _ in self.angekuendigt)
-            or stand.geplant
-            or "beitragsanpassung" in stand.protokoll.ereignisse
-        )
-        if stated or not triggers(faktor, stand.tarif.schwellenwert):
+        kalender, pfad = calendar_of(stand), pfad_of(fiktiv)
+        if neu := self.new_version(fiktiv.tarif, kalender.tag, own=False):
+            later = self._restated(fiktiv.tarif, pfad.niveau, neu, pfad, kalender.tag)
+            tarif = risen(neu, later.niveau)
+        elif triggered := self._triggered(fiktiv.tarif, pfad, kalender.tag):
+            later, tarif = triggered, risen(fiktiv.tarif, triggered.niveau / pfad.niveau)
+        else:
             return stand
-        for number in range(len(_tarife(stand))):
-            tarif = self.risen(_tarife(stand)[number], faktor)
-            stand = self._apply(stand, Beitragsanpassung(tarif=tarif, limitierung=self.szenario.limitierung))
-        return stand.evolve(niveau=stand.niveau * faktor)
+        fiktiv = on_new_bases(fiktiv, kalender, stand.alter, tarif)
+        return stand.evolve(fiktiv=attrs.evolve(fiktiv, **later._asdict()))
+
+    # The scenario's claims
+
+    def _follows_claims(self, tag: date) -> bool:
+        return tag > self.ab and moves_claims(self.szenario)
+
+    def _is_new_year(self, tag: date) -> bool:
+        return (tag.month, tag.day) == (1, 1) and self._follows_claims(tag) and self.jahr(tag) > 0
+
+    @cached_property
+    def _outlook(self) -> Callable[[int], float]:
+        return cache(partial(extrapolated_claims, self.szenario))
+
+    def faktor(self, pfad: Schadenpfad, tag: date) -> float:
+        """Return the auslösender Faktor that a tariff on this path meets on a day; 1 unless a later year begins."""
+        if not self._is_new_year(tag):
+            return 1.0
+        return pfad.faktor(self._outlook(self.jahr(tag)), self.szenario)
+
+    def _triggered(self, tarif: Tarif, pfad: Schadenpfad, tag: date) -> Schadenpfad | None:
+        faktor = self.faktor(pfad, tag)
+        return pfad._replace(niveau=pfad.niveau * faktor) if triggers(faktor, tarif.schwellenwert) else None
+
+    def _restated(self, alt: Tarif, niveau: float, neu: Tarif, pfad: Schadenpfad, tag: date) -> Schadenpfad:
+        """Return the path after a tariff, at `niveau` times its stated claims, has given way to a stated version."""
+        if not self._follows_claims(tag):
+            return pfad
+        return pfad.after_version(niveau * rise_of_claims(alt, neu), growth(self.szenario, self.jahr(tag)))
+
+    def history(self, tarif: Tarif, bis: date) -> list[Version]:
+        """Return a tariff's versions until a day, stated and triggered, as someone who entered then finds them."""
+        stated = {date.min: unrisen(tarif)}
+        if (werk := self.tarife) is not None and (days := [d for d in version_days(werk, tarif) if d <= bis]):
+            stated = {day: werk.find(tarif.name, tarif.geschlecht, day) for day in days}
+        first, pfad = min(stated), Schadenpfad()
+        if self._follows_claims(first):
+            # A tariff that is new has the whole trend so far in its claims.
+            pfad = pfad.after_version(np.inf, growth(self.szenario, self.jahr(first)))
+        found, years = [Version(first, stated[first], pfad)], range(self.ab.year + 1, bis.year + 1)
+        new_years = [date(year, 1, 1) for year in years] if moves_claims(self.szenario) else []
+        for tag in sorted(day for day in {*stated, *new_years} if day > first):
+            last = found[-1]
+            if tag in stated:
+                found.append(
+                    Version(tag, stated[tag], self._restated(last.stated, 1.0, stated[tag], last.pfad, tag))
+                )
+            elif later := self._triggered(last.stated, last.pfad, tag):
+                found.append(Version(tag, last.stated, later))
+        return found
+
+    def version_of(self, tarif: Tarif, tag: date) -> Version:
+        """Return the stated version from which a contract's tariff has come, at its share of the claims."""
+        same = [own for own in self.history(tarif, tag) if own.stated.gueltig_ab == tarif.gueltig_ab]
+        if not same:
+            return Version(tag, unrisen(tarif), Schadenpfad())
+        return same[-1]._replace(stated=with_share(same[-1].stated, tarif.leistungssatz))
+
+    def measured(self, tarif: Tarif, tag: date) -> Schadenpfad | None:
+        """Return the path of a tariff that a contract involves, by the Tarifwerk's version of it, if any."""
+        if self.tarife is None or not version_days(self.tarife, tarif) or not self._follows_claims(tag):
+            return None
+        version = self.version_of(tarif, tag)
+        return version.pfad._replace(niveau=round(rise_of_claims(version.stated, tarif), 12))
+
+    def on_offer(self, tarif: Tarif, tag: date) -> tuple[Tarif, Schadenpfad]:
+        """Return a stated tariff as the scenario has raised it by a day, and its path."""
+        pfad = self.history(tarif, tag)[-1].pfad if self._follows_claims(tag) else Schadenpfad()
+        return risen(tarif, pfad.niveau), pfad
+
+    # Stated entries and events
+
+    def begun(self, stand: Stand) -> Stand:
+        """Return an empty position in its tariff as that is on offer."""
+        tarif, pfad = self.on_offer(stand.tarif, calendar_of(stand).tag)
+        return stand.evolve(tarif=tarif, **pfad._asdict())
+
+    def moved(self, vorher: Stand, nachher: Stand) -> Stand:
+        """Return a position on the path of its tariff, if a rule has moved it into another."""
+        if nachher.tarif.name == vorher.tarif.name:
+            return nachher
+        pfad = self.measured(nachher.tarif, calendar_of(vorher).tag) or pfad_of(vorher)
+        return nachher.evolve(**pfad._asdict())
+
+    def applied(self, event: Ereignis, staende: Sequence[Stand], ende: date | None = None) -> Buchung:
+        """Return a stated event on single contracts of one person. A phase that it starts runs until any `ende`."""
+        named = [value for value in attrs.astuple(event, recurse=False) if isinstance(value, Tarif)]
+        pfad = self.on_offer(named[0], calendar_of(staende[0]).tag)[1] if named else pfad_of(staende[0])
+        priced = event if pfad.niveau == 1 else event.with_trend(pfad.niveau)
+        together = len(staende) > 1 or event.gemeinsam
+        results = []
+        for place, neu in enumerate(
+            priced.apply_together(staende) if together else [priced.apply(staende[0])]
+        ):
+            bisher = staende[min(place, len(staende) - 1)]
+            entered_named = named and neu.tarif.name == named[0].name and neu.tarif is not bisher.tarif
+            neu = neu.evolve(**pfad._asdict()) if entered_named else self.moved(bisher, neu)
+            if place >= len(staende):
+                neu = neu.evolve(zeilen=None)
+            else:
+                if bisher.alter < bisher.tarif.beginnalter and neu.alter >= neu.tarif.beginnalter:
+                    neu = as_adult(neu)
+                if neu.phase.zustand != bisher.phase.zustand:
+                    neu = neu.evolve(zeitraum=_period(neu, ende))
+            results.append(calculable(neu))
+        return Buchung("ereignis", staende, results, event)
 
 
-def retargeted(stand: Stand, tarif: Tarif) -> Stand:
-    """Return the position in its own tariff with other targets. Only riders can feel that."""
-    if tarif is stand.tarif:
-        return stand
-    return with_riders_changed(
-        stand, stand.evolve(tarif=tarif), Umstellung(art="beitragsanpassung", tarif=tarif)
-    )
+def first_day(ab: date) -> date:
+    """Return the first day of a scenario. After a year's last day, that is the next."""
+    return ab + EIN_TAG if (ab.month, ab.day) == (12, 31) else ab
+
+
+def tarife_of(stand: Stand) -> tuple[Tarif, ...]:
+    """Return the tariffs that a position involves, its own last."""
+    return (*stand.phase.weitere_tarife(), stand.tarif)
+
+
+def is_due(step: Zinsstufe, stand: Stand) -> Any:
+    """Say whether an interest step's day has come."""
+    return step.datum <= calendar_of(stand).tag if step.datum else step.alter <= stand.alter
+
+
+def calculable(stand: Stand) -> Stand:
+    """Return a position once its premium and reserve are known, so that a failure is reported with its cause."""
+    _ = stand.monatsbeitrag, stand.rueckstellung
+    return stand
+
+
+def _period(stand: Stand, ende: date | None) -> Zeitraum | None:
+    """Return the dates of a phase that starts today; `None` where its ages say it all."""
+    kalender, last = calendar_of(stand), stand.phase.ende
+    on_birthday = kalender.tag == tag_von(kalender.erreicht(stand.alter))
+    if stand.phase.zustand == AKTIV or (ende is None and on_birthday):
+        return None
+    if ende is None and last is not None:
+        ende = years_later(kalender.tag, int(last - stand.alter))
+    return Zeitraum(von=kalender.tag, ende=ende)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, located, require
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, choose, plain, whole_ages
+from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, anywhere, choose, plain, whole_ages
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.limits import MAX_ALTER
 from pkvframe.tarif.rueckstellung import Position, reserve_pair
@@ -20,7 +20,8 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import Deckung, aged, booked
 from pkvframe.vertrag.kalender import Kalender, tagnummer
 from pkvframe.vertrag.limitierung import QUELLEN, Limitierung
-from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_rebate_reserve
+from pkvframe.vertrag.nachlass import lower_premium, nachlassrueckstellung, pay_for_rise, with_rebate_reserve
+from pkvframe.vertrag.szenario import Schadenpfad
 from pkvframe.vertrag.umstellung import Umstellung
 
 
@@ -94,6 +95,7 @@ class Fiktiv:
     beginn: Alter
     beitrag: Betrag
     niveau: float = 1.0
+    angerechnet: float | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -113,15 +115,13 @@ class Quote:
 
 
 class Protokoll(NamedTuple):
-    """What has happened to a position since it was last written down. It decides no later number.
+    """What a position carries within one day. The driver clears it.
 
-    `offen` and `unangepasst` last only for a day: whether the accounts have yet to lower the premium, and a
-    single contract as it was before that day's adjustment.
+    `hinweise` are a change's remarks for the ledger. `offen` says that the accounts have yet to lower the premium, and
+    `unangepasst` is a single contract as it was before that day's adjustment.
     """
 
-    ereignisse: tuple[str, ...] = ()
     hinweise: tuple[str, ...] = ()
-    faktor: float | None = None
     offen: bool = False
     unangepasst: Any = None
 
@@ -295,7 +295,7 @@ class Stand(Deckung):
     """All that decides a contract's later amounts. Ages and amounts are numbers, or arrays for a portfolio.
 
     `tarifbeitrag` is the premium for ordinary cover, whether paid or dormant. Where there is a
-    `tagegeld`, every amount is per euro of it. `buchungen` holds this year's one-off amounts, and
+    `tagegeld`, every amount is per euro of it. `buchungen` holds the one-off amounts of a change, and
     `geplant` the interest steps still to come. In an array, `zeilen` says which rows these are.
     """
 
@@ -303,14 +303,15 @@ class Stand(Deckung):
     bausteine: tuple[Baustein, ...] = ()
     geplant: tuple[Zinsstufe, ...] = ()
     beendet: bool = False
-    zeilen: Alter | None = None
-    # The rest is the step's own.
+    zeilen: Any = None
+    # The rest is the driver's own.
     kalender: Kalender | None = None
     merkmale: Merkmale = Merkmale()
     # The surcharge paid in this year of age, which earns no Überzins yet.
     eingezahlt: Betrag = 0.0
-    # How far the calculated claims have risen since a scenario began.
+    # The tariff's `Schadenpfad` in a scenario.
     niveau: float = 1.0
+    angerechnet: float | None = None
     zeitraum: Zeitraum | None = None
     sockel: Sockel | None = None
     fiktiv: Fiktiv | None = None
@@ -321,7 +322,9 @@ class Stand(Deckung):
     protokoll: Protokoll = Protokoll()
 
     def _keeps_reserve(self, changes: Mapping[str, Any]) -> bool:
-        return self.phase is _AKTIV and _DECIDE_THE_RESERVE.isdisjoint(changes)
+        if self.phase is _AKTIV:
+            return _DECIDE_THE_RESERVE.isdisjoint(changes)
+        return changes.keys() <= {"buchungen", "protokoll"}
 
     # Amounts
 
@@ -375,7 +378,7 @@ class Stand(Deckung):
             kalender=kalender,
             merkmale=own,
             niveau=self.niveau,
-            protokoll=self.protokoll,
+            angerechnet=self.angerechnet,
         )
 
     def with_varianten(self, angaben: Angaben) -> Stand:
@@ -468,3 +471,25 @@ def with_riders_changed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -
 def calendar_of(stand: Stand) -> Kalender:
     """Return a position's calendar. One that has none is at the start of a year."""
     return stand.kalender or Kalender.from_ages(stand.alter)
+
+
+def pfad_of(stand: Stand | Fiktiv) -> Schadenpfad:
+    """Return where the tariff of a position, or of a fictitious contract, stands in a scenario."""
+    return Schadenpfad(stand.niveau, stand.angerechnet)
+
+
+def at_last_age(stand: Stand) -> Any:
+    """Say whether a position's year of age is its last."""
+    return stand.alter >= stand.phase.traeger(stand).tarif.endalter
+
+
+def a_year_later(stand: Stand) -> Stand:
+    """Return the position a year older, after any Grenzalter step and before anything else. The last age stays."""
+    if not anywhere(last := at_last_age(stand)):
+        return stand.phase.next_year(stand)
+    return stand if np.all(last) else stand.phase.next_year(stand.evolve(alter=stand.alter - last))
+
+
+def settled(stand: Stand) -> Stand:
+    """Return a position after the last thing of a day on which it changed: from 80 the accounts lower the premium."""
+    return lower_premium(stand) if stand.phase.versichert and not stand.beendet else stand

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import attrs
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, remembered
 from pkvframe.vertrag.limitierung import Limitierung
 
 
@@ -31,8 +33,8 @@ _level = validators.Between(0, 10, rate=True)
 class Szenario:
     """Yearly growth of claims and of the highest GKV contribution, the investment yield, and true levels.
 
-    A level is a multiple of what is calculated at the start. Each rate or level is a number, or a list by
-    year whose last value holds for good. `limitierung` applies to the adjustments that the claims trigger.
+    A level is a multiple of what the stated version then valid calculates. Each rate or level is a number, or a list
+    by year whose last value holds for good. `limitierung` caps triggered adjustments and a Tarifwerk's later versions.
     """
 
     schadentrend: float | tuple[float, ...] = _yearly(0.0, validators.interest)
@@ -59,31 +61,90 @@ def moves_claims(szenario: Szenario) -> bool:
     return szenario.schadentrend != 0 or szenario.schadenniveau != 1
 
 
+def growth(szenario: Szenario, jahr: int) -> float:
+    """Return what the trend makes of 1 by a year. A year's trend leads to the next, and the first also leads back."""
+    factor = math.prod(1 + in_year(szenario.schadentrend, year) for year in range(min(jahr, 0), max(jahr, 0)))
+    return float(factor if jahr > 0 else 1 / factor)
+
+
 def true_claims(szenario: Szenario, jahr: int) -> float:
-    """Return a year's claims as a multiple of those calculated at the start. A year's trend leads to the next."""
-    if isinstance(szenario.schadentrend, tuple) and jahr > 0:
-        growth = math.prod(1 + in_year(szenario.schadentrend, year) for year in range(jahr))
-    else:
-        growth = (1 + in_year(szenario.schadentrend, 0)) ** jahr
-    return float(in_year(szenario.schadenniveau, jahr) * growth)
+    """Return a year's claims as a multiple of those calculated, while no stated version has come since."""
+    return float(in_year(szenario.schadenniveau, jahr) * growth(szenario, jahr))
 
 
-def ausloesender_faktor(szenario: Szenario, jahre: int, niveau: float) -> float:
-    """Return the factor for a year, if the tariff's claims are `niveau` times those at the start.
+def extrapolated_claims(szenario: Szenario, jahr: int) -> float:
+    """Return what the years four to two back lead to. None later can have been observed, as in § 15 (3) KVAV."""
+    return extrapolate_grundkopfschaden([true_claims(szenario, jahr - back) for back in (4, 3, 2)])
 
-    The last year that can have been observed lies two years back, as in § 15 (3) KVAV.
+
+class Schadenpfad(NamedTuple):
+    """Where a tariff stands in a scenario, beside its stated version.
+
+    Triggered adjustments have multiplied its claims by `niveau`. The rises of stated versions have taken the factor
+    `angerechnet` off the trend; it is `None` until there is such a rise.
     """
-    return extrapolate_grundkopfschaden([true_claims(szenario, jahre - back) for back in (4, 3, 2)]) / niveau
+
+    niveau: float = 1.0
+    angerechnet: float | None = None
+
+    def remaining(self, claims: float) -> float:
+        """Return a multiple of the first version's claims as one of the present version's."""
+        return claims / (self.angerechnet or 1.0)
+
+    def after_version(self, rho: float, trend: float) -> Schadenpfad:
+        """Return the path after a version with ρ times its predecessor's claims: m ← m/min(max(1, ρ), max(1, m)).
+
+        The rise counts alike towards the `trend` so far and towards the adjustments that this has triggered.
+        """
+        if (rho := round(rho, 12)) <= 1:
+            return self
+        counted = min(rho, max(1.0, self.remaining(trend)))
+        return Schadenpfad(self.niveau / min(rho, max(1.0, self.niveau)), (self.angerechnet or 1.0) * counted)
+
+    def faktor(self, extrapolated: float, szenario: Szenario) -> float:
+        """Return the auslösender Faktor. Where claims never fall, it takes no stated rise back."""
+        seen = self.remaining(extrapolated)
+        if self.angerechnet and np.min(szenario.schadenniveau) >= 1 and np.min(szenario.schadentrend) >= 0:
+            seen = max(seen, 1.0)
+        return seen / self.niveau
 
 
-def rise_of_claims(alt: Tarif, neu: Tarif, alter: int) -> float:
-    """Return by what factor new bases raise the claims still to come, however they split G and k."""
-    first = max(alter, alt.beginnalter, neu.beginnalter)
-    ages = np.arange(first, min(alt.endalter, neu.endalter) + 1)
-    before, after = (
-        np.sum(alt.erlebensbarwert(first, ages) * tarif.kopfschaden(ages)) for tarif in (alt, neu)
-    )
+class Version(NamedTuple):
+    """A tariff from a day on: the `stated` version, on a scenario's path."""
+
+    tag: date
+    stated: Tarif
+    pfad: Schadenpfad
+
+
+def rise_of_claims(alt: Tarif, neu: Tarif) -> float:
+    """Return ρ, the ratio of two versions' claims, summed over the adult ages that both have."""
+    ages = np.arange(max(alt.beginnalter, neu.beginnalter), min(alt.endalter, neu.endalter) + 1)
+    before, after = (np.sum(tarif.kopfschaden(ages)) for tarif in (alt, neu))
     return float(after / before) if before and after else 1.0
+
+
+def _origin(tarif: Tarif) -> tuple[Tarif, float]:
+    origin: tuple[Tarif, float] = tarif._derived.get("origin", (tarif, 1.0))
+    return origin
+
+
+def risen(tarif: Tarif, faktor: float) -> Tarif:
+    """Return a tariff after its claims have risen by a factor. All who hold it at that level share its tables."""
+    origin, so_far = _origin(tarif)
+    if (total := round(so_far * faktor, 12)) == 1:
+        return origin
+    # Weakly, so that past years' tariffs go with the last contract that holds them.
+    known: WeakValueDictionary[float, Tarif] = remembered(origin, "risen", WeakValueDictionary)
+    if (found := known.get(total)) is None:
+        found = known[total] = origin.with_trend(total)
+        remembered(found, "origin", lambda: (origin, total))
+    return found
+
+
+def unrisen(tarif: Tarif) -> Tarif:
+    """Return the tariff that one has `risen` from."""
+    return _origin(tarif)[0]
 
 
 def triggers(faktor: float, schwelle: float) -> bool:

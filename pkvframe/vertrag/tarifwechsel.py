@@ -11,8 +11,9 @@ from pkvframe.grundlagen import gesetz, validators
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.vertrag.ereignisse import Ereignis
+from pkvframe.vertrag.fiktiv import is_altvertrag
 from pkvframe.vertrag.kalender import JAHR, MONAT, UNBEKANNT, tagnummer
-from pkvframe.vertrag.mitgabe import is_altvertrag, with_sockel
+from pkvframe.vertrag.mitgabe import with_sockel
 from pkvframe.vertrag.stand import Quote, Rueckkehr, Stand, calendar_of, followed
 from pkvframe.vertrag.umstellung import Umstellung
 

@@ -1,25 +1,42 @@
-"""A contract's positions, year by year, as a table."""
+"""The amounts that a single contract shows, and its years as a table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pkvframe.errors import located
-from pkvframe.grundlagen.numeric import describe_ages
+from pkvframe.grundlagen.numeric import Betrag, describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.alterskonten import ueberzins
-from pkvframe.vertrag.jahresbilanz import ZERLEGUNG, betraege, year_end, zerlegung
-from pkvframe.vertrag.schedule import Umfeld
-from pkvframe.vertrag.stand import Stand, calendar_of
-from pkvframe.vertrag.szenario import moves_claims
-from pkvframe.vertrag.zahlbeitrag import cap_notes
+from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag, ueberzins
+from pkvframe.vertrag.jahresbilanz import ZERLEGUNG, jahresbilanz, zerlegung
+from pkvframe.vertrag.ledger import Buchung
+from pkvframe.vertrag.nachlass import nachlassrueckstellung
+from pkvframe.vertrag.schedule import Schedule
+from pkvframe.vertrag.stand import Stand, added_up, calendar_of, pfad_of
+from pkvframe.vertrag.szenario import in_year, moves_claims
+from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
-_NO_YEAR: tuple[dict[str, Any], Any] = dict.fromkeys(ZERLEGUNG, 0.0), 0.0
+# The column for the reserves of riders that name none of their own.
+SONSTIGE = "sonstige_rueckstellung"
 
 
-def in_euros(stand: Stand, amounts: dict[str, Any]) -> dict[str, float]:
+def betraege(stand: Stand, schedule: Schedule) -> dict[str, Betrag]:
+    """Return premiums, reserves and accounts, per euro of any `tagegeld`."""
+    runs = not stand.beendet
+    payable = zahlbeitrag(stand, schedule.szenario.hoechstbeitragstrend, schedule.ab)
+    return {
+        "monatsbeitrag": stand.monatsbeitrag * runs,
+        "gesetzlicher_zuschlag": gesetzlicher_zuschlag(stand) * runs,
+        "zahlbeitrag": payable / stand.menge * runs,
+        "alterungsrueckstellung": stand.rueckstellung,
+        **stand.columns(),
+        **stand.konten._asdict(),
+        "nachlassrueckstellung": nachlassrueckstellung(stand),
+    }
+
+
+def in_euros(stand: Stand, amounts: Mapping[str, Any]) -> dict[str, float]:
     """Return a single contract's amounts as plain euros."""
     if stand.tagegeld is None:
         return {name: float(value) + 0.0 for name, value in amounts.items()}
@@ -27,57 +44,64 @@ def in_euros(stand: Stand, amounts: dict[str, Any]) -> dict[str, float]:
     return {name: float(f"{value * stand.tagegeld:.12g}") + 0.0 for name, value in amounts.items()}
 
 
-def notes_of(staende: Sequence[Stand], umfeld: Umfeld) -> list[str]:
-    """Return the remarks on some positions, each once."""
-    notes = [note for stand in staende for note in stand.protokoll.hinweise]
-    notes += [note for stand in staende for note in cap_notes(stand, umfeld.szenario.hoechstbeitragstrend)]
-    notes += [
+def booked_euros(buchungen: Iterable[Buchung]) -> dict[str, Betrag]:
+    """Return what some bookings have moved in a single contract, or in the one that has followed it."""
+    return added_up(in_euros(own.nachher[-1], own.nachher[-1].buchungen) for own in buchungen)
+
+
+def remarks_in(buchungen: Iterable[Buchung]) -> list[str]:
+    """Return the remarks that came with some bookings."""
+    return [note for buchung in buchungen for stand in buchung.nachher for note in stand.protokoll.hinweise]
+
+
+def notes_of(staende: Sequence[Stand], schedule: Schedule) -> list[str]:
+    """Return the remarks on the amounts that some positions show."""
+    notes = [note for stand in staende for note in cap_notes(stand, schedule.szenario.hoechstbeitragstrend)]
+    return notes + [
         f"{stand.tarif.name}: the contract states no tagegeld, so amounts are per euro of daily benefit."
         for stand in staende
         if stand.tarif.recht.je_euro and stand.tagegeld is None
     ]
-    return list(dict.fromkeys(notes))
 
 
-def as_table(staende: Sequence[Stand], umfeld: Umfeld, *, from_entry: bool) -> Tabelle:
-    """Return one row for each year's position."""
-    rows, first = list[dict[str, Any]](), staende[0]
-    brought_forward = 0.0 if from_entry else first.rueckstellung * first.menge
-    for stand, later in zip_longest(staende, staende[1:]):
+def as_table(
+    years: Sequence[tuple[Stand, list[Buchung]]], schedule: Schedule, *, from_entry: bool
+) -> Tabelle:
+    """Return one row for each year's position, with the bookings that have led to it."""
+    rows, first = list[dict[str, Any]](), years[0][0]
+    brought_forward, before = 0.0 if from_entry else first.rueckstellung * first.menge, first
+    for stand, buchungen in years:
+        tag = calendar_of(stand).tag
         with located(f"age {stand.alter}"):
-            # Where nothing happened overnight, the next row already has the reserve.
-            quiet = later and later.phase is stand.phase and not later.protokoll.ereignisse
-            split, closing = _NO_YEAR
-            if not stand.beendet:
-                split, closing = zerlegung(stand, later if quiet else year_end(stand))
+            jahr = None if stand.beendet else jahresbilanz(stand)
             gutschrift = ueberzins(
-                stand, None if stand.beendet else umfeld.kapitalrendite(calendar_of(stand).tag)
+                stand, in_year(schedule.szenario.kapitalrendite, schedule.jahr(tag)) if jahr else None
             )
             amounts = {
-                **betraege(stand, umfeld.szenario.hoechstbeitragstrend, umfeld.ab),
+                **betraege(stand, schedule),
                 "ueberzins": sum(gutschrift),
                 "ueberzins_fonds": gutschrift.fonds,
                 "tarifbeitrag": stand.tarifbeitrag,
                 "zufuehrung": stand.rueckstellung - brought_forward / stand.menge,
-                **split,
-                **stand.buchungen,
+                **(zerlegung(stand, jahr) if jahr else dict.fromkeys(ZERLEGUNG, 0.0)),
             }
-        brought_forward = closing * stand.menge
-        record = stand.protokoll
-        rows.append(
-            {
-                "alter": int(stand.alter),
-                "zustand": "beendet" if stand.beendet else stand.phase.zustand,
-                **in_euros(stand, amounts),
-                **({"ausloesender_faktor": record.faktor or 1.0} if moves_claims(umfeld.szenario) else {}),
-                "tarif": stand.tarif.name,
-                "ereignis": "+".join(record.ereignisse),
-            }
-        )
+        row = {
+            "alter": int(stand.alter),
+            "zustand": "beendet" if stand.beendet else stand.phase.zustand,
+            **in_euros(stand, amounts),
+            **booked_euros(buchungen),
+        }
+        if moves_claims(schedule.szenario):
+            row["ausloesender_faktor"] = schedule.faktor(pfad_of(before), tag)
+        events = dict.fromkeys(buchung.ereignis.art for buchung in buchungen if buchung.ereignis)
+        rows.append(row | {"tarif": stand.tarif.name, "ereignis": "+".join(events)})
+        brought_forward, before = jahr.ende * stand.menge if jahr else 0.0, stand
     stellen = first.tarif.stellen if first.tagegeld is None else 2
-    places = dict.fromkeys(("monatsbeitrag", "zahlbeitrag", "tarifbeitrag"), stellen)
+    places = dict.fromkeys(("monatsbeitrag", "zahlbeitrag", "tarifbeitrag"), stellen) | {
+        "ausloesender_faktor": 4
+    }
     negative = [row["alter"] for row in rows if row["monatsbeitrag"] < 0]
-    notes = [f"The premium is negative at ages {describe_ages(negative)}."] * bool(negative)
-    return Tabelle.from_rows(
-        rows, missing=0.0, places=places | {"ausloesender_faktor": 4}, notes=notes + notes_of(staende, umfeld)
-    )
+    notes = [f"The premium is negative at ages {describe_ages(negative)}."] if negative else []
+    notes += remarks_in(buchung for _, buchungen in years for buchung in buchungen)
+    notes += notes_of([stand for stand, _ in years], schedule)
+    return Tabelle.from_rows(rows, missing=0.0, places=places, notes=dict.fromkeys(notes))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from functools import partial
 
 import attrs
 
@@ -15,13 +16,14 @@ from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.anfang import Anfangsstand, entered, require_entry, require_zero_or_one, resumed
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
-from pkvframe.vertrag.driver import apply_event, cleared, settled, to_morning
+from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von, tagnummer
-from pkvframe.vertrag.schedule import Umfeld
+from pkvframe.vertrag.ledger import Buchung, Journal
+from pkvframe.vertrag.schedule import Entry, Schedule, StatedAdjustment
 from pkvframe.vertrag.stand import Merkmale, Stand
 from pkvframe.vertrag.szenario import Szenario
-from pkvframe.vertrag.verlauf import as_table
+from pkvframe.vertrag.verlauf import as_table, booked_euros
 
 
 def _in_order(ereignisse: Iterable[Ereignis]) -> tuple[Ereignis, ...]:
@@ -111,57 +113,62 @@ class Vertrag(Sichtbar):
 
     def verlauf(self) -> Tabelle:
         """Return the contract year by year, for someone who stays to the end."""
-        umfeld = umfeld_of_vertrag(self)
-        return as_table(list(years(self, umfeld)), umfeld, from_entry=self.anfangsstand is None)
+        schedule = contract_schedule(self)
+        return as_table(list(years(schedule)), schedule, from_entry=self.anfangsstand is None)
 
     def stand(self, alter: int) -> Stand:
         """Return the whole state at the start of a year of age, after its events, for `step` and `bestand.to_rows`."""
-        for stand in years(self, umfeld_of_vertrag(self)):
+        for stand, buchungen in years(contract_schedule(self)):
             if stand.alter == alter:
-                return stand
+                amounts = {name: euros / stand.menge for name, euros in booked_euros(buchungen).items()}
+                return stand.evolve(zeilen=None, buchungen=amounts)
         raise PkvError(f"the contract does not run at age {alter}")
 
 
-def umfeld_of_vertrag(vertrag: Vertrag) -> Umfeld:
-    """Return what a contract follows: its scenario, from its start."""
+def contract_schedule(vertrag: Vertrag) -> Schedule:
+    """Return what a contract follows: its events, and its scenario from its start."""
     kalender = vertrag._kalender
-    stated = (
-        (tag_von(kalender.erreicht(e.alter)), e.tarif.name)
-        for e in vertrag.ereignisse
-        if isinstance(e, Beitragsanpassung)
-    )
-    return Umfeld(
-        szenario=vertrag.szenario,
-        ab=kalender.tag,
-        ursachen=True,
-        angekuendigt=frozenset(stated),
-    )
+    entries: list[Entry | StatedAdjustment] = [Entry(kalender.tag, partial(_started, vertrag))]
+    for event in vertrag.ereignisse:
+        tag, place = tag_von(kalender.erreicht(event.alter)), f"{event.art} at age {event.alter}"
+        if isinstance(event, Beitragsanpassung):
+            entries.append(StatedAdjustment(tag, event, partial(_running, place), place))
+        else:
+            entries.append(Entry(tag, partial(_after_event, event, place)))
+    return Schedule(szenario=vertrag.szenario, ab=kalender.tag, entries=entries)
 
 
-def years(vertrag: Vertrag, umfeld: Umfeld) -> Iterator[Stand]:
-    """Yield a contract at the start of each year of age, after its events."""
-    kalender, pending = vertrag._kalender, list(vertrag.ereignisse)
+def _started(vertrag: Vertrag, *_: object) -> list[Buchung]:
     stand = Stand(
         tarif=vertrag.tarif,
         eintrittsalter=vertrag.eintrittsalter,
         alter=vertrag._first_age,
         tagegeld=vertrag.tagegeld,
-        kalender=kalender,
+        kalender=vertrag._kalender,
         merkmale=Merkmale.of(vertrag),
     )
-    stand = resumed(stand, vertrag.anfangsstand) if vertrag.anfangsstand else entered(stand)
-    while True:
-        while pending and pending[0].alter == stand.alter and not stand.beendet:
-            event = pending.pop(0)
-            with located(f"{event.art} at age {event.alter}"):
-                stand = apply_event(event, [stand], umfeld)[-1]
-        stand = settled(stand)
-        yield stand
-        if stand.beendet:
-            break
-        [stand] = to_morning([cleared(stand)], tag_von(kalender.erreicht(stand.alter + 1)), umfeld)
-        if stand.beendet:
-            break
-    if pending:
-        event = pending[0]
-        raise PkvError(f"{event.art} at age {event.alter} comes after the contract ends at {stand.alter}")
+    if vertrag.anfangsstand:
+        return [Buchung("stand", [], [resumed(stand, vertrag.anfangsstand)])]
+    return [Buchung("beginn", [], [entered(stand)])]
+
+
+def _running(place: str, staende: Sequence[Stand]) -> list[Stand]:
+    """Return the contract, or the one that has followed it."""
+    if staende[-1].beendet:
+        raise PkvError(f"{place} comes after the contract ends at {staende[-1].alter}")
+    return [staende[-1]]
+
+
+def _after_event(event: Ereignis, place: str, staende: Sequence[Stand], schedule: Schedule) -> list[Buchung]:
+    running = _running(place, staende)
+    with located(place):
+        return [schedule.applied(event, running)]
+
+
+def years(schedule: Schedule) -> Iterator[tuple[Stand, list[Buchung]]]:
+    """Yield a contract at the start of each year of age, after its events, with the bookings since the year before."""
+    journal = Journal()
+    driver = Driver(schedule, ledger=journal)
+    for _ in driver.days():
+        if driver.staende:
+            yield driver.staende[-1], journal.take()

@@ -16,8 +16,9 @@ import polars as pl
 
 import pkvframe as pkv
 from pkvframe.bestand import generate
-from pkvframe.vertrag.jahresbilanz import betraege
 from pkvframe.vertrag.kalender import Kalender
+from pkvframe.vertrag.schedule import Schedule
+from pkvframe.vertrag.verlauf import betraege
 
 TARIFFS = Path(__file__).parents[2] / "tariffs"
 MODULES = ("ambulant", "stationaer", "zahn")
@@ -150,11 +151,11 @@ def adjusted(neue_tarife, limitierung):
 
     def expected(stand):
         neu = pkv.Beitragsanpassung(tarif=werk.find(stand.tarif.name), limitierung=limitierung).apply(stand)
-        after = {f"{name}_neu": amount for name, amount in betraege(neu).items()}
+        after = {f"{name}_neu": amount for name, amount in betraege(neu, Schedule()).items()}
         return {
             "kappungskosten": 0.0,
             "zillmerbetrag": neu.zillmerbetrag,
-            **betraege(stand),
+            **betraege(stand, Schedule()),
             **after,
             **neu.buchungen,
         }
@@ -207,7 +208,7 @@ def compare_advance(rows, repeats):
         [later] = pkv.step(
             stand.evolve(kalender=Kalender.from_ages(stand.alter, date(2026, 1, 1))), day, tarife=werk
         )
-        return {"zillmerbetrag": later.zillmerbetrag, **betraege(later)}
+        return {"zillmerbetrag": later.zillmerbetrag, **betraege(later, Schedule())}
 
     bench.check(bench.portable, expected, tariffs=48)
     yield "advance with an adjustment, persons / polars copy", seconds, bench.copy(), "s", 5.0

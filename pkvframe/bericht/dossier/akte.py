@@ -28,6 +28,7 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.beitragsanpassung import require_new_version
 from pkvframe.vertrag.limitierung import Limitierung
+from pkvframe.vertrag.schedule import Terms
 
 
 @attrs.frozen(kw_only=True)
@@ -136,7 +137,9 @@ def read_akte(path: Path, changes: Iterable[str]) -> Akte:
             tarif = _old(alt, beobachtung.tarif, beobachtung.geschlecht, tag)
             if observed.setdefault((tarif.name, tarif.geschlecht), beobachtung) is not beobachtung:
                 raise PkvError(f"beobachtung: the tariff {tarif.name} has two")
-        renewed = {(tarif.name, tarif.geschlecht) for tarif in neu}
+        renewed = {
+            (own.name, own.geschlecht) for own in neu if (own.gueltig_ab or date.min) <= (tag or date.max)
+        }
         blaetter = []
         for name, sex in sorted(renewed | observed.keys(), key=str):
             with located(name):
@@ -195,15 +198,21 @@ def _blatt(
 def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
     if dossier.bestand is None:
         return None
-    from pkvframe.bestand import auftraege
     from pkvframe.bestand.columns import Reader
+    from pkvframe.bestand.jobs.adjust import Adjust
     from pkvframe.bestand.jobs.effect import wirkung
+    from pkvframe.bestand.runner import Options, Runner
 
-    leser = Reader(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel)
-    terms = {name: getattr(dossier, name) for name in ("limitierung", "einmalkosten", "zinsstufen")}
-    reading = {name: getattr(dossier, name) for name in ("blatt", "dezimal", "namen")}
-    aufgabe = auftraege.anpassung(leser, neu, keep_unadjusted=True, **terms)
-    found = wirkung(dossier.bestand, aufgabe, dossier.budget, dossier.budget_art, **reading)
+    job = Adjust(
+        reader=Reader(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel),
+        neue_tarife=neu,
+        terms=Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen),  # type: ignore[arg-type]
+        keep_unadjusted=True,
+    )
+    runner = Runner(
+        dossier.bestand, None, Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
+    )
+    found = wirkung(runner, job, dossier.budget, dossier.budget_art)
     for text in found.notes:
         note(text)
     return found

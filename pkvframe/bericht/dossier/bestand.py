@@ -99,11 +99,9 @@ def effect(akte: Akte) -> list[Abschnitt]:
     tables = {"": Tabelle.from_rows(rows), "Hinweise des Programms": Tabelle({"Meldung": akte.wirkung.notes})}
     sections = [Abschnitt(titel="Nach Tarif und Alter", text=text, diagramme=[plot], tabellen=tables)]
     for fall in akte.wirkung.faelle:
-        worked = section("beitragsanpassung", [fall.alt], [fall.neu])
+        worked, [alt] = section(fall.buchung), fall.buchung.vorher
         who = f"Vertrag {fall.vertrag} im Tarif" if fall.vertrag else "Ein Vertrag im Tarif"
-        text = (
-            f"{who} {fall.alt.tarif.name}, Eintrittsalter {fall.alt.eintrittsalter}, Alter {fall.alt.alter}."
-        )
+        text = f"{who} {alt.tarif.name}, Eintrittsalter {alt.eintrittsalter}, Alter {alt.alter}."
         sections.append(attrs.evolve(worked, titel=f"Einzelfall: {_CASES[fall.grund]}", text=text))
     return sections
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-import attrs
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
@@ -14,17 +12,18 @@ from pkvframe.bericht.plots.results import ANSTIEGE, legend
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.person.person import Person
-from pkvframe.person.schedule import days, umfeld_of
+from pkvframe.person.schedule import days, schedule_of
 from pkvframe.tarif.rueckstellung import credit
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import neugeschaeft
 from pkvframe.vertrag.ereignisse import shares
+from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung
 from pkvframe.vertrag.mitgabe import anspruch
-from pkvframe.vertrag.schedule import Umfeld
 from pkvframe.vertrag.stand import AKTIV, Stand, calendar_of
-from pkvframe.vertrag.vertrag import Vertrag, umfeld_of_vertrag, years
+from pkvframe.vertrag.vertrag import Vertrag, contract_schedule, years
 from pkvframe.vertrag.zahlbeitrag import zahlbeitrag
 
+_WORKED = ("ereignis", "phasenende", *ANPASSUNGEN)
 BUCHUNGEN = {
     "einzahlung": ("Einzahlung", ""),
     "zillmerung": ("Gezillmerte Abschlusskosten", "§ 8 (3) KVAV"),
@@ -45,34 +44,24 @@ BUCHUNGEN = {
 
 def worked_changes(wer: Vertrag | Person, alter: int | None, datum: date | None) -> list[Abschnitt]:
     """Return a section for each change at an age or on a day; without either, for all but a scenario's own."""
-    changes: list[tuple[str, Sequence[Stand], Sequence[Stand]]] = []
-    umfeld = umfeld_of(wer) if isinstance(wer, Person) else umfeld_of_vertrag(wer)
-    observed = attrs.evolve(umfeld, beobachter=lambda *change: changes.append(change))
-    list(days(wer, observed) if isinstance(wer, Person) else years(wer, observed))
+    passed = days(schedule_of(wer)) if isinstance(wer, Person) else years(contract_schedule(wer))
+    changes = [own for *_, buchungen in passed for own in buchungen if own.ursache in _WORKED]
 
-    def wanted(vorher: Sequence[Stand], nachher: Sequence[Stand]) -> bool:
+    def wanted(buchung: Buchung) -> bool:
         if alter is None and datum is None:
-            return not _triggered(vorher[0], nachher[0], umfeld)
-        return alter in (None, vorher[0].alter) and datum in (None, calendar_of(vorher[0]).stichtag)
+            return buchung.ursache != "ausloesung"
+        return alter in (None, buchung.vorher[0].alter) and datum in (
+            None,
+            calendar_of(buchung.vorher[0]).stichtag,
+        )
 
-    sections = [section(*change) for change in changes if wanted(*change[1:])]
+    sections = [section(buchung) for buchung in changes if wanted(buchung)]
     if not sections:
-        known = dict.fromkeys(_when(vorher[0]) for _, vorher, _ in changes)
+        known = list(dict.fromkeys(_when(buchung.vorher[0]) for buchung in changes))
         raise PkvError(
-            "nothing changes" + f" then; there are changes {', '.join(list(known)[:20])}" * bool(known)
+            f"nothing changes then; there are changes {', '.join(known[:20])}" if known else "nothing changes"
         )
     return sections
-
-
-def _triggered(vorher: Stand, nachher: Stand, umfeld: Umfeld) -> bool:
-    stated = (calendar_of(vorher).tag, nachher.tarif.name) in umfeld.angekuendigt
-    return (
-        vorher.protokoll.faktor is not None
-        and nachher.tarif.name == vorher.tarif.name
-        and not stated
-        and "anstieg_schaden" in nachher.buchungen
-        and "anstieg_schaden" not in vorher.buchungen
-    )
 
 
 def _when(stand: Stand) -> str:
@@ -80,8 +69,10 @@ def _when(stand: Stand) -> str:
     return f"on {tag} at {stand.alter}" if tag else f"at {stand.alter}"
 
 
-def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Abschnitt:
+def section(buchung: Buchung) -> Abschnitt:
     """Return one change: the reserves held, and for each contract after it the premium that its part gives."""
+    _, vorher, nachher, ereignis = buchung
+    art = ereignis.art if ereignis else f"Ende {vorher[0].phase.zustand}"
     first, tag = vorher[0], calendar_of(vorher[0]).stichtag
     r, held = Rechnung(first.tarif), []
     for number, stand in enumerate(vorher, 1):
@@ -97,11 +88,7 @@ def section(art: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> Absc
         )
     for number, (stand, share) in enumerate(zip(nachher, shares(nachher), strict=True)):
         own = vorher[number : number + 1] if not pooled else vorher
-        booked: dict[str, Any] = {
-            name: betrag
-            - (share if pooled else 1) * sum(s.buchungen.get(name, 0.0) * s.menge / stand.menge for s in own)
-            for name, betrag in stand.buchungen.items()
-        }
+        booked: dict[str, Any] = dict(stand.buchungen)
         if stand.beendet:
             _leaving(r, stand)
         elif pooled:

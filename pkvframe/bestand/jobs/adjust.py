@@ -2,31 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from functools import partial
+from itertools import pairwise
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from pkvframe.bestand.columns import MERKMALE, NEU, PERSON, Group, as_tarifwerk
-from pkvframe.bestand.job import Job, Sums, Work, add_up, cents, euros, sums_by, tariff_codes
-from pkvframe.bestand.persons import needs_persons, with_shared_cap
-from pkvframe.bestand.rows import sex_of
-from pkvframe.bestand.spalten import PHASE, columns_of, start_from_input, variant_columns
-from pkvframe.errors import PkvError
+from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, as_tarifwerk
+from pkvframe.bestand.job import (
+    INCOMPLETE,
+    Job,
+    Sums,
+    Work,
+    add_up,
+    cents,
+    euros,
+    person_column,
+    recorded,
+    sums_by,
+)
+from pkvframe.bestand.rows import RowWriter
+from pkvframe.errors import PkvError, require
+from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.tarif.tarifwerk import Tarifwerk, file_stem, with_targets
+from pkvframe.tarif.tarifwerk import Tarifwerk, file_stem, valid_by, versions, with_targets
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
+from pkvframe.vertrag.anfang import paid_so_far
+from pkvframe.vertrag.arrays import rows_where
 from pkvframe.vertrag.beitragsanpassung import URSACHEN, most_steps
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.driver import settled, to_evening, to_morning
 from pkvframe.vertrag.kalender import EIN_TAG
+from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.saved_state import SPALTE, day_of, holds_more
-from pkvframe.vertrag.schedule import Umfeld, retargeted
+from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
@@ -38,21 +52,67 @@ PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzin
 RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
 
 
-def require_usable_steps(zinsstufen: int, pairs: Sequence[tuple[Tarif, Tarif]]) -> None:
-    """Refuse more interest steps than any of the new versions may take."""
-    if zinsstufen > (most := max((most_steps(alt, neu) for alt, neu in pairs), default=1)):
+def require_usable(terms: Terms, werk: Tarifwerk, pairs: Iterable[tuple[Tarif, Tarif]] | None = None) -> None:
+    """Refuse a cap for an unknown tariff, and more interest steps than any new version may take.
+
+    The `pairs` of old and new versions are by default the Tarifwerk's own.
+    """
+    require_known_tariffs(terms.limitierung, (tarif.name for tarif in werk))
+    if pairs is None:
+        pairs = (pair for tarif in werk for pair in pairwise(versions(werk, tarif)))
+    if terms.zinsstufen > (most := max((most_steps(alt, neu) for alt, neu in pairs), default=1)):
         raise PkvError(
-            f"§ 11 (2) KVAV allows at most {most} zinsstufen for these tariffs' cuts in interest, not {zinsstufen}"
+            f"§ 11 (2) KVAV allows at most {most} zinsstufen for these tariffs' cuts in interest, "
+            f"not {terms.zinsstufen}"
         )
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Adjust(Job):
-    """A Beitragsanpassung to `neue_tarife`, on the terms of the `umfeld`, that takes effect on the stichtag."""
+class _NewTariffs(Schedule):
+    """The versions that a `job` brings on the day `tag`. Rows have `written` a name for each of their tariffs."""
 
+    job: Adjust
+    tag: date
+    written: Mapping[tuple[str, date | None], str]
+
+    def new_version(self, tarif: Tarif, tag: date, *, own: bool) -> Tarif | None:
+        if tag == self.tag:
+            written = self.written.get((tarif.name, tarif.gueltig_ab), tarif.name) if own else None
+            if (neu := self.job.new_version(tarif, written)) or own:
+                return neu and super().with_targets(neu, tag)
+        return super().new_version(tarif, tag, own=own)
+
+    def with_targets(self, tarif: Tarif, tag: date) -> Tarif:
+        tarif = super().with_targets(tarif, tag)
+        return (
+            with_targets(self.job.neue_tarife, tarif, self.job.reader.stichtag) if tag == self.tag else tarif
+        )
+
+
+class _Changes(RowWriter):
+    """Also keeps what the day changes once the rows have their new age."""
+
+    def __init__(self, work: Work, job: Adjust) -> None:
+        super().__init__(work, NEU)
+        self.anstiege, self._stichtag = job.anstiege, job.reader.stichtag
+        self.today: list[Buchung] = []
+
+    def book(self, buchung: Buchung) -> None:
+        super().book(buchung)
+        if buchung.ursache in (*ANPASSUNGEN, "ziele", "nachlass") and self._stichtag in (None, buchung.tag):
+            self.today.append(buchung)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Adjust(Job):
+    """A Beitragsanpassung to `neue_tarife`, on these `terms`: one day of the driver, the stichtag."""
+
+    command: ClassVar[str] = "adjust"
     neue_tarife: Tarifwerk = attrs.field(converter=as_tarifwerk)
-    umfeld: Umfeld
+    terms: Terms
     keep_unadjusted: bool = False
+    # Whether the rises are split by their causes.
+    anstiege: bool = True
 
     def __attrs_post_init__(self) -> None:
         pairs = [
@@ -61,8 +121,13 @@ class Adjust(Job):
             for neu in self.neue_tarife
             if neu.name == self._name(alt) or file_stem(neu) == self._name(alt)
         ]
-        require_usable_steps(self.umfeld.zinsstufen, pairs)
-        require_known_tariffs(self.umfeld.limitierung, (tarif.name for tarif in self.reader.tarifwerk))
+        require_usable(self.terms, self.reader.tarifwerk, pairs)
+
+    def settings(self) -> dict[str, Any]:
+        return {**recorded(self.terms), "keep_unadjusted": self.keep_unadjusted}
+
+    def counts_months(self, columns: Sequence[str]) -> bool:
+        return "zuschlagskonto" in columns
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         if (stichtag := self.reader.stichtag) is None:
@@ -72,16 +137,16 @@ class Adjust(Job):
         return saved or (stichtag if "alter" in columns else stichtag - EIN_TAG), stichtag - EIN_TAG
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
-        return (*MERKMALE, PERSON) if needs_persons(self.umfeld, columns) else MERKMALE
+        return [*MERKMALE, *person_column(columns, self.terms.limitierung)]
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         accounts = Konten._fields if set(columns) & set(Konten._fields) else ()
-        phases = ["tarifbeitrag", *variant_columns(self.reader)] if "zustand" in columns else []
+        phases = ["tarifbeitrag", *self.reader.variant_columns()] if "zustand" in columns else []
         names = ["monatsbeitrag" + NEU, "limitierungskosten", *(name + NEU for name in (*accounts, *phases))]
         # Where the rows move on overnight, more of them can change.
         moving = ("eintrittsalter", "alter", *PHASE, *["tarif"] * ("zustand" in columns))
         later = [name for name in moving if name in columns and (SPALTE in columns or "alter" not in columns)]
-        later += [name for name in variant_columns(self.reader) if name in columns]
+        later += [name for name in self.reader.variant_columns() if name in columns]
         zillmer = "zillmerbetrag" + NEU * ("zillmerbetrag" in columns)
         payable = [name + suffix for name in _PAYABLE for suffix in ("", NEU)]
         more = [
@@ -107,103 +172,120 @@ class Adjust(Job):
             else tarif.name
         )
 
-    def _version(self, tarif: Tarif, written: str | None, geschlecht: str | None) -> Tarif | None:
+    def new_version(self, tarif: Tarif, written: str | None) -> Tarif | None:
         """Return a tariff's new version. Only the row's own, which it names as `written`, must have one."""
-        name = written if written and self.neue_tarife.has(written) else self._name(tarif)
-        if not self.neue_tarife.has(name) and (self.keep_unadjusted or written is None):
+        werk, stichtag = self.neue_tarife, self.reader.stichtag
+        name = written if written and werk.has(written) else self._name(tarif)
+        offered = valid_by(werk, name, tarif.geschlecht, stichtag)
+        if not offered and (self.keep_unadjusted or written is None):
             return None
         try:
-            neu = self.neue_tarife.find(name, geschlecht, self.reader.stichtag)
+            neu = werk.find(name, tarif.geschlecht, stichtag)
         except PkvError as error:
-            hint = " (--keep-unadjusted leaves such rows as they are)" * (not self.neue_tarife.has(name))
+            hint = "" if offered else " (--keep-unadjusted leaves such rows as they are)"
             raise PkvError(f"among the new tariffs: {error}{hint}") from None
         if neu.gueltig_ab and tarif.gueltig_ab and neu.gueltig_ab < tarif.gueltig_ab:
-            raise PkvError(
-                f"the new tariff: is valid from {neu.gueltig_ab}, before the old one; are the folders swapped?"
+            require(
+                written is None,
+                "the new tariff: is valid from {}, before the old one; are the folders swapped?",
+                neu.gueltig_ab,
             )
-        return neu
+            return None
+        # The version that the row already has is no new one.
+        held = [
+            own
+            for own in (tarif, *versions(self.reader.tarifwerk, tarif))
+            if own.gueltig_ab == tarif.gueltig_ab
+        ]
+        return None if any(own in held for own in offered if own.gueltig_ab == neu.gueltig_ab) else neu
 
-    def before(self, stand: Stand) -> list[Stand]:
-        """Return positions on the morning of the stichtag."""
-        tag = self.reader.stichtag
-        return to_morning([stand], tag, self.umfeld) if tag and stand.kalender else [stand]
+    def drive(self, work: Work, ledger: Ledger) -> list[Stand]:
+        """Return the positions at the end of the day, and mark the rows that end before it."""
+        stichtag, work.ended = self.reader.stichtag, np.zeros(work.frame.height, dtype=bool)
+        written = {(stand.tarif.name, stand.tarif.gueltig_ab): group.tarif for group, stand in work.read}
+        by_day: dict[date, list[Stand]] = {}
+        for stand in work.staende:
+            by_day.setdefault(stichtag or calendar_of(stand).tag, []).append(stand)
+        running = []
+        for tag, staende in by_day.items():
+            werk = self.reader.tarifwerk if stichtag else None
+            schedule = _NewTariffs(tarife=werk, terms=self.terms, job=self, tag=tag, written=written)
+            driver = work.drive(schedule, staende, tag, ledger)
+            running += driver.staende
+            for stand in driver.ended:
+                work.ended[stand.zeilen] = True
+            if work.causes and schedule.caps_persons(staende):
+                work.refuse(work.incomplete_persons(), INCOMPLETE)
+        return running
 
-    def after(self, stand: Stand, group: Group, name: str, umfeld: Umfeld) -> Stand:
-        """Return a position after the adjustment. Its rows were read in the tariff of this name."""
-        if stand.beendet:
-            raise PkvError(f"the contract ends before the stichtag, at the endalter {stand.tarif.endalter}")
-        sex = sex_of(group) or stand.tarif.geschlecht
-        written = group.tarif if stand.tarif.name == name else stand.tarif.name
-        own = stand.tarif
-        neu = umfeld.following(
-            stand, lambda tarif: self._version(tarif, written if tarif is own else None, sex)
-        )
-        if neu.tarif is own:
-            neu = retargeted(neu, with_targets(self.neue_tarife, own, self.reader.stichtag))
-        return settled(neu.evolve(protokoll=neu.protokoll._replace(offen=True)))
-
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
-        start_from_input(work, spalten, NEU)
-        saved_before = SPALTE in work.frame
-
-        def adjust(start: Stand, umfeld: Umfeld) -> list[tuple[Stand, Stand]]:
-            group = work.group_of(start)
-            return [(alt, self.after(alt, group, start.tarif.name, umfeld)) for alt in self.before(start)]
-
-        def write(start: Stand, alt: Stand, neu: Stand) -> Stand:
-            columns = columns_of(neu, start)
-            values = {name + NEU: value for name, value in columns.items()} | {
-                "zillmerbetrag": columns["zillmerbetrag"]
-            }
-            # The accounts of a saved state keep their digits, so that its future stays the contract's.
-            for name in ("monatsbeitrag", "tarifbeitrag", *(() if saved_before else Konten._fields)):
-                values[name + NEU] = round_commercial(columns[name])
-            for suffix, stand in (("", alt), (NEU, neu)):
-                values["gesetzlicher_zuschlag" + suffix] = euros(stand, gesetzlicher_zuschlag(stand))
-                values["zahlbeitrag" + suffix] = round_commercial(zahlbeitrag(stand))
-            values |= {name: euros(neu, neu.buchungen.get(name, 0.0)) for name in (*PAYMENTS, *URSACHEN)}
-            work.write(neu, {name: value for name, value in values.items() if name in spalten})
-            work.write(neu, {"_alt": euros(alt, alt.monatsbeitrag), "_alter": neu.alter})
-            self.observe(work, alt, neu)
-            self._save(work, neu, dated=bool(day_of(work.group_of(start).form)))
-            for note in cap_notes(neu):
-                work.note(note, neu)
-            return alt
-
-        umfeld = with_shared_cap(work, work.staende, self.umfeld, adjust)
-        staende = work.sift(
-            work.staende, lambda start: [write(start, *pair) for pair in adjust(start, umfeld)]
-        )
+    def calculate(self, work: Work) -> None:
+        ledger, dated = _Changes(work, self), np.zeros(work.frame.height, dtype=bool)
+        for group, stand in work.read:
+            dated[stand.zeilen] = day_of(group.form) is not None
+        staende = work.each(self.drive(work, ledger), partial(self._write_after, work, ledger, dated))
+        # Backward through the day, so that each row is left with what it had before its first change.
+        changed = [buchung.vorher[0] for buchung in reversed(ledger.today)]
+        touched = np.zeros(work.frame.height, dtype=bool)
+        for stand in changed:
+            touched[stand.zeilen] = True
+        unchanged = [part for stand in staende for part in rows_where(stand, ~touched[stand.zeilen])]
+        before = work.each([*unchanged, *changed], partial(_write_before, work))
+        for name in (*PAYMENTS, *URSACHEN):
+            work.numbers[name] = round_commercial(ledger.euros[name])
         for name in ("zahlbeitrag", "zahlbeitrag" + NEU) if work.unclear else ():
             work.column(name)[list(work.unclear)] = np.nan
         work.note(
             "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount.",
             [1] * len(work.unclear),
         )
-        work.summen = _sums(work, staende)
+        work.sums = _sums(work, before)
+        self.observe(work, before, ledger.today)
 
-    def observe(self, work: Work, alt: Stand, neu: Stand) -> None:
-        """See a position before and after, for a job that wants more than the columns."""
+    def observe(self, work: Work, before: Sequence[Stand], buchungen: Sequence[Buchung]) -> None:
+        """See the positions before the day's changes, and those changes, for a job that wants more than columns."""
 
-    def _save(self, work: Work, stand: Stand, *, dated: bool) -> None:
+    def _write_after(self, work: Work, ledger: RowWriter, dated: Any, stand: Stand) -> list[Stand]:
+        amounts = ledger.write(stand)
+        places = None if stand.stellen is None else max(2, stand.stellen)
+        written = {
+            name: round_commercial(amounts[name], places) for name in ("monatsbeitrag", "tarifbeitrag")
+        }
+        cut: Any = False
+        for name in Konten._fields:
+            # Where the rows had a saved state, the accounts keep their digits. Else that state takes what is cut off.
+            written[name] = amounts[name] if SPALTE in work.frame else round_commercial(amounts[name])
+            cut = cut | (np.abs(amounts[name] - written[name] * (name + NEU in work.outputs)) > 1e-9)
+        values = {name + NEU: amount for name, amount in (written | _payable(stand)).items()}
+        work.write(stand, {**values, "zillmerbetrag": amounts["zillmerbetrag"], "_alter": stand.alter})
+        for note in cap_notes(stand):
+            work.note(note, stand)
+        try:
+            self._save(work, stand, dated[stand.zeilen], cut)
+        except PkvError as error:
+            work.note(f"no saved state, because {error}.", stand)
+        return [stand]
+
+    def _save(self, work: Work, stand: Stand, dated: Any, cut: Any) -> None:
         """Write the state of rows that had one of a day, and of those that the plain columns cannot hold."""
-        if dated and stand.kalender:
-            [stand] = to_evening([stand], calendar_of(stand).tag, self.umfeld)
-        if dated or holds_more(stand):
-            try:
-                work.save(stand, SPALTE + NEU, dated=dated)
-            except PkvError as error:
-                work.note(f"no saved state, because {error}.", stand)
+        more = holds_more(stand)
+        if self.counts_months(list(work.werte)) and anywhere(stand.eingezahlt):
+            more = more | (np.abs(stand.eingezahlt - paid_so_far(stand.evolve(eingezahlt=0.0))) > 1e-9)
+        for part in rows_where(stand, dated):
+            work.save(part, SPALTE + NEU)
+        for part in rows_where(stand, ~dated & cut):
+            work.save(part, SPALTE + NEU, dated=False, konten=True)
+        for part in rows_where(stand, ~dated & np.logical_not(cut) & more):
+            work.save(part, SPALTE + NEU, dated=False)
 
-    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+    def summary(self, by_band: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         by_tarif: Sums = {}
         total: Sums = {("Summe",): [0] * (7 + len(_RISES))}
-        for key, values in summen.items():
+        for key, values in by_band.items():
             add_up(by_tarif, {(key[0], np.inf): values})
             add_up(total, {("Summe",): values})
         rows = []
         for (name, *band), (count, old, new, limited, cost, first_account, second_account, *counts) in [
-            *sorted((summen | by_tarif).items()),
+            *sorted((by_band | by_tarif).items()),
             *total.items(),
         ]:
             first = band[0] * _AGE_BAND if band else np.inf
@@ -220,7 +302,7 @@ class Adjust(Job):
                     **dict(zip(_RISES, counts, strict=True)),
                     **(
                         {PAYMENTS[2]: first_account / 100, PAYMENTS[3]: second_account / 100}
-                        if PAYMENTS[2] in spalten
+                        if PAYMENTS[2] in outputs
                         else {}
                     ),
                 }
@@ -231,18 +313,28 @@ class Adjust(Job):
         )
 
 
+def _payable(stand: Stand) -> dict[str, Betrag]:
+    amounts = euros(stand, gesetzlicher_zuschlag(stand)), round_commercial(zahlbeitrag(stand))
+    return dict(zip(_PAYABLE, amounts, strict=True))
+
+
+def _write_before(work: Work, stand: Stand) -> list[Stand]:
+    work.write(stand, {"_alt": euros(stand, stand.monatsbeitrag), **_payable(stand)})
+    return [stand]
+
+
 def _sums(work: Work, staende: Sequence[Stand]) -> Sums:
-    good, (names, code) = work.good(), tariff_codes(work, staende)
+    good, (names, code) = work.good() & ~work.ended, work.tariff_codes(staende)
     old, new, cost, alter = (
-        np.where(good, work.column(name), 0) if work.causes else work.column(name)
+        work.column(name) if good.all() else np.where(good, work.column(name), 0)
         for name in ("_alt", "monatsbeitrag" + NEU, "limitierungskosten", "_alter")
     )
     old, new, cost = cents(old), cents(new), cents(cost)
-    accounts = [cents(np.where(good, work.numbers.get(name, 0.0), 0)) for name in PAYMENTS[2:]]
+    accounts = [cents(work.column(name)) for name in PAYMENTS[2:]]
     kind: Any = sum(new - old > limit * np.abs(old) for limit in list(_RISES.values())[:-1])
     keys = [(name, band, rise) for name in names for band in range(_BANDS) for rise in range(len(_RISES))]
     code = (code * _BANDS + alter.astype(np.int64) // _AGE_BAND) * len(_RISES) + kind
-    summen: Sums = {}
+    by_band: Sums = {}
     for (name, band, rise), sums in sums_by(keys, code, [old, new, cost > 0, cost, *accounts], good).items():
-        add_up(summen, {(name, band): [*sums, *(sums[0] * (rise == own) for own in range(len(_RISES)))]})
-    return summen
+        add_up(by_band, {(name, band): [*sums, *(sums[0] * (rise == own) for own in range(len(_RISES)))]})
+    return by_band

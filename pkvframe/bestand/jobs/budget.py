@@ -1,29 +1,32 @@
 """The tightest cap on rises that a budget pays for.
 
-The cost falls as the cap rises. One pass adjusts without a cap and keeps the rows that rise in a temporary file.
+The cost falls as the cap rises. One pass adjusts without a cap and keeps the rows in a temporary file.
 A rough model of their cost then says which few caps are worth pricing to the cent.
 """
 
 from __future__ import annotations
 
+import os
 import pickle
 import tempfile
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple, cast
 
 import attrs
 import numpy as np
 
 from pkvframe.bestand.job import ONE_AT_A_TIME, Work, cents, euros
 from pkvframe.bestand.jobs.adjust import Adjust
+from pkvframe.bestand.runner import Runner
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
-from pkvframe.grundlagen.numeric import amounts
+from pkvframe.grundlagen.numeric import Floats, amounts
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.vertrag.arrays import taken_apart
+from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted
 from pkvframe.vertrag.deckung import Deckung
+from pkvframe.vertrag.ledger import Buchung, Journal
 from pkvframe.vertrag.limitierung import QUELLEN, Limitierung, limited
 from pkvframe.vertrag.stand import Phase, Stand
 
@@ -33,70 +36,66 @@ _COST = 4
 _SAMPLE_OF_A_BATCH, _GUIDED_TRIALS = 5_000, 6
 
 
-class Ablage:
-    """Positions whose numbers wait in a temporary file, each with the way to price a cap on them."""
+class _Found(NamedTuple):
+    """A batch's sample of premiums, rises and their cost per euro, and what gives the cents that a cap costs in it."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._entries: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
-
-    def keep(self, price: Callable[..., Any], *positions: Deckung) -> None:
-        together, numbers = taken_apart(positions)
-        with ONE_AT_A_TIME:
-            pickle.dump(numbers, self._file, pickle.HIGHEST_PROTOCOL)
-            self._entries.append((price, together))
-
-    def cost(self, limitierung: Limitierung) -> int:
-        """Return the cents that a cap costs."""
-        self._file.seek(0)
-        capped = (price(limitierung, *together(pickle.load(self._file))) for price, together in self._entries)
-        return sum(
-            int(np.sum(cents(euros(own, own.buchungen.get("limitierungskosten", 0.0))))) for own in capped
-        )
+    sample: Floats
+    costs: list[Callable[[Limitierung], int]]
 
 
-def _plain_cap(limitierung: Limitierung, bisher: Deckung, free: Deckung) -> Deckung:
-    return limited(bisher, free, limitierung.hoechstbeitrag(bisher))
+def _kept(buchung: Buchung, file: IO[bytes]) -> Callable[[Limitierung], int]:
+    """Return what a cap would have cost in a booking. The numbers for that wait in a file."""
+    [alt], [neu] = buchung.vorher, buchung.nachher
+    if buchung.ursache != "version":
+        # Interest steps keep the cap under which they were planned.
+        fixed = _cost(neu)
+        return lambda _: fixed
+    ordinary, anpassung = type(alt.phase) is Phase, cast(Beitragsanpassung, buchung.ereignis)
+    together, numbers = taken_apart([_bare(alt, full=False), _bare(neu, full=True)] if ordinary else [alt])
+    with ONE_AT_A_TIME:
+        place = file.seek(0, os.SEEK_END)
+        pickle.dump(numbers, file, pickle.HIGHEST_PROTOCOL)
+
+    def cost(limitierung: Limitierung) -> int:
+        file.seek(place)
+        bisher, *free = together(pickle.load(file))
+        if ordinary:
+            return _cost(limited(bisher, free[0], limitierung.hoechstbeitrag(bisher)))
+        return _cost(adjusted(bisher, attrs.evolve(anpassung, limitierung=limitierung)))
+
+    return cost
+
+
+def _cost(stand: Deckung) -> int:
+    return int(np.sum(cents(euros(stand, stand.buchungen.get("limitierungskosten", 0.0)))))
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Probe(Adjust):
-    """An adjustment without a cap that writes nothing. It finds a sample of the rises, and fills any `ablage`."""
+    """An adjustment without a cap that writes nothing. It finds a sample of the rises, and keeps them in any `file`."""
 
-    ablage: Ablage | None = None
+    file: IO[bytes] | None = None
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         return []
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
-        umfeld, rises = attrs.evolve(self.umfeld, limitierung=None, ursachen=False), [np.empty((3, 0))]
-
-        def adjust(start: Stand) -> list[tuple[Any, Stand, Stand]]:
-            again = partial(self.after, group=work.group_of(start), name=start.tarif.name)
-            return [(again, alt, again(alt, umfeld=umfeld)) for alt in self.before(start)]
-
-        for again, alt, neu in work.sift(work.staende, adjust):
-            rise = (neu.tarifbeitrag - alt.tarifbeitrag) * (alt.alter >= alt.tarif.beginnalter)
-            per_euro = (
-                12 * (1 - neu.tarif.proportionalzuschlag(neu.alter)) * neu.tarif.rentenbarwert(neu.alter)
-            )
-            rises.append(
-                np.reshape(
-                    np.broadcast_arrays(alt.tarifbeitrag * alt.menge, rise * alt.menge, per_euro), (3, -1)
+    def calculate(self, work: Work) -> None:
+        journal, rises = Journal(), [np.empty((3, 0))]
+        journal.anstiege = False
+        self.drive(work, journal)
+        for buchung in (buchungen := journal.take()):
+            [alt], [neu] = buchung.vorher, buchung.nachher
+            if buchung.ursache == "version":
+                rise = (neu.tarifbeitrag - alt.tarifbeitrag) * (alt.alter >= alt.tarif.beginnalter)
+                per_euro = (
+                    12 * (1 - neu.tarif.proportionalzuschlag(neu.alter)) * neu.tarif.rentenbarwert(neu.alter)
                 )
-            )
-            if self.ablage and type(alt.phase) is not Phase:
-                self.ablage.keep(
-                    lambda cap, stand, again=again: again(
-                        stand, umfeld=attrs.evolve(umfeld, limitierung=cap)
-                    ),
-                    alt,
-                )
-            elif self.ablage and np.any(rise > 0):
-                self.ablage.keep(_plain_cap, _bare(alt, full=False), _bare(neu, full=True))
+                columns = np.broadcast_arrays(alt.tarifbeitrag * alt.menge, rise * alt.menge, per_euro)
+                rises.append(np.reshape(columns, (3, -1)))
         found = np.hstack(rises)
         every = found.shape[1] // _SAMPLE_OF_A_BATCH + 1
-        work.found.append(found[:, ::every] * [[1], [1], [every]])
+        costs = [_kept(buchung, self.file) for buchung in buchungen] if self.file else []
+        work.found.append(_Found(found[:, ::every] * [[1], [1], [every]], costs))
 
 
 def _bare(stand: Stand, *, full: bool) -> Deckung:
@@ -127,8 +126,8 @@ def tightest(
     totals_of: Callable[[Adjust], Any],
     *,
     here: bool = True,
-) -> tuple[float, Limitierung]:
-    """Return the lowest cap whose cost, to the cent, is within the budget, and the rules with that cap added.
+) -> tuple[float, Adjust]:
+    """Return the lowest cap whose cost, to the cent, is within the budget, and the job with that cap added.
 
     Each cap tried is a whole pass if the rows are not calculated `here`, or if a row's cost depends on other rows
     or on its accounts.
@@ -139,32 +138,46 @@ def tightest(
     allowed, (unit, loosest), given = (
         round(100 * float(round_down(budget))),
         _GRID[art],
-        job.umfeld.limitierung,
+        job.terms.limitierung,
     )
+
+    def under(limitierung: Limitierung | None) -> Adjust:
+        return attrs.evolve(job, terms=attrs.evolve(job.terms, limitierung=limitierung))
+
     alone = here and not (given and (given.person or given.reihenfolge[0] != QUELLEN[0]))
     with tempfile.TemporaryFile() as file:
-        ablage = Ablage(file) if alone else None
-        found = totals_of(Probe(**attrs.asdict(job, recurse=False), ablage=ablage)).found
-        bisher, rise, per_euro = np.hstack([np.empty((3, 0)), *found])
+        found = totals_of(
+            Probe(**attrs.asdict(under(None), recurse=False), file=file if alone else None)
+        ).found
+        bisher, rise, per_euro = np.hstack([np.empty((3, 0)), *(batch.sample for batch in found)])
 
         def model(steps: int) -> float:
             return float(
-                100 * per_euro @ np.maximum(rise - steps / unit * (bisher if art == "prozent" else 1), 0)
+                100
+                * np.sum(per_euro * np.maximum(rise - steps / unit * (bisher if art == "prozent" else 1), 0))
             )
 
         def cost(steps: int) -> int:
             rules = with_cap(given, art, steps / unit)
-            if ablage:
-                return ablage.cost(rules)
-            trial = attrs.evolve(job, umfeld=attrs.evolve(job.umfeld, limitierung=rules, ursachen=False))
-            return sum(values[_COST] for values in totals_of(trial).summen.values())
+            if alone:
+                return sum(kept(rules) for batch in found for kept in batch.costs)
+            trial = attrs.evolve(under(rules), anstiege=False)
+            return sum(values[_COST] for values in totals_of(trial).sums.values())
 
         steps = _lowest(cost, model, allowed, loosest)
         if steps > loosest:
             raise PkvError(
                 f"the budget pays for no cap: even {art} = {loosest / unit:g} costs {cost(loosest) / 100:.2f}"
             )
-    return steps / unit, with_cap(given, art, steps / unit)
+    return steps / unit, under(with_cap(given, art, steps / unit))
+
+
+def within_budget(runner: Runner, job: Adjust, budget: float | None, art: Any) -> tuple[float | None, Adjust]:
+    """Return the tightest cap that any budget pays for in a file, and the job with it."""
+    if budget is None:
+        return None, job
+    here = runner.options.scheduler is None
+    return tightest(job, budget, art, lambda trial: runner.totals(runner.pipeline(trial)), here=here)
 
 
 def _lowest(cost: Callable[[int], int], model: Callable[[int], float], allowed: int, loosest: int) -> int:

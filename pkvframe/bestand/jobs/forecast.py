@@ -1,149 +1,95 @@
-"""The forecast as a job: which rows and groups it follows, and its table."""
+"""The forecast: the driver with weights, year by year."""
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import LARGEST_AMOUNT, Reader
-from pkvframe.bestand.job import Job, Sums, Work
+from pkvframe.bestand.columns import LARGEST_AMOUNT, PERSON
+from pkvframe.bestand.job import INCOMPLETE, ONE_AT_A_TIME, Job, Sums, Work, person_column
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.save import unstructure
 from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.grundlagen.numeric import Floats, Ints, amounts, anywhere, power
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_ALTER
 from pkvframe.registry import registry
-from pkvframe.tarif.tarif import Tarif, with_share
-from pkvframe.tarif.tarifwerk import versions
 from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag, mindestzufuehrung, ueberzins
-from pkvframe.vertrag.arrays import join, split, take
+from pkvframe.vertrag.anfang import entered
+from pkvframe.vertrag.arrays import Sieve, each, rows_where, split, take
 from pkvframe.vertrag.deckung import Konten, aged
-from pkvframe.vertrag.driver import as_adult, cleared, to_evening
-from pkvframe.vertrag.jahresbilanz import QUELLEN, erfahrung, jahresergebnis
-from pkvframe.vertrag.kalender import EIN_TAG, Kalender, years_later
+from pkvframe.vertrag.driver import Driver
+from pkvframe.vertrag.jahresbilanz import QUELLEN, jahresergebnis
+from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender, years_later
+from pkvframe.vertrag.ledger import Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.schedule import Umfeld
+from pkvframe.vertrag.schedule import Entry, Schedule, Terms, first_day
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import Szenario, in_year
 
+_SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 
 
-def first_day(tag: date) -> date:
-    """Return the first day of the forecast. After a year's last day, that is the next."""
-    return tag + EIN_TAG if (tag.month, tag.day) == (12, 31) else tag
+class _Years(Ledger):
+    """The sums of one scenario, by column, group and year. Each row counts with its expected number."""
 
+    def __init__(self, schedule: Schedule, jahre: int, weight: Floats, code: Ints, groups: int) -> None:
+        self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros((groups, jahre)))
+        self._schedule, self._jahre, self._code, self._groups = schedule, jahre, code, groups
+        # The expected numbers at the start of the last year that was added, and of the next.
+        self._jahr, self._at_start, self._lebende = -1, weight.copy(), weight.copy()
+        self._spent = RowTotals(len(weight))
 
-@attrs.define(eq=False)
-class Hochrechnung:
-    """A batch on its way through one scenario. `lebende` is each row's expected number."""
+    def follow(self, driver: Driver) -> None:
+        """Add all years of a driver's positions."""
+        schedule, self._jahr, self._spent = driver.schedule, -1, RowTotals(len(self._lebende))
+        for jahr in range(self._jahre):
+            staende = driver.run(years_later(first_day(schedule.ab), jahr))
+            self._jahr, self._at_start, self._lebende = jahr, self._lebende, self._at_start
+            driver.staende = each(staende, self._year, driver.sieve)
+            self._spent.euros.clear()
+            each(
+                driver.run(years_later(first_day(schedule.ab), jahr + 1) - EIN_TAG),
+                self._accounts,
+                driver.sieve,
+            )
 
-    reader: Reader
-    jahre: int
-    neugeschaeft: bool
-    work: Work
-    szenario: Szenario
-    code: Any
-    groups: int
-    lebende: Any
-    sums: dict[str, Any] = attrs.field(factory=dict)
-    _first: dict[tuple[str, str | None], Tarif] = attrs.field(factory=dict)
+    def book(self, buchung: Buchung) -> None:
+        [stand] = buchung.nachher
+        if stand.buchungen.keys() & _SPENT:
+            self._spent.book(buchung)
+        uses = {name: betrag for name, betrag in stand.buchungen.items() if name in USES}
+        if uses and (jahr := self._schedule.jahr(buchung.tag)) < self._jahre:
+            lebende = self._lebende if jahr > self._jahr else self._at_start
+            self._add(stand, jahr, lebende.take(stand.zeilen) * stand.menge, uses)
 
-    def follow(self, staende: list[Stand], year: Any) -> None:
-        """Add the years of the positions of one tariff."""
-        tag, werk = calendar_of(staende[0]).tag, self.reader.tarifwerk
-        dated = self.reader.stichtag is not None
-        umfeld = Umfeld(
-            tarife=werk if dated else None,
-            szenario=self.szenario,
-            limitierung=self.szenario.limitierung,
-            ab=tag,
-        )
-        self._first |= {
-            (stand.tarif.name, stand.tarif.geschlecht): stand.tarif for stand in staende if not stand.quote
-        }
-        if not self.neugeschaeft:
-            self._run(self._moved(join(staende), first_day(tag), umfeld), 0, umfeld)
-            return
-        weight = self.lebende.copy()
-        # A contract that begins anew each year finds the version that entrants then get.
-        pilots = [(stand, _entering(stand, stand.tarif.beginnalter, stand, tag)) for stand in staende]
-        for jahr in range(self.jahre):
-            day = years_later(first_day(tag), jahr)
-            pilots = [(stand, to_evening([pilot], day, umfeld)[0]) for stand, pilot in pilots]
-            cohort = [
-                _entering(pilot, part.eintrittsalter, part, day)
-                for stand, pilot in pilots
-                if (part := take(stand, np.isin(year[stand.zeilen], (-1, jahr + 1)))).alter.size  # type: ignore[union-attr]
-            ]
-            self.lebende = weight.copy()
-            self._run(self.work.sift(cohort, _with_varianten), jahr, umfeld)
-            pilots = [
-                (stand, _entering(pilot, pilot.tarif.beginnalter, stand, day)) for stand, pilot in pilots
-            ]
-
-    def _at_start(self, tarif: Tarif, *, own_share: bool) -> Tarif:
-        """Return the version of a tariff that the scenario's levels refer to."""
-        if (key := (tarif.name, tarif.geschlecht)) not in self._first:
-            tag = self.reader.stichtag or date.max
-            valid = [t for t in versions(self.reader.tarifwerk, tarif) if (t.gueltig_ab or date.min) <= tag]
-            self._first[key] = valid[-1] if valid else tarif
-        return with_share(self._first[key], tarif.leistungssatz) if own_share else self._first[key]
-
-    def _moved(self, staende: Sequence[Stand], tag: date, umfeld: Umfeld) -> list[Stand]:
-        moved = self.work.sift(staende, lambda stand: to_evening([stand], tag, umfeld))
-        return [stand for stand in moved if not stand.beendet]
-
-    def _run(self, staende: list[Stand], first: int, umfeld: Umfeld) -> None:
-        for jahr in range(first, self.jahre):
-            if not staende:
-                return
-            following = years_later(calendar_of(staende[0]).tag, 1)
-            staende = self.work.sift(staende, lambda stand: [self._year(stand, jahr)])  # noqa: B023
-            staende = self._moved(staende, following - EIN_TAG, umfeld)
-            for stand in staende:
-                self._accounts(stand, jahr)
-            if jahr + 1 < self.jahre:
-                staende = join(self._moved(staende, following, umfeld))
-                # Entrants' cohorts come back to the same versions.
-                if not self.neugeschaeft:
-                    umfeld.forget()
-
-    def _year(self, stand: Stand, jahr: int) -> Stand:
-        szenario, rendite = self.szenario, in_year(self.szenario.kapitalrendite, jahr)
-        traeger, deckend = stand.phase.traeger(stand).tarif, stand.phase.deckender_tarif(stand)
-        wahr = erfahrung(traeger, self._at_start(traeger, own_share=bool(stand.quote)), szenario, jahr)
-        covering = (
-            wahr
-            if deckend is traeger
-            else erfahrung(deckend, self._at_start(deckend, own_share=False), szenario, jahr)
-        )
-        amounts, stays = jahresergebnis(
-            stand, wahr, covering.schaden, in_year(szenario.kostenniveau, jahr), rendite
-        )
-        amounts |= {
-            "gesetzlicher_zuschlag": 12 * gesetzlicher_zuschlag(stand),
-            "nachlass": 12 * np.minimum(stand.konten.nachlass, stand.tarifbeitrag) * stand.phase.versichert
-            if anywhere(stand.konten.nachlass)
-            else 0.0,
-            "ueberzins": sum(ueberzins(stand, rendite)),
-            **{name: stand.buchungen.get(name, 0.0) for name in USES[1:]},
-        }
-        lebende = self.lebende.take(stand.zeilen)
+    def _year(self, stand: Stand) -> list[Stand]:
+        jahr, euros = self._jahr, self._spent.euros
+        spent = sum(euros[name].take(stand.zeilen) / stand.menge for name in _SPENT if name in euros)
+        amounts, stays = jahresergebnis(stand, self._schedule, jahr, spent)
+        amounts["gesetzlicher_zuschlag"] = 12 * gesetzlicher_zuschlag(stand)
+        amounts["ueberzins"] = sum(ueberzins(stand, in_year(self._schedule.szenario.kapitalrendite, jahr)))
+        if anywhere(stand.konten.nachlass) and stand.phase.versichert:
+            amounts["nachlass"] = 12 * np.minimum(stand.konten.nachlass, stand.tarifbeitrag)
+        lebende = self._at_start.take(stand.zeilen)
         self._add(stand, jahr, lebende, {"bestand": 1.0})
         self._add(stand, jahr, lebende if stand.tagegeld is None else lebende * stand.tagegeld, amounts)
-        self.lebende[stand.zeilen] = lebende * stays
-        return cleared(stand)
+        self._lebende[stand.zeilen] = lebende * stays
+        return [stand]
 
-    def _accounts(self, stand: Stand, jahr: int) -> None:
+    def _accounts(self, stand: Stand) -> list[Stand]:
         """Add the accounts at the end of the year, and the reserve that the rebates then need."""
         amounts = dict(zip(Konten._fields[:2], stand.konten, strict=False))
         if anywhere(stand.konten.nachlass):
@@ -152,39 +98,40 @@ class Hochrechnung:
                 stand.alter < stand.tarif.endalter
             )
             amounts["nachlassrueckstellung"] = nachlassrueckstellung(aged(stand, stand.alter + complete))
-        self._add(stand, jahr, self.lebende.take(stand.zeilen) * stand.menge, amounts)
+        if any(map(anywhere, amounts.values())):
+            self._add(stand, self._jahr, self._lebende.take(stand.zeilen) * stand.menge, amounts)
+        return [stand]
 
     def _add(self, stand: Stand, jahr: int, weight: Any, amounts: Mapping[str, Any]) -> None:
-        code = self.code.take(stand.zeilen) if self.groups > 1 else 0
+        code = np.ravel(self._code.take(stand.zeilen)) if self._groups > 1 else None
         for name, betrag in amounts.items():
-            if name not in self.sums:
-                self.sums[name] = np.zeros((self.groups, self.jahre))
+            sums = self.sums[name]
             if not np.ndim(betrag) and not betrag:
                 continue
-            if self.groups > 1:
-                self.sums[name][:, jahr] += np.bincount(
-                    np.ravel(code), np.ravel(weight * betrag), self.groups
-                )
+            if code is not None:
+                sums[:, jahr] += np.bincount(code, np.ravel(weight * betrag), self._groups)
             else:
-                self.sums[name][0, jahr] += (
+                sums[0, jahr] += (
                     np.einsum("i,i", weight, betrag) if np.ndim(betrag) else np.sum(weight) * betrag
                 )
 
 
-def _entering(like: Stand, alter: Any, rows: Stand, tag: date) -> Stand:
-    """Return entrants of these ages on a day, in the version of a tariff that another contract has reached."""
-    kalender = attrs.evolve(Kalender.from_ages(alter, tag), datiert=calendar_of(like).datiert)
-    own: dict[str, Any] = {"tagegeld": rows.tagegeld, "zeilen": rows.zeilen} if np.ndim(alter) else {}
-    return Stand(
-        tarif=like.tarif, niveau=like.niveau, eintrittsalter=alter, alter=alter, kalender=kalender, **own
-    ).as_new_business()
+def _entering(rows: Sequence[Stand], tag: date, sieve: Sieve, _: object, schedule: Schedule) -> list[Buchung]:
+    """Return the entry of some rows on a day, in their tariff as it is then on offer."""
 
+    def enter(like: Stand) -> list[Stand]:
+        alter = like.eintrittsalter
+        stand = Stand(
+            tarif=schedule.with_targets(schedule.history(like.tarif, tag)[-1].stated, tag),
+            eintrittsalter=alter,
+            alter=alter,
+            tagegeld=like.tagegeld,
+            zeilen=like.zeilen,
+            kalender=attrs.evolve(Kalender.from_ages(alter, tag), datiert=calendar_of(like).datiert),
+        )
+        return [entered(part) for _, part in split(schedule.begun(stand), alter >= stand.tarif.beginnalter)]
 
-def _with_varianten(stand: Stand) -> list[Stand]:
-    return [
-        as_adult(part) if adult else part
-        for adult, part in split(stand, stand.alter >= stand.tarif.beginnalter)
-    ]
+    return [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)]
 
 
 ANZAHL, JAHR = "anzahl", "jahr"
@@ -198,8 +145,8 @@ class Forecast(Job):
     With `neugeschaeft` the rows are entrants, in the year that they name or else in every year.
     """
 
+    command: ClassVar[str] = "forecast"
     moves: ClassVar[bool] = True
-    joins_persons: ClassVar[bool] = False
 
     jahre: int = attrs.field(validator=validators.years)
     szenarien: Mapping[str, Szenario]
@@ -207,13 +154,15 @@ class Forecast(Job):
     neugeschaeft: bool = False
 
     def __attrs_post_init__(self) -> None:
-        for szenario in self.szenarien.values():
+        given = self.szenarien.values()
+        require(bool(given) and all(isinstance(own, Szenario) for own in given), "a scenario is a Szenario")
+        for szenario in given:
             require_known_tariffs(szenario.limitierung, (tarif.name for tarif in self.reader.tarifwerk))
-            if szenario.limitierung and szenario.limitierung.person:
-                raise PkvError(
-                    "limitierung.person is for adjust and advance; a forecast follows each row alone"
-                )
         require(not self.reader.stichtag or self.reader.stichtag.year < 2500, "the stichtag is too late")
+
+    def settings(self) -> dict[str, Any]:
+        szenarien = {name: unstructure(own, Szenario) for name, own in self.szenarien.items()}
+        return {"jahre": self.jahre, "je": self.je, "szenarien": szenarien}
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         if saved and not self.reader.stichtag:
@@ -224,12 +173,15 @@ class Forecast(Job):
         missing = [name for name in self.je if spelt_plainly(name) not in columns]
         if missing and not self.neugeschaeft:
             raise PkvError(f"no column '{missing[0]}' to group by")
-        return list(dict.fromkeys([ANZAHL, *[JAHR] * self.neugeschaeft, *map(spelt_plainly, self.je)]))
+        caps = [szenario.limitierung for szenario in self.szenarien.values()]
+        # An entrant with no person stands alone.
+        own = [JAHR, PERSON] if self.neugeschaeft else person_column(columns, *caps)
+        return list(dict.fromkeys([ANZAHL, *own, *map(spelt_plainly, self.je)]))
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         return []
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work) -> None:
         given, weight = work.optional, np.ones(work.frame.height)
         if ANZAHL in given.frame:
             weight = given.numbers(ANZAHL).to_numpy()
@@ -244,34 +196,57 @@ class Forecast(Job):
                 lambda _: "jahr is a year of the forecast from 1, or with a stichtag a calendar year",
             )
         keys, code = self._groups(given.frame, len(weight))
-        by_name: dict[str, list[Stand]] = {}
-        for stand in work.staende:
-            # In order of age, the rows read the tariff's tables in order too.
-            rows = (
-                np.flatnonzero(work.good()[stand.zeilen]) if work.causes else np.arange(np.size(stand.alter))
-            )
-            order = rows[
-                np.argsort(
-                    np.asarray(256 * stand.alter + stand.eintrittsalter, np.uint16)[rows], kind="stable"
-                )
-            ]
-            own = stand.evolve(kalender=calendar_of(stand), fiktiv=None)
-            by_name.setdefault(stand.tarif.name, []).extend([take(own, order)] * bool(order.size))
         # A row that fails in a later year is in earlier sums, so those begin again without it.
-        known = len(work.causes)
-        for name, szenario in self.szenarien.items():
-            verlauf = Hochrechnung(
-                self.reader, self.jahre, self.neugeschaeft, work, szenario, code, len(keys), weight.copy()
+        known = -1
+        while known < len(work.causes):
+            known, work.sums = len(work.causes), {}
+            for name, szenario in self.szenarien.items():
+                with ONE_AT_A_TIME:
+                    sums = self._follow(work, szenario, weight, year, code, len(keys))
+                for column, table in sums.items():
+                    work.sums |= {
+                        (name, key, column): row for key, row in zip(keys, table.tolist(), strict=True)
+                    }
+
+    def _follow(
+        self, work: Work, szenario: Szenario, weight: Floats, year: Ints, code: Ints, groups: int
+    ) -> Mapping[str, Floats]:
+        """Return a scenario's sums. Entrants have a row for each year, so that each cohort has its own numbers."""
+        stichtag, height, cohorts = self.reader.stichtag, len(weight), self.jahre if self.neugeschaeft else 1
+        schedule = Schedule(
+            tarife=self.reader.tarifwerk if stichtag else None,
+            terms=Terms(szenario.limitierung),
+            szenario=szenario,
+            ab=stichtag or UNDATED,
+        )
+        if together := schedule.caps_persons(work.staende):
+            work.refuse(work.incomplete_persons(), INCOMPLETE)
+        years = _Years(schedule, self.jahre, np.tile(weight, cohorts), np.tile(code, cohorts), groups)
+        sieve, person = (
+            Sieve(notes=work.notes),
+            np.add.outer(height * np.arange(cohorts), work.person).ravel(),
+        )
+        # One tariff at a time, unless a cap joins them, so that its tables stay in the processor's cache.
+        by_name: dict[str, list[Stand]] = {}
+        for stand in _in_order_of_age(work):
+            by_name.setdefault("" if together else stand.tarif.name, []).append(stand)
+        for staende in by_name.values():
+            entries = []
+            for jahr in range(self.jahre if self.neugeschaeft else 0):
+                tag = years_later(first_day(schedule.ab), jahr)
+                own = [
+                    part for s in staende for part in rows_where(s, np.isin(year[s.zeilen], (-1, jahr + 1)))
+                ]
+                cohort = [part.evolve(zeilen=np.add(part.zeilen, jahr * height)) for part in own]
+                entries.append(Entry(tag, partial(_entering, cohort, tag, sieve)))
+            held = [] if self.neugeschaeft else staende
+            years.follow(
+                Driver(
+                    attrs.evolve(schedule, entries=entries), held, ledger=years, person=person, sieve=sieve
+                )
             )
-            for staende in filter(None, by_name.values()):
-                verlauf.follow(staende, year)
-            for column, table in verlauf.sums.items():
-                work.summen |= {
-                    (name, key, column): row for key, row in zip(keys, table.tolist(), strict=True)
-                }
-        if len(work.causes) > known:
-            work.summen.clear()
-            self.calculate(work, spalten)
+        work.causes.update({row % height: cause for row, cause in sieve.causes.items()})
+        return years.sums
 
     def _years(self, stated: Any) -> Any:
         """Return the years of entry counted from 1: −1 for every year, and 0 for what is no year."""
@@ -290,7 +265,7 @@ class Forecast(Job):
         code = words.join(keys, on=list(names), how="left", maintain_order="left")["\0code"]
         return keys.drop("\0code").rows(), code.to_numpy().astype(np.int64)
 
-    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
+    def summary(self, sums: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         installed = registry().named("pkvframe_varianten").values()
         paid = [variante.zahlungsspalte for variante in installed if issubclass(variante, Zusatzleistung)]
         first = [
@@ -303,12 +278,12 @@ class Forecast(Job):
             "ergebnis",
             *QUELLEN,
         ]
-        further = sorted({key[2] for key in summen} - {*first, *_ACCOUNTS, *USES})
-        groups = sorted({key[1] for key in summen}, key=_natural) or [("",) * len(self.je)]
+        further = sorted({key[2] for key in sums} - {*first, *_ACCOUNTS, *USES})
+        groups = sorted({key[1] for key in sums}, key=_natural) or [("",) * len(self.je)]
         blocks = [(name, group) for name in self.szenarien for group in groups]
 
         def column(name: str) -> Any:
-            return np.ravel([summen.get((*block, name), [0.0] * self.jahre) for block in blocks]) + 0.0
+            return np.ravel([sums.get((*block, name), [0.0] * self.jahre) for block in blocks]) + 0.0
 
         table: dict[str, Any] = (
             {"szenario": np.repeat([name for name, _ in blocks], self.jahre)}
@@ -336,24 +311,54 @@ class Forecast(Job):
         return Tabelle(table, notes=self._notes())
 
     def _notes(self) -> list[str]:
-        tag, werk = self.reader.stichtag, self.reader.tarifwerk
+        tag = self.reader.stichtag
         notes = [
             "Reserves and accounts are those at the end of the year; bestand is the number at its start."
         ]
         if tag is not None:
             whole = ", taken whole" * ((first_day(tag).month, first_day(tag).day) != (1, 1))
             notes.append(f"Year 1 is {first_day(tag).year}{whole}.")
-            stated = any(
-                attrs.evolve(s, kapitalrendite=None, limitierung=None) != Szenario()
-                for s in self.szenarien.values()
-            )
-            if stated and any((tarif.gueltig_ab or tag) > tag for tarif in werk):
-                notes.append(
-                    f"Levels and trend refer to the versions of {tag}. A base that a scenario leaves "
-                    "alone follows the later versions."
-                )
         return notes
 
 
 def _natural(key: tuple[str, ...]) -> list[tuple[int, str]]:
     return [(len(word) * word.isdecimal(), word) for word in key]
+
+
+def _in_order_of_age(work: Work) -> list[Stand]:
+    """Return the good rows so that they read a tariff's tables in order. A forecast needs no fictitious contract."""
+    good, staende = work.good(), []
+    for stand in work.staende:
+        for part in rows_where(stand.evolve(fiktiv=None), good[stand.zeilen]):
+            ages = np.asarray(256 * part.alter + part.eintrittsalter, np.uint16)
+            staende.append(take(part, np.argsort(ages, kind="stable")) if ages.ndim else part)
+    return staende
+
+
+def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
+    """Return for each scenario of a forecast the present value of the result, of its sources and of its uses.
+
+    `zins` is a rate, or the spot rates for the ends of years 1, 2, ..., of which the last holds for good.
+    """
+    curve = np.atleast_1d(amounts(zins, "zins"))
+    require(
+        curve.size > 0 and bool(np.all(np.abs(curve) <= 0.2)),
+        "zins is a rate such as 0.025, or a list of them",
+    )
+    discount = power(1 + curve.take(prognose[JAHR] - 1, mode="clip"), -prognose[JAHR])
+    names = prognose["szenario"] if "szenario" in prognose else np.full(len(prognose), "")
+    rows = [
+        {"szenario": name, "barwert": 0.0, "unterschied": 0.0}
+        | {
+            "barwert" if column == "ergebnis" else column: math.fsum(
+                prognose[column] * discount * (names == name)
+            )
+            for column in ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
+        }
+        for name in dict.fromkeys(names.tolist())
+    ]
+    rate = f"{100 * curve[0]:g} %" if curve.size == 1 else "the rates given"
+    note = f"Present values at {rate}, with each year's amounts at its end. unterschied is to the first scenario."
+    return Tabelle.from_rows(
+        (row | {"unterschied": row["barwert"] - rows[0]["barwert"]} for row in rows), notes=[note]
+    )

@@ -1,22 +1,31 @@
-"""From one valuation's ageing reserve to the next, a year later, and the contracts that the step cannot explain."""
+"""From one valuation's ageing reserve to the next, a year later, and the contracts that the driver cannot explain."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ID
-from pkvframe.bestand.job import Job, Work, euros
-from pkvframe.bestand.jobs.advance import Advance
-from pkvframe.files.cells import folded
+from pkvframe.bestand.batch import remarks
+from pkvframe.bestand.columns import ID, ids
+from pkvframe.bestand.job import INCOMPLETE, Job, Work, euros, person_column
+from pkvframe.bestand.jobs.adjust import require_usable
+from pkvframe.bestand.runner import Runner
+from pkvframe.errors import PkvError, require
+from pkvframe.files.batches.sink import save_frame
+from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.jahresbilanz import year_end, zerlegung
-from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung
+from pkvframe.vertrag.kalender import UNDATED, years_later
+from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, RowTotals
+from pkvframe.vertrag.schedule import Schedule, Terms
+from pkvframe.vertrag.stand import Stand, a_year_later
 
 GRUND = "abgangsgrund"
 _MOST_CAPS = 50
@@ -39,7 +48,7 @@ _YEAR = (
     "_tod",
     "_storno",
     "_je_euro",
-    "_limitierung",
+    "_limitierungskosten",
     "_zillmerung",
     "_angepasst",
 )
@@ -71,64 +80,72 @@ class Bewegung:
         return self.posten._repr_html_() + (self.ungeklaert._repr_html_() if len(self.ungeklaert) else "")
 
 
-def _state(stand: Stand) -> dict[str, Any]:
+def _write_state(work: Work, stand: Stand) -> list[Stand]:
     amounts = (stand.monatsbeitrag, stand.rueckstellung, stand.konten.ueberzinskonto)
     own = (stand.tarif.name, stand.phase.zustand, stand.alter, stand.eintrittsalter, stand.menge)
-    return dict(zip(_STATE, (*own, *(euros(stand, betrag) for betrag in amounts)), strict=True))
+    work.write(stand, dict(zip(_STATE, (*own, *(euros(stand, betrag) for betrag in amounts)), strict=True)))
+    return [stand]
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Schluss(Job):
+class Closing(Job):
     """The later portfolio as it stands."""
 
     text_columns: ClassVar[tuple[str, ...]] = _TEXTS
     moves: ClassVar[bool] = True
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         return list(_STATE)
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
-        work.sift(work.staende, lambda stand: [work.write(stand, _state(stand))])  # type: ignore[func-returns-value]
+    def calculate(self, work: Work) -> None:
+        work.each(work.staende, partial(_write_state, work))
+
+
+class _Bookings(RowTotals):
+    """Also marks the rows that were adjusted."""
+
+    def book(self, buchung: Buchung) -> None:
+        super().book(buchung)
+        if buchung.ursache in ANPASSUNGEN:
+            self.euros["angepasst"][buchung.nachher[0].zeilen] = 1.0
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Erwartung(Advance):
-    """The earlier portfolio's year as calculated, and where the step then takes each row."""
+class Opening(Closing):
+    """The earlier portfolio's year as calculated, and where the driver then takes each row on these `terms`."""
 
-    text_columns: ClassVar[tuple[str, ...]] = _TEXTS
+    terms: Terms
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def __attrs_post_init__(self) -> None:
+        require_usable(self.terms, self.reader.tarifwerk)
+
+    def optional(self, columns: Sequence[str]) -> Sequence[str]:
+        return person_column(columns, self.terms.limitierung)
+
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         return [*_STATE, *_YEAR, *(f"_{name}" for name in _PARTS)]
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work) -> None:
         def year(stand: Stand) -> list[Stand]:
-            parts, closing = zerlegung(stand, following := year_end(stand))
-            tarif = stand.phase.traeger(stand).tarif
-            q = tarif.ausscheideordnung.sterbetafel(np.maximum(stand.alter, tarif.beginnalter))
-            amounts = {f"_{name}": parts[name] for name in _PARTS} | {"_ende": closing, "_tod": q * closing}
-            amounts["_storno"] = (1 - tarif.verbleibswahrscheinlichkeit(stand.alter) - q) * closing
+            jahr, tarif = jahresbilanz(stand), stand.phase.traeger(stand).tarif
+            parts, (q, w) = zerlegung(stand, jahr), tarif.derived(decrements)[:, stand.alter]
+            amounts = {f"_{name}": parts[name] for name in _PARTS}
+            amounts |= {"_ende": jahr.ende, "_tod": q * jahr.ende, "_storno": w * jahr.ende}
             work.write(stand, {name: betrag * stand.menge for name, betrag in amounts.items()})
-            work.write(
-                stand,
-                {
-                    "_anfang": euros(stand, stand.rueckstellung),
-                    "_bisher": euros(stand, following.monatsbeitrag),
-                },
-            )
-            return [stand if stand.kalender else stand.evolve(kalender=calendar_of(stand))]
+            rounded = {"_anfang": stand.rueckstellung, "_bisher": a_year_later(stand).monatsbeitrag}
+            work.write(stand, {name: euros(stand, betrag) for name, betrag in rounded.items()})
+            return [stand]
 
-        def reached(_: Stand, stand: Stand) -> None:
-            if stand.beendet:
-                return
-            booked = {
-                name: stand.buchungen.get(key, 0.0) * stand.menge
-                for name, key in (("_limitierung", "limitierungskosten"), ("_zillmerung", "zillmerung"))
-            }
-            per_euro = 12 * stand.tarif.rentenbarwert(stand.alter)
-            adjusted = "beitragsanpassung" in stand.protokoll.ereignisse
-            work.write(stand, _state(stand) | booked | {"_je_euro": per_euro, "_angepasst": float(adjusted)})
-
-        self.move(work, work.sift(work.staende, year), reached)
+        stichtag, ledger = self.reader.stichtag, _Bookings(work.frame.height)
+        tag = stichtag or UNDATED
+        schedule = Schedule(tarife=self.reader.tarifwerk if stichtag else None, terms=self.terms, ab=tag)
+        driver = work.drive(schedule, work.each(work.staende, year), years_later(tag, 1), ledger)
+        for stand in work.each(driver.staende, partial(_write_state, work)):
+            work.write(stand, {"_je_euro": 12 * stand.tarif.rentenbarwert(stand.alter)})
+        for name in ("limitierungskosten", "zillmerung", "angepasst"):
+            work.numbers[f"_{name}"] = ledger.euros[name]
+        if work.causes and schedule.caps_persons(work.staende):
+            work.refuse(work.incomplete_persons(), INCOMPLETE)
 
 
 def _under_a_common_cap(bisher: Any, neu: Any, lower: Any) -> Any:
@@ -145,7 +162,7 @@ def _under_a_common_cap(bisher: Any, neu: Any, lower: Any) -> Any:
     return found & lower
 
 
-def bewegung(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequence[str]) -> Bewegung:
+def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequence[str]) -> Bewegung:
     """Return the movement between the results of the two jobs. Unless it was `limited` as stated, a cap is inferred."""
     gone = neu.filter(pl.col(GRUND).is_not_null()).select(ID, pl.col(GRUND).alias("_grund"))
     neu = neu.filter(pl.col(GRUND).is_null()).drop(GRUND)
@@ -199,7 +216,7 @@ def bewegung(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
 
     def line(name: str, amounts: Any, rows: Any = None, expected: Any = None) -> dict[str, Any]:
         count = np.count_nonzero(np.abs(amounts) > 0.004 if rows is None else rows)
-        total = round_commercial(float(np.sum(amounts if rows is None else amounts[rows])))
+        total = round_commercial(math.fsum(amounts if rows is None else amounts[rows]))
         return {
             "posten": name,
             "betrag": total,
@@ -207,9 +224,9 @@ def bewegung(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
             "erwartet": None if expected is None else round_commercial(float(expected)),
         }
 
-    everyone, limit = np.ones(rows.height, dtype=bool), column["_limitierung"] * stays + gap * capped
+    everyone, limit = np.ones(rows.height, dtype=bool), column["_limitierungskosten"] * stays + gap * capped
     stepped = (
-        column["_rueckstellung"] - column["_ende"] - column["_limitierung"] + column["_zillmerung"]
+        column["_rueckstellung"] - column["_ende"] - column["_limitierungskosten"] + column["_zillmerung"]
     ) * stays
     lines = [
         line("anfang", column["_anfang"], everyone),
@@ -272,3 +289,65 @@ def _leavers(rows: pl.DataFrame, left: Any, due: Any, column: dict[str, Any]) ->
     )
     names = dict.fromkeys([*expected, *sorted(set(cause[left]))])
     return [(f"abgang {name}", left & (cause == name), expected.get(name)) for name in names]
+
+
+def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> Bewegung:
+    """Return the movement between two files. The column `grund`, in either, says why a contract left."""
+    stichtag = opening.reader.stichtag
+    closing = Closing(reader=attrs.evolve(opening.reader, stichtag=stichtag and years_later(stichtag, 1)))
+    sides = [_side(alt, opening, grund), _side(neu, closing, grund)]
+    if grund != GRUND and not any(side.has_cause for side in sides):
+        raise PkvError(f"neither portfolio has the column '{grund}'")
+    notes = [note for side in sides for note in side.notes]
+    if alt.options.bad_rows:
+        rejected = pl.concat([side.rejected for side in sides], how="diagonal_relaxed")
+        save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv)
+        if rejected.height:
+            notes.append(
+                f"{rejected.height} bad rows were set aside, and their contracts left out of both portfolios."
+            )
+    if stichtag:
+        notes.append(f"From {stichtag} to {years_later(stichtag, 1)}.")
+    bad = pl.concat([side.bad_ids for side in sides]).drop_nulls()
+    old, new = (side.rows.filter(~pl.col(ID).is_in(bad.implode())) for side in sides)
+    return _between(old, new, limited=opening.terms.limitierung is not None, notes=notes)
+
+
+class _Side(NamedTuple):
+    """One of the two portfolios after its job."""
+
+    rows: pl.DataFrame
+    has_cause: bool
+    bad_ids: pl.Series
+    rejected: pl.DataFrame
+    notes: list[str]
+
+
+def _side(run: Runner, job: Job, grund: str) -> _Side:
+    pipeline, path = run.pipeline(job), str(run.source.path)
+    require(ID in pipeline.columns, "{}: no column '{}', by which rows are matched", path, ID)
+    batch, result = run.whole(pipeline, _duplicates)
+    causes = [name for name in result.frame.columns if spelt_plainly(name) == spelt_plainly(grund)]
+    cause = ids(result.frame[causes[0]]).cast(pl.String) if causes else pl.lit(None, pl.String)
+    written = result.frame[ID].cast(pl.String).alias("_vertrag")
+    frame = result.frame.select(_id(written), written, cause.alias(GRUND), *pipeline.outputs)
+    return _Side(
+        frame.filter(result.mask()),
+        bool(causes),
+        frame[ID].filter(~result.mask()),
+        run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(path)),
+        [f"{path}: {note}" for note in remarks(pipeline, result.notes)],
+    )
+
+
+def _id(column: pl.Series) -> pl.Series:
+    """Return ids as text, alike whether a file holds 7, 7.0 or "007"."""
+    return ids(column).cast(pl.String).str.replace(r"^0*([0-9]+)(\.0)?$", "${1}").alias(ID)
+
+
+def _duplicates(column: pl.Series) -> dict[int, str]:
+    own = _id(column)
+    return {
+        row: f"{ID} is empty" if own[row] is None else f"{ID} {own[row]} is there more than once"
+        for row in (own.is_duplicated() | own.is_null()).arg_true()
+    }

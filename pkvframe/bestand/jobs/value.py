@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON
-from pkvframe.bestand.job import Job, Sums, Work, cents, euros, sums_by, tariff_codes, with_total
-from pkvframe.bestand.persons import misfits, numbered, with_fictitious
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, cents, euros, sums_by, with_total
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -19,10 +18,12 @@ from pkvframe.registry import registry
 from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.arrays import split
-from pkvframe.vertrag.jahresbilanz import SONSTIGE
+from pkvframe.vertrag.fiktiv import is_altvertrag, with_fictitious
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.saved_state import SPALTE, descendants
+from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
+from pkvframe.vertrag.verlauf import SONSTIGE
 
 _AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
 _ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
@@ -32,6 +33,8 @@ _LEAVING = "uebertragungsbetrag"
 @attrs.frozen(kw_only=True, eq=False)
 class Value(Job):
     """The reserves of each row, and with a stichtag and a person what it would take along."""
+
+    command: ClassVar[str] = "value"
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         stichtag = self.reader.stichtag
@@ -55,7 +58,7 @@ class Value(Job):
             for name in variante.spalten
         ]
 
-    def spalten(self, columns: Sequence[str]) -> list[str]:
+    def outputs(self, columns: Sequence[str]) -> list[str]:
         names = [
             *_AGEING[:2],
             *self._variants(all_installed=False),
@@ -71,32 +74,33 @@ class Value(Job):
     def refuses(self, name: str) -> bool:
         return name not in (_AGEING[2], _LEAVING)
 
-    def calculate(self, work: Work, spalten: Sequence[str]) -> None:
+    def calculate(self, work: Work) -> None:
+        outputs = work.outputs
+
         def value(stand: Stand) -> list[Stand]:
             now, later = stand.rueckstellungen
             own = {**stand.columns(), "nachlassrueckstellung": nachlassrueckstellung(stand)}
             amounts = {
                 _AGEING[0]: now,
                 _AGEING[1]: (now + later) / 2,
-                _AGEING[2]: mitgabe.stichtagsrueckstellung(stand) if _AGEING[2] in spalten else 0.0,
-                SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in spalten}),
+                _AGEING[2]: mitgabe.stichtagsrueckstellung(stand) if _AGEING[2] in outputs else 0.0,
+                SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in outputs}),
                 **own,
             }
-            work.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in spalten})
+            work.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in outputs})
             return [stand]
 
-        staende = work.sift(work.staende, value)
-        if _LEAVING in spalten:
+        staende = work.each(work.staende, value)
+        if _LEAVING in outputs:
             self._leaving(work, staende)
-        names, code = tariff_codes(work, staende)
-        columns = [work.column(name) for name in spalten]
+        names, code = work.tariff_codes(staende)
+        columns = [work.column(name) for name in outputs]
         columns += [round_commercial(work.werte[name]) for name in _ACCOUNTS if name in work.werte]
         whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
-        work.summen = sums_by([(name,) for name in names], code, whole, work.good())
+        work.sums = sums_by([(name,) for name in names], code, whole, work.good())
 
     def _leaving(self, work: Work, staende: list[Stand]) -> None:
-        person = numbered(work)
-        unusable = misfits(work, staende, person)
+        person, unusable, werk = work.person, work.misfits(), self.reader.tarifwerk
         if work.unclear:
             unusable["a beihilfesatz of this person is no share from 0 to 1"] = np.isin(
                 person, person[list(work.unclear)]
@@ -106,25 +110,26 @@ class Value(Job):
         def claim(stand: Stand) -> list[None]:
             for column, values in zip(parts, mitgabe.anspruch(stand), strict=True):
                 column[stand.zeilen] = values
-            for _, rows in split(stand, mitgabe.is_altvertrag(stand)):
+            for _, rows in split(stand, is_altvertrag(stand)):
                 for note in mitgabe.notes_on(rows):
                     work.note(note, rows)
             return []
 
-        work.sift(with_fictitious(work, staende, person, self.reader.tarifwerk), claim)
+        with ONE_AT_A_TIME:
+            work.each(with_fictitious(staende, person, werk, Schedule(tarife=werk).history, work), claim)
         betrag = work.column(_LEAVING)
         betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
         for cause, rows in unusable.items():
             betrag[rows] = np.nan
             work.note(f"no {_LEAVING}, because {cause}.", rows)
 
-    def summary(self, summen: Sums, spalten: Sequence[str], columns: Sequence[str]) -> Tabelle:
-        names = [*spalten, *(name for name in _ACCOUNTS if name in columns)]
+    def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
+        names = [*outputs, *(name for name in _ACCOUNTS if name in columns)]
         held = [
             name for name in names if name.endswith(("rueckstellung", "konto")) and name not in _AGEING[::2]
         ]
         rows: list[dict[str, Any]] = []
-        for tarif, (count, *sums) in with_total(summen, len(names) + 1):
+        for tarif, (count, *sums) in with_total(by_tarif, len(names) + 1):
             own = dict(zip(names, sums, strict=True))
             own["gesamtrueckstellung"] = sum(own[name] for name in held)
             rows.append(
