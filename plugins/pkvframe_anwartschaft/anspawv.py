@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft import flatrates, gemeinsam
-from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+from pkvframe_anwartschaft import common, flatrates
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln
 from pkvframe_anwartschaft.kindheit import Kindheit, is_young
 
 
@@ -47,23 +47,23 @@ class AnspAwVRegeln(Anwartschaftsregeln):
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         """Return the premiums for these entry ages, for every later start and each duration."""
-        x, u, n = gemeinsam.grid(tarif, alter, tarif.erwachsenenalter, dauer=dauer)
-        aktiv = gemeinsam.aktiv(tarif, x, u)
+        x, u, n = common.grid(tarif, alter, tarif.erwachsenenalter, dauer=dauer)
+        aktiv = common.aktiv(tarif, x, u)
         exact = self.begin(aktiv, u, u + n, EXAKT)
         columns = {"eintrittsalter": x, "alter": u, "dauer": n, "tarifbeitrag": aktiv.tarifbeitrag}
         columns |= {"nettopraemie": _exact_net(exact), "monatsbeitrag": exact.monatsbeitrag}
         for methode in self.pauschalen:
             if getattr(self, methode) is not None:
                 columns[f"beitrag_{methode}"] = self.begin(aktiv, u, None, methode).monatsbeitrag
-        return gemeinsam.premium_table(tarif, columns)
+        return common.premium_table(tarif, columns)
 
     def _flat_rates(
         self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
     ) -> list[tuple[str, int | None, float]]:
         exact = self.begin(stand, stand.alter, ende, EXAKT)
-        net = gemeinsam.ratio(_exact_net(exact), stand.phase.nettopraemie(stand))
-        gross = gemeinsam.mean(gemeinsam.ratio(exact.monatsbeitrag, stand.tarifbeitrag), weights)
-        return [("prozentsatz", None, gross), *gemeinsam.net_rates(net, stand.eintrittsalter, weights)]
+        net = common.ratio(_exact_net(exact), stand.phase.nettopraemie(stand))
+        gross = common.mean(common.ratio(exact.monatsbeitrag, stand.tarifbeitrag), weights)
+        return [("prozentsatz", None, gross), *common.net_rates(net, stand.eintrittsalter, weights)]
 
 
 def _exact_net(stand: pkv.Stand) -> pkv.Betrag:

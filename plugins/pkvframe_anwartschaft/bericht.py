@@ -8,7 +8,7 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft.anspawv import AnspAwVRegeln, Anspruch
-from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln, aktiv
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln, aktiv
 from pkvframe_anwartschaft.risawv import RisAwVRegeln, Risiko
 from pkvframe_anwartschaft.teilawv import TeilAwVRegeln, prozentsatz
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 import pkvframe as pkv
-from pkvframe_anwartschaft.gemeinsam import Anwartschaftsregeln
+from pkvframe_anwartschaft.common import Anwartschaftsregeln
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:

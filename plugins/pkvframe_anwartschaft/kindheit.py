@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln
 
 
 def is_young(stand: pkv.Stand) -> bool:

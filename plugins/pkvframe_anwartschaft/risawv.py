@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft import flatrates, gemeinsam
-from pkvframe_anwartschaft.gemeinsam import EXAKT, Anwartschaftsregeln
+from pkvframe_anwartschaft import common, flatrates
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln
 from pkvframe_anwartschaft.kindheit import Kindheit, is_young
 
 
@@ -94,8 +94,8 @@ class RisAwVRegeln(Anwartschaftsregeln):
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         """Return the premiums of phases that start at these ages, for each duration."""
-        u, n = gemeinsam.grid(tarif, alter, dauer=dauer)
-        aktiv = gemeinsam.aktiv(tarif, u, u)
+        u, n = common.grid(tarif, alter, dauer=dauer)
+        aktiv = common.aktiv(tarif, u, u)
         exact = self.begin(aktiv, u + n, EXAKT)
         assert isinstance(exact.phase, Risiko)
         columns = {"alter": u, "dauer": n, "rvz": exact.phase.rvz, "nettopraemie": exact.phase.praemie}
@@ -103,7 +103,7 @@ class RisAwVRegeln(Anwartschaftsregeln):
         for methode in self.pauschalen:
             if getattr(self, methode) is not None:
                 columns[f"beitrag_{methode}"] = self.begin(aktiv, None, methode).monatsbeitrag
-        return gemeinsam.premium_table(tarif, columns)
+        return common.premium_table(tarif, columns)
 
     def _flat_rates(
         self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
@@ -111,13 +111,13 @@ class RisAwVRegeln(Anwartschaftsregeln):
         neu = stand.as_new_business()
         exact = self.begin(neu, ende, EXAKT)
         assert isinstance(exact.phase, Risiko)
-        gross = gemeinsam.ratio(exact.monatsbeitrag, neu.tarifbeitrag)
+        gross = common.ratio(exact.monatsbeitrag, neu.tarifbeitrag)
         return [
-            ("prozentsatz", None, gemeinsam.mean(gross, weights)),
+            ("prozentsatz", None, common.mean(gross, weights)),
             ("prozentsatz_maximum", None, float(gross.max())),
-            ("festbetrag", None, gemeinsam.mean(exact.monatsbeitrag, weights)),
-            *gemeinsam.net_rates(
-                gemeinsam.ratio(exact.phase.praemie, neu.phase.nettopraemie(neu)), stand.alter, weights
+            ("festbetrag", None, common.mean(exact.monatsbeitrag, weights)),
+            *common.net_rates(
+                common.ratio(exact.phase.praemie, neu.phase.nettopraemie(neu)), stand.alter, weights
             ),
         ]
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft import gemeinsam
+from pkvframe_anwartschaft import common
 from pkvframe_anwartschaft.anspawv import AnspAwVRegeln
 from pkvframe_anwartschaft.kindheit import is_young
 
@@ -53,7 +53,7 @@ class TeilAwVRegeln(pkv.Variante):
         return stand.start(Teil(ende=ende, ziel=ziel.evolve(tarifbeitrag=beitrag)))
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
-        aktiv = gemeinsam.aktiv(tarif, alter, alter)
+        aktiv = common.aktiv(tarif, alter, alter)
         ziel = _target(aktiv, self._ziel(), alter, None)
         blended = aktiv.start(Teil(ziel=ziel)).monatsbeitrag
         columns = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert import knoten, newton
-from pkvframe_uebertragungswert.rekursion import BLOCK, at_ages, first_years, one_path, shared_paths
+from pkvframe_uebertragungswert import knots, newton
+from pkvframe_uebertragungswert.recursion import BLOCK, at_ages, first_years, one_path, shared_paths
 from pkvframe_uebertragungswert.tafeln import Tafeln
 
 # A table of knots costs as much as the recursion for some 20,000 rows. One large call announces more of them.
@@ -34,19 +34,19 @@ class Barwert:
 
     def __init__(self, tafeln: Tafeln) -> None:
         self.tafeln = tafeln
-        self.knoten: knoten.Knoten | None = None
+        self.knots: knots.Knots | None = None
         self._rows = 0
         self._paths: dict[Any, tuple[int, list[float]]] = {}
 
-    def _table(self, tarif: pkv.Tarif, rows: int) -> knoten.Knoten | None:
+    def _table(self, tarif: pkv.Tarif, rows: int) -> knots.Knots | None:
         """Return the table of knots, which is built once it pays."""
         self._rows += rows
         pays = (
             rows >= _LARGE_CALL or self._rows >= _MANY_ROWS
         ) and self.tafeln.ende > tarif.beginnalter + self.tafeln.frist
-        if self.knoten is None and pays and knoten.has_room():
-            self.knoten = knoten.Knoten(self.tafeln, tarif.beginnalter)
-        return self.knoten
+        if self.knots is None and pays and knots.has_room():
+            self.knots = knots.Knots(self.tafeln, tarif.beginnalter)
+        return self.knots
 
     def path(self, tarif: pkv.Tarif, position: pkv.Position) -> list[float]:
         """Return a single contract's T from its age on. Its later years find the same path again."""
@@ -85,7 +85,7 @@ class Barwert:
                 return now, later
             tables, column = tables.with_own_caps(x, brought), np.arange(u.size)
             now, later = at_ages(tables, c, column, late)
-        elif not self.knoten and (
+        elif not self.knots and (
             shared := shared_paths(tables, c, x, late, u >= tarif.zuschlagssystem.grenzalter)
         ):
             now, later = shared

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.blatt import blatt
 from pkvframe_uebertragungswert.regula_falsi import Loesung, regula_falsi, schritte
 from pkvframe_uebertragungswert.suche import suche
 from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
+from pkvframe_uebertragungswert.workbook import blatt
 
 _TEXT = (
     "Wer zu einem anderen privaten Versicherer wechselt, nimmt am Ende des Jahres den Übertragungswert mit: die "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import one_path
+from pkvframe_uebertragungswert.recursion import one_path
 from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import hoechstbarwert, tafeln
 

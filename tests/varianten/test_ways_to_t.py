@@ -6,7 +6,7 @@ import pytest
 
 import pkvframe as pkv
 from histories import CHILDREN
-from pkvframe_uebertragungswert import Uebertragungswert, knoten, regula_falsi
+from pkvframe_uebertragungswert import Uebertragungswert, knots, regula_falsi
 from pkvframe_uebertragungswert.variante import barwert_of
 from support import as_subclass, random_tarif, with_loadings, with_variants
 
@@ -78,7 +78,7 @@ def test_every_way_gives_the_plain_recursion_forwards_and_backwards(seed, case, 
         anfangsrueckstellung=brought,
     )
     now, later = stand.rueckstellungen
-    assert bool(tarif.derived(barwert_of).knoten) == (count == 5000 and case != "only the young leave")
+    assert bool(tarif.derived(barwert_of).knots) == (count == 5000 and case != "only the young leave")
     for row in range(40):
         own = int(x[row]), int(u[row]), float(b[row]), 3 * float(b[row]), float(brought[row])
         single = pkv.Stand(
@@ -104,7 +104,7 @@ def test_new_business_balances_the_plain_recursion(seed, case):
 
 
 def test_tables_stay_within_their_share_of_memory(monkeypatch):
-    monkeypatch.setattr(knoten, "_MOST_BYTES", 0)
+    monkeypatch.setattr(knots, "_MOST_BYTES", 0)
     tarif = with_variants(random_tarif(0))
     tarif.alterungsrueckstellung(np.full(5000, 30), 50, np.linspace(300, 900, 5000))
-    assert not tarif.derived(barwert_of).knoten
+    assert not tarif.derived(barwert_of).knots

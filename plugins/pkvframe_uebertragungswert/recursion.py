@@ -3,7 +3,7 @@
     T_t = v·p_t·T_{t+1} + v·w^PKV_t·max(0, min(V_{t+1} + S_{t+1}, V^BT_{t+1}))        at a fixed c
 
 S and any loadings by contract year enter only in the first years. After those, T depends on nothing but the entry
-age and c, which `knoten` makes use of.
+age and c, which `knots` makes use of.
 """
 
 from __future__ import annotations

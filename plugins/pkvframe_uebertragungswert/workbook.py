@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import one_path
+from pkvframe_uebertragungswert.recursion import one_path
 from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 

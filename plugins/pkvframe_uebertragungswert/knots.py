@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.rekursion import uebertragungswert
+from pkvframe_uebertragungswert.recursion import uebertragungswert
 from pkvframe_uebertragungswert.tafeln import Tafeln
 
 _MOST_BYTES = 400 * 2**20
-_alive: weakref.WeakSet[Knoten] = weakref.WeakSet()
+_alive: weakref.WeakSet[Knots] = weakref.WeakSet()
 
 
-class Knoten:
+class Knots:
     """For each entry age the knots in c, in rising order, and T at each of them for every later age."""
 
     def __init__(self, tafeln: Tafeln, beginnalter: int) -> None:
