@@ -8,8 +8,7 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_uebertragungswert import knots, newton
-from pkvframe_uebertragungswert.recursion import BLOCK, at_ages, first_years, one_path, shared_paths
-from pkvframe_uebertragungswert.tafeln import Tafeln
+from pkvframe_uebertragungswert.recursion import BLOCK, Tafeln, at_ages, first_years, one_path, shared_paths
 
 # A table of knots costs as much as the recursion for some 20,000 rows. One large call announces more of them.
 _LARGE_CALL, _MANY_ROWS = 3_000, 60_000

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 import pkvframe as pkv
+from pkvframe_uebertragungswert.recursion import JAHRE
 from pkvframe_uebertragungswert.regula_falsi import Loesung, regula_falsi, schritte
-from pkvframe_uebertragungswert.suche import suche
-from pkvframe_uebertragungswert.tafeln import JAHRE
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
-from pkvframe_uebertragungswert.workbook import blatt
+from pkvframe_uebertragungswert.workbook import recursion_sheet, search_sheet
 
 _TEXT = (
     "Wer zu einem anderen privaten Versicherer wechselt, nimmt am Ende des Jahres den Übertragungswert mit: die "
@@ -40,13 +39,13 @@ def abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
         schritte=_steps(beispiel),
         belege={f"Regula falsi für das Eintrittsalter {x}": _search(loesung)} if agrees else {},
         diagramme=[pkv.Diagramm(titel=f"Übertragungswert bei Eintritt mit {x}", x=ages, linien=lines)],
-        blatt=blatt(beispiel),
+        blatt=recursion_sheet(beispiel),
     )
     # A section without a title only adds its sheet to the workbook.
     return [
         section,
         *(
-            [pkv.Abschnitt(titel="", blatt=suche(beispiel))]
+            [pkv.Abschnitt(titel="", blatt=search_sheet(beispiel))]
             if section.blatt and len(tarif.erwachsenenalter) > JAHRE
             else []
         ),

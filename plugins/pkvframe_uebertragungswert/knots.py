@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.recursion import uebertragungswert
-from pkvframe_uebertragungswert.tafeln import Tafeln
+from pkvframe_uebertragungswert.recursion import Tafeln, uebertragungswert
 
 _MOST_BYTES = 400 * 2**20
 _alive: weakref.WeakSet[Knots] = weakref.WeakSet()

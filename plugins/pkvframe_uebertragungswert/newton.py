@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.tafeln import Tafeln
+from pkvframe_uebertragungswert.recursion import Tafeln
 
 _MOST_STEPS = 12
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.recursion import one_path
-from pkvframe_uebertragungswert.tafeln import JAHRE
+from pkvframe_uebertragungswert.recursion import JAHRE, one_path
 from pkvframe_uebertragungswert.variante import hoechstbarwert, tafeln
+
+if TYPE_CHECKING:
+    import argparse
 
 _MOST_STEPS = 1000
 
@@ -132,3 +134,52 @@ def _by_year(values: Sequence[float], years: int) -> pkv.Floats:
     if given.ndim != 1 or not given.size or not np.isfinite(given).all():
         raise pkv.PkvError("loadings by contract year are a list of at least one number")
     return given[np.minimum(np.arange(years), len(given) - 1)]
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("tarif", metavar="TARIF", help="a tariff file with a transfer value")
+    parser.add_argument("--eintrittsalter", type=int, required=True, metavar="X")
+    for name, symbol in (("proportionalzuschlag", "Δ"), ("stueckkosten", "Γ")):
+        parser.add_argument(
+            f"--{name}",
+            type=pkv.number_argument,
+            nargs="+",
+            metavar="N",
+            help=f"{symbol} by contract year, instead of the tariff's; the last holds",
+        )
+    parser.add_argument(
+        "--toleranz",
+        type=pkv.number_argument,
+        default=1e-6,
+        metavar="EUR",
+        help="of the premium; default 0.000001",
+    )
+    pkv.add_set_option(parser)
+    pkv.add_output_options(parser)
+
+
+def _run(args: argparse.Namespace) -> None:
+    tarif = pkv.load_tarif(args.tarif, changes=args.set)
+    with pkv.located(args.tarif):
+        pkv.require(args.toleranz > 0, "toleranz must be positive")
+        loesung = regula_falsi(
+            tarif,
+            args.eintrittsalter,
+            **{name: getattr(args, name) for name in ("proportionalzuschlag", "stueckkosten", "toleranz")},
+        )
+    table = schritte(loesung)
+    table.notes = (
+        f"wert is V + α·b at entry. The premium is {tarif.round_beitrag(loesung.monatsbeitrag):.{tarif.stellen}f}.",
+    )
+    pkv.emit(table, args)
+
+
+def command() -> pkv.Command:
+    """Return `pkvframe regula-falsi`."""
+    return pkv.Command(
+        "regula-falsi",
+        "the search for a premium with a transfer value, step by step",
+        "pkvframe regula-falsi tarife/komfort.toml --eintrittsalter 35 --stueckkosten 900 700 640",
+        _configure,
+        _run,
+    )

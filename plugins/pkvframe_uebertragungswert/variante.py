@@ -12,8 +12,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_uebertragungswert.barwert import Barwert, as_rows, is_single
 from pkvframe_uebertragungswert.basis import basis_column, basis_reserves, basis_triangle, without_variants
-from pkvframe_uebertragungswert.recursion import BLOCK, uebertragungswert
-from pkvframe_uebertragungswert.tafeln import Tafeln
+from pkvframe_uebertragungswert.recursion import BLOCK, Tafeln, uebertragungswert
 
 
 def _optional_tables(value: Any) -> pkv.Alterstafel | pkv.Tafelschar | None:

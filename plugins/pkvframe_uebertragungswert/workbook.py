@@ -1,16 +1,19 @@
-"""The transfer value as a sheet of live formulas."""
+"""The transfer value as sheets of live formulas, without macros or circular references."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.recursion import one_path
-from pkvframe_uebertragungswert.tafeln import JAHRE
+from pkvframe_uebertragungswert.recursion import JAHRE, one_path
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
+_ROUNDS = 6
 
-def blatt(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
+
+def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     """Return the recursion in formulas: for the solved premium, the rounded one, and the one from the Grenzalter."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     regeln, tables, ages = tarif.variante(Uebertragungswert), tarif.derived(tafeln), tarif.erwachsenenalter
@@ -108,3 +111,111 @@ def _path(tarif: pkv.Tarif, x: int, c: pkv.Betrag, zillmer: pkv.Betrag) -> pkv.F
     tables = tarif.derived(tafeln)
     extra, caps = zillmer * tables.spreizung[:, x], tables.obergrenze[:, x]
     return np.array(one_path(tables, float(c), extra.tolist(), caps.tolist(), x)[:-1])
+
+
+def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
+    """Return the search for every entry age's premium. A row is an entry age.
+
+    Each round runs the recursion over the contract years at one trial premium, and a secant step gives the next.
+    The first trial is the tariff's own premium, so its result shows how far that is from balance. Stored values
+    are those of the tariff, at which every round stands still.
+    """
+    tarif, tables = beispiel.tarif, beispiel.tarif.derived(tafeln)
+    x = tarif.erwachsenenalter
+    b, years = np.asarray(tarif.ungerundeter_beitrag(x)), range(len(x) - 1)
+    caps = tarif.variante(Uebertragungswert).fiktive_rueckstellung(tarif, x)
+    position = pkv.Position(x, x, b, tarif.zillmersatz(x) * b)
+    c = np.asarray(tarif.zillmerpraemie(x, b))
+
+    def cell(name: str, titel: str, wert: Any, formel: str | None = None, **more: Any) -> pkv.Zelle:
+        return pkv.Zelle(name=name, titel=titel, wert=wert, formel=formel, **{"format": "#,##0.0000", **more})
+
+    def running(values: Any) -> list[float | None]:
+        return [*values.tolist(), *[None] * (len(x) - len(values))]
+
+    later, path = np.zeros(0), []
+    for m in reversed(years):
+        own, later = x[: len(x) - 1 - m], np.append(later, 0.0)
+        t, rows = own + m + 1, slice(len(own))
+        reserve = tables.leistungsbarwert[t] - c[rows] * tables.rentenbarwert[t] + later
+        reserve += np.asarray(position.zillmerbetrag)[rows] * tables.spreizung[t, own]
+        paid = np.maximum(0, np.minimum(reserve, caps[t, own - x[0]]))
+        later = tables.ueberlebensfaktor[t - 1] * later + tables.diskont * tables.uebertritt[t - 1] * paid
+        path.append(running(later))
+    path.reverse()
+
+    last = _ROUNDS - 1
+    columns = [
+        cell("alter", "Eintrittsalter", x, "{Tafeln.alter}", format="0"),
+        cell("b0", "Beitrag laut Tarif, ungerundet", b, fest=True),
+        cell("f0", "Fehlbetrag V + α·b bei diesem Beitrag", 0.0, _balance(0)),
+        cell("b", "Beitrag im Gleichgewicht", b, "{Beitraege.b_exakt}"),
+        cell("d", "Abstand zum Beitrag laut Tarif", 0.0, "{b}-{b0}"),
+        cell(f"f{last}", "Fehlbetrag nach der letzten Runde (muss 0 sein)", 0.0, _balance(last)),
+    ]
+    columns += [
+        cell(
+            f"z{n}",
+            f"Zeitrente über {n} Jahre",
+            tarif.zeitrente(x, np.minimum(x + n, tarif.endalter + 1)),
+            f"1+{{Barwerte.vp}}*{{z{n - 1}+1}}" if n > 1 else "1",
+        )
+        for n in range(1, JAHRE + 1)
+    ]
+    columns += [
+        cell(
+            f"cap{m}",
+            f"Rückstellung im Basistarif nach {m + 1} Jahren",
+            running(caps[x[m + 1 :], np.arange(len(x) - 1 - m)]),
+            fest=True,
+        )
+        for m in years
+    ]
+    for n in range(_ROUNDS):
+        if n:
+            slope = (
+                "12*(1-{Beitraege.delta})*{Barwerte.a}-{Tafeln.alpha}"
+                if n == 1
+                else f"({{f{n - 2}}}-{{f{n - 1}}})/({{b{n - 1}}}-{{b{n - 2}}})"
+            )
+            step = f"IF(ABS({{f{n - 1}}})<0.000001,{{b{n - 1}}},{{b{n - 1}}}+{{f{n - 1}}}/({slope}))"
+            columns.append(cell(f"b{n}", f"Runde {n + 1}: Beitrag", b, step))
+        if 0 < n < last:
+            columns.append(cell(f"f{n}", f"Runde {n + 1}: Fehlbetrag", 0.0, _balance(n)))
+        columns.append(
+            cell(
+                f"c{n}",
+                f"Runde {n + 1}: Zillmerprämie",
+                c,
+                f"12*(1-{{Beitraege.delta}})*{{b{n}}}-{{Beitraege.gamma}}",
+            )
+        )
+        columns += [
+            cell(f"T{n}_{m}", f"Runde {n + 1}: T nach {m} Jahren", path[m], _recursion(n, m, m == years[-1]))
+            for m in years
+        ]
+    solved = "INDEX({Beitraege.b_exakt:},MATCH(Eintrittsalter,{Tafeln.alter:},0))"
+    balancing = cell(
+        "Beitrag_im_Gleichgewicht",
+        "Vertrag: ausgleichender Beitrag, ungerundet",
+        b[beispiel.eintrittsalter - x[0]],
+        solved,
+    )
+    return pkv.Blatt(
+        name="Beitragssuche",
+        spalten=columns,
+        eingaben=[balancing],
+        ersetzt={"Beitraege.T": f"{{Beitragssuche.T{last}_0}}"},
+    )
+
+
+def _balance(n: int) -> str:
+    return f"{{Barwerte.A}}-{{c{n}}}*{{Barwerte.a}}+{{T{n}_0}}+{{Tafeln.alpha}}*{{b{n}}}"
+
+
+def _recursion(n: int, m: int, is_last: bool) -> str:
+    later = "0" if is_last else f"{{T{n}_{m + 1}}}"
+    reserve = f"{{Barwerte.A+{m + 1}}}-{{c{n}}}*{{Barwerte.a+{m + 1}}}+{later}"
+    if m + 1 < JAHRE:
+        reserve += f"+{{Tafeln.alpha}}*{{b{n}}}*{{z{JAHRE - m - 1}+{m + 1}}}/{{z{JAHRE}}}"
+    return f"{{Barwerte.vp+{m}}}*{later}+{{Uebertragungswert.w+{m}}}*MAX(0,MIN({reserve},{{cap{m}}}))/(1+Rechnungszins)"
