@@ -69,7 +69,7 @@ def regula_falsi(
     if stueckkosten is None:
         more_amount = tarif.anfangszuschlag(ages - x, 0.0) + more_amount
     erleben = np.asarray(tarif.erlebensbarwert(ages[:, None], ages))
-    alpha, grenze = float(tarif.zillmersatz(x)), tarif.zuschlagssystem.grenzalter
+    alpha = float(tarif.zillmersatz(x))
     early = 12 * (1 - delta - more_share[:JAHRE]) @ erleben[0, :JAHRE]
     if early <= alpha or np.any(delta + more_share >= 1):
         raise pkv.PkvError(
@@ -77,11 +77,9 @@ def regula_falsi(
         )
 
     def without_transfer(b: float) -> tuple[float, pkv.Floats]:
-        paid = np.where((x < grenze) & (ages >= grenze), tarif.beitrag_ab_grenzalter(b), b)
+        paid = tarif.beitrag_im_alter(b, x, ages) if proportionalzuschlag is None else b
         loadings = np.zeros(tarif.endalter + 1)
-        loadings[x:] = erleben @ (
-            12 * more_share * (b if proportionalzuschlag is not None else paid) + more_amount
-        )
+        loadings[x:] = erleben @ (12 * more_share * paid + more_amount)
         plain = tables.leistungsbarwert[x] - tarif.zillmerpraemie(x, b) * tables.rentenbarwert[x]
         return float(plain + loadings[x] + alpha * b), loadings
 

@@ -11,7 +11,6 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_uebertragungswert.barwert import Barwert, as_rows, is_single
-from pkvframe_uebertragungswert.basis import basis_column, basis_reserves, basis_triangle, without_variants
 from pkvframe_uebertragungswert.recursion import BLOCK, Tafeln, uebertragungswert
 
 
@@ -103,7 +102,9 @@ class Uebertragungswert(pkv.Portabilitaet):
         """
         result = np.zeros((tarif.endalter + 1, len(eintrittsalter)))
         basis = (
-            self.basistarif if self.basistarif or self.basisrueckstellung else tarif.derived(without_variants)
+            self.basistarif
+            if self.basistarif or self.basisrueckstellung
+            else tarif.derived(_without_variants)
         )
         if basis is None:
             if anfangsrueckstellung is not None:
@@ -114,15 +115,12 @@ class Uebertragungswert(pkv.Portabilitaet):
                     result[x + 1 :, entrant] = table.between(x + 1, tarif.endalter, "basisrueckstellung")
             return self.anteil * result
         if anfangsrueckstellung is not None:
-            start = np.minimum(eintrittsalter, basis.endalter)
             # The value brought in is this module's share too.
-            whole = anfangsrueckstellung / (self.anteil or 1.0)
-            beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(start, start, whole), 0)
-            known = basis_reserves(basis, eintrittsalter, beitrag)
+            known = _basis_reserves(basis, eintrittsalter, anfangsrueckstellung / (self.anteil or 1.0))
         elif len(eintrittsalter) == 1:
-            known = basis_column(basis, int(eintrittsalter[0]))[:, None]
+            known = _basis_reserves(basis, eintrittsalter)
         else:
-            known = basis.derived(basis_triangle)[:, np.minimum(eintrittsalter, basis.endalter + 1)]
+            known = basis.derived(_basis_reserves)[:, np.minimum(eintrittsalter, basis.endalter + 1)]
         shared = min(len(known), len(result))
         result[:shared] = self.anteil * known[:shared]
         return result
@@ -206,7 +204,7 @@ class Uebertragungswert(pkv.Portabilitaet):
 
     def schranken(self, tarif: pkv.Tarif, alter: pkv.Ints) -> tuple[pkv.Floats, pkv.Floats]:
         """Return the unrounded premiums for Ü = 0 and for Ü = max(0, V^BT), which bracket the true one."""
-        plain = tarif.derived(without_variants)
+        plain = tarif.derived(_without_variants)
         lower = np.asarray(plain.ungerundeter_beitrag(alter))
         slope = (
             tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
@@ -221,6 +219,28 @@ class Uebertragungswert(pkv.Portabilitaet):
         beitrag = tarif.monatsbeitrag(alter)
         columns = {"ohne_uebertragungswert": lower, "monatsbeitrag": beitrag, "obere_schranke": upper}
         return pkv.Tabelle({"alter": alter, **columns, "mehrbeitrag": tarif.round_beitrag(beitrag - lower)})
+
+
+def _basis_reserves(
+    basis: pkv.Tarif, eintrittsalter: pkv.Ints | None = None, mitgebracht: pkv.Floats | None = None
+) -> pkv.Floats:
+    """Return the Basistarif's reserves as [age, entrant], by default for every entry age and one past the end."""
+    if eintrittsalter is None:
+        eintrittsalter = np.arange(basis.endalter + 2)
+    x = np.minimum(np.maximum(eintrittsalter, basis.beginnalter), basis.endalter)
+    if mitgebracht is None:
+        beitrag = basis.monatsbeitrag(x)
+    else:
+        beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(x, x, mitgebracht), 0)
+    ages = np.arange(basis.endalter + 1)[:, None]
+    paid = basis.beitrag_im_alter(beitrag, x, ages, basis.round_beitrag)
+    reserves = basis.alterungsrueckstellung(x, np.maximum(ages, x), paid)
+    return np.where(ages >= np.maximum(eintrittsalter, x), reserves, 0.0)
+
+
+def _without_variants(tarif: pkv.Tarif) -> pkv.Tarif:
+    """Return the tariff without a transfer value. A Basistarif is capped by its own reserve in that."""
+    return attrs.evolve(tarif, varianten=())
 
 
 def _at(table: pkv.Floats, tarif: pkv.Tarif, position: pkv.Position) -> pkv.Betrag:
