@@ -7,12 +7,23 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert import knots, newton
-from pkvframe_uebertragungswert.recursion import BLOCK, Tafeln, at_ages, first_years, one_path, shared_paths
+from pkvframe_uebertragungswert import knots
+from pkvframe_uebertragungswert.recursion import (
+    Tafeln,
+    first_years,
+    now_and_later,
+    one_path,
+    paths,
+    uebertragungswert,
+)
 
 # A table of knots costs as much as the recursion for some 20,000 rows. One large call announces more of them.
 _LARGE_CALL, _MANY_ROWS = 3_000, 60_000
+# Rows whose paths are few enough to stay in the processor's cache.
+BLOCK = 1_000
 _FEW_ROWS, _KEPT_PATHS = 200, 32
+# A round leaves about a tenth of the error, so this is as exact as the tariff's search.
+_MOST_ROUNDS, _TOLERANCE = 40, 1e-9
 
 
 def is_single(position: pkv.Position) -> bool:
@@ -28,6 +39,10 @@ def as_rows(tarif: pkv.Tarif, position: pkv.Position) -> tuple[tuple[int, ...], 
     return shape, pkv.Position(*(np.asarray(field).ravel() for field in flat))
 
 
+def _select(rows: Any, index: Any) -> Any:
+    return pkv.Position(*(field[index] for field in rows))
+
+
 class Barwert:
     """The ways to T in one tariff, with what they have worked out so far."""
 
@@ -40,79 +55,74 @@ class Barwert:
     def _table(self, tarif: pkv.Tarif, rows: int) -> knots.Knots | None:
         """Return the table of knots, which is built once it pays."""
         self._rows += rows
-        pays = (
-            rows >= _LARGE_CALL or self._rows >= _MANY_ROWS
-        ) and self.tafeln.ende > tarif.beginnalter + self.tafeln.frist
-        if self.knots is None and pays and knots.has_room():
+        pays = rows >= _LARGE_CALL or self._rows >= _MANY_ROWS
+        has_later_years = self.tafeln.ende > tarif.beginnalter + self.tafeln.frist
+        if self.knots is None and pays and has_later_years and knots.has_room():
             self.knots = knots.Knots(self.tafeln, tarif.beginnalter)
         return self.knots
 
-    def path(self, tarif: pkv.Tarif, position: pkv.Position) -> list[float]:
-        """Return a single contract's T from its age on. Its later years find the same path again."""
+    def of_one(self, tarif: pkv.Tarif, position: pkv.Position) -> tuple[float, float]:
+        """Return T_u and T_{u+1} of a single contract. Its later years find the same path again."""
         tables, (x, u, b, zillmer, brought) = self.tafeln, position
         x, u = max(int(x), tarif.beginnalter), int(u)
-        key = (x, u >= tarif.zuschlagssystem.grenzalter, float(b), float(zillmer), float(brought))
-        c, (von, path) = tarif.zillmerpraemie(u, b), self._paths.get(key, (u + 1, []))
-        if von > u or path[-1] != c:
-            extra, caps = zillmer * tables.spreizung[:, x], np.maximum(tables.column(x, float(brought)), 0)
-            if u < x + tarif.zuschlagssystem.anfangsjahre:
-                extra[u:] += tarif.anfangsbarwert(
-                    position._replace(eintrittsalter=x), np.arange(u, len(extra))
-                )
+        # A subclass may let c change with age, so b does not stand for it.
+        c = float(tarif.zillmerpraemie(u, b))
+        key = (x, u >= tarif.zuschlagssystem.grenzalter, c, float(b), float(zillmer), float(brought))
+        von, path = self._paths.get(key, (u + 1, []))
+        if von > u:
+            reserve = tables.rueckstellung(c, slice(u, None))
+            if u < x + tables.frist:
+                ages = np.arange(u, tarif.endalter + 1)
+                reserve += tables.anfangsbetrag(tarif, pkv.Position(x, u, b, zillmer), ages)
+            caps = np.maximum(tables.column(x, float(brought))[u:], 0)
             if len(self._paths) >= _KEPT_PATHS:
                 self._paths.clear()
-            # It ends with its c, which a subclass may let change with age.
-            von, path = self._paths[key] = (
-                u,
-                [*one_path(tables, float(c), extra.tolist(), caps.tolist(), u), float(c)],
-            )
-        return path[u - von : -1]
+            von, path = self._paths[key] = u, one_path(tables, reserve, caps, u)
+        return path[u - von], path[u - von + 1]
 
     def of_rows(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats]:
         """Return T_u and T_{u+1} for flat arrays."""
-        tables, (x, u, b, _, brought) = self.tafeln, rows
-        c, late, column = np.asarray(tarif.zillmerpraemie(u, b)), np.maximum(u, x + tables.frist), x
-        if 0 < u.size <= _FEW_ROWS and (x == x[0]).all() and (found := self._of_one_entrant(tarif, rows, c)):
-            return found
-        if brought.any():
-            if not brought.all() or u.size > BLOCK:
-                now, later, own = np.empty(u.size), np.empty(u.size), np.flatnonzero(brought)
-                for part in (np.flatnonzero(brought == 0), *np.array_split(own, own.size // BLOCK + 1)):
-                    now[part], later[part] = self.of_rows(
-                        tarif, pkv.Position(*(field[part] for field in rows))
-                    )
-                return now, later
-            tables, column = tables.with_own_caps(x, brought), np.arange(u.size)
-            now, later = at_ages(tables, c, column, late)
-        elif not self.knots and (
-            shared := shared_paths(tables, c, x, late, u >= tarif.zuschlagssystem.grenzalter)
-        ):
-            now, later = shared
-        elif table := self._table(tarif, u.size):
-            now, later = table.barwerte(c, x, late)
-        else:
-            now, later = at_ages(tables, c, x, late)
+        x, u, b, _, brought = rows
+        if not u.size:
+            return np.zeros(0), np.zeros(0)
+        if not self.knots and (shared := self._shared_paths(tarif, rows)):
+            return shared
+        # The table does not know the caps of those who brought a value in.
+        own = np.flatnonzero(brought)
+        if not (table := self._table(tarif, u.size - own.size)):
+            return self._own_paths(tarif, rows)
+        late = np.maximum(u, x + self.tafeln.frist)
+        now, later = table.barwerte(np.asarray(tarif.zillmerpraemie(u, b)), x, late)
         if (young := np.flatnonzero(late > u)).size:
-            early = pkv.Position(*(field[young] for field in rows))
-            now[young], later[young] = first_years(tarif, tables, early, c[young], column[young], now[young])
+            now[young], later[young] = first_years(tarif, self.tafeln, _select(rows, young), now[young])
+        if own.size:
+            now[own], later[own] = self._own_paths(tarif, _select(rows, own))
         return now, later
 
-    def _of_one_entrant(
-        self, tarif: pkv.Tarif, rows: Any, c: pkv.Floats
-    ) -> tuple[pkv.Floats, pkv.Floats] | None:
-        """Return the same for one contract's years in order, which have one path until the Grenzalter and one
-        from it.
-        """
-        _, u, b, zillmer, brought = rows
-        starts = np.flatnonzero(np.diff([c, b, zillmer, brought], prepend=np.nan).any(axis=0)).tolist()
-        if len(starts) > 2 or (np.diff(u) < 0).any():
-            return None
-        now, later = np.empty(u.size), np.empty(u.size)
-        for start, end in zip(starts, [*starts[1:], None], strict=True):
-            path = np.array(self.path(tarif, pkv.Position(*(field.item(start) for field in rows))))
-            years = u[start:end] - u[start]
-            now[start:end], later[start:end] = path[years], path[years + 1]
+    def _own_paths(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats]:
+        """Run the recursion for each row, in blocks of like age, which need it only back to that age."""
+        size = rows.alter.size
+        now, later = np.empty(size), np.empty(size)
+        for block in np.array_split(np.argsort(rows.alter, kind="stable"), (size - 1) // BLOCK + 1):
+            part = _select(rows, block)
+            von = int(part.alter[0])
+            path = paths(tarif, self.tafeln, part, self.tafeln.caps(part, von), von)
+            now[block], later[block] = now_and_later(path, part.alter - von, np.arange(block.size))
         return now, later
+
+    def _shared_paths(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats] | None:
+        """Run it once for each entry age and side of the Grenzalter, if all of those pay alike."""
+        x, u, b, zillmer, brought = rows
+        group = 2 * x + (u >= tarif.zuschlagssystem.grenzalter)
+        sample = np.full(2 * tarif.endalter + 2, -1)
+        sample[group] = np.arange(u.size)
+        like = sample.take(group)
+        c = np.asarray(tarif.zillmerpraemie(u, b))
+        if not all((values.take(like) == values).all() for values in (c, b, zillmer, brought)):
+            return None
+        part, von = _select(rows, sample[sample >= 0]), int(u.min())
+        path = paths(tarif, self.tafeln, part, self.tafeln.caps(part, von), von)
+        return now_and_later(path, u - von, (np.cumsum(sample >= 0) - 1).take(group))
 
     def mehrbeitrag(
         self, tarif: pkv.Tarif, position: pkv.Position, barwert: Any, zillmersatz: Any
@@ -121,12 +131,46 @@ class Barwert:
         shape, rows = as_rows(tarif, position)
         x, u, b, _, brought = rows
         c, je_euro = np.asarray(tarif.zillmerpraemie(u, b)), 12 * (1 - tarif.proportionalzuschlag(u))
-        barwert, zillmersatz = (np.ravel(np.broadcast_to(value, shape)) for value in (barwert, zillmersatz))
+        barwert, zillmersatz = (np.full(shape, value).ravel() for value in (barwert, zillmersatz))
         if u.size <= _FEW_ROWS:
-            found = newton.mehrbeitrag(self.tafeln, rows, c, je_euro, zillmersatz, barwert)
-        elif table := self._table(tarif, u.size):
-            late = np.maximum(u, x + self.tafeln.frist)
-            found = np.where(late > u, np.nan, table.root(c, barwert / je_euro, x, late) / je_euro)
-        else:
+            return _from_the_caps(self.tafeln, rows, c, je_euro, zillmersatz, barwert).reshape(shape)
+        if not (table := self._table(tarif, u.size)):
             return None
-        return np.where(brought, np.nan, found).reshape(shape)
+        late = np.maximum(u, x + self.tafeln.frist)
+        found = table.root(c, barwert / je_euro, x, late) / je_euro
+        return np.where((late > u) | (brought != 0), np.nan, found).reshape(shape)
+
+
+def _from_the_caps(
+    tafeln: Tafeln, rows: Any, c: pkv.Floats, je_euro: Any, zillmersatz: pkv.Floats, barwert: pkv.Floats
+) -> pkv.Floats:
+    """Return the d with T(b + d) = barwert·d, or NaN. A euro of premium adds `je_euro` to c.
+
+    At first every Ü is its cap. Their present value gives a premium, that gives new Ü, and so on until the premium
+    stays. A round takes all ages at once, and so costs a fifth of a run of the recursion.
+    """
+    x, u, _, zillmer, _ = rows
+    von = min(int(u.min()), tafeln.ende)
+    # All are [year, contract], the last year first, with the amounts of the year's end.
+    ages = np.arange(tafeln.ende, von, -1)[:, None]
+    alive = np.cumprod(np.append(1.0, tafeln.ueberlebensfaktor[von : tafeln.ende]))[::-1, None]
+    if not alive.all():
+        return np.full(u.size, np.nan)
+    spread = tafeln.spreizung[tafeln.ende : von : -1].take(x, axis=1)
+    reserve = tafeln.rueckstellung(c, ages) + zillmer * spread
+    slope = zillmersatz * spread - je_euro * tafeln.rentenbarwert[ages]
+    paid = caps = tafeln.caps(rows, von)[len(ages) : 0 : -1]
+    weight = alive[1:] * tafeln.uebertrittsfaktor[ages - 1]
+    path, d = np.zeros((len(ages) + 1, u.size)), np.full(u.size, np.inf)
+    now = np.maximum(tafeln.ende - u, 0) * u.size + np.arange(u.size)
+    # Where a premium is worth little, as a child's is, the rounds swing. Those rows are not waited for.
+    swings = 2 * barwert < je_euro * tafeln.rentenbarwert[u]
+    for _ in range(_MOST_ROUNDS):
+        np.cumsum(weight * paid, axis=0, out=path[1:])
+        path /= alive
+        before, d = d, path.take(now) / barwert
+        stays = np.abs(d - before) <= _TOLERANCE
+        if (stays | swings).all():
+            break
+        paid = np.asarray(uebertragungswert(reserve + slope * d + path[:-1], caps))
+    return np.where(stays, d, np.nan)

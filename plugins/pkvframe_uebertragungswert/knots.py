@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.recursion import Tafeln, uebertragungswert
+from pkvframe_uebertragungswert.recursion import Tafeln, step
 
 _MOST_BYTES = 400 * 2**20
 _alive: weakref.WeakSet[Knots] = weakref.WeakSet()
@@ -42,10 +42,9 @@ class Knots:
         for t in range(tafeln.ende - 1, beginnalter + tafeln.frist - 1, -1):
             n, start, following = lengths[t], self._offsets[t], self._offsets[t + 1]
             later = self.values[following : following + n]
-            reserve = tafeln.leistungsbarwert[t + 1] - c[:n] * tafeln.rentenbarwert[t + 1]
-            paid = uebertragungswert(reserve, later, tafeln.obergrenze[t + 1].take(x[:n]))
-            leave = tafeln.diskont * tafeln.uebertritt[t]
-            self.values[start : start + n] = tafeln.ueberlebensfaktor[t] * later + leave * paid
+            reserve, caps = tafeln.rueckstellung(c[:n], t + 1), tafeln.obergrenze[t + 1].take(x[:n])
+            stay, leave = tafeln.ueberlebensfaktor[t], tafeln.uebertrittsfaktor[t]
+            self.values[start : start + n] = step(later, reserve, caps, stay, leave)
 
     def _rows(self, x: pkv.Ints) -> tuple[Any, Any, Any]:
         """Return where each entry age's knots start in the grid and in an age's values, and its last piece."""
@@ -57,16 +56,16 @@ class Knots:
 
     def _search(self, start: Any, is_past: Callable[[int, Any], Any]) -> Any:
         """Return the last knot that each row has reached, or the first, by halving all rows at once."""
-        place, step = start.copy(), self._width // 2
-        while step:
-            place += step * is_past(step, place)
-            step //= 2
+        place, stride = start.copy(), self._width // 2
+        while stride:
+            place += stride * is_past(stride, place)
+            stride //= 2
         return place - start
 
     def barwerte(self, c: pkv.Floats, x: pkv.Ints, alter: pkv.Ints) -> tuple[pkv.Floats, pkv.Floats]:
         """Return T at ages after the first years, and a year later."""
         grid, (row, start, last) = self._grid, self._rows(x)
-        piece = np.minimum(self._search(row, lambda step, place: grid[step:].take(place) <= c), last)
+        piece = np.minimum(self._search(row, lambda stride, place: grid[stride:].take(place) <= c), last)
         row += piece
         low = grid.take(row)
         share = (c - low) / np.maximum(grid[1:].take(row) - low, 1e-12)
@@ -85,12 +84,12 @@ class Knots:
         grid, (row, start, last) = self._grid, self._rows(x)
         shift = self._age(alter) + start - row
 
-        def excess(step: int, place: Any) -> Any:
+        def excess(stride: int, place: Any) -> Any:
             # Past its own knots a row meets an infinite c, whatever the value beside it.
-            value = self.values[step:].take(place + shift, mode="clip")
-            return value - steigung * (grid[step:].take(place) - c)
+            value = self.values[stride:].take(place + shift, mode="clip")
+            return value - steigung * (grid[stride:].take(place) - c)
 
-        row = row + np.minimum(self._search(row, lambda step, place: excess(step, place) >= 0), last)
+        row = row + np.minimum(self._search(row, lambda stride, place: excess(stride, place) >= 0), last)
         before, after = excess(0, row), excess(1, row)
         share = np.minimum(np.maximum(before / np.maximum(before - after, 1e-12), 0), 1)
         left = self.values.take(row + shift)
@@ -110,7 +109,7 @@ def _knots(tafeln: Tafeln, beginnalter: int) -> tuple[pkv.Floats, pkv.Ints]:
     for t in range(tafeln.ende, beginnalter + tafeln.frist, -1):
         n = t - tafeln.frist - beginnalter
         claims, annuity, used = tafeln.leistungsbarwert[t], tafeln.rentenbarwert[t], int(counts[0])
-        leave, cap = tafeln.diskont * tafeln.uebertritt[t - 1], tafeln.obergrenze[t, beginnalter:][:n, None]
+        leave, cap = tafeln.uebertrittsfaktor[t - 1], tafeln.obergrenze[t, beginnalter:][:n, None]
         if leave:
             reserve, rows = claims - c[:n, :used] * annuity - minus[:n, :used], np.arange(n)[:, None]
             levels = cap * (0.0, 1.0)
@@ -122,10 +121,8 @@ def _knots(tafeln: Tafeln, beginnalter: int) -> tuple[pkv.Floats, pkv.Ints]:
             counts[:n] = used = used + 2
             c[:n, :used].sort()
             minus[:n, :used].sort()
-        later = minus[:n, :used]
-        paid = uebertragungswert(claims - c[:n, :used] * annuity, -later, cap)
-        later *= tafeln.ueberlebensfaktor[t - 1]
-        later -= leave * paid
+        reserve, stay = tafeln.rueckstellung(c[:n, :used], t), tafeln.ueberlebensfaktor[t - 1]
+        minus[:n, :used] = -step(-minus[:n, :used], reserve, cap, stay, leave)
     return c, counts
 
 

@@ -70,26 +70,26 @@ def regula_falsi(
         more_amount = tarif.anfangszuschlag(ages - x, 0.0) + more_amount
     erleben = np.asarray(tarif.erlebensbarwert(ages[:, None], ages))
     alpha = float(tarif.zillmersatz(x))
-    early = 12 * (1 - delta - more_share[:JAHRE]) @ erleben[0, :JAHRE]
+    early = np.sum(12 * (1 - delta - more_share[:JAHRE]) * erleben[0, :JAHRE])
     if early <= alpha or np.any(delta + more_share >= 1):
         raise pkv.PkvError(
             "with these loadings the premium has no unique root: Δ < 1 − α_x/(12·a_{x:x+5}) must hold"
         )
 
-    def without_transfer(b: float) -> tuple[float, pkv.Floats]:
+    def without_transfer(b: float) -> pkv.Floats:
+        """Return V + S by age, without T. At entry S is α_x·b."""
         paid = tarif.beitrag_im_alter(b, x, ages) if proportionalzuschlag is None else b
-        loadings = np.zeros(tarif.endalter + 1)
-        loadings[x:] = erleben @ (12 * more_share * paid + more_amount)
-        plain = tables.leistungsbarwert[x] - tarif.zillmerpraemie(x, b) * tables.rentenbarwert[x]
-        return float(plain + loadings[x] + alpha * b), loadings
+        loadings = np.sum(erleben * (12 * more_share * paid + more_amount), axis=1)
+        reserve: pkv.Floats = tables.rueckstellung(tarif.zillmerpraemie(x, b), ages) + loadings
+        return reserve + alpha * b * tables.spreizung[x:, x]
 
     def trial(b: float) -> Iterate:
-        value, loadings = without_transfer(b)
-        extra, c = loadings + alpha * b * tables.spreizung[:, x], float(tarif.zillmerpraemie(x, b))
-        return Iterate(b, value + one_path(tables, c, extra.tolist(), tables.obergrenze[:, x].tolist(), x)[0])
+        reserve = without_transfer(b)
+        return Iterate(b, float(reserve[0]) + one_path(tables, reserve, caps, x)[0])
 
-    at_zero = without_transfer(0.0)[0]
-    slope = (at_zero - without_transfer(1000.0)[0]) / 1000
+    caps = tables.obergrenze[x:, x]
+    at_zero = float(without_transfer(0.0)[0])
+    slope = (at_zero - float(without_transfer(1000.0)[0])) / 1000
     most = float(hoechstbarwert(tarif, np.array([x]))[0])
     schranken = low, high = trial(at_zero / slope), trial((at_zero + most) / slope)
     iterates: list[Iterate] = []

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.barwert import Barwert, as_rows, is_single
-from pkvframe_uebertragungswert.recursion import BLOCK, Tafeln, uebertragungswert
+from pkvframe_uebertragungswert.barwert import BLOCK, Barwert, as_rows, is_single
+from pkvframe_uebertragungswert.recursion import Tafeln, uebertragungswert
 
 
 def _optional_tables(value: Any) -> pkv.Alterstafel | pkv.Tafelschar | None:
@@ -118,9 +118,9 @@ class Uebertragungswert(pkv.Portabilitaet):
             # The value brought in is this module's share too.
             known = _basis_reserves(basis, eintrittsalter, anfangsrueckstellung / (self.anteil or 1.0))
         elif len(eintrittsalter) == 1:
-            known = _basis_reserves(basis, eintrittsalter)
+            known = _basis_reserves(basis, int(eintrittsalter[0]))
         else:
-            known = basis.derived(_basis_reserves)[:, np.minimum(eintrittsalter, basis.endalter + 1)]
+            known = basis.derived(_basis_triangle).take(eintrittsalter, axis=1, mode="clip")
         shared = min(len(known), len(result))
         result[:shared] = self.anteil * known[:shared]
         return result
@@ -137,8 +137,7 @@ class Uebertragungswert(pkv.Portabilitaet):
         if not ways.tafeln.ende:
             return 0.0, 0.0
         if is_single(position):
-            path = ways.path(tarif, position)
-            return path[0], path[1]
+            return ways.of_one(tarif, position)
         shape, rows = as_rows(tarif, position)
         now, later = ways.of_rows(tarif, rows)
         return now.reshape(shape), later.reshape(shape)
@@ -159,10 +158,8 @@ class Uebertragungswert(pkv.Portabilitaet):
         cap = self._cap(tarif, position) * (
             ((u > position.eintrittsalter) & (u > tarif.beginnalter)) | (position.anfangsrueckstellung > 0)
         )
-        spread = self.offene_abschlusskosten(tarif, position)
-        if isinstance(cap, float) and isinstance(rueckstellung, float):
-            return float(max(0.0, min(rueckstellung + spread, cap)))
-        return uebertragungswert(rueckstellung, spread, cap)
+        value = uebertragungswert(rueckstellung + self.offene_abschlusskosten(tarif, position), cap)
+        return value if isinstance(value, np.ndarray) else float(value)
 
     def _cap(self, tarif: pkv.Tarif, position: pkv.Position) -> Any:
         """Return V^BT at a position; 0 in an age group."""
@@ -210,9 +207,8 @@ class Uebertragungswert(pkv.Portabilitaet):
             tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
         ) * tarif.rentenbarwert(alter)
         more, less = (tarif.anfangsbarwert(pkv.Position(alter, alter, b), alter) for b in (lower + 1, lower))
-        return lower, lower + hoechstbarwert(tarif, alter) / (
-            slope - (more - less) - tarif.zillmersatz(alter)
-        )
+        barwert = slope - (more - less) - tarif.zillmersatz(alter)
+        return lower, lower + hoechstbarwert(tarif, alter) / barwert
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         lower, upper = (tarif.round_beitrag(bound) for bound in self.schranken(tarif, alter))
@@ -222,20 +218,27 @@ class Uebertragungswert(pkv.Portabilitaet):
 
 
 def _basis_reserves(
-    basis: pkv.Tarif, eintrittsalter: pkv.Ints | None = None, mitgebracht: pkv.Floats | None = None
+    basis: pkv.Tarif, eintrittsalter: pkv.Alter, mitgebracht: pkv.Floats | None = None
 ) -> pkv.Floats:
-    """Return the Basistarif's reserves as [age, entrant], by default for every entry age and one past the end."""
-    if eintrittsalter is None:
-        eintrittsalter = np.arange(basis.endalter + 2)
-    x = np.minimum(np.maximum(eintrittsalter, basis.beginnalter), basis.endalter)
-    if mitgebracht is None:
-        beitrag = basis.monatsbeitrag(x)
-    else:
-        beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(x, x, mitgebracht), 0)
+    """Return the Basistarif's reserves as [age, entrant]."""
     ages = np.arange(basis.endalter + 1)[:, None]
+    x: Any = np.minimum(np.maximum(eintrittsalter, basis.beginnalter), basis.endalter)
+    # For a plain number a tariff prices only that age, and a single contract meets many versions.
+    x = x if x.ndim else int(x)
+    beitrag = basis.monatsbeitrag(x)
+    zillmer = basis.zillmersatz(x) * beitrag
+    if mitgebracht is not None:
+        beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(x, x, mitgebracht), 0)
     paid = basis.beitrag_im_alter(beitrag, x, ages, basis.round_beitrag)
-    reserves = basis.alterungsrueckstellung(x, np.maximum(ages, x), paid)
-    return np.where(ages >= np.maximum(eintrittsalter, x), reserves, 0.0)
+    stand = pkv.Stand(
+        tarif=basis, eintrittsalter=x, alter=np.maximum(ages, x), tarifbeitrag=paid, zillmerbetrag=zillmer
+    )
+    return np.where(ages >= np.maximum(eintrittsalter, x), stand.rueckstellung, 0.0)
+
+
+def _basis_triangle(basis: pkv.Tarif) -> pkv.Floats:
+    """Return them for every entry age and one past the end."""
+    return _basis_reserves(basis, np.arange(basis.endalter + 2))
 
 
 def _without_variants(tarif: pkv.Tarif) -> pkv.Tarif:
@@ -270,6 +273,6 @@ def barwert_of(tarif: pkv.Tarif) -> Barwert:
 def hoechstbarwert(tarif: pkv.Tarif, alter: pkv.Ints) -> pkv.Floats:
     """Return T_x if every transfer value were its cap."""
     tables, t = tarif.derived(tafeln), tarif.erwachsenenalter[:-1, None]
-    payments = tables.diskont * tables.uebertritt[t] * tables.obergrenze[t + 1, alter]
+    payments = tables.uebertrittsfaktor[t] * tables.obergrenze[t + 1, alter]
     total: pkv.Floats = np.sum(payments * tarif.erlebensbarwert(alter, t), axis=0)
     return total

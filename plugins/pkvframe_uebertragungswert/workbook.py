@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert.recursion import JAHRE, one_path
+from pkvframe_uebertragungswert.barwert import as_rows
+from pkvframe_uebertragungswert.recursion import JAHRE, paths
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
 _ROUNDS = 6
+
+
+def _paths(tarif: pkv.Tarif, position: pkv.Position) -> pkv.Floats:
+    """Return T as [adult age, contract]."""
+    tables, rows = tarif.derived(tafeln), as_rows(tarif, position)[1]
+    return paths(tarif, tables, rows, tables.caps(rows, tarif.beginnalter), tarif.beginnalter)
 
 
 def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
@@ -63,7 +70,7 @@ def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
                 formel=formel,
             )
         )
-        barwert = np.concatenate([np.zeros(x - tarif.beginnalter), _path(tarif, x, c, zillmer)])
+        barwert = _paths(tarif, pkv.Position(x, age, b, zillmer))[:-1, 0] * started
         reserve = (tarif.leistungsbarwert(ages) - c * tarif.rentenbarwert(ages) + barwert) * started
         spread = f"{at('Tafeln.alpha')}*{spent}*{{a5}}/{at('a5')}"
         formulas = {
@@ -106,13 +113,6 @@ def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     )
 
 
-def _path(tarif: pkv.Tarif, x: int, c: pkv.Betrag, zillmer: pkv.Betrag) -> pkv.Floats:
-    """Return T for every age from entry on, at one c."""
-    tables = tarif.derived(tafeln)
-    extra, caps = zillmer * tables.spreizung[:, x], tables.obergrenze[:, x]
-    return np.array(one_path(tables, float(c), extra.tolist(), caps.tolist(), x)[:-1])
-
-
 def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
     """Return the search for every entry age's premium. A row is an entry age.
 
@@ -120,8 +120,7 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
     The first trial is the tariff's own premium, so its result shows how far that is from balance. Stored values
     are those of the tariff, at which every round stands still.
     """
-    tarif, tables = beispiel.tarif, beispiel.tarif.derived(tafeln)
-    x = tarif.erwachsenenalter
+    tarif, x = beispiel.tarif, beispiel.tarif.erwachsenenalter
     b, years = np.asarray(tarif.ungerundeter_beitrag(x)), range(len(x) - 1)
     caps = tarif.variante(Uebertragungswert).fiktive_rueckstellung(tarif, x)
     position = pkv.Position(x, x, b, tarif.zillmersatz(x) * b)
@@ -133,17 +132,8 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
     def running(values: Any) -> list[float | None]:
         return [*values.tolist(), *[None] * (len(x) - len(values))]
 
-    later, path = np.zeros(0), []
-    for m in reversed(years):
-        own, later = x[: len(x) - 1 - m], np.append(later, 0.0)
-        t, rows = own + m + 1, slice(len(own))
-        reserve = tables.leistungsbarwert[t] - c[rows] * tables.rentenbarwert[t] + later
-        reserve += np.asarray(position.zillmerbetrag)[rows] * tables.spreizung[t, own]
-        paid = np.maximum(0, np.minimum(reserve, caps[t, own - x[0]]))
-        later = tables.ueberlebensfaktor[t - 1] * later + tables.diskont * tables.uebertritt[t - 1] * paid
-        path.append(running(later))
-    path.reverse()
-
+    by_age = _paths(tarif, position)
+    path = [running(by_age.diagonal(-m)[: len(x) - 1 - m]) for m in years]
     last = _ROUNDS - 1
     columns = [
         cell("alter", "Eintrittsalter", x, "{Tafeln.alter}", format="0"),

@@ -1,4 +1,4 @@
-"""The table of knots, Newton's method and the loops all give what the plain recursion gives."""
+"""The table of knots, the secant steps and the loops all give what the plain recursion gives."""
 
 import attrs
 import numpy as np
