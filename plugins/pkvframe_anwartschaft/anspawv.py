@@ -10,8 +10,7 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import common, flatrates
-from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln
-from pkvframe_anwartschaft.kindheit import Kindheit, is_young
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln, Kindheit, is_young
 
 
 @attrs.frozen(kw_only=True)
@@ -190,6 +189,44 @@ def pkvframe_commands() -> list[pkv.Command]:
 
 @pkv.hookimpl
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
-    from pkvframe_anwartschaft import bericht
-
-    return list(bericht.anspawv(beispiel))
+    """Return the section of the große Anwartschaft, if the tariff has one."""
+    tarif, x, u, e = beispiel.tarif, beispiel.eintrittsalter, beispiel.alter, common.example_end(beispiel)
+    if not tarif.offers(AnspAwVRegeln):
+        return []
+    regeln, stand, r = tarif.variante(AnspAwVRegeln), common.aktiv(tarif, x, u), pkv.Rechnung(tarif)
+    r.add("Ruhender Monatsbeitrag", "b_u", stand.tarifbeitrag)
+    if regeln.zuschlagssystem and e:
+        exact = regeln.begin(stand, u, e, EXAKT)
+        assert isinstance(exact.phase, Anspruch)
+        r.add("Zillmerprämie", "c_u", tarif.zillmerpraemie(u, stand.tarifbeitrag), regeln=["zillmerpraemie"])
+        r.add(f"Barwert der Kopfschäden vom Alter u = {u} bis e = {e}", "A_u:e", tarif.zeitleistung(u, e))
+        r.add("Zeitrente bis zum Ende der Phase", "a_u:e", tarif.zeitrente(u, e))
+        r.add(
+            "Mittlerer ersparter Kopfschaden", "K^m", exact.phase.ersparter_kopfschaden, "[A_u:e] / [a_u:e]"
+        )
+        r.add("Nettoprämie der Anwartschaft", "P'", r.werte["c_u"] - r.werte["K^m"], "[c_u] - [K^m]")
+        r.add_bruttobeitrag("Monatsbeitrag der Anwartschaft", "b'", exact.monatsbeitrag, "[P']", regeln, u)
+    if regeln.prozentsatz is not None:
+        r.add("Pauschalsatz", "pr", regeln.prozentsatz, quelle="varianten.anspawv.prozentsatz")
+        flat = regeln.begin(stand, u, None, "prozentsatz").monatsbeitrag
+        r.add(
+            "Pauschaler Monatsbeitrag",
+            "b^p",
+            flat,
+            "[pr] * [b_u]",
+            runden=tarif.rundung.beitrag,
+            norm=common.NORM,
+        )
+    text = (
+        "Der Versicherungsschutz ruht, die Alterungsrückstellung wächst weiter, und danach gilt wieder der alte "
+        "Beitrag. Bei bekannter Dauer entfällt genau der Kopfschaden; sonst gilt ein Pauschalsatz. "
+        f"Wo die Rückstellung bereits abgebaut wird, ist der Beitrag negativ. Das Beispiel hat das Eintrittsalter {x}."
+    )
+    return [
+        pkv.Abschnitt(
+            titel="Große Anwartschaft (AnspAwV)",
+            text=text,
+            schritte=r.take(),
+            tabellen=common.by_duration(regeln, tarif, [x]),
+        )
+    ]

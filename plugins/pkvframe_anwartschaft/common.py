@@ -1,4 +1,4 @@
-"""What AnspAwV and RisAwV share: their loadings, the choice of a method, and weighted means."""
+"""What AnspAwV and RisAwV share: their loadings, the choice of a method, childhood, and their tables."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 import pkvframe as pkv
 
 EXAKT = "exakt"
+NORM = "§ 204 (5) VVG"
 _USUAL_DURATIONS = (1, 2, 3, 5, 10)
 
 
@@ -129,3 +130,68 @@ def premium_table(tarif: pkv.Tarif, columns: dict[str, Any]) -> pkv.Tabelle:
     return pkv.Tabelle(
         columns, places=dict.fromkeys(columns, tarif.stellen), notes=[note] * bool(negative.any())
     )
+
+
+def is_young(stand: pkv.Stand) -> bool:
+    """Say whether a position is in an age group. A portfolio's children come apart from its adults."""
+    return bool(np.all(stand.alter < stand.tarif.beginnalter))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Kindheit(pkv.Phase):
+    """A running AnspAwV or RisAwV in an age group, under the tariff's settings of the class `regeln`.
+
+    A group's year stands alone, so nothing is saved and the exact premium is the loadings. A phase that runs on is
+    priced from `beginnalter` as if it began there.
+    """
+
+    regeln: ClassVar[type[Anwartschaftsregeln]]
+    versichert: ClassVar[bool] = False
+    fuer_kinder: ClassVar[bool] = True
+
+    methode: str
+
+    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
+        regeln = stand.tarif.variante(self.regeln)
+        if self.methode == "festbetrag":
+            return stand.round(regeln.given("festbetrag") + 0 * stand.alter)
+        if self.methode == "prozentsatz":
+            return stand.round(regeln.given("prozentsatz") * stand.tarifbeitrag)
+        netto = 0.0 * stand.alter
+        if self.methode != EXAKT:
+            netto = regeln.given("nettosatz")(stand.tarif.beginnalter) * super().nettopraemie(stand)
+        return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
+
+    def zuschlagssystem(self, stand: pkv.Stand) -> pkv.Zuschlagssystem:
+        return stand.tarif.variante(self.regeln).zuschlagssystem or pkv.Zuschlagssystem()
+
+    def nettopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
+        return self.zuschlagssystem(stand).nettopraemie(stand.alter, stand.monatsbeitrag)
+
+    def risikopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
+        return 0.0
+
+
+def example_end(beispiel: pkv.Beispiel) -> int | None:
+    """Return the end of the example's phase, if one fits before the last age."""
+    end = min(beispiel.alter + beispiel.dauer, beispiel.tarif.endalter)
+    return end if end > beispiel.alter else None
+
+
+def by_duration(regeln: Anwartschaftsregeln, tarif: pkv.Tarif, ages: list[int]) -> dict[str, pkv.Tabelle]:
+    """Return the exact premiums by age at the start and by duration, for every fifth age up to 65."""
+    try:
+        rows = regeln.beitragstabelle(tarif, np.array(ages), ())
+    except pkv.PkvError:
+        return {}  # a tariff that only has a flat rate, or too few ages
+    wide: dict[int, dict[str, float]] = {}
+    for row in rows.rows():
+        if row["alter"] % 5 == 0 and row["alter"] <= 65:
+            wide.setdefault(row["alter"], {"Alter bei Beginn": row["alter"]})[f"Dauer {row['dauer']}"] = row[
+                "monatsbeitrag"
+            ]
+    return {
+        "Monatsbeiträge nach Alter und Dauer": pkv.Tabelle.from_rows(
+            wide.values(), places=dict.fromkeys(next(iter(wide.values()), ()), tarif.stellen)
+        )
+    }

@@ -10,8 +10,7 @@ import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import common, flatrates
-from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln
-from pkvframe_anwartschaft.kindheit import Kindheit, is_young
+from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln, Kindheit, is_young
 
 
 @attrs.frozen(kw_only=True)
@@ -307,6 +306,59 @@ def pkvframe_commands() -> list[pkv.Command]:
 
 @pkv.hookimpl
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
-    from pkvframe_anwartschaft import bericht
-
-    return list(bericht.risawv(beispiel))
+    """Return the section of the kleine Anwartschaft, if the tariff has one."""
+    tarif, u, e = beispiel.tarif, beispiel.alter, common.example_end(beispiel)
+    if not tarif.offers(RisAwVRegeln):
+        return []
+    regeln, stand, r = (
+        tarif.variante(RisAwVRegeln),
+        common.aktiv(tarif, beispiel.eintrittsalter, u),
+        pkv.Rechnung(tarif),
+    )
+    if (
+        regeln.zuschlagssystem
+        and (table := regeln.risikozuschlag)
+        and e
+        and table.ab_alter <= u
+        and e <= table.bis_alter
+    ):
+        exact = regeln.begin(stand, e, EXAKT)
+        assert isinstance(exact.phase, Risiko)
+        for symbol, age in (("R_u", u), ("R_e", e)):
+            r.add(
+                f"Mittlerer Risikozuschlag im Alter {symbol[-1]} = {age}",
+                symbol,
+                table(age),
+                quelle=table.quelle or "varianten.risawv.risikozuschlag",
+            )
+        r.add("Zuschlag für verschlechterte Gesundheit", "RVZ", exact.phase.rvz, "max(0, [R_e] - [R_u])")
+        r.add("Erlebensbarwert bis zum Ende der Phase", "E_u:e", tarif.erlebensbarwert(u, e))
+        r.add("Rentenbarwert am Ende der Phase", "a_e", tarif.zeitrente(e, tarif.endalter + 1))
+        r.add("Zeitrente bis zum Ende der Phase", "a_u:e", tarif.zeitrente(u, e))
+        r.add(
+            "Nettoprämie der Anwartschaft",
+            "P'",
+            exact.phase.praemie,
+            "12 * [RVZ] * [E_u:e] * [a_e] / [a_u:e]",
+        )
+        r.add_bruttobeitrag("Monatsbeitrag der Anwartschaft", "b'", exact.monatsbeitrag, "[P']", regeln, u)
+    if regeln.prozentsatz is not None:
+        r.add("Pauschalsatz", "pr", regeln.prozentsatz, quelle="varianten.risawv.prozentsatz")
+        r.add("Neugeschäftsbeitrag bei Beginn der Phase", "B_u", tarif.monatsbeitrag(u))
+        flat = regeln.begin(stand, None, "prozentsatz").monatsbeitrag
+        r.add(
+            "Pauschaler Monatsbeitrag",
+            "b^p",
+            flat,
+            "[pr] * [B_u]",
+            runden=tarif.rundung.beitrag,
+            norm=common.NORM,
+        )
+    text = (
+        "Versicherungsschutz und Sparen ruhen; nur der Gesundheitszustand bleibt erhalten. Die vorhandene "
+        "Rückstellung wird mit Zins und Vererbung fortgeführt und am Ende ohne neue Abschlusskosten angerechnet."
+    )
+    tables = common.by_duration(regeln, tarif, tarif.neugeschaeftsalter.tolist())
+    return [
+        pkv.Abschnitt(titel="Kleine Anwartschaft (RisAwV)", text=text, schritte=r.take(), tabellen=tables)
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 import pkvframe as pkv
 from pkvframe_anwartschaft import common
 from pkvframe_anwartschaft.anspawv import AnspAwVRegeln
-from pkvframe_anwartschaft.kindheit import is_young
+from pkvframe_anwartschaft.common import is_young
 
 # The fields in which the contract in the target differs from the real one.
 _OWN = ("tarif", "tarifbeitrag", "zillmerbetrag", "anfangsrueckstellung")
@@ -242,6 +242,25 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 
 @pkv.hookimpl
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
-    from pkvframe_anwartschaft import bericht
-
-    return list(bericht.teilawv(beispiel))
+    """Return the section of the TeilAwV, if the tariff names a target that has the entry age."""
+    tarif, x = beispiel.tarif, beispiel.eintrittsalter
+    ziel = tarif.variante(TeilAwVRegeln).zieltarif if tarif.offers(TeilAwVRegeln) else None
+    if ziel is None or x not in ziel.erwachsenenalter:
+        return []
+    r = pkv.Rechnung(tarif, {"b_x": tarif.monatsbeitrag(x)})
+    r.add("Pauschalsatz", "pr", prozentsatz(tarif), quelle="varianten")
+    r.add("Pauschalsatz des Zieltarifs", "pr^Z", prozentsatz(ziel), quelle=ziel.herkunft.get(""))
+    r.add(f"Monatsbeitrag im Zieltarif {ziel.name}", "b^Z_x", ziel.monatsbeitrag(x))
+    blended = tarif.variante(TeilAwVRegeln).beitragstabelle(tarif, np.array([x]), ())["monatsbeitrag"][0]
+    r.add(
+        "Monatsbeitrag der Teilanwartschaft",
+        "b^T",
+        blended,
+        "(1 - [pr]) * [b_x] + [pr^Z] * [b^Z_x]",
+        runden=tarif.rundung.beitrag,
+    )
+    text = (
+        "Versichert ist dieser Tarif, gebildet wird die Rückstellung des Zieltarifs. "
+        "Nach dem Wechsel gilt dessen Beitrag zum Eintrittsalter."
+    )
+    return [pkv.Abschnitt(titel="Teilanwartschaft (TeilAwV)", text=text, schritte=r.take())]
