@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft import common, flatrates
+from pkvframe_anwartschaft import common
 from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln, Kindheit, is_young
 
 
@@ -31,14 +31,15 @@ class AnspAwVRegeln(Anwartschaftsregeln):
             saved = stand.tarif.zeitleistung(beginn, ende) / stand.tarif.zeitrente(beginn, ende)
         return stand.start(Anspruch(ende=ende, methode=methode, ersparter_kopfschaden=saved))
 
+    def _begin_young(self, stand: pkv.Stand, ende: pkv.Alter | None, methode: str | None) -> pkv.Stand:
+        return stand.start(KindAnspruch(ende=ende, methode=self.methode(methode, has_end=ende is not None)))
+
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
         if angaben.zustand != self.name:
             return stand
         beginn, ende = angaben.zeitraum(stand)
         if is_young(stand):
-            return stand.start(
-                KindAnspruch(ende=ende, methode=self.methode(angaben.methode, has_end=ende is not None))
-            )
+            return self._begin_young(stand, ende, angaben.methode)
         stand = self.begin(stand, beginn, ende, angaben.methode)
         assert isinstance(stand.phase, Anspruch)
         saved = angaben.betrag(stand, "ersparter_kopfschaden", stand.phase.ersparter_kopfschaden)
@@ -51,14 +52,11 @@ class AnspAwVRegeln(Anwartschaftsregeln):
         exact = self.begin(aktiv, u, u + n, EXAKT)
         columns = {"eintrittsalter": x, "alter": u, "dauer": n, "tarifbeitrag": aktiv.tarifbeitrag}
         columns |= {"nettopraemie": _exact_net(exact), "monatsbeitrag": exact.monatsbeitrag}
-        for methode in self.pauschalen:
-            if getattr(self, methode) is not None:
-                columns[f"beitrag_{methode}"] = self.begin(aktiv, u, None, methode).monatsbeitrag
+        for methode in self._offered():
+            columns[f"beitrag_{methode}"] = self.begin(aktiv, u, None, methode).monatsbeitrag
         return common.premium_table(tarif, columns)
 
-    def _flat_rates(
-        self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
-    ) -> list[tuple[str, int | None, float]]:
+    def _flat_rates(self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats) -> list[common.Satz]:
         exact = self.begin(stand, stand.alter, ende, EXAKT)
         net = common.ratio(_exact_net(exact), stand.phase.nettopraemie(stand))
         gross = common.mean(common.ratio(exact.monatsbeitrag, stand.tarifbeitrag), weights)
@@ -72,47 +70,30 @@ def _exact_net(stand: pkv.Stand) -> pkv.Betrag:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Anspruch(pkv.Phase):
+class Anspruch(common.OhneSchutz):
     """A running AnspAwV. `ersparter_kopfschaden` is K̄, the mean Kopfschaden of the years without cover."""
 
     zustand: ClassVar[str] = "anspawv"
-    versichert: ClassVar[bool] = False
-    methode: str
+    regeln: ClassVar[type[Anwartschaftsregeln]] = AnspAwVRegeln
     ersparter_kopfschaden: pkv.Betrag
 
-    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
-        regeln = stand.tarif.variante(AnspAwVRegeln)
-        if self.methode == "prozentsatz":
-            return stand.round(regeln.given("prozentsatz") * stand.tarifbeitrag)
-        if self.methode == "nettosatz":
-            with pkv.located("nettosatz"):
-                netto = regeln.given("nettosatz")(stand.eintrittsalter) * super().nettopraemie(stand)
-        else:
-            netto = _exact_net(stand)
-        return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
+    def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
+        if self.methode != "nettosatz":
+            return _exact_net(stand)
+        with pkv.located("nettosatz"):
+            satz: pkv.Betrag = regeln.given("nettosatz")(stand.eintrittsalter)
+        return satz * pkv.Phase.nettopraemie(self, stand)
 
     def _vorsprung(self, tarif: pkv.Tarif, alter: pkv.Alter) -> pkv.Betrag:
         """Return V'_t − V_t = K̄·a_{t:e} − G·(U_t − U_e)/D_t. With a flat rate the reserve held is V_t."""
         if self.methode != EXAKT or self.ende is None:
             return 0.0
-        return self.ersparter_kopfschaden * tarif.zeitrente(alter, self.ende) - tarif.zeitleistung(
-            alter, self.ende
-        )
+        saved = self.ersparter_kopfschaden * tarif.zeitrente(alter, self.ende)
+        return saved - tarif.zeitleistung(alter, self.ende)
 
     def rueckstellungen(self, stand: pkv.Stand) -> tuple[pkv.Betrag, pkv.Betrag]:
-        now, later = stand.aktiv.rueckstellungen
-        return now + self._vorsprung(stand.tarif, stand.alter), later + self._vorsprung(
-            stand.tarif, stand.alter + 1
-        )
-
-    def zuschlagssystem(self, stand: pkv.Stand) -> pkv.Zuschlagssystem:
-        return stand.tarif.variante(AnspAwVRegeln).zuschlagssystem or pkv.Zuschlagssystem()
-
-    def nettopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
-        return self.zuschlagssystem(stand).nettopraemie(stand.alter, stand.monatsbeitrag)
-
-    def risikopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
-        return 0.0
+        (now, later), tarif, u = stand.aktiv.rueckstellungen, stand.tarif, stand.alter
+        return now + self._vorsprung(tarif, u), later + self._vorsprung(tarif, u + 1)
 
     def traeger(self, stand: pkv.Stand) -> pkv.Stand:
         return stand.aktiv
@@ -162,13 +143,10 @@ class AnspAwV(pkv.Ereignis):
     )
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
-        ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende, fuer_kinder=True)
+        ende = common.checked_end(stand, self, self.dauer)
         regeln = stand.tarif.variante(AnspAwVRegeln)
         if is_young(stand):
-            return stand.start(
-                KindAnspruch(ende=ende, methode=regeln.methode(self.methode, has_end=ende is not None))
-            )
+            return regeln._begin_young(stand, ende, self.methode)
         return regeln.begin(stand, self.alter, ende, self.methode)
 
 
@@ -184,7 +162,9 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 
 @pkv.hookimpl
 def pkvframe_commands() -> list[pkv.Command]:
-    return [flatrates.COMMAND]
+    from pkvframe_anwartschaft.flatrates import COMMAND
+
+    return [COMMAND]
 
 
 @pkv.hookimpl
@@ -209,24 +189,13 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     if regeln.prozentsatz is not None:
         r.add("Pauschalsatz", "pr", regeln.prozentsatz, quelle="varianten.anspawv.prozentsatz")
         flat = regeln.begin(stand, u, None, "prozentsatz").monatsbeitrag
-        r.add(
-            "Pauschaler Monatsbeitrag",
-            "b^p",
-            flat,
-            "[pr] * [b_u]",
-            runden=tarif.rundung.beitrag,
-            norm=common.NORM,
-        )
+        common.add_flat_premium(r, flat, "[pr] * [b_u]")
     text = (
         "Der Versicherungsschutz ruht, die Alterungsrückstellung wächst weiter, und danach gilt wieder der alte "
         "Beitrag. Bei bekannter Dauer entfällt genau der Kopfschaden; sonst gilt ein Pauschalsatz. "
         f"Wo die Rückstellung bereits abgebaut wird, ist der Beitrag negativ. Das Beispiel hat das Eintrittsalter {x}."
     )
+    tables = common.by_duration(regeln, tarif, [x])
     return [
-        pkv.Abschnitt(
-            titel="Große Anwartschaft (AnspAwV)",
-            text=text,
-            schritte=r.take(),
-            tabellen=common.by_duration(regeln, tarif, [x]),
-        )
+        pkv.Abschnitt(titel="Große Anwartschaft (AnspAwV)", text=text, schritte=r.take(), tabellen=tables)
     ]

@@ -11,8 +11,9 @@ import numpy as np
 import pkvframe as pkv
 
 EXAKT = "exakt"
-NORM = "§ 204 (5) VVG"
 _USUAL_DURATIONS = (1, 2, 3, 5, 10)
+# A flat rate: its method, the age if it goes by age, and its size.
+Satz = tuple[str, int | None, float]
 
 
 @attrs.frozen(kw_only=True)
@@ -39,9 +40,12 @@ class Anwartschaftsregeln(pkv.Variante):
             raise pkv.PkvError(f"the tariff's [varianten.{self.name}] has no {key}")
         return value
 
+    def _offered(self) -> list[str]:
+        return [key for key in self.pauschalen if getattr(self, key) is not None]
+
     def methode(self, asked: str | None, *, has_end: bool) -> str:
         """Return how a phase is priced: exactly if it has an end, else by the tariff's one flat rate."""
-        offered = [key for key in self.pauschalen if getattr(self, key) is not None]
+        offered = self._offered()
         if asked not in (None, EXAKT, *self.pauschalen):
             raise pkv.PkvError(
                 f"methode must be one of {', '.join((EXAKT, *self.pauschalen))}, not '{asked}'"
@@ -73,9 +77,7 @@ class Anwartschaftsregeln(pkv.Variante):
             dict(zip(("methode", "alter", "satz"), zip(*rows, strict=True), strict=True)), places={"satz": 6}
         )
 
-    def _flat_rates(
-        self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
-    ) -> list[tuple[str, int | None, float]]:
+    def _flat_rates(self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats) -> list[Satz]:
         raise NotImplementedError
 
 
@@ -101,15 +103,12 @@ def ratio(values: pkv.Betrag, base: pkv.Betrag) -> pkv.Floats:
     return np.asarray(values / base)
 
 
-def net_rates(
-    shares: pkv.Floats, ages: pkv.Alter, weights: pkv.Floats
-) -> list[tuple[str, int | None, float]]:
+def net_rates(shares: pkv.Floats, ages: pkv.Alter, weights: pkv.Floats) -> list[Satz]:
     """Return the mean net rate overall, and for each age."""
-    by_age = [
-        ("nettosatz", age, mean(shares[ages == age], weights[ages == age]))
-        for age in np.unique(ages).tolist()
-    ]
-    return [("nettosatz", None, mean(shares, weights)), *by_age]
+    rates: list[Satz] = [("nettosatz", None, mean(shares, weights))]
+    for age in np.unique(ages).tolist():
+        rates.append(("nettosatz", age, mean(shares[ages == age], weights[ages == age])))
+    return rates
 
 
 def grid(tarif: pkv.Tarif, *axes: Sequence[int] | pkv.Ints, dauer: Sequence[int]) -> list[pkv.Ints]:
@@ -126,10 +125,11 @@ def grid(tarif: pkv.Tarif, *axes: Sequence[int] | pkv.Ints, dauer: Sequence[int]
 def premium_table(tarif: pkv.Tarif, columns: dict[str, Any]) -> pkv.Tabelle:
     """Return premiums as a table that points out the negative ones."""
     negative = np.less(columns["nettopraemie"], 0)
-    note = f"The net premium is negative for some phases from ages {pkv.describe_ages(columns['alter'][negative])}."
-    return pkv.Tabelle(
-        columns, places=dict.fromkeys(columns, tarif.stellen), notes=[note] * bool(negative.any())
-    )
+    notes = []
+    if negative.any():
+        ages = pkv.describe_ages(columns["alter"][negative])
+        notes.append(f"The net premium is negative for some phases from ages {ages}.")
+    return pkv.Tabelle(columns, places=dict.fromkeys(columns, tarif.stellen), notes=notes)
 
 
 def is_young(stand: pkv.Stand) -> bool:
@@ -137,19 +137,25 @@ def is_young(stand: pkv.Stand) -> bool:
     return bool(np.all(stand.alter < stand.tarif.beginnalter))
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Kindheit(pkv.Phase):
-    """A running AnspAwV or RisAwV in an age group, under the tariff's settings of the class `regeln`.
+def checked_end(stand: pkv.Stand, ereignis: pkv.Ereignis, dauer: int | None) -> int | None:
+    """Return the age at which an event's phase ends, and refuse one that cannot begin."""
+    ende = None if dauer is None else ereignis.alter + dauer
+    stand.require_free(ereignis.art, ende, fuer_kinder=True)
+    return ende
 
-    A group's year stands alone, so nothing is saved and the exact premium is the loadings. A phase that runs on is
-    priced from `beginnalter` as if it began there.
-    """
+
+@attrs.frozen(kw_only=True, eq=False)
+class OhneSchutz(pkv.Phase):
+    """A phase without cover beside a dormant premium, under the tariff's settings of the class `regeln`."""
 
     regeln: ClassVar[type[Anwartschaftsregeln]]
     versichert: ClassVar[bool] = False
-    fuer_kinder: ClassVar[bool] = True
 
     methode: str
+
+    def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
+        """Return P', exactly or by the `nettosatz`."""
+        raise NotImplementedError
 
     def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
         regeln = stand.tarif.variante(self.regeln)
@@ -157,9 +163,7 @@ class Kindheit(pkv.Phase):
             return stand.round(regeln.given("festbetrag") + 0 * stand.alter)
         if self.methode == "prozentsatz":
             return stand.round(regeln.given("prozentsatz") * stand.tarifbeitrag)
-        netto = 0.0 * stand.alter
-        if self.methode != EXAKT:
-            netto = regeln.given("nettosatz")(stand.tarif.beginnalter) * super().nettopraemie(stand)
+        netto = self._netto(stand, regeln)
         return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
 
     def zuschlagssystem(self, stand: pkv.Stand) -> pkv.Zuschlagssystem:
@@ -170,6 +174,23 @@ class Kindheit(pkv.Phase):
 
     def risikopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
         return 0.0
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Kindheit(OhneSchutz):
+    """A running AnspAwV or RisAwV in an age group.
+
+    A group's year stands alone, so nothing is saved and the exact premium is the loadings. A phase that runs on is
+    priced from `beginnalter` as if it began there.
+    """
+
+    fuer_kinder: ClassVar[bool] = True
+
+    def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
+        if self.methode == EXAKT:
+            return 0.0 * stand.alter
+        satz: pkv.Betrag = regeln.given("nettosatz")(stand.tarif.beginnalter)
+        return satz * pkv.Phase.nettopraemie(self, stand)
 
 
 def example_end(beispiel: pkv.Beispiel) -> int | None:
@@ -186,12 +207,13 @@ def by_duration(regeln: Anwartschaftsregeln, tarif: pkv.Tarif, ages: list[int]) 
         return {}  # a tariff that only has a flat rate, or too few ages
     wide: dict[int, dict[str, float]] = {}
     for row in rows.rows():
-        if row["alter"] % 5 == 0 and row["alter"] <= 65:
-            wide.setdefault(row["alter"], {"Alter bei Beginn": row["alter"]})[f"Dauer {row['dauer']}"] = row[
-                "monatsbeitrag"
-            ]
-    return {
-        "Monatsbeiträge nach Alter und Dauer": pkv.Tabelle.from_rows(
-            wide.values(), places=dict.fromkeys(next(iter(wide.values()), ()), tarif.stellen)
-        )
-    }
+        if (age := row["alter"]) % 5 == 0 and age <= 65:
+            wide.setdefault(age, {"Alter bei Beginn": age})[f"Dauer {row['dauer']}"] = row["monatsbeitrag"]
+    places = dict.fromkeys(next(iter(wide.values()), ()), tarif.stellen)
+    return {"Monatsbeiträge nach Alter und Dauer": pkv.Tabelle.from_rows(wide.values(), places=places)}
+
+
+def add_flat_premium(r: pkv.Rechnung, beitrag: pkv.Betrag, formel: str) -> None:
+    """Add the premium at the `prozentsatz` to an explanation."""
+    runden = r.tarif.rundung.beitrag
+    r.add("Pauschaler Monatsbeitrag", "b^p", beitrag, formel, runden=runden, norm="§ 204 (5) VVG")

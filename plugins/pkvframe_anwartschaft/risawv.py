@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_anwartschaft import common, flatrates
+from pkvframe_anwartschaft import common
 from pkvframe_anwartschaft.common import EXAKT, Anwartschaftsregeln, Kindheit, is_young
 
 
@@ -60,17 +60,15 @@ class RisAwVRegeln(Anwartschaftsregeln):
             rvz: Any = angaben.betrag(stand, "rvz", 0.0)
             return stand.with_baustein(Gesundheit(rvz=rvz)) if "rvz" in angaben.spalten else stand
         beginn, ende = angaben.zeitraum(stand)
-        rvz = None
         if is_young(stand):
             stated = not np.isnan(angaben.spalten.get("rvz", np.nan)).all()
             methode = self.methode(angaben.methode, has_end=ende is not None)
-            return stand.start(
-                KindRisiko(ende=ende, methode=methode, rvz=angaben.betrag(stand, "rvz") if stated else None)
-            )
+            rvz = angaben.betrag(stand, "rvz") if stated else None
+            return stand.start(KindRisiko(ende=ende, methode=methode, rvz=rvz))
+        rvz = None
         if "rvz" in angaben.spalten:
-            rvz = angaben.betrag(
-                stand, "rvz", self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
-            )
+            usual = self.rvz(beginn, ende) if self.risikozuschlag and ende is not None else None
+            rvz = angaben.betrag(stand, "rvz", usual)
         # A dormant premium takes no step at the Grenzalter, so the tariff's own is that of the phase's start.
         x, tarif = stand.eintrittsalter, stand.tarif
         own = stand.tarifbeitrag == stand.round(tarif.tarifbeitrag(x, stand.alter))
@@ -85,10 +83,8 @@ class RisAwVRegeln(Anwartschaftsregeln):
                 angespart=np.where(behind, phase.angespart_next_year(then), phase.angespart),
             )
             then = then.evolve(alter=then.alter + behind, phase=phase)
-        held, praemie = (
-            angaben.betrag(stand, "ruhende_rueckstellung", phase.rueckstellung),
-            angaben.betrag(stand, "rvz_praemie", phase.praemie),
-        )
+        held = angaben.betrag(stand, "ruhende_rueckstellung", phase.rueckstellung)
+        praemie = angaben.betrag(stand, "rvz_praemie", phase.praemie)
         return then.evolve(phase=attrs.evolve(phase, rueckstellung=held, praemie=praemie))
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
@@ -99,14 +95,11 @@ class RisAwVRegeln(Anwartschaftsregeln):
         assert isinstance(exact.phase, Risiko)
         columns = {"alter": u, "dauer": n, "rvz": exact.phase.rvz, "nettopraemie": exact.phase.praemie}
         columns["monatsbeitrag"] = exact.monatsbeitrag
-        for methode in self.pauschalen:
-            if getattr(self, methode) is not None:
-                columns[f"beitrag_{methode}"] = self.begin(aktiv, None, methode).monatsbeitrag
+        for methode in self._offered():
+            columns[f"beitrag_{methode}"] = self.begin(aktiv, None, methode).monatsbeitrag
         return common.premium_table(tarif, columns)
 
-    def _flat_rates(
-        self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats
-    ) -> list[tuple[str, int | None, float]]:
+    def _flat_rates(self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats) -> list[common.Satz]:
         neu = stand.as_new_business()
         exact = self.begin(neu, ende, EXAKT)
         assert isinstance(exact.phase, Risiko)
@@ -273,8 +266,7 @@ class RisAwV(pkv.Ereignis):
     rvz: float | None = attrs.field(default=None, validator=pkv.validators.amount)
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
-        ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende, fuer_kinder=True)
+        ende = common.checked_end(stand, self, self.dauer)
         at_entry = stand.alter == stand.eintrittsalter and not stand.anfangsrueckstellung
         if at_entry and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
             raise pkv.PkvError("at the entry age it must come before any event that changes the premium")
@@ -301,7 +293,9 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 
 @pkv.hookimpl
 def pkvframe_commands() -> list[pkv.Command]:
-    return [flatrates.COMMAND]
+    from pkvframe_anwartschaft.flatrates import COMMAND
+
+    return [COMMAND]
 
 
 @pkv.hookimpl
@@ -310,50 +304,26 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     tarif, u, e = beispiel.tarif, beispiel.alter, common.example_end(beispiel)
     if not tarif.offers(RisAwVRegeln):
         return []
-    regeln, stand, r = (
-        tarif.variante(RisAwVRegeln),
-        common.aktiv(tarif, beispiel.eintrittsalter, u),
-        pkv.Rechnung(tarif),
-    )
-    if (
-        regeln.zuschlagssystem
-        and (table := regeln.risikozuschlag)
-        and e
-        and table.ab_alter <= u
-        and e <= table.bis_alter
-    ):
+    regeln, r = tarif.variante(RisAwVRegeln), pkv.Rechnung(tarif)
+    stand, table = common.aktiv(tarif, beispiel.eintrittsalter, u), regeln.risikozuschlag
+    if regeln.zuschlagssystem and table and e and table.ab_alter <= u and e <= table.bis_alter:
         exact = regeln.begin(stand, e, EXAKT)
         assert isinstance(exact.phase, Risiko)
-        for symbol, age in (("R_u", u), ("R_e", e)):
-            r.add(
-                f"Mittlerer Risikozuschlag im Alter {symbol[-1]} = {age}",
-                symbol,
-                table(age),
-                quelle=table.quelle or "varianten.risawv.risikozuschlag",
-            )
+        quelle = table.quelle or "varianten.risawv.risikozuschlag"
+        r.add(f"Mittlerer Risikozuschlag im Alter u = {u}", "R_u", table(u), quelle=quelle)
+        r.add(f"Mittlerer Risikozuschlag im Alter e = {e}", "R_e", table(e), quelle=quelle)
         r.add("Zuschlag für verschlechterte Gesundheit", "RVZ", exact.phase.rvz, "max(0, [R_e] - [R_u])")
         r.add("Erlebensbarwert bis zum Ende der Phase", "E_u:e", tarif.erlebensbarwert(u, e))
         r.add("Rentenbarwert am Ende der Phase", "a_e", tarif.zeitrente(e, tarif.endalter + 1))
         r.add("Zeitrente bis zum Ende der Phase", "a_u:e", tarif.zeitrente(u, e))
-        r.add(
-            "Nettoprämie der Anwartschaft",
-            "P'",
-            exact.phase.praemie,
-            "12 * [RVZ] * [E_u:e] * [a_e] / [a_u:e]",
-        )
+        formel = "12 * [RVZ] * [E_u:e] * [a_e] / [a_u:e]"
+        r.add("Nettoprämie der Anwartschaft", "P'", exact.phase.praemie, formel)
         r.add_bruttobeitrag("Monatsbeitrag der Anwartschaft", "b'", exact.monatsbeitrag, "[P']", regeln, u)
     if regeln.prozentsatz is not None:
         r.add("Pauschalsatz", "pr", regeln.prozentsatz, quelle="varianten.risawv.prozentsatz")
         r.add("Neugeschäftsbeitrag bei Beginn der Phase", "B_u", tarif.monatsbeitrag(u))
         flat = regeln.begin(stand, None, "prozentsatz").monatsbeitrag
-        r.add(
-            "Pauschaler Monatsbeitrag",
-            "b^p",
-            flat,
-            "[pr] * [B_u]",
-            runden=tarif.rundung.beitrag,
-            norm=common.NORM,
-        )
+        common.add_flat_premium(r, flat, "[pr] * [B_u]")
     text = (
         "Versicherungsschutz und Sparen ruhen; nur der Gesundheitszustand bleibt erhalten. Die vorhandene "
         "Rückstellung wird mit Zins und Vererbung fortgeführt und am Ende ohne neue Abschlusskosten angerechnet."

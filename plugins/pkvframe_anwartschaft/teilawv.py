@@ -74,6 +74,11 @@ def prozentsatz(tarif: pkv.Tarif) -> float:
     )
 
 
+def _blended(stand: pkv.Stand, ziel: pkv.Tarif, zielbeitrag: pkv.Betrag) -> pkv.Betrag:
+    """Return b' = (1 − pr(i))·b(i) + pr(j)·b(j)."""
+    return stand.round((1 - prozentsatz(stand.tarif)) * stand.tarifbeitrag + prozentsatz(ziel) * zielbeitrag)
+
+
 def _target(stand: pkv.Stand, tarif: pkv.Tarif, beginn: pkv.Alter, ende: pkv.Alter | None) -> pkv.Stand:
     """Return the same entrant in the target tariff."""
     x = stand.eintrittsalter
@@ -101,9 +106,7 @@ class Teil(pkv.Phase):
     ziel: pkv.Stand
 
     def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
-        """Return b' = (1 − pr(i))·b(i) + pr(j)·b(j)."""
-        cover = (1 - prozentsatz(stand.tarif)) * stand.tarifbeitrag
-        return stand.round(cover + prozentsatz(self.ziel.tarif) * self.ziel.tarifbeitrag)
+        return _blended(stand, self.ziel.tarif, self.ziel.tarifbeitrag)
 
     def rueckstellungen(self, stand: pkv.Stand) -> tuple[pkv.Betrag, pkv.Betrag]:
         return self.ziel.rueckstellungen
@@ -118,11 +121,8 @@ class Teil(pkv.Phase):
         return {"zielbeitrag": self.ziel.tarifbeitrag}
 
     def next_year(self, stand: pkv.Stand) -> pkv.Stand:
-        return (
-            super()
-            .next_year(stand)
-            .evolve(phase=attrs.evolve(self, ziel=self.ziel.phase.next_year(self.ziel)))
-        )
+        ziel = self.ziel.phase.next_year(self.ziel)
+        return super().next_year(stand).evolve(phase=attrs.evolve(self, ziel=ziel))
 
     def weitere_tarife(self) -> tuple[pkv.Tarif, ...]:
         return (self.ziel.tarif,)
@@ -162,10 +162,7 @@ class KindTeil(pkv.Phase):
     zieltarif: pkv.Tarif
 
     def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
-        cover = (1 - prozentsatz(stand.tarif)) * stand.tarifbeitrag
-        return stand.round(
-            cover + prozentsatz(self.zieltarif) * stand.round(self.zieltarif.monatsbeitrag(stand.alter))
-        )
+        return _blended(stand, self.zieltarif, stand.round(self.zieltarif.monatsbeitrag(stand.alter)))
 
     def nettopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
         return stand.tarif.zillmerpraemie(stand.alter, stand.monatsbeitrag)
@@ -205,8 +202,7 @@ class TeilAwV(pkv.Ereignis):
     zieltarif: pkv.Tarif | None = None
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
-        ende = None if self.dauer is None else self.alter + self.dauer
-        stand.require_free(self.art, ende, fuer_kinder=True)
+        ende = common.checked_end(stand, self, self.dauer)
         tarif = self.zieltarif or _stated_target(stand.tarif)
         if tarif is None:
             raise pkv.PkvError("needs a zieltarif, here or in the tariff's [varianten.teilawv]")
@@ -244,7 +240,7 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     """Return the section of the TeilAwV, if the tariff names a target that has the entry age."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
-    ziel = tarif.variante(TeilAwVRegeln).zieltarif if tarif.offers(TeilAwVRegeln) else None
+    ziel = _stated_target(tarif)
     if ziel is None or x not in ziel.erwachsenenalter:
         return []
     r = pkv.Rechnung(tarif, {"b_x": tarif.monatsbeitrag(x)})
@@ -252,13 +248,8 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
     r.add("Pauschalsatz des Zieltarifs", "pr^Z", prozentsatz(ziel), quelle=ziel.herkunft.get(""))
     r.add(f"Monatsbeitrag im Zieltarif {ziel.name}", "b^Z_x", ziel.monatsbeitrag(x))
     blended = tarif.variante(TeilAwVRegeln).beitragstabelle(tarif, np.array([x]), ())["monatsbeitrag"][0]
-    r.add(
-        "Monatsbeitrag der Teilanwartschaft",
-        "b^T",
-        blended,
-        "(1 - [pr]) * [b_x] + [pr^Z] * [b^Z_x]",
-        runden=tarif.rundung.beitrag,
-    )
+    formel = "(1 - [pr]) * [b_x] + [pr^Z] * [b^Z_x]"
+    r.add("Monatsbeitrag der Teilanwartschaft", "b^T", blended, formel, runden=tarif.rundung.beitrag)
     text = (
         "Versichert ist dieser Tarif, gebildet wird die Rückstellung des Zieltarifs. "
         "Nach dem Wechsel gilt dessen Beitrag zum Eintrittsalter."
