@@ -18,7 +18,7 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
     """Return the surcharge at entry, part by part, and its course."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     regeln, r = tarif.variante(Option), pkv.Rechnung(tarif)
-    recht = Optionsrecht.priced(regeln, tarif, x, x, [0.0] * len(regeln.ausuebungen))
+    recht = Optionsrecht.at_entry(regeln, tarif, x)
     r.add("Trendfaktor", "f", regeln.trend, quelle="varianten.option.trend")
     parts = []
     for n, (teil, praemie) in enumerate(zip(regeln.ausuebungen, recht.praemien, strict=True), 1):

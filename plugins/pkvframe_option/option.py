@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import ClassVar, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -102,19 +102,18 @@ class Option(pkv.Variante):
         mlrvz = self.mlrvz(tarif, teil, eintrittsalter)
         return 12 * mlrvz * self.trend * teil.wahrscheinlichkeit * teil.zieltarif.rentenbarwert(age)
 
+    def _dates(self) -> list[int]:
+        return [teil.nach_jahren for teil in self.ausuebungen]
+
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
         x = np.maximum(stand.eintrittsalter, stand.tarif.beginnalter)
-        return stand.with_baustein(
-            Optionsrecht.priced(self, stand.tarif, x, x, [0.0] * len(self.ausuebungen))
-        )
+        return stand.with_baustein(Optionsrecht.at_entry(self, stand.tarif, x))
 
     def with_trend(self, faktor: float) -> Self:
         risen = self.with_targets(lambda tarif: tarif.with_trend(faktor))
-        return (
-            attrs.evolve(risen, risikozuschlag=self.risikozuschlag.scaled(faktor))
-            if self.risikozuschlag
-            else risen
-        )
+        if not self.risikozuschlag:
+            return risen
+        return attrs.evolve(risen, risikozuschlag=self.risikozuschlag.scaled(faktor))
 
     def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
         teile = [attrs.evolve(teil, zieltarif=version(teil.zieltarif)) for teil in self.ausuebungen]
@@ -122,7 +121,7 @@ class Option(pkv.Variante):
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         """Return the surcharge and its reserve by entry age and years since entry."""
-        years = dauer or range(max(teil.nach_jahren for teil in self.ausuebungen) + 1)
+        years = dauer or range(max(self._dates()) + 1)
         x, n = (grid.ravel() for grid in np.meshgrid(alter, years, indexing="ij"))
         x, n = x[x + n <= tarif.endalter], n[x + n <= tarif.endalter]
         stand = pkv.Stand(
@@ -131,15 +130,8 @@ class Option(pkv.Variante):
         stand.require_adult(self.name)
         columns = self.attach(stand, pkv.Angaben()).bausteine[0].columns(stand)
         total = tarif.round_beitrag(stand.tarifbeitrag + columns["optionszuschlag"])
-        return pkv.Tabelle(
-            {
-                "alter": x,
-                "dauer": n,
-                "monatsbeitrag": stand.tarifbeitrag,
-                **columns,
-                "beitrag_mit_option": total,
-            }
-        )
+        rows = {"alter": x, "dauer": n, "monatsbeitrag": stand.tarifbeitrag}
+        return pkv.Tabelle({**rows, **columns, "beitrag_mit_option": total})
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -162,38 +154,32 @@ class Optionsrecht(pkv.Baustein):
             praemien.append((alter < termin) * needed / np.maximum(tarif.zeitrente(alter, termin), 1))
         return cls(regeln=regeln, eintrittsalter=x, praemien=tuple(praemien))
 
-    def _termine(self, stand: pkv.Stand) -> list[pkv.Alter]:
-        return [
-            self.regeln.termin(stand.tarif, teil, self.eintrittsalter) for teil in self.regeln.ausuebungen
-        ]
+    @classmethod
+    def at_entry(cls, regeln: Option, tarif: pkv.Tarif, x: pkv.Alter) -> Optionsrecht:
+        """Return the option of new business, which holds no reserve yet."""
+        return cls.priced(regeln, tarif, x, x, [0.0] * len(regeln.ausuebungen))
 
-    def _reserves(self, stand: pkv.Stand) -> list[pkv.Betrag]:
+    def _parts(self, tarif: pkv.Tarif) -> Iterator[tuple[Ausuebung, pkv.Alter, pkv.Betrag]]:
+        """Yield each part with its date and its premium."""
+        for teil, praemie in zip(self.regeln.ausuebungen, self.praemien, strict=True):
+            yield teil, self.regeln.termin(tarif, teil, self.eintrittsalter), praemie
+
+    def _reserves(self, stand: pkv.Stand) -> Iterator[pkv.Betrag]:
         tarif, t = stand.tarif, np.maximum(stand.alter, self.eintrittsalter)
-        reserves: list[pkv.Betrag] = []
-        for teil, termin, praemie in zip(
-            self.regeln.ausuebungen, self._termine(stand), self.praemien, strict=True
-        ):
+        for teil, termin, praemie in self._parts(tarif):
             needed = self.regeln.bedarf(tarif, teil, self.eintrittsalter) * tarif.erlebensbarwert(t, termin)
-            reserves.append((t < termin) * (needed - praemie * tarif.zeitrente(t, termin)))
-        return reserves
+            yield (t < termin) * (needed - praemie * tarif.zeitrente(t, termin))
 
     def zuschlag(self, stand: pkv.Stand) -> pkv.Betrag:
-        ahead = [
-            (self.eintrittsalter <= stand.alter) & (stand.alter < termin) for termin in self._termine(stand)
-        ]
-        netto = sum(praemie * due for praemie, due in zip(self.praemien, ahead, strict=True))
-        return stand.round(
-            self.regeln.zuschlagssystem.bruttobeitrag(stand.alter, netto) * np.array(ahead).any(axis=0)
-        )
+        netto: pkv.Betrag = 0.0
+        pays: Any = False
+        for _, termin, praemie in self._parts(stand.tarif):
+            ahead = (self.eintrittsalter <= stand.alter) & (stand.alter < termin)
+            netto, pays = netto + praemie * ahead, pays | ahead
+        return stand.round(self.regeln.zuschlagssystem.bruttobeitrag(stand.alter, netto) * pays)
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
         return {"optionszuschlag": self.zuschlag(stand), "optionsrueckstellung": sum(self._reserves(stand))}
-
-    def due(self, stand: pkv.Stand) -> list[Ausuebung]:
-        """Return the parts that a single contract may use now."""
-        return [
-            teil for teil in self.regeln.ausuebungen if self.eintrittsalter + teil.nach_jahren == stand.alter
-        ]
 
     def change(
         self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung
@@ -210,9 +196,7 @@ class Optionsrecht(pkv.Baustein):
             return Mehrleistung(mlrvz=mlrvz * self.regeln.trend) if np.any(mlrvz) else None
         # The dates are the customer's right, so new bases count only if they keep them.
         regeln = nachher.tarif.variante(Option) if nachher.tarif.offers(Option) else self.regeln
-        if [teil.nach_jahren for teil in regeln.ausuebungen] != [
-            teil.nach_jahren for teil in self.regeln.ausuebungen
-        ]:
+        if regeln._dates() != self.regeln._dates():
             regeln = self.regeln
         held = [umstellung.anteil * reserve for reserve in self._reserves(vorher)]
         return self.priced(
@@ -251,14 +235,12 @@ class Optionsausuebung(pkv.Ereignis):
             raise pkv.PkvError(
                 f"the contract holds no option: {stand.tarif.name} offers none, or it has lapsed"
             )
-        due = [teil for teil in recht.due(stand) if self.zieltarif in (None, teil.zieltarif.name)]
+        dates = [
+            (teil.zieltarif, recht.eintrittsalter + teil.nach_jahren) for teil in recht.regeln.ausuebungen
+        ]
+        due = [ziel for ziel, age in dates if age == stand.alter and self.zieltarif in (None, ziel.name)]
         if len(due) != 1:
-            offers = (
-                f"{t.zieltarif.name} at {recht.eintrittsalter + t.nach_jahren}"
-                for t in recht.regeln.ausuebungen
-            )
+            offers = (f"{ziel.name} at {age}" for ziel, age in dates)
             cause = "name the zieltarif" if due else "this is no date and target of the option"
             raise pkv.PkvError(f"{cause}; it offers {', '.join(offers)}")
-        return pkv.Tarifwechsel(
-            alter=self.alter, tarif=due[0].zieltarif, einmalkosten=self.einmalkosten
-        ).apply(stand)
+        return pkv.Tarifwechsel(alter=self.alter, tarif=due[0], einmalkosten=self.einmalkosten).apply(stand)
