@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_option.option import Option, Optionsrecht
+from pkvframe_option.option import Ausuebung, Option, Optionsrecht
 
 _TEXT = (
     "Die Option erlaubt zu festen Terminen den Wechsel in einen besseren Tarif ohne Gesundheitsprüfung. Für jeden "
@@ -22,50 +22,9 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
     r.add("Trendfaktor", "f", regeln.trend, quelle="varianten.option.trend")
     parts = []
     for n, (teil, praemie) in enumerate(zip(regeln.ausuebungen, recht.praemien, strict=True), 1):
-        if (e := int(regeln.termin(tarif, teil, x))) == x:
-            continue
-        key = "varianten.option.ausuebung"
-        r.add(
-            f"Ausübungswahrscheinlichkeit, {teil.zieltarif.name} im Alter e = {e}",
-            f"o_{n}",
-            teil.wahrscheinlichkeit,
-            quelle=key,
-        )
-        formel = None
-        if not teil.mlrvz and (table := regeln.risikozuschlag):
-            for index, age in (("x", x), (f"e{n}", e)):
-                r.add(
-                    f"Mittlerer Risikozuschlag im Alter {age}",
-                    f"R_{index}",
-                    table(age),
-                    quelle=table.quelle or "varianten.option.risikozuschlag",
-                )
-                r.add(f"Beitrag des Neugeschäfts im Alter {age}", f"b_{index}", tarif.monatsbeitrag(age))
-            r.add(f"Beitrag des Zieltarifs im Alter {e}", f"b^Z_e{n}", teil.zieltarif.monatsbeitrag(e))
-            formel = f"max(0, [R_e{n}] / [b_e{n}] - [R_x] / [b_x]) * max(0, [b^Z_e{n}] - [b_e{n}])"
-        source = (teil.mlrvz.quelle or key) if teil.mlrvz else None
-        r.add(
-            "Monatlicher Risikozuschlag auf die Mehrleistung",
-            f"MLRVZ_{n}",
-            regeln.mlrvz(tarif, teil, x),
-            formel,
-            quelle=source,
-        )
-        r.add(
-            "Rentenbarwert des Zieltarifs am Termin",
-            f"a^Z_{n}",
-            teil.zieltarif.rentenbarwert(e),
-            quelle=teil.zieltarif.herkunft.get(""),
-        )
-        r.add("Erlebensbarwert bis zum Termin", f"E_{n}", tarif.erlebensbarwert(x, e))
-        r.add("Zeitrente bis zum Termin", f"a_{n}", tarif.zeitrente(x, e))
-        r.add(
-            "Nettoprämie des Termins",
-            f"P'_{n}",
-            praemie,
-            f"12 * [MLRVZ_{n}] * [f] * [o_{n}] * [a^Z_{n}] * [E_{n}] / [a_{n}]",
-        )
-        parts.append(f"[P'_{n}]")
+        if regeln.termin(tarif, teil, x) != x:
+            _add_part(r, teil, n, x, praemie)
+            parts.append(f"[P'_{n}]")
     if parts:
         stand = pkv.Stand(tarif=tarif, eintrittsalter=x, alter=x)
         r.add_bruttobeitrag("Optionszuschlag", "b^O", recht.zuschlag(stand), " + ".join(parts), regeln, x)
@@ -80,3 +39,27 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
     return pkv.Abschnitt(
         titel="Option", text=_TEXT, schritte=r.take(), tabellen={f"Verlauf bei Eintritt mit {x}": shown}
     )
+
+
+def _add_part(r: pkv.Rechnung, teil: Ausuebung, n: int, x: int, praemie: pkv.Betrag) -> None:
+    """Add the steps to the net premium of the option's n-th part."""
+    tarif, regeln, ziel = r.tarif, r.tarif.variante(Option), teil.zieltarif
+    e, key = int(regeln.termin(tarif, teil, x)), "varianten.option.ausuebung"
+    name = f"Ausübungswahrscheinlichkeit, {ziel.name} im Alter e = {e}"
+    r.add(name, f"o_{n}", teil.wahrscheinlichkeit, quelle=key)
+    formel = None
+    if not teil.mlrvz and (table := regeln.risikozuschlag):
+        quelle = table.quelle or "varianten.option.risikozuschlag"
+        for index, age in (("x", x), (f"e{n}", e)):
+            r.add(f"Mittlerer Risikozuschlag im Alter {age}", f"R_{index}", table(age), quelle=quelle)
+            r.add(f"Beitrag des Neugeschäfts im Alter {age}", f"b_{index}", tarif.monatsbeitrag(age))
+        r.add(f"Beitrag des Zieltarifs im Alter {e}", f"b^Z_e{n}", ziel.monatsbeitrag(e))
+        formel = f"max(0, [R_e{n}] / [b_e{n}] - [R_x] / [b_x]) * max(0, [b^Z_e{n}] - [b_e{n}])"
+    mlrvz, source = regeln.mlrvz(tarif, teil, x), (teil.mlrvz.quelle or key) if teil.mlrvz else None
+    r.add("Monatlicher Risikozuschlag auf die Mehrleistung", f"MLRVZ_{n}", mlrvz, formel, quelle=source)
+    annuity = ziel.rentenbarwert(e)
+    r.add("Rentenbarwert des Zieltarifs am Termin", f"a^Z_{n}", annuity, quelle=ziel.herkunft.get(""))
+    r.add("Erlebensbarwert bis zum Termin", f"E_{n}", tarif.erlebensbarwert(x, e))
+    r.add("Zeitrente bis zum Termin", f"a_{n}", tarif.zeitrente(x, e))
+    formel = f"12 * [MLRVZ_{n}] * [f] * [o_{n}] * [a^Z_{n}] * [E_{n}] / [a_{n}]"
+    r.add("Nettoprämie des Termins", f"P'_{n}", praemie, formel)

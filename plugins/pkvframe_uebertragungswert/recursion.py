@@ -74,13 +74,12 @@ class Tafeln:
             self._columns[key] = self.fiktive(np.array([eintrittsalter]), brought)[:, 0]
         return self._columns[key]
 
-    def caps(self, rows: Any, von: int) -> pkv.Floats:
+    def caps(self, rows: Any, von: int) -> Any:
         """Return the caps of a position's contracts as [age − von, contract]."""
         x, brought = rows.eintrittsalter, rows.anfangsrueckstellung
         if len(x) <= _FEW:
             columns = [self.column(*entrant) for entrant in zip(x.tolist(), brought.tolist(), strict=True)]
-            caps: pkv.Floats = np.maximum(np.transpose(columns)[von:], 0)
-            return caps
+            return np.maximum(np.transpose(columns)[von:], 0)
         caps = self.obergrenze[von:].take(x, axis=1)
         if (own := np.flatnonzero(brought)).size:
             caps[:, own] = np.maximum(self.fiktive(x[own], brought[own])[von:], 0)

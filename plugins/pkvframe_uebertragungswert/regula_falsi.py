@@ -58,16 +58,12 @@ def regula_falsi(
     ages = np.arange(x, tarif.endalter + 1)
     delta, gamma = tarif.proportionalzuschlag(x), tarif.stueckkosten(x)
     # What the given loadings take each year beyond the tariff's own: a share of b, and an amount.
-    more_share, more_amount = (
-        np.zeros(len(ages)) if given is None else _by_year(given, len(ages)) - own
-        for given, own in ((proportionalzuschlag, delta), (stueckkosten, gamma))
-    )
-    if proportionalzuschlag is None:
-        more_share = (
-            tarif.anfangszuschlag(ages - x, 1.0) - tarif.anfangszuschlag(ages - x, 0.0) + more_share
-        ) / 12
-    if stueckkosten is None:
-        more_amount = tarif.anfangszuschlag(ages - x, 0.0) + more_amount
+    more_amount = tarif.anfangszuschlag(ages - x, 0.0)
+    more_share = np.full(len(ages), tarif.anfangszuschlag(ages - x, 1.0) - more_amount) / 12
+    if proportionalzuschlag is not None:
+        more_share = _by_year(proportionalzuschlag, len(ages)) - delta
+    if stueckkosten is not None:
+        more_amount = _by_year(stueckkosten, len(ages)) - gamma
     erleben = np.asarray(tarif.erlebensbarwert(ages[:, None], ages))
     alpha = float(tarif.zillmersatz(x))
     early = np.sum(12 * (1 - delta - more_share[:JAHRE]) * erleben[0, :JAHRE])
@@ -114,15 +110,8 @@ def schritte(loesung: Loesung) -> pkv.Tabelle:
         for name, point in (("untere_schranke", low), ("obere_schranke", high))
     ]
     for number, point in enumerate(loesung.iterationen, 1):
-        rows.append(
-            {
-                "schritt": str(number),
-                "von": low.beitrag,
-                "bis": high.beitrag,
-                "monatsbeitrag": point.beitrag,
-                "wert": point.wert,
-            }
-        )
+        bracket = {"schritt": str(number), "von": low.beitrag, "bis": high.beitrag}
+        rows.append({**bracket, "monatsbeitrag": point.beitrag, "wert": point.wert})
         low, high = (point, high) if point.wert > 0 else (low, point)
     return pkv.Tabelle.from_rows(rows, places=dict.fromkeys(rows[0], 6))
 

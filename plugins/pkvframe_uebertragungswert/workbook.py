@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,14 @@ from pkvframe_uebertragungswert.recursion import JAHRE, paths
 from pkvframe_uebertragungswert.variante import Uebertragungswert, tafeln
 
 _ROUNDS = 6
+
+
+def _cell(name: str, titel: str, wert: Any, formel: str | None = None, **more: Any) -> pkv.Zelle:
+    return pkv.Zelle(name=name, titel=titel, wert=wert, formel=formel, **more)
+
+
+def _at(column: str, age: str = "Eintrittsalter") -> str:
+    return f"INDEX({{{column}:}},MATCH({age},{{Tafeln.alter:}},0))"
 
 
 def _paths(tarif: pkv.Tarif, position: pkv.Position) -> pkv.Floats:
@@ -27,23 +36,27 @@ def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     if type(tarif).zillmerpraemie is not pkv.Tarif.zillmerpraemie or tarif.zuschlagssystem.anfangsjahre:
         return None  # c is then no formula, so T stays a fixed value
     t, started = np.maximum(ages, x), ages >= x
-    caps = regeln.fiktive_rueckstellung(tarif, np.array([x]))[ages, 0]
+    caps = tables.column(x)[ages]
     annuity = np.asarray(tarif.zeitrente(t, min(x + JAHRE, tarif.endalter + 1))) * started
     early = (
         f"IF(AND({{alter}}>=Eintrittsalter,{{alter}}<Eintrittsalter+{JAHRE}),1+{{Barwerte.vp}}*{{a5+1}},0)"
     )
     columns = [
-        pkv.Zelle(name="alter", titel="Alter", wert=ages, formel="{Tafeln.alter}", format="0"),
-        pkv.Zelle(name="w", titel="Übertritt w PKV", wert=tables.uebertritt[ages], format="0.000000"),
-        pkv.Zelle(name="cap", titel="Rückstellung im Basistarif", wert=caps, fest=True),
-        pkv.Zelle(name="a5", titel="Zeitrente bis x+5", wert=annuity, formel=early, format="0.0000"),
+        _cell("alter", "Alter", ages, "{Tafeln.alter}", format="0"),
+        _cell("w", "Übertritt w PKV", tables.uebertritt[ages], format="0.000000"),
+        _cell("cap", "Rückstellung im Basistarif", caps, fest=True),
+        _cell("a5", "Zeitrente bis x+5", annuity, early, format="0.0000"),
     ]
-
-    def at(column: str, age: str = "Eintrittsalter") -> str:
-        return f"INDEX({{{column}:}},MATCH({age},{{Tafeln.alter:}},0))"
-
-    solved, grenze = float(tarif.ungerundeter_beitrag(x)), tarif.zuschlagssystem.grenzalter
-    senior = int(np.clip(grenze, x, tarif.endalter))
+    balance = f"{_at('Uebertragungswert.V0')}+{_at('Tafeln.alpha')}*Vertrag_Beitrag_ungerundet"
+    verdict = 'IF(ABS(Probe)<0.005,"ausgeglichen","nicht ausgeglichen")'
+    titel = "Probe V + α·b (Zielwertsuche: 0, über den ungerundeten Beitrag)"
+    inputs = [
+        _cell("Probe", titel, 0.0, balance, format="0.0000"),
+        _cell("Probe_Ergebnis", "Der ungerundete Beitrag des Vertrags ist", "ausgeglichen", verdict),
+    ]
+    solved = float(tarif.ungerundeter_beitrag(x))
+    senior = int(np.clip(tarif.zuschlagssystem.grenzalter, x, tarif.endalter))
+    senior_cell = f"MIN(MAX(Grenzalter,Eintrittsalter),{tarif.endalter})"
     runs = (
         ("ungerundet", "Vertrag_Beitrag_ungerundet", solved, x, "Eintrittsalter"),
         ("gerundet", "Vertrag_Beitrag", tarif.monatsbeitrag(x), x, "Eintrittsalter"),
@@ -52,65 +65,31 @@ def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
             "Vertrag_Beitrag_ab_Grenzalter",
             tarif.tarifbeitrag(x, senior),
             senior,
-            f"MIN(MAX(Grenzalter,Eintrittsalter),{tarif.endalter})",
+            senior_cell,
         ),
     )
-    inputs = []
     for n, (label, cell, b, age, age_cell) in enumerate(runs):
         zillmer, spent = (
             (tarif.zillmersatz(x) * solved, cell) if n == 0 else (tarif.zillmerbetrag(x), "Vertrag_Beitrag")
         )
         c = tarif.zillmerpraemie(age, b)
-        formel = f"12*(1-{at('Beitraege.delta', age_cell)})*{cell}-{at('Beitraege.gamma', age_cell)}"
+        formel = f"12*(1-{_at('Beitraege.delta', age_cell)})*{cell}-{_at('Beitraege.gamma', age_cell)}"
         inputs.append(
-            pkv.Zelle(
-                name=f"Zillmerpraemie_{n + 1}",
-                titel=f"Übertragungswert: Zillmerprämie, {label}",
-                wert=c,
-                formel=formel,
-            )
+            _cell(f"Zillmerpraemie_{n + 1}", f"Übertragungswert: Zillmerprämie, {label}", c, formel)
         )
         barwert = _paths(tarif, pkv.Position(x, age, b, zillmer))[:-1, 0] * started
-        reserve = (tarif.leistungsbarwert(ages) - c * tarif.rentenbarwert(ages) + barwert) * started
-        spread = f"{at('Tafeln.alpha')}*{spent}*{{a5}}/{at('a5')}"
-        formulas = {
-            "T": (barwert, f"{{Barwerte.vp}}*{{T{n}+1}}+{{w}}*{{U{n}+1}}/(1+Rechnungszins)"),
-            "V": (reserve, f"{{Barwerte.A}}-Zillmerpraemie_{n + 1}*{{Barwerte.a}}+{{T{n}}}"),
-            "U": (
-                regeln.wert(tarif, pkv.Position(x, t, b, zillmer), reserve),
-                f"IF({{alter}}=Eintrittsalter,0,MAX(0,MIN({{V{n}}}+{spread},{{cap}})))",
-            ),
-        }
-        columns += [
-            pkv.Zelle(
-                name=f"{name}{n}",
-                titel=f"{name.replace('U', 'Ü')}, Beitrag {label}",
-                wert=values,
-                formel=f"IF({{alter}}<Eintrittsalter,0,{formel})",
-            )
-            for name, (values, formel) in formulas.items()
-        ]
-    balance = f"{at('Uebertragungswert.V0')}+{at('Tafeln.alpha')}*Vertrag_Beitrag_ungerundet"
-    verdict = 'IF(ABS(Probe)<0.005,"ausgeglichen","nicht ausgeglichen")'
-    checks = [
-        pkv.Zelle(
-            name="Probe",
-            titel="Probe V + α·b (Zielwertsuche: 0, über den ungerundeten Beitrag)",
-            wert=0.0,
-            formel=balance,
-            format="0.0000",
-        ),
-        pkv.Zelle(
-            name="Probe_Ergebnis",
-            titel="Der ungerundete Beitrag des Vertrags ist",
-            wert="ausgeglichen",
-            formel=verdict,
-        ),
-    ]
+        reserve = (tables.rueckstellung(c, ages) + barwert) * started
+        paid = regeln.wert(tarif, pkv.Position(x, t, b, zillmer), reserve)
+        spread = f"{_at('Tafeln.alpha')}*{spent}*{{a5}}/{_at('a5')}"
+        for name, values, formel in (
+            ("T", barwert, f"{{Barwerte.vp}}*{{T{n}+1}}+{{w}}*{{U{n}+1}}/(1+Rechnungszins)"),
+            ("V", reserve, f"{{Barwerte.A}}-Zillmerpraemie_{n + 1}*{{Barwerte.a}}+{{T{n}}}"),
+            ("U", paid, f"IF({{alter}}=Eintrittsalter,0,MAX(0,MIN({{V{n}}}+{spread},{{cap}})))"),
+        ):
+            titel = f"{name.replace('U', 'Ü')}, Beitrag {label}"
+            columns.append(_cell(f"{name}{n}", titel, values, f"IF({{alter}}<Eintrittsalter,0,{formel})"))
     own = 'IF({alter}<Eintrittsalter,"",IF({alter}<Grenzalter,{Uebertragungswert.T1},{Uebertragungswert.T2}))'
-    return pkv.Blatt(
-        name="Uebertragungswert", spalten=columns, eingaben=[*checks, *inputs], ersetzt={"Vertrag.T": own}
-    )
+    return pkv.Blatt(name="Uebertragungswert", spalten=columns, eingaben=inputs, ersetzt={"Vertrag.T": own})
 
 
 def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
@@ -126,8 +105,7 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
     position = pkv.Position(x, x, b, tarif.zillmersatz(x) * b)
     c = np.asarray(tarif.zillmerpraemie(x, b))
 
-    def cell(name: str, titel: str, wert: Any, formel: str | None = None, **more: Any) -> pkv.Zelle:
-        return pkv.Zelle(name=name, titel=titel, wert=wert, formel=formel, **{"format": "#,##0.0000", **more})
+    cell = partial(_cell, format="#,##0.0000")
 
     def running(values: Any) -> list[float | None]:
         return [*values.tolist(), *[None] * (len(x) - len(values))]
@@ -143,24 +121,13 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
         cell("d", "Abstand zum Beitrag laut Tarif", 0.0, "{b}-{b0}"),
         cell(f"f{last}", "Fehlbetrag nach der letzten Runde (muss 0 sein)", 0.0, _balance(last)),
     ]
-    columns += [
-        cell(
-            f"z{n}",
-            f"Zeitrente über {n} Jahre",
-            tarif.zeitrente(x, np.minimum(x + n, tarif.endalter + 1)),
-            f"1+{{Barwerte.vp}}*{{z{n - 1}+1}}" if n > 1 else "1",
-        )
-        for n in range(1, JAHRE + 1)
-    ]
-    columns += [
-        cell(
-            f"cap{m}",
-            f"Rückstellung im Basistarif nach {m + 1} Jahren",
-            running(caps[x[m + 1 :], np.arange(len(x) - 1 - m)]),
-            fest=True,
-        )
-        for m in years
-    ]
+    for n in range(1, JAHRE + 1):
+        annuity = tarif.zeitrente(x, np.minimum(x + n, tarif.endalter + 1))
+        formel = f"1+{{Barwerte.vp}}*{{z{n - 1}+1}}" if n > 1 else "1"
+        columns.append(cell(f"z{n}", f"Zeitrente über {n} Jahre", annuity, formel))
+    for m in years:
+        titel = f"Rückstellung im Basistarif nach {m + 1} Jahren"
+        columns.append(cell(f"cap{m}", titel, running(caps[x].diagonal(-m - 1)), fest=True))
     for n in range(_ROUNDS):
         if n:
             slope = (
@@ -172,25 +139,14 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
             columns.append(cell(f"b{n}", f"Runde {n + 1}: Beitrag", b, step))
         if 0 < n < last:
             columns.append(cell(f"f{n}", f"Runde {n + 1}: Fehlbetrag", 0.0, _balance(n)))
-        columns.append(
-            cell(
-                f"c{n}",
-                f"Runde {n + 1}: Zillmerprämie",
-                c,
-                f"12*(1-{{Beitraege.delta}})*{{b{n}}}-{{Beitraege.gamma}}",
-            )
-        )
+        formel = f"12*(1-{{Beitraege.delta}})*{{b{n}}}-{{Beitraege.gamma}}"
+        columns.append(cell(f"c{n}", f"Runde {n + 1}: Zillmerprämie", c, formel))
         columns += [
             cell(f"T{n}_{m}", f"Runde {n + 1}: T nach {m} Jahren", path[m], _recursion(n, m, m == years[-1]))
             for m in years
         ]
-    solved = "INDEX({Beitraege.b_exakt:},MATCH(Eintrittsalter,{Tafeln.alter:},0))"
-    balancing = cell(
-        "Beitrag_im_Gleichgewicht",
-        "Vertrag: ausgleichender Beitrag, ungerundet",
-        b[beispiel.eintrittsalter - x[0]],
-        solved,
-    )
+    titel, own = "Vertrag: ausgleichender Beitrag, ungerundet", b[beispiel.eintrittsalter - x[0]]
+    balancing = cell("Beitrag_im_Gleichgewicht", titel, own, _at("Beitraege.b_exakt"))
     return pkv.Blatt(
         name="Beitragssuche",
         spalten=columns,
