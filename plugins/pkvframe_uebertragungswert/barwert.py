@@ -159,7 +159,7 @@ def _from_the_caps(
     spread = tafeln.spreizung[tafeln.ende : von : -1].take(x, axis=1)
     reserve = tafeln.rueckstellung(c, ages) + zillmer * spread
     slope = zillmersatz * spread - je_euro * tafeln.rentenbarwert[ages]
-    paid = caps = tafeln.caps(rows, von)[len(ages) : 0 : -1]
+    paid = caps = tafeln.caps(rows, von)[len(ages) : 0 : -1].copy()
     weight = alive[1:] * tafeln.uebertrittsfaktor[ages - 1]
     path, d = np.zeros((len(ages) + 1, u.size)), np.full(u.size, np.inf)
     now = np.maximum(tafeln.ende - u, 0) * u.size + np.arange(u.size)

@@ -139,9 +139,9 @@ def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, caps: pkv.Floats, von: in
     reserves, limits, stay, leave = _backwards(tafeln, reserve, caps, von)
     path = np.zeros((len(reserve) + 1, len(rows.alter)))
     later: pkv.Floats = path[-1]
-    for year in range(len(stay)):
-        later = step(later, reserves[year], limits[year], stay[year, ...], leave[year, ...])
-        path[len(stay) - 1 - year] = later
+    years = zip(path[: len(stay)][::-1], reserves, limits, strict=True)
+    for year, (now, value, cap) in enumerate(years):
+        now[...] = later = step(later, value, cap, stay[year, ...], leave[year, ...])
     return path
 
 
