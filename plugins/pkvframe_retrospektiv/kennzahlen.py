@@ -124,9 +124,9 @@ def kennzahlen_of(police: Police) -> Kennzahlen:
 
     figures: dict[str, float] = {}
     if not lebenslang:
-        schritte = list(roll(strecken, police.anfangssparsumme, "geschlossen"))
-        alter, sparsumme = max((schritt.peak() for schritt in schritte), key=lambda peak: peak[1])
-        last = schritte[-1].zero() if schritte[-1].end < 0 else ende
+        solutions = list(roll(strecken, police.anfangssparsumme, "geschlossen"))
+        alter, sparsumme = max((solution.peak() for solution in solutions), key=lambda peak: peak[1])
+        last = solutions[-1].zero() if solutions[-1].end < 0 else ende
         figures = {"dauer": last - police.eintrittsalter, "gipfelalter": alter, "gipfelsparsumme": sparsumme}
     lebenslang_optierung = None
     if recht := police.optierungsrecht:

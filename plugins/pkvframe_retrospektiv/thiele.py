@@ -61,7 +61,7 @@ class Strecke:
 
 def _differential(strecke: Strecke, start: float) -> Kurve:
     size = max(start, strecke.beitrag, strecke.kosten, abs(strecke.sterbesumme), 1e-30)
-    solution = _scipy("integrate").solve_ivp(
+    result = _scipy("integrate").solve_ivp(
         strecke.slope,
         (strecke.von, strecke.bis),
         [start],
@@ -70,9 +70,9 @@ def _differential(strecke: Strecke, start: float) -> Kurve:
         atol=_TOLERANCE * size / 100,
         dense_output=True,
     )
-    if not solution.success:
-        raise pkv.PkvError(f"Thiele's equation cannot be solved at age {strecke.von:g}: {solution.message}")
-    return lambda alter: float(solution.sol(alter)[0])
+    if not result.success:
+        raise pkv.PkvError(f"Thiele's equation cannot be solved at age {strecke.von:g}: {result.message}")
+    return lambda alter: float(result.sol(alter)[0])
 
 
 def _closed(strecke: Strecke, start: float) -> Kurve:
@@ -105,7 +105,7 @@ def _yearly(strecke: Strecke, start: float) -> Kurve:
 METHODEN = {"stetig": _differential, "geschlossen": _closed, "jaehrlich": _yearly}
 
 
-class Schritt(NamedTuple):
+class Solution(NamedTuple):
     """The Sparsumme over a stretch: at its start, after what falls due there; on its way; at its end."""
 
     strecke: Strecke
@@ -133,7 +133,7 @@ class Schritt(NamedTuple):
         return float(_scipy("optimize").brentq(self.kurve, alter, self.strecke.bis, disp=False))
 
 
-def roll(strecken: Iterable[Strecke], sparsumme: float, methode: str) -> Iterator[Schritt]:
+def roll(strecken: Iterable[Strecke], sparsumme: float, methode: str) -> Iterator[Solution]:
     """Roll a Sparsumme forward until it falls below zero. Within a stretch it cannot recover from that."""
     for strecke in strecken:
         held = sparsumme + strecke.einmalbeitrag
@@ -155,6 +155,6 @@ def roll(strecken: Iterable[Strecke], sparsumme: float, methode: str) -> Iterato
         # A premium that just pays the risk must not end the policy by rounding.
         if -_TOLERANCE * strecke.beitrag < sparsumme < 0:
             sparsumme = 0.0
-        yield Schritt(strecke, start, kurve, sparsumme)
+        yield Solution(strecke, start, kurve, sparsumme)
         if sparsumme < 0:
             return

@@ -10,7 +10,7 @@ import attrs
 import pkvframe as pkv
 from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums
 from pkvframe_retrospektiv.strecken import cut
-from pkvframe_retrospektiv.thiele import Schritt, Strecke, roll
+from pkvframe_retrospektiv.thiele import Solution, Strecke, roll
 
 if TYPE_CHECKING:
     from pkvframe_retrospektiv.police import Police
@@ -23,23 +23,23 @@ def places_of(police: Police) -> int:
     return 2 if size >= 100 else 6
 
 
-def _birthdays(schritte: Iterable[Schritt]) -> list[Schritt]:
-    return [schritt for schritt in schritte if schritt.strecke.von % 1 == 0]
+def _birthdays(solutions: Iterable[Solution]) -> list[Solution]:
+    return [solution for solution in solutions if solution.strecke.von % 1 == 0]
 
 
 def verlauf_of(police: Police, methode: str) -> pkv.Tabelle:
     """Return one row for each birthday that the policy sees, after the changes of that day."""
-    schritte = list(roll(cut(police, police.endalter), police.anfangssparsumme, methode))
-    years = _birthdays(schritte)
+    solutions = list(roll(cut(police, police.endalter), police.anfangssparsumme, methode))
+    years = _birthdays(solutions)
     columns: dict[str, Any] = {
         "jahr": list(range(len(years))),
         "sparsumme": [year.start for year in years],
         "alter": [int(year.strecke.von) for year in years],
         "sterbesumme": [year.strecke.sterbesumme + year.strecke.anteil * year.start for year in years],
     }
-    notes = _ending(police, schritte[-1], methode) + advance_notes(police, schritte[-1].strecke.von)
+    notes = _ending(police, solutions[-1], methode) + advance_notes(police, solutions[-1].strecke.von)
     if recht := police.optierungsrecht:
-        strecken = [schritt.strecke for schritt in schritte]
+        strecken = [solution.strecke for solution in solutions]
         selected, bound = _optierung(police, recht, strecken, methode)
         gap = [None] * (len(years) - len(selected))
         costs = [year.start - sparsumme for year, sparsumme in zip(years, selected, strict=False)]
@@ -66,7 +66,7 @@ def advance_notes(police: Police, bis: float) -> list[str]:
     ]
 
 
-def _ending(police: Police, last: Schritt, methode: str) -> list[str]:
+def _ending(police: Police, last: Solution, methode: str) -> list[str]:
     if last.end >= 0:
         return [f"The policy reaches the endalter {police.endalter}."]
     if methode == "jaehrlich":
