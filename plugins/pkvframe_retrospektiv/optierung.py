@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.felder import refuse_tables
+from pkvframe_retrospektiv.checks import refuse_tables
 from pkvframe_retrospektiv.thiele import Strecke
 
 REGELN = pkv.validators.OneOf("risiko", "lebenslang", "gemischt")

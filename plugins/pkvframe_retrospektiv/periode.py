@@ -10,7 +10,7 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv.cents import is_whole
-from pkvframe_retrospektiv.felder import refuse_tables
+from pkvframe_retrospektiv.checks import refuse_tables
 from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
 
 _amount = pkv.validators.amount

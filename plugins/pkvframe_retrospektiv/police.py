@@ -11,7 +11,7 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv import barwerte, strecken
-from pkvframe_retrospektiv.felder import refuse_tables
+from pkvframe_retrospektiv.checks import refuse_tables
 from pkvframe_retrospektiv.kennzahlen import Kennzahlen, kennzahlen_of
 from pkvframe_retrospektiv.optierung import Optierungsrecht, require_ages, require_rule
 from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet
