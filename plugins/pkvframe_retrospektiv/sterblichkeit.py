@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +17,20 @@ LAST_AGE = int(pkv.validators.age.high)
 _CERTAIN = 200.0
 
 
+def elementwise(function: Callable[[float], float], values: Any) -> Any:
+    """Return a `math` function of a number or an array. The last bit of numpy's depends on the processor."""
+    if not isinstance(values, np.ndarray):
+        return function(values)
+    # Members share few ages, so each value is worked out once.
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.fromiter(map(function, distinct.tolist()), np.float64)[places].reshape(values.shape)
+
+
+def _power(base: float, exponent: Any) -> Any:
+    """Return base^exponent. The last bit of `**` on an array depends on the processor."""
+    return np.float_power(base, exponent) if isinstance(exponent, np.ndarray) else base**exponent
+
+
 class Gesetz(NamedTuple):
     """μ = a + b·c^age. Within one year a table is such a law too, with b = 0."""
 
@@ -25,14 +40,13 @@ class Gesetz(NamedTuple):
 
     def at(self, alter: Any) -> Any:
         """Return μ."""
-        return self.a + self.b * self.c**alter
+        return self.a + self.b * _power(self.c, alter)
 
     def over(self, alter: Any, jahre: Any) -> Any:
         """Return ∫μ from an age on."""
         growth = math.log(self.c)
-        return self.a * jahre + self.b * self.c**alter * (
-            np.expm1(growth * jahre) / growth if growth else jahre
-        )
+        grown = elementwise(math.expm1, growth * jahre) / growth if growth else jahre
+        return self.a * jahre + self.b * _power(self.c, alter) * grown
 
     def scaled(self, faktor: float) -> Gesetz:
         """Return the law of faktor·μ."""
@@ -95,8 +109,7 @@ class Sterbeintensitaet:
             ends = Gesetz(*self.makeham).at(np.arange(1.0, LAST_AGE + 2))
             return pkv.Alterstafel(0, np.minimum(ends, _CERTAIN))
         if self.sterbetafel:
-            with np.errstate(divide="ignore"):
-                forces = -np.log1p(-self.sterbetafel.werte)
+            forces = [-math.log1p(-q) if q < 1 else _CERTAIN for q in self.sterbetafel.werte]
             return pkv.Alterstafel(self.sterbetafel.ab_alter, np.minimum(forces, _CERTAIN))
         assert self.intensitaeten
         return self.intensitaeten
@@ -124,7 +137,8 @@ class Sterbeintensitaet:
             pkv.require(b > 0 and c > 1, "a μ that does not rise with age gives no biological age")
             known = (forces >= a + b) & (forces < Gesetz(a, b, c).at(end))
             pkv.require(known, "no normal life has a μ of {:g}", forces)
-            ages = np.maximum(np.log(np.maximum(forces - a, b)) - math.log(b), 0) / math.log(c)
+            logarithms = elementwise(math.log, np.maximum(forces - a, b))
+            ages = np.maximum(logarithms - math.log(b), 0) / math.log(c)
         else:
             werte = self._tafel.werte[: max(end - first, 1)]
             # Infants and the accident hump repeat the values of later ages, which are the ones meant.

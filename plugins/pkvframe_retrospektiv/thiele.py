@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import attrs
-import numpy as np
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.sterblichkeit import Gesetz
+from pkvframe_retrospektiv.sterblichkeit import Gesetz, elementwise
 
 # Far above any money, and low enough that one more year at the highest μ cannot overflow.
 _LARGEST = 1e100
@@ -86,8 +85,8 @@ def _closed(strecke: Strecke, start: float) -> Kurve:
 
 def risikosatz(hazard: Any, anteil: Any) -> Any:
     """Return q/(p + anteil·q): what a year's cover costs a survivor for each euro at risk."""
-    q = -np.expm1(-hazard)
-    return q / (np.exp(-hazard) + anteil * q)
+    q = -elementwise(math.expm1, -hazard)
+    return q / (elementwise(math.exp, -hazard) + anteil * q)
 
 
 def _yearly(strecke: Strecke, start: float) -> Kurve:
