@@ -9,10 +9,15 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
-import pkvframe_retrospektiv as retro
 
 if TYPE_CHECKING:
+    from pkvframe_retrospektiv.police import Police
     from pkvframe_retrospektiv.verein import Abrechnung
+
+# Past this multiple of the Sterbesumme, the last years would flatten all the others.
+_STEEP = 20
+# The labels of larger amounts would leave no room for the plot.
+_LARGEST = 1e15
 
 
 def _configure_policy(parser: argparse.ArgumentParser) -> None:
@@ -29,24 +34,48 @@ def _configure_policy(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_policy(args: argparse.Namespace) -> None:
-    police = pkv.load_file(args.police, retro.Police)
+    from pkvframe_retrospektiv.police import Police
+
+    police = pkv.load_file(args.police, Police)
     with pkv.located(args.police):
         verlauf = police.verlauf(args.methode or "stetig") if args.plot or not args.kennzahlen else None
         tabelle = _kennzahlen(police) if verlauf is None or args.kennzahlen else verlauf
     if args.plot and verlauf is not None:
-        from pkvframe_retrospektiv.diagramme import diagramme_of
-
-        pkv.save_plot(diagramme_of(verlauf), args.plot)
+        pkv.save_plot(_plots(verlauf), args.plot)
     pkv.emit(tabelle, args)
 
 
-def _kennzahlen(police: retro.Police) -> pkv.Tabelle:
+def _kennzahlen(police: Police) -> pkv.Tabelle:
     from pkvframe_retrospektiv.verlauf import advance_notes
 
     figures = {name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None}
     werte = np.array(list(figures.values()), dtype=object)
     notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
     return pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)
+
+
+def _plots(verlauf: pkv.Tabelle) -> list[pkv.Diagramm]:
+    """Return the Sparsumme beside the Sterbesumme, and the cost of an Optierungsrecht beside its bound."""
+
+    def plot(titel: str, logarithmisch: bool, **labels: str) -> pkv.Diagramm:
+        columns = {label: verlauf[name].astype(float) for name, label in labels.items() if name in verlauf}
+        if any((column > _LARGEST).any() for column in columns.values()):
+            titel += " (bis 10^15)"
+        linien = {label: np.where(column > _LARGEST, np.nan, column) for label, column in columns.items()}
+        return pkv.Diagramm(titel=titel, x=verlauf["alter"], linien=linien, logarithmisch=logarithmisch)
+
+    usual = max(verlauf["sterbesumme"].max(), np.median(verlauf["sparsumme"]))
+    steep = bool(verlauf["sparsumme"].max() > _STEEP * usual)
+    sums = {
+        "sparsumme": "Sparsumme",
+        "sterbesumme": "Sterbesumme",
+        "sparsumme_optierung": "Sparsumme mit Optierung",
+    }
+    diagramme = [plot("Sparsumme", steep, **sums)]
+    if "optierungskosten" in verlauf:
+        costs = {"optierungskosten": "Kosten, soweit positiv", "optierungskosten_schranke": "obere Schranke"}
+        diagramme.append(plot("Kosten des Optierungsrechts", True, **costs))
+    return diagramme
 
 
 def _configure_period(parser: argparse.ArgumentParser) -> None:
@@ -66,12 +95,14 @@ def _configure_period(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_period(args: argparse.Namespace) -> None:
+    from pkvframe_retrospektiv.mitglieder import read_mitglieder
     from pkvframe_retrospektiv.periode import Periodendatei
+    from pkvframe_retrospektiv.verein import Verein
 
     periode = pkv.load_file(args.periode, Periodendatei)
-    mitglieder = retro.read_mitglieder(args.mitglieder, **pkv.reader_options(args))
+    mitglieder = read_mitglieder(args.mitglieder, **pkv.reader_options(args))
     with pkv.located(f"{args.periode} with {args.mitglieder}"):
-        verein = retro.Verein(sterbeintensitaet=periode.sterbeintensitaet, mitglieder=mitglieder)
+        verein = Verein(sterbeintensitaet=periode.sterbeintensitaet, mitglieder=mitglieder)
         abrechnung = verein.distribute(periode)
     konten, rates = dict(abrechnung.konten), abrechnung.erfahrung
     if args.prognose is not None:
