@@ -46,7 +46,7 @@ def _run_policy(args: argparse.Namespace) -> None:
 
 
 def _kennzahlen(police: Police) -> pkv.Tabelle:
-    from pkvframe_retrospektiv.verlauf import advance_notes
+    from pkvframe_retrospektiv.police import advance_notes
 
     figures = {name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None}
     werte = np.array(list(figures.values()), dtype=object)

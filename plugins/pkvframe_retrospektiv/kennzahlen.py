@@ -1,21 +1,19 @@
-"""Whether a policy is lifelong, when it peaks and when it ends."""
+"""A policy's key figures, and the balance of present values that says whether it is lifelong.
+
+Unlike the Sparsumme, present values at entry stay small and exact at the highest ages.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from itertools import accumulate
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.barwerte import discounted, lebensende, level_hoechstsumme, rentenbarwert
-from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums, require_ages, selektion
-from pkvframe_retrospektiv.strecken import cut, require_sums
-from pkvframe_retrospektiv.thiele import Strecke, roll
-
-if TYPE_CHECKING:
-    from pkvframe_retrospektiv.police import Police
+from pkvframe_retrospektiv.optierung import Optierungsrecht, by_sums
+from pkvframe_retrospektiv.thiele import Strecke, discounted
 
 # A policy that pays just the grenzbeitrag is lifelong, although rounding may leave it this much short.
 _ROUNDING = 1e-12
@@ -46,7 +44,7 @@ class Kennzahlen:
     grenzbeitrag_optierung: float | None = None
 
 
-class _Bilanz(NamedTuple):
+class Bilanz(NamedTuple):
     """Present values from entry to some age. V ≥ 0 there if einlagen + beitraege ≥ ausgaben."""
 
     einlagen: float
@@ -55,48 +53,42 @@ class _Bilanz(NamedTuple):
     rente: float
 
 
-def _bilanzen(strecken: list[Strecke], einlagen: float) -> Iterator[_Bilanz]:
-    """Yield the balance wherever V may be lowest: at both ends of each stretch, and after the last death."""
+def bilanzen_of(strecken: Iterable[Strecke], einlagen: float) -> list[Bilanz]:
+    """Return the balance wherever V may be lowest: at both ends of each stretch, and after the last death."""
+    bilanzen = []
     beitraege = ausgaben = rente = 0.0
     for part in discounted(strecken):
         strecke = part.strecke
         einlagen += part.start * strecke.einmalbeitrag
         ausgaben += part.start * strecke.vorschuss
-        yield _Bilanz(einlagen, beitraege, ausgaben, rente)
+        bilanzen.append(Bilanz(einlagen, beitraege, ausgaben, rente))
         beitraege += part.rente * strecke.beitrag
         ausgaben += part.rente * strecke.kosten + part.tod * strecke.sterbesumme
         rente += part.rente
-        yield _Bilanz(einlagen, beitraege, ausgaben, rente)
+        bilanzen.append(Bilanz(einlagen, beitraege, ausgaben, rente))
     if strecke.anteil < 1:
-        yield _Bilanz(
-            einlagen, beitraege, ausgaben + part.end * strecke.sterbesumme / (1 - strecke.anteil), rente
-        )
+        ausgaben += part.end * strecke.sterbesumme / (1 - strecke.anteil)
+        bilanzen.append(Bilanz(einlagen, beitraege, ausgaben, rente))
+    return bilanzen
 
 
-def _is_covered(bilanzen: list[_Bilanz]) -> bool:
+def is_covered(bilanzen: list[Bilanz]) -> bool:
+    """Say whether the agreed premiums keep V ≥ 0 throughout."""
     return all(b.einlagen + b.beitraege >= b.ausgaben * (1 - _ROUNDING) for b in bilanzen)
 
 
-def _needed(bilanzen: list[_Bilanz]) -> float:
+def grenzbeitrag(bilanzen: list[Bilanz]) -> float:
+    """Return the lowest level premium that keeps V ≥ 0 throughout."""
     return float(max([0.0, *((b.ausgaben - b.einlagen) / b.rente for b in bilanzen if b.rente)]))
 
 
-def _on_sums(police: Police, recht: Optierungsrecht, strecken: list[Strecke]) -> tuple[bool, float]:
-    """Return whether the policy is lifelong on the mortality by sums, and its grenzbeitrag there."""
-
-    def bilanzen(hoechstsumme: float) -> list[_Bilanz]:
-        scaled = [strecke for strecke, _ in by_sums(recht, strecken, hoechstsumme)]
-        return list(_bilanzen(scaled, police.anfangssparsumme))
-
-    agreed = bilanzen(police._hoechstsumme)
-    if not isinstance(recht.hoechstsumme, str):
-        return _is_covered(agreed), _needed(agreed)
-
-    # By a rule, another premium brings another M, and with it another mortality.
-    base, slope = level_hoechstsumme(police, recht.hoechstsumme, recht.dauer)
+def grenzbeitrag_by_rule(
+    recht: Optierungsrecht, strecken: list[Strecke], einlagen: float, base: float, slope: float
+) -> float:
+    """Return the grenzbeitrag B on the mortality by sums, which itself follows M = base + slope·B."""
 
     def lacking(beitrag: float) -> float:
-        return _needed(bilanzen(base + slope * beitrag)) - beitrag
+        return grenzbeitrag(bilanzen_of(by_sums(recht, strecken, base + slope * beitrag), einlagen)) - beitrag
 
     # Below this premium the rule does not offer the sums agreed. The margin keeps rounding on the safe side.
     advanced = accumulate(strecke.vorschuss for strecke in strecken)
@@ -104,43 +96,9 @@ def _on_sums(police: Police, recht: Optierungsrecht, strecken: list[Strecke]) ->
     low = max((highest - base) / slope, 0.0) * (1 + _ROUNDING / 100)
     step = lacking(low)
     if step <= low * _ROUNDING / 10:
-        return _is_covered(agreed), float(low)
+        return float(low)
     # This ends, as the mortality by sums is at most 2·μ.
     while lacking(low + step) > 0:
         low, step = low + step, 2 * step
     brentq = pkv.import_extra("scipy.optimize", "retrospektiv").brentq
-    return _is_covered(agreed), float(brentq(lacking, low, low + step, xtol=1e-300, rtol=1e-14, disp=False))
-
-
-def kennzahlen_of(police: Police) -> Kennzahlen:
-    """Return the key figures."""
-    ende = lebensende(police, police.sparsummenanteil)
-    require_sums(police, ende)
-    strecken = cut(police, ende)
-    bilanzen = list(_bilanzen(strecken, police.anfangssparsumme))
-    # With S = V + a constant, no Sparsumme covers the sum at risk once death is certain.
-    possible = police.sparsummenanteil < 1 or strecken[-1].sterbesumme == 0
-    lebenslang = possible and _is_covered(bilanzen)
-
-    figures: dict[str, float] = {}
-    if not lebenslang:
-        solutions = list(roll(strecken, police.anfangssparsumme, "geschlossen"))
-        alter, sparsumme = max((solution.peak() for solution in solutions), key=lambda peak: peak[1])
-        last = solutions[-1].zero() if solutions[-1].end < 0 else ende
-        figures = {"dauer": last - police.eintrittsalter, "gipfelalter": alter, "gipfelsparsumme": sparsumme}
-    lebenslang_optierung = None
-    if recht := police.optierungsrecht:
-        with pkv.located(f"a whole life needs tables up to age {ende}"):
-            require_ages(recht, police.eintrittsalter, ende)
-        lebenslang_optierung, figures["grenzbeitrag_optierung"] = _on_sums(police, recht, strecken)
-        figures["hoechstsumme"] = police._hoechstsumme
-        figures |= selektion(
-            recht, police.eintrittsalter, strecken[0].sterbesumme, police._hoechstsumme
-        )._asdict()
-    return Kennzahlen(
-        lebenslang=lebenslang,
-        lebenslang_optierung=lebenslang_optierung,
-        grenzbeitrag=_needed(bilanzen) if possible else None,
-        rentenbarwert=rentenbarwert(police),
-        **{name: float(value) for name, value in figures.items()},
-    )
+    return float(brentq(lacking, low, low + step, xtol=1e-300, rtol=1e-14, disp=False))

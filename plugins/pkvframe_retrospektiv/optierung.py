@@ -88,11 +88,22 @@ def selektion(recht: Optierungsrecht, alter: float, sterbesumme: float, hoechsts
     return Selektion(theta, staying, opting, share * staying + (1 - share) * opting)
 
 
-def by_sums(
-    recht: Optierungsrecht, strecken: Iterable[Strecke], hoechstsumme: float
-) -> Iterator[tuple[Strecke, float]]:
-    """Yield each stretch on the mortality by sums, with the M in force."""
+def by_sums(recht: Optierungsrecht, strecken: Iterable[Strecke], hoechstsumme: float) -> Iterator[Strecke]:
+    """Yield each stretch on the mortality by sums, for the S and M in force."""
     for strecke in strecken:
         hoechstsumme -= strecke.vorschuss
         faktor = selektion(recht, strecke.von, strecke.sterbesumme, hoechstsumme).faktor_summen
-        yield attrs.evolve(strecke, mu=strecke.mu.scaled(faktor)), hoechstsumme
+        yield attrs.evolve(strecke, mu=strecke.mu.scaled(faktor))
+
+
+def opting_at_death(strecken: Iterable[Strecke], hoechstsumme: float) -> Iterator[Strecke]:
+    """Yield stretches whose Sparsumme is the cost if everyone opts at the moment of death.
+
+    That cost, (M − S)·(M̄_x − M̄_{x+t})/D_{x+t}, solves Thiele's equation for no premium and a sum of S − M.
+    """
+    for strecke in strecken:
+        hoechstsumme -= strecke.vorschuss
+        summe = min(strecke.sterbesumme - hoechstsumme, 0.0)
+        yield attrs.evolve(
+            strecke, beitrag=0.0, kosten=0.0, sterbesumme=summe, einmalbeitrag=0.0, vorschuss=0.0
+        )

@@ -58,6 +58,27 @@ class Strecke:
         return integral(self.discount), integral(lambda t: self.mu.at(self.von + t) * self.discount(t))
 
 
+class Barwert(NamedTuple):
+    """A stretch's D at its start and its end, and its parts of N̄ and M̄, all over D at entry."""
+
+    strecke: Strecke
+    start: float
+    end: float
+    rente: float
+    tod: float
+
+
+def discounted(strecken: Iterable[Strecke]) -> Iterator[Barwert]:
+    """Yield each stretch with its present values."""
+    start = 1.0
+    for strecke in strecken:
+        jahre = strecke.bis - strecke.von
+        rente, tod = strecke.barwerte(jahre)
+        end = start * strecke.discount(jahre)
+        yield Barwert(strecke, start, end, start * rente, start * tod)
+        start = end
+
+
 def _differential(strecke: Strecke, start: float) -> Kurve:
     size = max(start, strecke.beitrag, strecke.kosten, abs(strecke.sterbesumme), 1e-30)
     result = _scipy("integrate").solve_ivp(
