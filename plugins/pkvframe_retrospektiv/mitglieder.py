@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.cents import is_whole
-from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet, numbers
+from pkvframe_retrospektiv.checks import is_whole, numbers
+from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Sterbeintensitaet
 
 _REQUIRED = ("alter", "mitglied", "sparsumme", "sterbesumme", "jahresbeitrag")
 _OPTIONAL = ("biologisches_alter", "sparsummenanteil", "persoenliche_kosten")

@@ -9,8 +9,7 @@ from typing import Any
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.cents import is_whole
-from pkvframe_retrospektiv.checks import refuse_tables
+from pkvframe_retrospektiv.checks import is_whole, refuse_tables
 from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
 
 _amount = pkv.validators.amount

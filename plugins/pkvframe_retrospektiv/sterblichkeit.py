@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 import pkvframe as pkv
+from pkvframe_retrospektiv.checks import numbers
 
 LAST_AGE = int(pkv.validators.age.high)
 # A year at this force is survived with a probability of 1e-87, so it counts as certain death.
@@ -51,18 +52,6 @@ class Gesetz(NamedTuple):
     def scaled(self, faktor: float) -> Gesetz:
         """Return the law of faktor·μ."""
         return Gesetz(self.a * faktor, self.b * faktor, self.c)
-
-
-def numbers(values: Any, name: str) -> pkv.Floats:
-    """Return finite floats, refusing text and anything else that numpy would convert."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
-        raise pkv.PkvError(f"{name} must hold numbers only")
-    pkv.require(np.isfinite(array), f"{name} must be finite, not {{}}", array)
-    return array.astype(np.float64)
 
 
 def _parameters(makeham: Any) -> Any:

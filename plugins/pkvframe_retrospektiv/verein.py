@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import pkvframe as pkv
-from pkvframe_retrospektiv import verteilung
-from pkvframe_retrospektiv.cents import cents
 from pkvframe_retrospektiv.mitglieder import as_mitglieder, with_biological_ages
 from pkvframe_retrospektiv.periode import Erfahrung, Periode
-from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
+from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet, hazard, span
+from pkvframe_retrospektiv.thiele import risikosatz
+
+# Up to here a float holds every cent, with room to spare.
+_LARGEST = pkv.validators.amount.high
 
 
 @attrs.frozen(kw_only=True)
@@ -33,13 +36,13 @@ class Verein:
             raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
         object.__setattr__(self, "mitglieder", with_biological_ages(self.mitglieder, self.sterbeintensitaet))
         for name in ("sparsumme", "jahresbeitrag", "persoenliche_kosten"):
-            if self.mitglieder[name].sum() > verteilung.LARGEST:
-                raise pkv.PkvError(f"the column {name} adds up to more than {verteilung.LARGEST:g}")
+            if self.mitglieder[name].sum() > _LARGEST:
+                raise pkv.PkvError(f"the column {name} adds up to more than {_LARGEST:g}")
 
     @property
     def kapital(self) -> float:
         """The sum of the Sparsummen."""
-        return int(cents(self.mitglieder["sparsumme"]).sum()) / 100
+        return int(_cents(self.mitglieder["sparsumme"]).sum()) / 100
 
     def distribute(self, periode: Periode) -> Abrechnung:
         """Share a year's actual interest, costs and deaths among the accounts, to the cent."""
@@ -48,16 +51,16 @@ class Verein:
         mitglieder = self.mitglieder
         if not len(mitglieder):
             raise pkv.PkvError("the association has no members")
-        if periode.anfangskapital is not None and cents(periode.anfangskapital) != cents(self.kapital):
+        if periode.anfangskapital is not None and _cents(periode.anfangskapital) != _cents(self.kapital):
             raise pkv.PkvError(
                 f"anfangskapital is {periode.anfangskapital:.2f}, but the Sparsummen add up to {self.kapital:.2f}"
             )
-        teilnahme = verteilung.teilnahme_of(mitglieder, periode)
-        if mitglieder["sterbesumme"][teilnahme.tod].sum() > verteilung.LARGEST:
-            raise pkv.PkvError(f"the todesfaelle cost more than {verteilung.LARGEST:g}")
-        saetze = verteilung.risikosaetze(self.sterbeintensitaet, mitglieder, teilnahme.zeit)
-        buchungen, guthaben, erfahrung, notes = verteilung.share(mitglieder, periode, teilnahme, saetze)
-        paid = verteilung.provisional(mitglieder, teilnahme, saetze, periode.vorlaeufig)
+        teilnahme = _teilnahme_of(mitglieder, periode)
+        if mitglieder["sterbesumme"][teilnahme.tod].sum() > _LARGEST:
+            raise pkv.PkvError(f"the todesfaelle cost more than {_LARGEST:g}")
+        saetze = _risikosaetze(self.sterbeintensitaet, mitglieder, teilnahme.zeit)
+        buchungen, guthaben, erfahrung, notes = _share(mitglieder, periode, teilnahme, saetze)
+        paid = _provisional(mitglieder, teilnahme, saetze, periode.vorlaeufig)
 
         gone = teilnahme.tod | teilnahme.austritt
         ended = ~gone & (guthaben < 0)
@@ -94,9 +97,9 @@ class Verein:
         periode = Periode(
             zinsertrag=0, todesfaelle=todesfaelle, austritte=austritte or {}, vorlaeufig=erfahrung
         )
-        teilnahme = verteilung.teilnahme_of(self.mitglieder, periode)
-        saetze = verteilung.risikosaetze(self.sterbeintensitaet, self.mitglieder, teilnahme.zeit)
-        paid = verteilung.provisional(self.mitglieder, teilnahme, saetze, erfahrung)
+        teilnahme = _teilnahme_of(self.mitglieder, periode)
+        saetze = _risikosaetze(self.sterbeintensitaet, self.mitglieder, teilnahme.zeit)
+        paid = _provisional(self.mitglieder, teilnahme, saetze, erfahrung)
         tabelle = pkv.Tabelle({"mitglied": self.mitglieder["mitglied"], "vorlaeufig": paid / 100})
         return tabelle.where(teilnahme.tod | teilnahme.austritt)
 
@@ -112,8 +115,8 @@ class Verein:
             running = dauer == jahr
             members = self.mitglieder.where(running)
             whole = np.ones(len(members))
-            saetze = verteilung.risikosaetze(self.sterbeintensitaet, members, whole, jahr)
-            sparsumme[running] = verteilung.on_rates(members, sparsumme[running], whole, saetze, erfahrung)
+            saetze = _risikosaetze(self.sterbeintensitaet, members, whole, jahr)
+            sparsumme[running] = _on_rates(members, sparsumme[running], whole, saetze, erfahrung)
             dauer += sparsumme >= 0
         return pkv.Tabelle(
             {"mitglied": self.mitglieder["mitglied"], "sparsumme": np.maximum(sparsumme, 0), "jahre": dauer}
@@ -127,3 +130,156 @@ class Abrechnung:
     konten: pkv.Tabelle = attrs.field(hash=False)
     verein: Verein
     erfahrung: Erfahrung
+
+
+class _Teilnahme(NamedTuple):
+    """For each member: whether they died or left, and the part of the year they took part in."""
+
+    tod: NDArray[np.bool_]
+    austritt: NDArray[np.bool_]
+    zeit: pkv.Floats
+
+
+def _teilnahme_of(mitglieder: pkv.Tabelle, periode: Periode) -> _Teilnahme:
+    """Find the period's deaths and leavers in the list."""
+    size = len(mitglieder)
+    teilnahme = _Teilnahme(np.zeros(size, bool), np.zeros(size, bool), np.ones(size))
+    named = {*periode.todesfaelle, *periode.austritte}
+    rows = {name: row for row, name in enumerate(mitglieder["mitglied"].tolist()) if name in named}
+    for key, marks in (("todesfaelle", teilnahme.tod), ("austritte", teilnahme.austritt)):
+        if unknown := [name for name in getattr(periode, key) if name not in rows]:
+            raise pkv.PkvError(f"{key}: the member list has no mitglied {', '.join(unknown[:10])}")
+        marks[[rows[name] for name in getattr(periode, key)]] = True
+    teilnahme.zeit[[rows[name] for name in periode.austritte]] = list(periode.austritte.values())
+    return teilnahme
+
+
+def _risikosaetze(
+    mu: Sterbeintensitaet, mitglieder: pkv.Tabelle, zeit: pkv.Floats, jahr: int = 0
+) -> pkv.Floats:
+    """Return the weight of each euro at risk: μ at the biological age, added up over a survivor's year."""
+    alter = mitglieder["biologisches_alter"] + jahr
+    first, end = span(mu)
+    pkv.require(
+        (first <= alter) & (alter + zeit <= end) & (alter < end),
+        f"mitglied {{}}: the year from biological age {{:g}} is outside sterbeintensitaet, "
+        f"which runs from age {first} until {end}",
+        mitglieder["mitglied"],
+        alter,
+    )
+    return np.asarray(risikosatz(hazard(mu, alter, zeit), mitglieder["sparsummenanteil"]))
+
+
+def _on_rates(
+    mitglieder: pkv.Tabelle, sparsumme: pkv.Floats, zeit: pkv.Floats, saetze: pkv.Floats, erfahrung: Erfahrung
+) -> pkv.Floats:
+    """Return the Sparsummen after a year, or each member's part of it, at these rates."""
+    netto = mitglieder["jahresbeitrag"] - mitglieder["persoenliche_kosten"] - erfahrung.stueckkosten
+    invested = sparsumme + netto * zeit
+    saved = invested + np.maximum(invested, 0) * zeit * erfahrung.zins
+    risikosumme = mitglieder["sterbesumme"] - (1 - mitglieder["sparsummenanteil"]) * saved
+    faktor = np.where(risikosumme > 0, erfahrung.risikofaktor, erfahrung.vererbungsfaktor)
+    result: pkv.Floats = saved - faktor * saetze * risikosumme
+    message = f"mitglied {{}}: the Sparsumme grows beyond {_LARGEST:g}, as the few survivors inherit"
+    pkv.require(result <= _LARGEST, message, mitglieder["mitglied"])
+    return result
+
+
+def _provisional(
+    mitglieder: pkv.Tabelle, teilnahme: _Teilnahme, saetze: pkv.Floats, erfahrung: Erfahrung | None
+) -> pkv.Ints:
+    """Return the cents paid to leavers and heirs before the year's totals are known."""
+    paid, gone = np.zeros(len(mitglieder), dtype=np.int64), teilnahme.tod | teilnahme.austritt
+    if erfahrung is not None:
+        leavers = mitglieder.where(gone)
+        sparsumme = _on_rates(leavers, leavers["sparsumme"], teilnahme.zeit[gone], saetze[gone], erfahrung)
+        sterbesumme = leavers["sterbesumme"] + leavers["sparsummenanteil"] * sparsumme
+        paid[gone] = _cents(np.maximum(np.where(teilnahme.tod[gone], sterbesumme, sparsumme), 0))
+    return paid
+
+
+class _Verteilung(NamedTuple):
+    """The bookings of a year in cents, the accounts after them, and the rates they amount to."""
+
+    buchungen: dict[str, pkv.Ints]
+    guthaben: pkv.Ints
+    erfahrung: Erfahrung
+    notes: list[str]
+
+
+def _share(
+    mitglieder: pkv.Tabelle, periode: Periode, teilnahme: _Teilnahme, saetze: pkv.Floats
+) -> _Verteilung:
+    """Share the year's totals: costs by policy, interest by Sparsumme, and deaths by μ·(S − V)."""
+    zeit, anteil = teilnahme.zeit, mitglieder["sparsummenanteil"]
+    anfang = _cents(mitglieder["sparsumme"])
+    beitrag = _cents(mitglieder["jahresbeitrag"] * zeit)
+    eigene = _cents(mitglieder["persoenliche_kosten"] * zeit)
+    verwaltung = _apportion(int(_cents(periode.verwaltungskosten)), zeit, "verwaltungskosten")
+    invested = anfang + beitrag - eigene - verwaltung
+
+    basis = np.maximum(invested, 0) * zeit
+    zins = _apportion(int(_cents(periode.zinsertrag)), basis, "zinsertrag")
+    vermoegen = _apportion(int(_cents(periode.vermoegenskosten)), basis, "vermoegenskosten")
+    ertrag = periode.zinsertrag - periode.vermoegenskosten
+    if abs(ertrag) > (kapital := float(basis.sum()) / 100):
+        raise pkv.PkvError(
+            f"zinsertrag less vermoegenskosten is {ertrag:.2f}, more in size than the {kapital:.2f} invested"
+        )
+    saved = invested + zins - vermoegen
+
+    risikosumme = _cents(mitglieder["sterbesumme"] + anteil * saved / 100) - saved
+    # The heirs bear the dead member's own share as far as S follows V.
+    weights = saetze * np.abs(risikosumme) * np.where(teilnahme.tod, anteil, 1.0)
+    risiko, faktoren, notes = _share_deaths(risikosumme, weights, teilnahme.tod)
+    buchungen = {
+        "anfangssparsumme": anfang,
+        "beitrag": beitrag,
+        "persoenliche_kosten": eigene,
+        "verwaltungskosten": verwaltung,
+        "zinsertrag": zins,
+        "vermoegenskosten": vermoegen,
+        "risikobeitrag": risiko,
+        "risikosumme": risikosumme * teilnahme.tod,
+    }
+    with pkv.located("the year's experience"):
+        erfahrung = Erfahrung(
+            zins=ertrag / kapital if kapital else 0.0,
+            stueckkosten=periode.verwaltungskosten / (float(zeit.sum()) or 1.0),
+            risikofaktor=faktoren[0],
+            vererbungsfaktor=faktoren[1],
+        )
+    return _Verteilung(buchungen, saved - risiko + buchungen["risikosumme"], erfahrung, notes)
+
+
+def _share_deaths(
+    risikosumme: pkv.Ints, weights: pkv.Floats, tod: NDArray[np.bool_]
+) -> tuple[pkv.Ints, list[float], list[str]]:
+    """Share positive and negative sums at risk apart: in one pool the weights could add up to zero."""
+    shares, faktoren, notes = np.zeros_like(risikosumme), [], []
+    for side, pool in (("above", risikosumme > 0), ("below", risikosumme < 0)):
+        total, bearers = int(risikosumme[pool & tod].sum()), weights * pool
+        expected = float(bearers.sum())
+        faktoren.append(abs(total) / expected if expected else 1.0)
+        if total and not expected:
+            bearers = weights
+            notes.append(
+                f"No member with S {side} V is left, so the others share the {abs(total) / 100:.2f}."
+            )
+        shares += _apportion(total, bearers, "the dead members' risikosumme")
+    return shares, faktoren, notes
+
+
+def _cents(euros: Any) -> pkv.Ints:
+    """Return amounts rounded commercially to cents, in which the books add up exactly."""
+    return np.asarray(np.rint(np.multiply(pkv.round_commercial(euros), 100)), dtype=np.int64)
+
+
+def _apportion(total: int, weights: pkv.Floats, name: str) -> pkv.Ints:
+    """Share cents by weights. Rounding the running sum keeps the total, and each share within a cent."""
+    if not total:
+        return np.zeros(len(weights), dtype=np.int64)
+    running = np.cumsum(weights)
+    if running[-1] <= 0:
+        raise pkv.PkvError(f"{name} of {total / 100:.2f} cannot be shared, as no member has a part in it")
+    return np.asarray(np.diff(np.rint(running / running[-1] * total), prepend=0), dtype=np.int64)
