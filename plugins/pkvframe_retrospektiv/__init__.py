@@ -12,10 +12,10 @@ import pkvframe as pkv
 _MODULES = {
     "Abrechnung": "verein",
     "Aenderung": "police",
-    "Erfahrung": "periode",
-    "Kennzahlen": "kennzahlen",
+    "Erfahrung": "verein",
+    "Kennzahlen": "police",
     "Optierungsrecht": "optierung",
-    "Periode": "periode",
+    "Periode": "verein",
     "Police": "police",
     "Sterbeintensitaet": "sterblichkeit",
     "Verein": "verein",
@@ -23,13 +23,11 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from pkvframe_retrospektiv.kennzahlen import Kennzahlen
     from pkvframe_retrospektiv.mitglieder import read_mitglieder
     from pkvframe_retrospektiv.optierung import Optierungsrecht
-    from pkvframe_retrospektiv.periode import Erfahrung, Periode
-    from pkvframe_retrospektiv.police import Aenderung, Police
+    from pkvframe_retrospektiv.police import Aenderung, Kennzahlen, Police
     from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
-    from pkvframe_retrospektiv.verein import Abrechnung, Verein
+    from pkvframe_retrospektiv.verein import Abrechnung, Erfahrung, Periode, Verein
 else:
     # No __dir__: pluggy fetches every name that dir() lists, which would load them all.
     def __getattr__(name):
@@ -61,8 +59,8 @@ def pkvframe_commands() -> list[pkv.Command]:
 
 @pkv.hookimpl
 def pkvframe_file_types() -> list[pkv.FileType]:
-    from pkvframe_retrospektiv.periode import Periodendatei
     from pkvframe_retrospektiv.police import Police
+    from pkvframe_retrospektiv.verein import Periodendatei
 
     return [
         pkv.FileType("retrospective policy", "sterbesumme", Police, "retrospektiv"),

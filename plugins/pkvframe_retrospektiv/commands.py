@@ -96,8 +96,7 @@ def _configure_period(parser: argparse.ArgumentParser) -> None:
 
 def _run_period(args: argparse.Namespace) -> None:
     from pkvframe_retrospektiv.mitglieder import read_mitglieder
-    from pkvframe_retrospektiv.periode import Periodendatei
-    from pkvframe_retrospektiv.verein import Verein
+    from pkvframe_retrospektiv.verein import Periodendatei, Verein
 
     periode = pkv.load_file(args.periode, Periodendatei)
     mitglieder = read_mitglieder(args.mitglieder, **pkv.reader_options(args))

@@ -5,20 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple
 
 import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv.checks import refuse_tables
-from pkvframe_retrospektiv.kennzahlen import (
-    Kennzahlen,
-    bilanzen_of,
-    grenzbeitrag,
-    grenzbeitrag_by_rule,
-    is_covered,
-)
 from pkvframe_retrospektiv.optierung import (
     Optierungsrecht,
     by_sums,
@@ -40,6 +33,7 @@ from pkvframe_retrospektiv.thiele import METHODEN, Barwert, Solution, Strecke, d
 _MOST_CHANGES = 1_000
 # Beyond this ∫μ, fewer than one in 10^16 are left, and no present value changes any more.
 _NOBODY_LEFT = 37.0
+# Rounding may leave a sum this much past its limit, or a policy that pays the grenzbeitrag this much short.
 _ROUNDING = 1e-12
 _NULL = pkv.as_alterstafel(0.0)
 _amount = pkv.validators.amount
@@ -82,6 +76,31 @@ def _by_age(aenderungen: Iterable[Aenderung]) -> tuple[Aenderung, ...]:
     if len(listed) > _MOST_CHANGES:
         raise pkv.PkvError(f"there are {len(listed)} aenderungen; the limit is {_MOST_CHANGES}")
     return tuple(sorted(listed, key=lambda aenderung: aenderung.alter))
+
+
+@attrs.frozen(kw_only=True)
+class Kennzahlen:
+    """A policy's key figures in continuous time; `None` where one does not exist.
+
+    A policy that is not `lebenslang` ends after `dauer` years, and its Sparsumme peaks at `gipfelalter`.
+    `grenzbeitrag` is the lowest level jahresbeitrag that makes it lifelong; `rentenbarwert` is ā at entry.
+    `lebenslang_optierung` and `grenzbeitrag_optierung` are their like on the mortality by sums.
+    The rest describe the Optierungsrecht at entry: M, θ, and the three mortalities as multiples of μ.
+    """
+
+    lebenslang: bool
+    dauer: float | None = None
+    gipfelalter: float | None = None
+    gipfelsparsumme: float | None = None
+    grenzbeitrag: float | None
+    rentenbarwert: float
+    hoechstsumme: float | None = None
+    nichtoptierende: float | None = None
+    faktor_nichtoptierende: float | None = None
+    faktor_optierende: float | None = None
+    faktor_summen: float | None = None
+    lebenslang_optierung: bool | None = None
+    grenzbeitrag_optierung: float | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -399,11 +418,11 @@ def _optierung(
 
 def _on_sums(police: Police, recht: Optierungsrecht, strecken: list[Strecke]) -> tuple[bool, float]:
     """Return whether the policy is lifelong on the mortality by sums, and its grenzbeitrag there."""
-    agreed = bilanzen_of(by_sums(recht, strecken, police._hoechstsumme), police.anfangssparsumme)
+    agreed = _bilanzen(by_sums(recht, strecken, police._hoechstsumme), police.anfangssparsumme)
     if not isinstance(recht.hoechstsumme, str):
-        return is_covered(agreed), grenzbeitrag(agreed)
+        return _is_covered(agreed), _grenzbeitrag(agreed)
     base, slope = _level_hoechstsumme(police, recht.hoechstsumme, recht.dauer)
-    return is_covered(agreed), grenzbeitrag_by_rule(recht, strecken, police.anfangssparsumme, base, slope)
+    return _is_covered(agreed), _grenzbeitrag_by_rule(recht, strecken, police.anfangssparsumme, base, slope)
 
 
 def _kennzahlen(police: Police) -> Kennzahlen:
@@ -411,10 +430,10 @@ def _kennzahlen(police: Police) -> Kennzahlen:
     ende = _lebensende(police, police.sparsummenanteil)
     _require_sums(police, ende)
     strecken = _cut(police, ende)
-    bilanzen = bilanzen_of(strecken, police.anfangssparsumme)
+    bilanzen = _bilanzen(strecken, police.anfangssparsumme)
     # With S = V + a constant, no Sparsumme covers the sum at risk once death is certain.
     possible = police.sparsummenanteil < 1 or strecken[-1].sterbesumme == 0
-    lebenslang = possible and is_covered(bilanzen)
+    lebenslang = possible and _is_covered(bilanzen)
 
     figures: dict[str, float] = {}
     if not lebenslang:
@@ -434,7 +453,70 @@ def _kennzahlen(police: Police) -> Kennzahlen:
     return Kennzahlen(
         lebenslang=lebenslang,
         lebenslang_optierung=lebenslang_optierung,
-        grenzbeitrag=grenzbeitrag(bilanzen) if possible else None,
+        grenzbeitrag=_grenzbeitrag(bilanzen) if possible else None,
         rentenbarwert=_rentenbarwert(police),
         **{name: float(value) for name, value in figures.items()},
     )
+
+
+class _Bilanz(NamedTuple):
+    """Present values from entry to some age. V ≥ 0 there if einlagen + beitraege ≥ ausgaben.
+
+    Unlike the Sparsumme, they stay small and exact at the highest ages.
+    """
+
+    einlagen: float
+    beitraege: float
+    ausgaben: float
+    rente: float
+
+
+def _bilanzen(strecken: Iterable[Strecke], einlagen: float) -> list[_Bilanz]:
+    """Return the balance wherever V may be lowest: at both ends of each stretch, and after the last death."""
+    bilanzen = []
+    beitraege = ausgaben = rente = 0.0
+    for part in discounted(strecken):
+        strecke = part.strecke
+        einlagen += part.start * strecke.einmalbeitrag
+        ausgaben += part.start * strecke.vorschuss
+        bilanzen.append(_Bilanz(einlagen, beitraege, ausgaben, rente))
+        beitraege += part.rente * strecke.beitrag
+        ausgaben += part.rente * strecke.kosten + part.tod * strecke.sterbesumme
+        rente += part.rente
+        bilanzen.append(_Bilanz(einlagen, beitraege, ausgaben, rente))
+    if strecke.anteil < 1:
+        ausgaben += part.end * strecke.sterbesumme / (1 - strecke.anteil)
+        bilanzen.append(_Bilanz(einlagen, beitraege, ausgaben, rente))
+    return bilanzen
+
+
+def _is_covered(bilanzen: list[_Bilanz]) -> bool:
+    """Say whether the agreed premiums keep V ≥ 0 throughout."""
+    return all(b.einlagen + b.beitraege >= b.ausgaben * (1 - _ROUNDING) for b in bilanzen)
+
+
+def _grenzbeitrag(bilanzen: list[_Bilanz]) -> float:
+    """Return the lowest level premium that keeps V ≥ 0 throughout."""
+    return float(max([0.0, *((b.ausgaben - b.einlagen) / b.rente for b in bilanzen if b.rente)]))
+
+
+def _grenzbeitrag_by_rule(
+    recht: Optierungsrecht, strecken: list[Strecke], einlagen: float, base: float, slope: float
+) -> float:
+    """Return the grenzbeitrag B on the mortality by sums, which itself follows M = base + slope·B."""
+
+    def lacking(beitrag: float) -> float:
+        return _grenzbeitrag(_bilanzen(by_sums(recht, strecken, base + slope * beitrag), einlagen)) - beitrag
+
+    # Below this premium the rule does not offer the sums agreed. The margin keeps rounding on the safe side.
+    advanced = accumulate(strecke.vorschuss for strecke in strecken)
+    highest = max(s.sterbesumme + paid for s, paid in zip(strecken, advanced, strict=True))
+    low = max((highest - base) / slope, 0.0) * (1 + _ROUNDING / 100)
+    step = lacking(low)
+    if step <= low * _ROUNDING / 10:
+        return float(low)
+    # This ends, as the mortality by sums is at most 2·μ.
+    while lacking(low + step) > 0:
+        low, step = low + step, 2 * step
+    brentq = pkv.import_extra("scipy.optimize", "retrospektiv").brentq
+    return float(brentq(lacking, low, low + step, xtol=1e-300, rtol=1e-14, disp=False))
