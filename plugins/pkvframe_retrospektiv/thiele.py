@@ -22,6 +22,11 @@ def _scipy(module: str) -> Any:
     return pkv.import_extra(f"scipy.{module}", "retrospektiv")
 
 
+def root(function: Kurve, low: float, high: float, **tolerances: float) -> float:
+    """Return the point between two others at which a function changes its sign."""
+    return float(_scipy("optimize").brentq(function, low, high, disp=False, **tolerances))
+
+
 @attrs.frozen(kw_only=True)
 class Strecke:
     """At most a year, from age `von` to `bis`, with S = sterbesumme + anteil·V and δ = `zins`.
@@ -141,7 +146,7 @@ class Solution(NamedTuple):
             return float(self.strecke.slope(alter, self.kurve(alter)))
 
         if slope(von) > 0 > slope(bis):
-            alter = _scipy("optimize").brentq(slope, von, bis, disp=False)
+            alter = root(slope, von, bis)
             return alter, self.kurve(alter)
         return (bis, self.end) if self.end > self.start else (von, self.start)
 
@@ -150,7 +155,7 @@ class Solution(NamedTuple):
         alter, highest = self.peak()
         if highest <= 0:
             return self.strecke.von
-        return float(_scipy("optimize").brentq(self.kurve, alter, self.strecke.bis, disp=False))
+        return root(self.kurve, alter, self.strecke.bis)
 
 
 def roll(strecken: Iterable[Strecke], sparsumme: float, methode: str) -> Iterator[Solution]:
