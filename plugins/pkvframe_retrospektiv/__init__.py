@@ -23,31 +23,24 @@ _MODULES = {
 }
 
 if TYPE_CHECKING:
-    from pkvframe_retrospektiv.mitglieder import read_mitglieder
-    from pkvframe_retrospektiv.optierung import Optierungsrecht
-    from pkvframe_retrospektiv.police import Aenderung, Kennzahlen, Police
-    from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet
-    from pkvframe_retrospektiv.verein import Abrechnung, Erfahrung, Periode, Verein
+    from pkvframe_retrospektiv.mitglieder import read_mitglieder as read_mitglieder
+    from pkvframe_retrospektiv.optierung import Optierungsrecht as Optierungsrecht
+    from pkvframe_retrospektiv.police import Aenderung as Aenderung
+    from pkvframe_retrospektiv.police import Kennzahlen as Kennzahlen
+    from pkvframe_retrospektiv.police import Police as Police
+    from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet as Sterbeintensitaet
+    from pkvframe_retrospektiv.verein import Abrechnung as Abrechnung
+    from pkvframe_retrospektiv.verein import Erfahrung as Erfahrung
+    from pkvframe_retrospektiv.verein import Periode as Periode
+    from pkvframe_retrospektiv.verein import Verein as Verein
 else:
+    __all__ = list(_MODULES)
+
     # No __dir__: pluggy fetches every name that dir() lists, which would load them all.
     def __getattr__(name):
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(__import__(f"{__name__}.{_MODULES[name]}", fromlist=[name]), name)
-
-
-__all__ = [
-    "Abrechnung",
-    "Aenderung",
-    "Erfahrung",
-    "Kennzahlen",
-    "Optierungsrecht",
-    "Periode",
-    "Police",
-    "Sterbeintensitaet",
-    "Verein",
-    "read_mitglieder",
-]
 
 
 @pkv.hookimpl
