@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 import pkvframe as pkv
-
-if TYPE_CHECKING:
-    from pkvframe_retrospektiv.police import Police
-    from pkvframe_retrospektiv.verein import Abrechnung
 
 # Past this multiple of the Sterbesumme, the last years would flatten all the others.
 _STEEP = 20
@@ -34,24 +29,22 @@ def _configure_policy(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_policy(args: argparse.Namespace) -> None:
-    from pkvframe_retrospektiv.police import Police
+    from pkvframe_retrospektiv.police import Police, advance_notes
 
     police = pkv.load_file(args.police, Police)
     with pkv.located(args.police):
-        verlauf = police.verlauf(args.methode or "stetig") if args.plot or not args.kennzahlen else None
-        tabelle = _kennzahlen(police) if verlauf is None or args.kennzahlen else verlauf
-    if args.plot and verlauf is not None:
+        if args.plot or not args.kennzahlen:
+            tabelle = verlauf = police.verlauf(args.methode or "stetig")
+        if args.kennzahlen:
+            figures = {
+                name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None
+            }
+            werte = np.array(list(figures.values()), dtype=object)
+            notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
+            tabelle = pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)
+    if args.plot:
         pkv.save_plot(_plots(verlauf), args.plot)
     pkv.emit(tabelle, args)
-
-
-def _kennzahlen(police: Police) -> pkv.Tabelle:
-    from pkvframe_retrospektiv.police import advance_notes
-
-    figures = {name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None}
-    werte = np.array(list(figures.values()), dtype=object)
-    notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
-    return pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)
 
 
 def _plots(verlauf: pkv.Tabelle) -> list[pkv.Diagramm]:
@@ -106,19 +99,14 @@ def _run_period(args: argparse.Namespace) -> None:
     konten, rates = dict(abrechnung.konten), abrechnung.erfahrung
     if args.prognose is not None:
         with pkv.located("--prognose"):
-            konten["prognose"] = _prognose(abrechnung, args.prognose)
+            forecast = abrechnung.verein.prognose(rates, args.prognose)
+        konten["prognose"] = np.zeros(len(mitglieder))
+        konten["prognose"][konten["zustand"] == "aktiv"] = pkv.round_commercial(forecast["sparsumme"])
     experience = ", ".join(f"{name} = {wert:.6g}" for name, wert in attrs.asdict(rates).items())
     pkv.emit(pkv.Tabelle(konten, notes=[*abrechnung.konten.notes, f"The year's rates: {experience}."]), args)
     # Last, so that a run that fails never moves a member list on by a year.
     if args.folgejahr:
         pkv.save_tabelle(abrechnung.verein.mitglieder, args.folgejahr, german_csv=args.german_csv)
-
-
-def _prognose(abrechnung: Abrechnung, jahre: int) -> pkv.Floats:
-    column = np.zeros(len(abrechnung.konten))
-    forecast = abrechnung.verein.prognose(abrechnung.erfahrung, jahre)
-    column[abrechnung.konten["zustand"] == "aktiv"] = pkv.round_commercial(forecast["sparsumme"])
-    return column
 
 
 COMMANDS = [

@@ -20,7 +20,6 @@ _NUMBERS = ("alter", "biologisches_alter", "sparsumme", "sterbesumme", "sparsumm
 _FAKTOR = "sterblichkeitsfaktor"
 # Low enough to catch a figure in per cent.
 _HIGHEST_FAKTOR = 20
-_TWICE = "stands beside a biologisches_alter; give only one of them"
 
 
 def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], None]) -> None:
@@ -41,7 +40,8 @@ def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], Non
     if (faktor := columns.get(_FAKTOR)) is not None:
         cause = f"must lie above 0 and up to {_HIGHEST_FAKTOR}; 1.5 means 50 % above the normal mortality"
         require((faktor > 0) & (faktor <= _HIGHEST_FAKTOR), _FAKTOR, cause)
-        require((faktor == 1) | (columns["biologisches_alter"] == columns["alter"]), _FAKTOR, _TWICE)
+        cause = "stands beside a biologisches_alter; give only one of them"
+        require((faktor == 1) | (columns["biologisches_alter"] == columns["alter"]), _FAKTOR, cause)
 
 
 def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
@@ -58,7 +58,7 @@ def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
     columns = {name: numbers(stated.get(name, 0.0), name) for name in _NUMBERS}
     if _FAKTOR in stated:
         columns[_FAKTOR] = numbers(stated[_FAKTOR], _FAKTOR)
-    tabelle = pkv.Tabelle({"mitglied": np.asarray(stated["mitglied"]).astype(str), **columns})
+    tabelle = pkv.Tabelle({"mitglied": np.asarray(stated["mitglied"]).astype(str, copy=False), **columns})
     if tabelle["mitglied"].ndim != 1:
         raise pkv.PkvError("mitglieder: each column must be a number or a flat list")
 
@@ -99,9 +99,8 @@ def read_mitglieder(
     """
     records = pkv.read_records(datei, "alter", *_REQUIRED, blatt=blatt, dezimal=dezimal, **options)
     names = records.texts("mitglied")
-    records.require(
-        [not _is_sum(name) for name in names], "mitglied", "is a sum, not a member; remove the row"
-    )
+    no_sum = [name.casefold().split(" ")[0].rstrip(":") not in _SUMS for name in names]
+    records.require(no_sum, "mitglied", "is a sum, not a member; remove the row")
     alter = records.ages("alter")
     columns: dict[str, Any] = {"mitglied": np.array(names), "alter": alter}
     columns |= {name: records.numbers(name) for name in _REQUIRED[2:]}
@@ -114,7 +113,3 @@ def read_mitglieder(
 
     _validate(columns, records.require)
     return as_mitglieder(columns)
-
-
-def _is_sum(name: str) -> bool:
-    return name.casefold().split(" ")[0].rstrip(":") in _SUMS
