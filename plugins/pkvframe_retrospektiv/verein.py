@@ -17,6 +17,7 @@ from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet, hazard, span
 from pkvframe_retrospektiv.thiele import risikosatz
 
 _amount = pkv.validators.amount
+_faktor = pkv.validators.Between(0, _amount.high, rate=True)
 # Up to here a float holds every cent, with room to spare.
 _LARGEST = _amount.high
 
@@ -30,12 +31,8 @@ class Erfahrung:
 
     zins: float = attrs.field(validator=pkv.validators.Between(-1, 1, rate=True))
     stueckkosten: float = attrs.field(default=0.0, validator=_amount)
-    risikofaktor: float = attrs.field(
-        default=1.0, validator=pkv.validators.Between(0, _amount.high, rate=True)
-    )
-    vererbungsfaktor: float = attrs.field(
-        default=1.0, validator=pkv.validators.Between(0, _amount.high, rate=True)
-    )
+    risikofaktor: float = attrs.field(default=1.0, validator=_faktor)
+    vererbungsfaktor: float = attrs.field(default=1.0, validator=_faktor)
 
     def __attrs_post_init__(self) -> None:
         refuse_tables(self)
@@ -152,8 +149,8 @@ class Verein:
         )
 
         older = {name: mitglieder[name] + 1 for name in ("alter", "biologisches_alter")}
-        following = pkv.Tabelle({**mitglieder, **older, "sparsumme": euros["sparsumme"]}).where(stays)
-        verein = attrs.evolve(self, mitglieder=following)
+        following = {**mitglieder, **older, "sparsumme": euros["sparsumme"]}
+        verein = attrs.evolve(self, mitglieder={name: column[stays] for name, column in following.items()})
         notes.append(f"The capital goes from {self.kapital:.2f} to {verein.kapital:.2f}.")
         if ended.any():
             notes.append(
