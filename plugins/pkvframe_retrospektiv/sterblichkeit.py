@@ -18,18 +18,14 @@ LAST_AGE = int(pkv.validators.age.high)
 _CERTAIN = 200.0
 
 
-def elementwise(function: Callable[[float], float], values: Any) -> Any:
-    """Return a `math` function of a number or an array. The last bit of numpy's depends on the processor."""
+def elementwise(values: Any, *functions: Callable[[float], float]) -> list[Any]:
+    """Return `math` functions of a number or an array. The last bit of numpy's depends on the processor."""
     if not isinstance(values, np.ndarray):
-        return function(values)
+        return [function(values) for function in functions]
     # Members share few ages, so each value is worked out once.
-    distinct, places = np.unique(values, return_inverse=True)
-    return np.fromiter(map(function, distinct.tolist()), np.float64)[places].reshape(values.shape)
-
-
-def _power(base: float, exponent: Any) -> Any:
-    """Return base^exponent. The last bit of `**` on an array depends on the processor."""
-    return np.float_power(base, exponent) if isinstance(exponent, np.ndarray) else base**exponent
+    distinct = np.unique(values)
+    places = np.searchsorted(distinct, values)
+    return [np.fromiter(map(function, distinct.tolist()), np.float64)[places] for function in functions]
 
 
 class Gesetz(NamedTuple):
@@ -39,15 +35,15 @@ class Gesetz(NamedTuple):
     b: float = 0.0
     c: float = 1.0
 
-    def at(self, alter: Any) -> Any:
+    def at(self, alter: float) -> float:
         """Return μ."""
-        return self.a + self.b * _power(self.c, alter)
+        return self.a + self.b * math.pow(self.c, alter)
 
-    def over(self, alter: Any, jahre: Any) -> Any:
+    def over(self, alter: float, jahre: float) -> float:
         """Return ∫μ from an age on."""
         growth = math.log(self.c)
-        grown = elementwise(math.expm1, growth * jahre) / growth if growth else jahre
-        return self.a * jahre + self.b * _power(self.c, alter) * grown
+        grown = math.expm1(growth * jahre) / growth if growth else jahre
+        return self.a * jahre + self.b * math.pow(self.c, alter) * grown
 
     def scaled(self, faktor: float) -> Gesetz:
         """Return the law of faktor·μ."""
@@ -95,7 +91,7 @@ class Sterbeintensitaet:
     def _tafel(self) -> pkv.Alterstafel:
         """μ of each year of age; for a law, at its end."""
         if self.makeham:
-            ends = Gesetz(*self.makeham).at(np.arange(1.0, LAST_AGE + 2))
+            ends = [Gesetz(*self.makeham).at(alter) for alter in range(1, LAST_AGE + 2)]
             return pkv.Alterstafel(0, np.minimum(ends, _CERTAIN))
         if self.sterbetafel:
             forces = [-math.log1p(-q) if q < 1 else _CERTAIN for q in self.sterbetafel.werte]
@@ -114,7 +110,12 @@ class Sterbeintensitaet:
         first, end = span(self)
         message = f"age {{:g}} is outside sterbeintensitaet, which runs from age {first} until {end}"
         pkv.require((first <= ages) & (ages < end), message, ages)
-        forces = Gesetz(*self.makeham).at(ages) if self.makeham else self._tafel(ages.astype(np.int64))
+        forces: Any
+        if self.makeham:
+            a, b, c = self.makeham
+            forces = a + b * np.float_power(c, ages)
+        else:
+            forces = self._tafel(ages.astype(np.int64))
         return forces if ages.ndim else float(forces)
 
     def biologisches_alter(self, intensitaet: pkv.Betrag) -> pkv.Betrag:
@@ -126,7 +127,7 @@ class Sterbeintensitaet:
             pkv.require(b > 0 and c > 1, "a μ that does not rise with age gives no biological age")
             known = (forces >= a + b) & (forces < Gesetz(a, b, c).at(end))
             pkv.require(known, "no normal life has a μ of {:g}", forces)
-            logarithms = elementwise(math.log, np.maximum(forces - a, b))
+            [logarithms] = elementwise(np.maximum(forces - a, b), math.log)
             ages = np.maximum(logarithms - math.log(b), 0) / math.log(c)
         else:
             werte = self._tafel.werte[: max(end - first, 1)]
@@ -158,7 +159,11 @@ def gesetz_at(mu: Sterbeintensitaet, alter: int) -> Gesetz:
 def hazard(mu: Sterbeintensitaet, alter: pkv.Floats, jahre: pkv.Floats) -> pkv.Floats:
     """Return ∫μ over at most a year from each age on. The caller has checked the `span`."""
     if mu.makeham:
-        return np.asarray(Gesetz(*mu.makeham).over(alter, jahre))
+        # Gesetz.over, for arrays.
+        a, b, c = mu.makeham
+        growth = math.log(c)
+        grown = elementwise(growth * jahre, math.expm1)[0] / growth if growth else jahre
+        return np.asarray(a * jahre + b * np.float_power(c, alter) * grown)
     whole = alter.astype(np.int64)
     before = np.minimum(jahre, whole + 1 - alter)
     following = np.minimum(whole + 1, mu._tafel.bis_alter)

@@ -111,8 +111,9 @@ def _closed(strecke: Strecke, start: float) -> Kurve:
 
 def risikosatz(hazard: Any, anteil: Any) -> Any:
     """Return q/(p + anteil·q): what a year's cover costs a survivor for each euro at risk."""
-    q = -elementwise(math.expm1, -hazard)
-    return q / (elementwise(math.exp, -hazard) + anteil * q)
+    p, minus_q = elementwise(-hazard, math.exp, math.expm1)
+    q = -minus_q
+    return q / (p + anteil * q)
 
 
 def _yearly(strecke: Strecke, start: float) -> Kurve:
