@@ -217,8 +217,11 @@ def _teilnahme_of(mitglieder: pkv.Tabelle, periode: Periode) -> _Teilnahme:
     """Find the period's deaths and leavers in the list."""
     size = len(mitglieder)
     teilnahme = _Teilnahme(np.zeros(size, bool), np.zeros(size, bool), np.ones(size))
-    named = {*periode.todesfaelle, *periode.austritte}
-    rows = {name: row for row, name in enumerate(mitglieder["mitglied"].tolist()) if name in named}
+    # Bisection finds the few rows in half the time of a loop over all. The empty name is nobody's.
+    names = mitglieder["mitglied"]
+    named = np.sort(np.array(["", *periode.todesfaelle, *periode.austritte], dtype=names.dtype))
+    found = np.flatnonzero(named.take(np.searchsorted(named, names), mode="clip") == names)
+    rows = dict(zip(names[found].tolist(), found.tolist(), strict=True))
     for key, marks in (("todesfaelle", teilnahme.tod), ("austritte", teilnahme.austritt)):
         if unknown := [name for name in getattr(periode, key) if name not in rows]:
             raise pkv.PkvError(f"{key}: the member list has no mitglied {', '.join(unknown[:10])}")
