@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from operator import mul
 
 import attrs
 import numpy as np
@@ -49,8 +51,9 @@ def extrapolate_grundkopfschaden(grundkopfschaeden: Sequence[float]) -> float:
     >>> round(extrapolate_grundkopfschaden([9.79, 9.91, 9.88]), 3)
     9.995
     """
-    values = np.asarray(amounts(grundkopfschaeden, "a Grundkopfschaden"))
-    if values.size < 3:
-        raise PkvError(f"extrapolation needs at least three years, not {values.size}")
-    years = np.arange(values.size) - (values.size - 1) / 2
-    return float(values.mean() + np.sum(years * values) / np.sum(years * years) * (years[-1] + 2))
+    values = np.ravel(amounts(grundkopfschaeden, "a Grundkopfschaden")).tolist()
+    if len(values) < 3:
+        raise PkvError(f"extrapolation needs at least three years, not {len(values)}")
+    years = [year - (len(values) - 1) / 2 for year in range(len(values))]
+    slope = math.fsum(map(mul, years, values)) / math.fsum(map(mul, years, years))
+    return math.fsum(values) / len(values) + slope * (years[-1] + 2)

@@ -199,7 +199,7 @@ def _array(column: Any) -> NDArray[Any]:
     if np.any(getattr(column, "mask", False) if isinstance(column, np.ndarray) else False):
         return np.array(column.tolist(), dtype=object)
     if isinstance(column, list | tuple) and any(
-        isinstance(cell, list | tuple | dict | bytes) for cell in column
+        issubclass(kind, list | tuple | dict | bytes) for kind in set(map(type, column))
     ):
         return np.fromiter(column, dtype=object)
     return np.asarray(column)

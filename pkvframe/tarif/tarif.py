@@ -189,8 +189,7 @@ class Tarif(Barwerte, Sichtbar):
         self, monatsbeitrag: Betrag, von: Alter, bis: Alter, runden: Callable[[Betrag], Betrag] = plain
     ) -> Betrag:
         """Return what an adult's premium at one age is at a later one. Only a step at the Grenzalter is rounded."""
-        grenze = self.zuschlagssystem.grenzalter
-        if not anywhere(steps := (von < grenze) & (bis >= grenze)):
+        if not anywhere(steps := passes_grenzalter(self, von, bis)):
             return monatsbeitrag
         return plain(choose(steps, runden(self.beitrag_ab_grenzalter(monatsbeitrag)), monatsbeitrag))
 
@@ -332,6 +331,11 @@ class Tarif(Barwerte, Sichtbar):
             "varianten": [variante.with_trend(faktor) for variante in self.varianten],
         }
         return attrs.evolve(self, **changes)
+
+
+def passes_grenzalter(tarif: Tarif, von: Alter, bis: Alter) -> Any:
+    """Say whether the Grenzalter is reached on the way from one age to a later one."""
+    return (von < tarif.zuschlagssystem.grenzalter) & (bis >= tarif.zuschlagssystem.grenzalter)
 
 
 def representative_premiums(tarif: Tarif) -> tuple[float, float]:

@@ -46,8 +46,6 @@ def gesetzlicher_zuschlag(stand: Stand) -> Betrag:
 def paid_until(stand: Stand, tag: date, monat: Alter) -> Stand:
     """Return the position on a day, once the surcharge of all months before `monat` has reached its account."""
     kalender = calendar_of(stand)
-    if kalender.tag == tag and type(kalender.monat) is type(monat) is int and kalender.monat == monat:
-        return stand
     monate, later = monat - kalender.monat, kalender.at(tag, monat)
     if not (anywhere(monate) and anywhere(betrag := monate * gesetzlicher_zuschlag(stand))):
         return stand.evolve(kalender=later)

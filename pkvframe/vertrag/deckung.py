@@ -12,7 +12,7 @@ from pkvframe.errors import require
 from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.rueckstellung import Position, credit, reserve
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, passes_grenzalter
 
 
 class Konten(NamedTuple):
@@ -197,5 +197,11 @@ def aged(deckung: D, alter: Alter) -> D:
     if anywhere(young := start < tarif.beginnalter):
         start = choose(young, np.minimum(alter, tarif.beginnalter), start)
         deckung = deckung.evolve(alter=start).as_new_business(where=young)
-    beitrag = tarif.beitrag_im_alter(deckung.tarifbeitrag, start, alter, deckung.round)
+
+    def stepped(own: Deckung) -> Betrag:
+        return tarif.beitrag_im_alter(
+            own.tarifbeitrag, own.alter, tarif.zuschlagssystem.grenzalter, own.round
+        )
+
+    beitrag = where_due(deckung, passes_grenzalter(tarif, start, alter), deckung.tarifbeitrag, stepped)
     return deckung.evolve(alter=alter, tarifbeitrag=beitrag)

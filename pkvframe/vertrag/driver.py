@@ -13,7 +13,7 @@ from contextlib import suppress
 from datetime import date
 from functools import partial
 from itertools import count, groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +51,6 @@ from pkvframe.vertrag.stand import (
 from pkvframe.vertrag.szenario import Szenario
 from pkvframe.vertrag.umstellung import Umstellung
 
-T = TypeVar("T")
 Rule = Callable[[Stand], Stand]
 # Changes after which the accounts have nothing new to do.
 _QUIET = ("zuschlag", "verzinsung", "ziele", "stand", "nachlass")
@@ -81,30 +80,37 @@ class Driver:
         self._entries = deque(schedule.entries)
         self._new_rows = count(row_count(self.staende))
 
-    def run(self, bis: date) -> list[Stand]:
+    def run(self, bis: date, *, stop: bool = True) -> list[Stand]:
         """Go to the end of a day, and return the positions that still run."""
-        for _ in self.days(bis):
+        for _ in self.days(bis, stop=stop):
             pass
         self.staende = self._pass(self._running(self.staende), bis, months_before(bis + EIN_TAG))
         return self.staende
 
-    def days(self, bis: date = date.max) -> Iterator[date]:
-        """Yield each day on which something is due, and last the day `bis`, once its changes are made."""
-        while (running := self._running(self.staende)) or self._entries:
-            next_days = [self.schedule.next_day(stand) for stand in running]
-            tag = self.tag = min(bis, self._entries[0].tag if self._entries else bis, *next_days)
+    def days(self, bis: date = date.max, *, stop: bool = True) -> Iterator[date]:
+        """Yield each day until `bis` with something due, once its changes are made; with `stop`, `bis` too."""
+        self.staende = self._running(self.staende)
+        while self.staende or self._entries:
+            next_days = [self.schedule.next_day(stand) for stand in self.staende]
+            tag = min(
+                self._entries[0].tag if self._entries else date.max, bis if stop else date.max, *next_days
+            )
+            if tag > bis:
+                return
             # Rules for a person need all of its contracts on one day. Otherwise each stops only for its own.
-            together = tag == bis or bool(self.schedule.entries) or self.schedule.caps_persons(running)
-            self.staende, waiting = [], list[Stand]()
-            for stand, day in zip(running, next_days, strict=True):
-                stops = day == tag or (together and calendar_of(stand).tag <= tag)
-                (self.staende if stops else waiting).append(stand)
+            together = tag == bis or bool(self.schedule.entries) or self.schedule.caps_persons(self.staende)
+            stopping, waiting = list[Stand](), list[Stand]()
+            for stand, day in zip(self.staende, next_days, strict=True):
+                (stopping if day == tag or (together and calendar_of(stand).tag <= tag) else waiting).append(
+                    stand
+                )
+            self.tag, self.staende = tag, stopping
             self._day(tag, together=together)
             self.staende += waiting
             yield tag
             if tag == bis:
                 return
-        self.staende = []
+            self.staende = self._running(self.staende)
 
     def _running(self, staende: list[Stand]) -> list[Stand]:
         self.ended += [stand for stand in staende if stand.beendet]
@@ -127,9 +133,6 @@ class Driver:
 
     # Changing and booking
 
-    def _each(self, staende: Iterable[Stand], work: Callable[[Stand], Iterable[T]]) -> list[T]:
-        return each(staende, work, self.sieve)
-
     def _book(self, buchung: Buchung) -> list[Stand]:
         """Hand a change to the ledger, and return the positions after it with nothing booked or noted."""
         if self.ledger:
@@ -150,7 +153,9 @@ class Driver:
         self, stand: Stand, ursache: Ursache, rule: Rule, ereignis: Ereignis | None = None
     ) -> list[Stand]:
         result = []
-        for vorher, nachher in self._each([stand], lambda own: [(own, rule(own))]):
+        for vorher, nachher in (
+            self.sieve.each([stand], lambda own: [(own, rule(own))]) if self.sieve else [(stand, rule(stand))]
+        ):
             result += (
                 [vorher] if nachher is vorher else self._book(Buchung(ursache, [vorher], [nachher], ereignis))
             )
@@ -197,22 +202,30 @@ class Driver:
             kalender = calendar_of(stand)
             ende = kalender.jahresende(stand.alter)
             closing = (kalender.monat < ende) & (ende <= monat)
-            paid = paid_until(stand, tag, choose(closing, ende, choose(ende > monat, monat, kalender.monat)))
+            # Those whose year ends earlier pay the rest once they have their new age.
+            early = ende < monat
+            paid = paid_until(
+                stand,
+                tag,
+                choose(early, np.maximum(ende, kalender.monat), monat) if anywhere(early) else monat,
+            )
             if not anywhere(closing):
                 return [(stand, paid, paid)]
             return [(stand, paid, year_closed(paid, self.schedule.kapitalrendite(paid), closing))]
 
-        result = []
+        result, rest = [], partial(paid_until, tag=tag, monat=monat)
         for start in staende:
             if tag <= calendar_of(start).tag and not anywhere(calendar_of(start).monat < monat):
                 result.append(start)
                 continue
-            for stand, paid, closed in self._each([start], until_year_end):
-                self._book(Buchung("zuschlag", [stand], [paid]))
-                if closed is not paid:
-                    self._book(Buchung("verzinsung", [paid], [closed]))
+            for stand, paid, closed in each([start], until_year_end, self.sieve):
+                if self.ledger and paid.konten is not stand.konten:
+                    self.ledger.book(Buchung("zuschlag", [stand], [paid]))
+                if self.ledger and closed is not paid:
+                    self.ledger.book(Buchung("verzinsung", [paid], [closed]))
                 for older in self._settled(self._birthdays([closed])):
-                    result += self._change(older, "zuschlag", partial(paid_until, tag=tag, monat=monat))
+                    done = calendar_of(older).monat is monat
+                    result += [older] if done else self._change(older, "zuschlag", rest)
         return result
 
     def _birthdays(self, staende: list[Stand]) -> list[Stand]:
@@ -256,17 +269,22 @@ class Driver:
 
     def _take_versions(self, replaced: set[str]) -> None:
         """Adjust the other tariffs of phases, then the contracts' own, and let all that hangs on them follow."""
-        schedule = self.schedule
+        schedule, planned = self.schedule, any(stand.geplant for stand in self.staende)
+        if not (schedule.has_versions or planned):
+            return
 
         def due(place: int, stand: Stand) -> Due | None:
             tarife = tarife_of(stand)
             return schedule.due(stand, tarife[-place], replaced) if place <= len(tarife) else None
 
-        self.staende = [part for stand in self.staende for part in _by_due_steps(stand)]
-        for place in range(max((len(tarife_of(stand)) for stand in self.staende), default=0), 0, -1):
+        if planned:
+            self.staende = [part for stand in self.staende for part in _by_due_steps(stand)]
+        for place in range(max(map(len, map(tarife_of, self.staende)), default=0), 0, -1):
             self._adjust(partial(due, place))
         staende = [part for stand in self.staende for part in self._change(stand, "ziele", self._retargeted)]
-        self.staende = self._each(staende, lambda stand: [schedule.fictitious(_without_past_steps(stand))])
+        self.staende = each(
+            staende, lambda stand: [schedule.fictitious(_without_past_steps(stand))], self.sieve
+        )
 
     def _retargeted(self, stand: Stand) -> Stand:
         """Return the position in its own tariff with today's targets. Only riders can feel that."""
@@ -278,7 +296,7 @@ class Driver:
 
     def _adjust(self, due_for: Callable[[Stand], Due | None]) -> None:
         """Make the adjustments that are due, all together, so that they can share a cap on a person's total."""
-        pairs = self._each(self.staende, lambda stand: [(stand, due_for(stand))])
+        pairs = each(self.staende, lambda stand: [(stand, due_for(stand))], self.sieve)
         erlaubt = None
         if any(due and caps_persons(due.anpassung.limitierung) for _, due in pairs):
             erlaubt = self._shared_caps(pairs)
@@ -329,7 +347,7 @@ class Driver:
             return []
 
         for stand, due in pairs:
-            self._each([stand], partial(enter, due))
+            each([stand], partial(enter, due), self.sieve)
         return rises.shared()
 
     # Stated entries

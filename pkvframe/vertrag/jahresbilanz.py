@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkvframe.grundlagen.numeric import Betrag, Floats, anywhere, choose
+from pkvframe.tarif.rueckstellung import has_standard_loadings
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import aged, where_due
 from pkvframe.vertrag.schedule import Schedule
@@ -60,15 +61,21 @@ def jahresbilanz(stand: Stand) -> Jahresbilanz:
 
 def _closing_reserve(stand: Stand, carries: Any) -> Any:
     """Return V' for ordinary cover. It is V_{u+1} at c_u, apart from those whose loadings or premium change."""
-    tarif, u, b = stand.tarif, stand.alter, stand.tarifbeitrag
-    later = u + carries
-    changes = (later == tarif.zuschlagssystem.grenzalter) | (
-        tarif.zillmerpraemie(later, b) != tarif.zillmerpraemie(u, b)
-    )
+    changes = stand.tarif.derived(_last_years_of_loadings).take(stand.alter)
     at_same_premium = stand.rueckstellungen[1] * carries
     return where_due(
         stand, changes & carries, at_same_premium, lambda own: aged(own, own.alter + 1).rueckstellung
     )
+
+
+def _last_years_of_loadings(tarif: Tarif) -> Any:
+    """Say by age whether the next year has other loadings, or the step at the Grenzalter."""
+    ages, changes = tarif.alle_alter, np.zeros(tarif.endalter + 1, dtype=bool)
+    delta, gamma, _ = np.broadcast_arrays(tarif.proportionalzuschlag(ages), tarif.stueckkosten(ages), ages)
+    changes[ages[:-1]] = (
+        (np.diff(delta) != 0) | (np.diff(gamma) != 0) | (ages[1:] == tarif.zuschlagssystem.grenzalter)
+    )
+    return changes | (not has_standard_loadings(tarif))
 
 
 def zerlegung(stand: Stand, jahr: Jahresbilanz) -> dict[str, Betrag]:

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pkvframe.grundlagen.numeric import Floats
+from pkvframe.grundlagen.numeric import Floats, anywhere
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.stand import Stand, calendar_of
 
@@ -85,4 +85,6 @@ class RowTotals(Ledger):
     def book(self, buchung: Buchung) -> None:
         for stand in buchung.nachher:
             for name, betrag in stand.buchungen.items():
-                self.euros[name][stand.zeilen] += betrag * stand.menge
+                column = self.euros[name]
+                if anywhere(betrag):
+                    column[stand.zeilen] += betrag * stand.menge

@@ -116,17 +116,29 @@ class Schedule:
 
     def jahr(self, tag: date) -> int:
         """Return the scenario's year, from 0. One that begins at the end of a year begins with the next."""
-        return tag.year - first_day(self.ab).year
+        return tag.year - self.first_day.year
+
+    @cached_property
+    def first_day(self) -> date:
+        """The scenario's first day. After a year's last day, that is the next."""
+        return self.ab + EIN_TAG if (self.ab.month, self.ab.day) == (12, 31) else self.ab
 
     def kapitalrendite(self, stand: Stand) -> float | None:
         """Return the yield of a position's year of age, if that is complete only after the scenario has begun."""
         kalender = calendar_of(stand)
-        if not anywhere(kalender.jahresende(stand.alter) > months_before(self.ab + EIN_TAG)):
+        if (jahr := self.jahr(kalender.tag)) <= 0 and not anywhere(
+            kalender.jahresende(stand.alter) > months_before(self.ab + EIN_TAG)
+        ):
             return None
-        rate: float | None = in_year(self.szenario.kapitalrendite, self.jahr(kalender.tag))
+        rate: float | None = in_year(self.szenario.kapitalrendite, jahr)
         return rate
 
     # Versions
+
+    @cached_property
+    def has_versions(self) -> bool:
+        """Whether a tariff can change without a stated adjustment."""
+        return self.tarife is not None or moves_claims(self.szenario)
 
     def new_version(self, tarif: Tarif, tag: date, *, own: bool) -> Tarif | None:
         """Return the version that takes effect on a day, of a contract's `own` tariff or of one that it involves."""
@@ -310,11 +322,6 @@ class Schedule:
                     neu = neu.evolve(zeitraum=_period(neu, ende))
             results.append(calculable(neu))
         return Buchung("ereignis", staende, results, event)
-
-
-def first_day(ab: date) -> date:
-    """Return the first day of a scenario. After a year's last day, that is the next."""
-    return ab + EIN_TAG if (ab.month, ab.day) == (12, 31) else ab
 
 
 def tarife_of(stand: Stand) -> tuple[Tarif, ...]:

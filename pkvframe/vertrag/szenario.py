@@ -63,8 +63,11 @@ def moves_claims(szenario: Szenario) -> bool:
 
 def growth(szenario: Szenario, jahr: int) -> float:
     """Return what the trend makes of 1 by a year. A year's trend leads to the next, and the first also leads back."""
-    factor = math.prod(1 + in_year(szenario.schadentrend, year) for year in range(min(jahr, 0), max(jahr, 0)))
-    return float(factor if jahr > 0 else 1 / factor)
+    trend = szenario.schadentrend
+    factors = [1 + rate for rate in trend] if isinstance(trend, tuple) else [1 + trend]
+    if jahr < 0:
+        return 1 / math.prod(factors[:1] * -jahr)
+    return math.prod(factors[:jahr] + factors[-1:] * (jahr - len(factors)))
 
 
 def true_claims(szenario: Szenario, jahr: int) -> float:

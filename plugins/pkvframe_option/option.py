@@ -116,7 +116,10 @@ class Option(pkv.Variante):
         return attrs.evolve(risen, risikozuschlag=self.risikozuschlag.scaled(faktor))
 
     def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
-        teile = [attrs.evolve(teil, zieltarif=version(teil.zieltarif)) for teil in self.ausuebungen]
+        # Several dates mostly share one target, which is then built once.
+        targets = {id(teil.zieltarif): teil.zieltarif for teil in self.ausuebungen}
+        found = {key: version(tarif) for key, tarif in targets.items()}
+        teile = [attrs.evolve(teil, zieltarif=found[id(teil.zieltarif)]) for teil in self.ausuebungen]
         return attrs.evolve(self, ausuebungen=teile)
 
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:

@@ -74,6 +74,7 @@ class _NewTariffs(Schedule):
     job: Adjust
     tag: date
     written: Mapping[tuple[str, date | None], str]
+    has_versions: bool = True
 
     def new_version(self, tarif: Tarif, tag: date, *, own: bool) -> Tarif | None:
         if tag == self.tag:
@@ -231,7 +232,8 @@ class Adjust(Job):
         unchanged = [part for stand in staende for part in rows_where(stand, ~touched[stand.zeilen])]
         before = work.each([*unchanged, *changed], partial(_write_before, work))
         for name in (*PAYMENTS, *URSACHEN):
-            work.numbers[name] = round_commercial(ledger.euros[name])
+            column = ledger.euros.pop(name, None)
+            work.numbers[name] = np.zeros(work.frame.height) if column is None else round_commercial(column)
         for name in ("zahlbeitrag", "zahlbeitrag" + NEU) if work.unclear else ():
             work.column(name)[list(work.unclear)] = np.nan
         work.note(

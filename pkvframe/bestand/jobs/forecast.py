@@ -34,7 +34,7 @@ from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender, years_later
 from pkvframe.vertrag.ledger import Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
-from pkvframe.vertrag.schedule import Entry, Schedule, Terms, first_day
+from pkvframe.vertrag.schedule import Entry, Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import Szenario, in_year
 
@@ -54,17 +54,14 @@ class _Years(Ledger):
 
     def follow(self, driver: Driver) -> None:
         """Add all years of a driver's positions."""
-        schedule, self._jahr, self._spent = driver.schedule, -1, RowTotals(len(self._lebende))
+        first, self._jahr = self._schedule.first_day, -1
+        self._spent.euros.clear()
         for jahr in range(self._jahre):
-            staende = driver.run(years_later(first_day(schedule.ab), jahr))
+            staende = driver.run(years_later(first, jahr), stop=False)
             self._jahr, self._at_start, self._lebende = jahr, self._lebende, self._at_start
             driver.staende = each(staende, self._year, driver.sieve)
             self._spent.euros.clear()
-            each(
-                driver.run(years_later(first_day(schedule.ab), jahr + 1) - EIN_TAG),
-                self._accounts,
-                driver.sieve,
-            )
+            each(driver.run(years_later(first, jahr + 1) - EIN_TAG, stop=False), self._accounts, driver.sieve)
 
     def book(self, buchung: Buchung) -> None:
         [stand] = buchung.nachher
@@ -233,7 +230,7 @@ class Forecast(Job):
         for staende in by_name.values():
             entries = []
             for jahr in range(self.jahre if self.neugeschaeft else 0):
-                tag = years_later(first_day(schedule.ab), jahr)
+                tag = years_later(schedule.first_day, jahr)
                 own = [
                     part for s in staende for part in rows_where(s, np.isin(year[s.zeilen], (-1, jahr + 1)))
                 ]
@@ -250,7 +247,7 @@ class Forecast(Job):
 
     def _years(self, stated: Any) -> Any:
         """Return the years of entry counted from 1: −1 for every year, and 0 for what is no year."""
-        first = first_day(self.reader.stichtag).year if self.reader.stichtag else np.inf
+        first = Schedule(ab=self.reader.stichtag).first_day.year if self.reader.stichtag else np.inf
         year = np.where(stated > MAX_ALTER, stated - first + 1, stated)
         return np.where(np.isnan(stated), -1, np.where((year >= 1) & (year == np.floor(year)), year, 0))
 
@@ -316,8 +313,10 @@ class Forecast(Job):
             "Reserves and accounts are those at the end of the year; bestand is the number at its start."
         ]
         if tag is not None:
-            whole = ", taken whole" * ((first_day(tag).month, first_day(tag).day) != (1, 1))
-            notes.append(f"Year 1 is {first_day(tag).year}{whole}.")
+            first = Schedule(ab=tag).first_day
+            notes.append(
+                f"Year 1 is {first.year}{'' if (first.month, first.day) == (1, 1) else ', taken whole'}."
+            )
         return notes
 
 
