@@ -8,7 +8,16 @@ so that a command, and a test run that merely finds the pytest plugin, import on
 import os
 from functools import cache
 
-__version__ = "1.1.0"
+from pkvframe.grundlagen import views
+from pkvframe.version import __version__ as __version__
+
+
+def _load(module, name):
+    return getattr(__import__(module, fromlist=[name]), name)
+
+
+views.plot = lambda tabelle, path: _load("pkvframe.bericht.plots.results", "plot")(tabelle, path)
+views.as_html = lambda value: _load("pkvframe.bericht.notebook", "as_html")(value)
 
 
 @cache
@@ -24,7 +33,7 @@ def __getattr__(name):
         return sorted(_modules())
     if name not in _modules():
         raise AttributeError(f"module 'pkvframe' has no attribute {name!r}")
-    globals()[name] = value = getattr(__import__(_modules()[name], fromlist=[name]), name)
+    globals()[name] = value = _load(_modules()[name], name)
     return value
 
 

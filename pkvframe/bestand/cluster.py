@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import Any
 
-import pkvframe
 from pkvframe.bestand.batch import Outcome, Pipeline
 from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.batches.source import Batch
 from pkvframe.registry import registry
+from pkvframe.version import __version__
 
 LOCAL = "local"
 
@@ -21,7 +21,7 @@ def installation() -> dict[str, str]:
     """Return the version of pkvframe and of each plugin."""
     plugins = registry()
     return {
-        "pkvframe": pkvframe.__version__,
+        "pkvframe": __version__,
         **{f"the plugin {name}": plugins.package_of(name) for name in plugins.plugins},
     }
 

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
 
-import pkvframe
 from pkvframe.cli.command import Command
 from pkvframe.errors import PkvError, listeners, suggestion
 from pkvframe.registry import registry
+from pkvframe.version import __version__
 
 # The commands by task. Each is imported only when it is run, which keeps the start quick.
 TASKS = {
@@ -86,7 +86,7 @@ def _overview() -> str:
 def _run(arguments: Sequence[str]) -> int:
     name = arguments[0] if arguments else "--help"
     if name in ("--version", "--help", "-h"):
-        print(f"pkvframe {pkvframe.__version__}" if name == "--version" else _overview())
+        print(f"pkvframe {__version__}" if name == "--version" else _overview())
         return 0
     command = _built_in(name) if name in BUILT_IN else commands().get(name)
     if command is None:

@@ -9,11 +9,11 @@ from typing import Any
 
 import attrs
 
-import pkvframe
 from pkvframe.files.document import SET
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry
+from pkvframe.version import __version__
 
 
 def manifest_path(output: PathLike) -> Path:
@@ -43,7 +43,7 @@ def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Ma
     plugins = registry()
     content = {
         "format": 1,
-        "pkvframe": pkvframe.__version__,
+        "pkvframe": __version__,
         "plugins": {name: plugins.package_of(name) for name in plugins.plugins},
         "command": command,
         "settings": dict(settings),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from importlib import import_module
 from numbers import Integral, Number
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pkvframe.errors import PkvError, import_extra, suggestion
+from pkvframe.grundlagen import views
 from pkvframe.grundlagen.rundung import round_commercial
 
 _SHOWN_ROWS = 200
@@ -118,8 +118,7 @@ class Tabelle(dict[str, NDArray[Any]]):
         """Return the table's plots as a matplotlib figure, and save them to a .png, .svg or .pdf file if one
         is named.
         """
-        # By name, because the plots lie in a higher layer.
-        return import_module("pkvframe.bericht.plots.results").plot(self, path)
+        return views.plot(self, path)
 
     def to_pandas(self) -> Any:
         """Return a pandas data frame."""
@@ -185,7 +184,7 @@ class Sichtbar:
     __slots__ = ()
 
     def _repr_html_(self) -> str:
-        return str(import_module("pkvframe.bericht.notebook").as_html(self))
+        return views.as_html(self)
 
 
 def _word(cell: Any) -> str:

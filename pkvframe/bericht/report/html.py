@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pkvframe
 from pkvframe.bericht.abschnitt import Schritt
 from pkvframe.bericht.formel import Formel, number, pieces, rounded_number, symbol_mathml
 from pkvframe.bericht.plots.diagramm import inline_svg
@@ -20,6 +19,7 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_TOML_BYTES
+from pkvframe.version import __version__
 
 if TYPE_CHECKING:
     from pkvframe.bericht.abschnitt import Kapitel
@@ -81,7 +81,7 @@ def render_page(
                 **values,
                 kapitel=kapitel,
                 symbole=sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0])),
-                version=pkvframe.__version__,
+                version=__version__,
                 rechtsstand=gesetz.RECHTSSTAND,
             )
         )

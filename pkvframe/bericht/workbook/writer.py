@@ -10,7 +10,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-import pkvframe
 from pkvframe.bericht.abschnitt import Beispiel, Blatt, Zelle
 from pkvframe.bericht.explanation.text import plugin_sections
 from pkvframe.bericht.settings import files
@@ -19,6 +18,7 @@ from pkvframe.errors import PkvError
 from pkvframe.files.output import workbook
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.version import __version__
 
 _REFERENCE = re.compile(r"\{(?:(\w+)\.)?(\w+)([-+][0-9]+|:)?\}")
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -107,7 +107,7 @@ class _Writer:
             0, 0, f"Tarif {beispiel.tarif.name}", self.book.add_format({"bold": True, "font_size": 14})
         )
         legend = "Gelb: Eingabe. Weiß: Formel. Grau: fester Wert aus pkvframe {}, der keiner Eingabe folgt."
-        page.write_string(1, 0, legend.format(pkvframe.__version__))
+        page.write_string(1, 0, legend.format(__version__))
         cells = [self._current(cell, cell.name) for sheet in self.sheets for cell in sheet.eingaben]
         for row, zelle in enumerate(cells, 4):
             for column, text in ((0, zelle.titel), (2, zelle.name), (3, _kind(zelle))):
