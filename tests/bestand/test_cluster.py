@@ -118,3 +118,12 @@ def test_the_command_line_starts_local_workers(cli, folder):
         "csv",
     ]
     assert cli(*run, "--scheduler", "local").rows == cli(*run).rows
+
+
+def test_the_movement_runs_on_the_workers_too(client):
+    alt = bestand.generate(WERK, 60, stichtag=DAY)
+    neu = bestand.advance(alt, WERK, stichtag=DAY, bis="2027-12-31")
+    with distributed.get_task_stream(client) as tasks:
+        there = bestand.movement(alt, neu, WERK, scheduler=client, batch_size=20)
+    assert len(tasks.data) >= 6
+    assert there == bestand.movement(alt, neu, WERK)
