@@ -23,7 +23,7 @@ from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.stand import Protokoll, Stand
+from pkvframe.vertrag.stand import ORDINARY, Phase, Protokoll, Stand
 
 T = TypeVar("T")
 NUMBERS = (float, int, np.number, np.bool_, np.ndarray)
@@ -83,6 +83,8 @@ def _shape(value: Any, numbers: list[Any], shared: bool = False) -> Any:
     cls = type(value)
     if cls is Protokoll:
         return Protokoll, value
+    if cls is Phase and value.ende is None:
+        return _Whole(ORDINARY)
     if isinstance(value, (tuple, list)):
         return cls, tuple([_shape(part, numbers) for part in value])
     if cls is dict:

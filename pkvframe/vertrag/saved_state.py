@@ -359,11 +359,8 @@ def forms(
                 writer.add("regel", kalender.regel)
         writer.add("tarif", part.tarif)
         for name in _PARTS:
-            if (
-                getattr(part, name) is not attrs.fields_dict(Stand)[name].default
-                and getattr(part, name) != ()
-            ):
-                writer.add(name, getattr(part, name))
+            if (value := getattr(part, name)) and type(value) is not Phase:
+                writer.add(name, value)
         for name in _NUMBERS:
             if anywhere(getattr(part, name)):
                 writer.add(name, getattr(part, name))

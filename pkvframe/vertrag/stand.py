@@ -286,7 +286,7 @@ class Baustein:
         return self
 
 
-_AKTIV = Phase()
+ORDINARY = Phase()
 _DECIDE_THE_RESERVE = frozenset({"tarif", "phase", "tarifbeitrag", *Position._fields})
 
 
@@ -299,7 +299,7 @@ class Stand(Deckung):
     `geplant` the interest steps still to come. In an array, `zeilen` says which rows these are.
     """
 
-    phase: Phase = _AKTIV
+    phase: Phase = ORDINARY
     bausteine: tuple[Baustein, ...] = ()
     geplant: tuple[Zinsstufe, ...] = ()
     beendet: bool = False
@@ -322,7 +322,7 @@ class Stand(Deckung):
     protokoll: Protokoll = Protokoll()
 
     def _keeps_reserve(self, changes: Mapping[str, Any]) -> bool:
-        if self.phase is _AKTIV:
+        if self.phase is ORDINARY:
             return _DECIDE_THE_RESERVE.isdisjoint(changes)
         return changes.keys() <= {"buchungen", "protokoll"}
 
@@ -346,7 +346,7 @@ class Stand(Deckung):
     @cached_property
     def aktiv(self) -> Stand:
         """The same position with ordinary cover at its `tarifbeitrag`."""
-        return self.evolve(phase=_AKTIV)
+        return self.evolve(phase=ORDINARY)
 
     def columns(self) -> dict[str, Betrag]:
         """Return the amounts that variants, the phase and the riders add to the output."""
