@@ -92,18 +92,16 @@ class Driver:
         self.staende = self._running(self.staende)
         while self.staende or self._entries:
             next_days = [self.schedule.next_day(stand) for stand in self.staende]
-            tag = min(
-                self._entries[0].tag if self._entries else date.max, bis if stop else date.max, *next_days
-            )
+            next_entry = self._entries[0].tag if self._entries else date.max
+            tag = min(next_entry, bis if stop else date.max, *next_days)
             if tag > bis:
                 return
             # Rules for a person need all of its contracts on one day. Otherwise each stops only for its own.
             together = tag == bis or bool(self.schedule.entries) or self.schedule.caps_persons(self.staende)
             stopping, waiting = list[Stand](), list[Stand]()
             for stand, day in zip(self.staende, next_days, strict=True):
-                (stopping if day == tag or (together and calendar_of(stand).tag <= tag) else waiting).append(
-                    stand
-                )
+                stops = day == tag or (together and calendar_of(stand).tag <= tag)
+                (stopping if stops else waiting).append(stand)
             self.tag, self.staende = tag, stopping
             self._day(tag, together=together)
             self.staende += waiting
@@ -117,18 +115,18 @@ class Driver:
         return [stand for stand in staende if not stand.beendet]
 
     def _day(self, tag: date, *, together: bool) -> None:
-        entries = []
+        """Do all that is due on a day, in its order."""
+        schedule, entries = self.schedule, []
         while self._entries and self._entries[0].tag <= tag:
             entries.append(self._entries.popleft())
         self.staende = self._reach(self.staende, tag)
         self.staende = self._where(self.staende, _ends_today, "phasenende", self._finished)
         self._take_versions(self._replaced(entries))
-        for adjusts, group in groupby(entries, lambda entry: isinstance(entry, StatedAdjustment)):
-            (self._take_adjustments if adjusts else self._take_entries)(list(group))  # type: ignore[arg-type]
-        if together and tag >= self.schedule.fiktiv_ab and (werk := self.schedule.tarife):
-            self.staende = with_fictitious(
-                self.staende, self._persons(), werk, self.schedule.history, self.sieve
-            )
+        for kind, group in groupby(entries, type):
+            take: Any = self._take_adjustments if kind is StatedAdjustment else self._take_entries
+            take(list(group))
+        if together and tag >= schedule.fiktiv_ab and (werk := schedule.tarife):
+            self.staende = with_fictitious(self.staende, self._persons(), werk, schedule.history, self.sieve)
         self.staende = self._settled(self.staende)
 
     # Changing and booking
@@ -152,13 +150,10 @@ class Driver:
     def _change(
         self, stand: Stand, ursache: Ursache, rule: Rule, ereignis: Ereignis | None = None
     ) -> list[Stand]:
+        """Return a position's good rows after a rule. They are booked only once it has gone through."""
         result = []
-        for vorher, nachher in (
-            self.sieve.each([stand], lambda own: [(own, rule(own))]) if self.sieve else [(stand, rule(stand))]
-        ):
-            result += (
-                [vorher] if nachher is vorher else self._book(Buchung(ursache, [vorher], [nachher], ereignis))
-            )
+        for alt, neu in each([stand], lambda own: [(own, rule(own))], self.sieve):
+            result += [alt] if neu is alt else self._book(Buchung(ursache, [alt], [neu], ereignis))
         return result
 
     def _where(
@@ -185,14 +180,10 @@ class Driver:
 
     def _reach(self, staende: list[Stand], tag: date) -> list[Stand]:
         """Return the positions on the morning of a day, at that day's age."""
-        monat = months_before(tag)
         there = [stand for stand in staende if calendar_of(stand).tag == tag]
-        behind = self._pass(
-            [stand for stand in staende if calendar_of(stand).tag < tag], tag - EIN_TAG, monat
-        )
-        moved = self._birthdays(
-            [stand.evolve(kalender=calendar_of(stand).at(tag, monat)) for stand in behind]
-        )
+        behind, monat = [stand for stand in staende if calendar_of(stand).tag < tag], months_before(tag)
+        eve = self._pass(behind, tag - EIN_TAG, monat)
+        moved = self._birthdays([stand.evolve(kalender=calendar_of(stand).at(tag, monat)) for stand in eve])
         return there + (join(moved) if self.sieve else moved)
 
     def _pass(self, staende: list[Stand], tag: date, monat: int) -> list[Stand]:
@@ -204,11 +195,8 @@ class Driver:
             closing = (kalender.monat < ende) & (ende <= monat)
             # Those whose year ends earlier pay the rest once they have their new age.
             early = ende < monat
-            paid = paid_until(
-                stand,
-                tag,
-                choose(early, np.maximum(ende, kalender.monat), monat) if anywhere(early) else monat,
-            )
+            until = choose(early, np.maximum(ende, kalender.monat), monat) if anywhere(early) else monat
+            paid = paid_until(stand, tag, until)
             if not anywhere(closing):
                 return [(stand, paid, paid)]
             return [(stand, paid, year_closed(paid, self.schedule.kapitalrendite(paid), closing))]
@@ -238,10 +226,8 @@ class Driver:
         return result
 
     def _a_year_older(self, stand: Stand) -> list[Stand]:
-        parts = self._running(
-            self._where([stand], at_last_age, "ablauf", lambda own: own.evolve(beendet=True))
-        )
-        parts = [older for part in parts for older in self._change(part, "alter", _older)]
+        parts = self._where([stand], at_last_age, "ablauf", lambda own: own.evolve(beendet=True))
+        parts = [older for part in self._running(parts) for older in self._change(part, "alter", _older)]
         if attaches(stand):
             # Those whose phase runs on grow up in it, so they must come apart from those whose phase ends.
             parts = [own for part in parts for _, own in split(part, _grown_up(part) & runs_on(part))]
@@ -282,9 +268,7 @@ class Driver:
         for place in range(max(map(len, map(tarife_of, self.staende)), default=0), 0, -1):
             self._adjust(partial(due, place))
         staende = [part for stand in self.staende for part in self._change(stand, "ziele", self._retargeted)]
-        self.staende = each(
-            staende, lambda stand: [schedule.fictitious(_without_past_steps(stand))], self.sieve
-        )
+        self.staende = each(staende, lambda own: [schedule.fictitious(_without_past_steps(own))], self.sieve)
 
     def _retargeted(self, stand: Stand) -> Stand:
         """Return the position in its own tariff with today's targets. Only riders can feel that."""
@@ -305,9 +289,8 @@ class Driver:
             if due is None:
                 self.staende.append(stand)
             else:
-                self.staende += self._change(
-                    stand, due.ursache, partial(self._adjusted, due, erlaubt), due.anpassung
-                )
+                rule = partial(self._adjusted, due, erlaubt)
+                self.staende += self._change(stand, due.ursache, rule, due.anpassung)
 
     def _adjusted(self, due: Due, erlaubt: Floats | None, stand: Stand) -> Stand:
         anpassung, anstiege = due.anpassung, bool(self.ledger and self.ledger.anstiege)
