@@ -1,4 +1,4 @@
-"""The first release's example plugin and the examples of its manual, frozen in release1/, on today's code."""
+"""Each release's manual examples and the first one's example plugin, frozen in its folder, on today's code."""
 
 import os
 import shutil
@@ -10,13 +10,14 @@ import pytest
 from manual import run_examples
 
 FROZEN = Path(__file__).with_name("release1")
+PAGES = sorted(Path(__file__).parent.glob("release*/manual/*.txt"))
 
 
-@pytest.mark.parametrize("page", sorted((FROZEN / "manual").iterdir()), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parts[-3]}-{page.stem}")
 def test_the_released_manuals_examples_still_run(page, cli, write, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    shutil.copytree(FROZEN / "tariffs", "tarife")
+    shutil.copytree(page.parents[1] / "tariffs", "tarife")
     run_examples(page, cli, write)
 
 

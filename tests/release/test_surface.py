@@ -1,4 +1,4 @@
-"""What programs may rely on. surface.txt pins today's, and each line of surface-released.txt must still hold."""
+"""What programs may rely on. surface.txt pins today's, and each line of a release's must still hold."""
 
 import argparse
 import ast
@@ -154,12 +154,13 @@ def parts(line):
     return line, ""
 
 
-def test_what_was_released_still_holds(found):
+@pytest.mark.parametrize(
+    "released", sorted(PINNED.parent.glob("release*/surface.txt")), ids=lambda file: file.parent.name
+)
+def test_what_was_released_still_holds(found, released):
     """A signature may gain defaults and optional parameters, and a list may gain members."""
     today = dict(map(parts, found))
-    for name, old in map(
-        parts, PINNED.with_name("surface-released.txt").read_text(encoding="utf-8").splitlines()
-    ):
+    for name, old in map(parts, released.read_text(encoding="utf-8").splitlines()):
         new = today[name]
         if old.startswith("("):
             (places, before), (new_places, after) = parameters(old), parameters(new)
