@@ -1,11 +1,9 @@
-"""One batch of rows through a job, with every bad row set aside and every doubtful one remarked on."""
+"""One batch of rows through a job, with every bad row set aside."""
 
 from __future__ import annotations
 
-import re
-import shlex
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,97 +11,14 @@ import polars as pl
 
 from pkvframe.bestand.columns import AGES, DATES, ID, MERKMALE, NEU, Group, groups, own_amounts, saved_parts
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work
-from pkvframe.bestand.rows import NO_BENEFIT, Rows
+from pkvframe.bestand.remarks import remark_on_rows, remarks_on_columns
+from pkvframe.bestand.rows import Rows
 from pkvframe.errors import PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import check_dezimal, spelt_plainly
-from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Ints
-from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.arrays import size
-from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.saved_state import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand
-
-# No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
-_TOO_HIGH, _TOO_LOW = 2.0, 0.1
-_HIGH = "a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?"
-_LOW = "a premium below a tenth of the tariff's lowest."
-_DEFAULTS = {
-    "monatsbeitrag": (
-        "each row pays the tariff premium of its entry age",
-        "beitr|pra?e?mi|prm|^(mb|btg|zb)$",
-    ),
-    "tagegeld": ("amounts are the tariff's own", "tagegeld|tagessatz|^k?tg$"),
-    "zustand": ("every row has ordinary cover", "zustand|status|anwartschaft"),
-    "zillmerbetrag": ("the tariff's own was taken", "zillmer"),
-    "zuschlagskonto": ("that account starts at 0", "zuschlag.*(konto|rueck)|^gz"),
-    "ueberzinskonto": ("that account starts at 0", "ueberzins|direktgutschrift"),
-    "nachlass": ("no row has a rebate", "nachlass"),
-}
-
-
-def _range(tarif: Tarif) -> tuple[np.ndarray, np.ndarray]:
-    premiums = np.zeros(tarif.endalter + 1)
-    premiums[tarif.mindestalter :] = tarif.monatsbeitrag(tarif.alle_alter)
-    lowest = np.where(
-        np.arange(premiums.size) < tarif.beginnalter, premiums, premiums[tarif.beginnalter :].min()
-    )
-    return _TOO_LOW * lowest, _TOO_HIGH * np.maximum.accumulate(premiums)
-
-
-def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accounts: bool) -> list[str]:
-    """Name each default that a missing column leads to, and any column that looks meant for it."""
-    remarks = []
-    for name, (default, likeness) in _DEFAULTS.items():
-        alike = [
-            other for other in others if re.search(likeness, spelt_plainly(other)) and not other.endswith(NEU)
-        ]
-        always = name == "monatsbeitrag" or (accounts and name.endswith("konto"))
-        if name not in present and (alike or always):
-            way = (
-                f" If {' or '.join(alike)} is meant, give --namen {shlex.quote(f'{name}={alike[0]}')}."
-                if alike
-                else ""
-            )
-            remarks.append(f"There is no column {name}, so {default}.{way}")
-    return remarks
-
-
-def remark_on_rows(work: Work, stand: Stand) -> None:
-    """Count the rows that took a default, and the premiums that lie far outside their tariff's range."""
-    tarif, werte = stand.tarif, work.werte
-
-    def empty(name: str) -> Any:
-        return np.isnan(werte[name][stand.zeilen]) if name in werte else np.ones(size(stand), dtype=bool)
-
-    if "monatsbeitrag" in werte:
-        low, high = tarif.derived(_range)
-        work.note(_HIGH, stand.tarifbeitrag > high.take(stand.alter))
-        work.note(_LOW, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
-    if tarif.recht.tagegeld and not tarif.recht.je_euro:
-        work.note("a tagegeld of 0, and so no reserve.", np.equal(stand.menge, NO_BENEFIT))
-        none = (
-            empty("tagegeld")
-            if "tagegeld" not in werte
-            else ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1)
-        )
-        work.note(
-            "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does.",
-            none,
-        )
-    if tarif.zusatzleistung:
-        early = (stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert) & (
-            stand.zillmerbetrag > 0
-        )
-        work.note(
-            "no zillmerbetrag in the first five years, and took the tariff's own.",
-            early & empty("zillmerbetrag") & (stand.alter >= tarif.beginnalter),
-        )
-    for name in Konten._fields:
-        if name in werte:
-            work.note(f"an empty {name}, taken as 0.", empty(name))
-
 
 SHOWN_ROWS = 50
 

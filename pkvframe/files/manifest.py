@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from pkvframe.files.document import SET
+from pkvframe.files.changes import SET
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry

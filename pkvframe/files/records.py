@@ -22,6 +22,7 @@ from pkvframe.limits import MAX_AMOUNT
 
 Spalte: TypeAlias = str | int
 HEADER_ROWS = 100
+_SUM = re.compile(r"(summe|gesamt|insgesamt|total|zusammen|mittel|durchschnitt|sum\b)")
 
 
 class NoSuchColumn(PkvError):
@@ -139,9 +140,6 @@ class Headings:
                 'give one of these numbers instead, or stacked headings as "upper / lower"'
             )
         return found[0]
-
-
-_SUM = re.compile(r"(summe|gesamt|insgesamt|total|zusammen|mittel|durchschnitt|sum\b)")
 
 
 def has_digit(cell: Cell) -> bool:

@@ -17,7 +17,8 @@ import attrs
 import cattrs
 
 from pkvframe.errors import PkvError, suggestion
-from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
+from pkvframe.files.changes import SET, Change, changed
+from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, is_percent, wrong
 from pkvframe.files.sheets import read_sheets

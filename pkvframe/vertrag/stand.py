@@ -24,6 +24,8 @@ from pkvframe.vertrag.nachlass import lower_premium, nachlassrueckstellung, pay_
 from pkvframe.vertrag.szenario import Schadenpfad
 from pkvframe.vertrag.umstellung import Umstellung
 
+AKTIV = "aktiv"
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class Merkmale:
@@ -124,9 +126,6 @@ class Protokoll(NamedTuple):
     hinweise: tuple[str, ...] = ()
     offen: bool = False
     unangepasst: Any = None
-
-
-AKTIV = "aktiv"
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -38,6 +38,8 @@ from pkvframe.vertrag.schedule import Entry, Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import Szenario, in_year
 
+ANZAHL, JAHR = "anzahl", "jahr"
+_ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
 _SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 
@@ -129,10 +131,6 @@ def _entering(rows: Sequence[Stand], tag: date, sieve: Sieve, _: object, schedul
         return [entered(part) for _, part in split(schedule.begun(stand), alter >= stand.tarif.beginnalter)]
 
     return [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)]
-
-
-ANZAHL, JAHR = "anzahl", "jahr"
-_ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
 
 
 @attrs.frozen(kw_only=True, eq=False)

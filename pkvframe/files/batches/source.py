@@ -21,19 +21,15 @@ import polars as pl
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.cells import Cell, folded, readings, shown, spelt_plainly
 from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, pick_sheet
-from pkvframe.files.sheets import (
-    Sheet,
-    find_delimiter,
-    is_rule,
-    is_workbook,
-    read_sheets,
-    split_rows,
-    stated_delimiter,
-)
+from pkvframe.files.sheets import Sheet, is_workbook, read_sheets
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
+from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.limits import MAX_TABLE_BYTES
+
+_HEAD_BYTES = 2**17
+_LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
 
 
 class Batch(NamedTuple):
@@ -297,10 +293,6 @@ def _unambiguous(cell: Cell) -> str:
     """Return a cell as text. A true number 1.234 gets a fourth place, so that it is not taken for 1234."""
     text = cell if isinstance(cell, str) else shown(cell)
     return text + "0" if isinstance(cell, float) and len(set(readings(text).values())) > 1 else text
-
-
-_HEAD_BYTES = 2**17
-_LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
 
 
 class NotDelimited(Exception):

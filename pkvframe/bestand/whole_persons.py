@@ -1,0 +1,101 @@
+"""Batches cut so that no person is split, and their results back in the file's order."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pkvframe.bestand.batch import Outcome
+from pkvframe.bestand.columns import first_rows, ids
+from pkvframe.bestand.job import Sums, add_up
+from pkvframe.files.batches.source import Batch, part_of
+
+
+class Scattered(Exception):
+    """Some person's rows do not stand together, so the file must be sorted first."""
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return batches as one."""
+    starts = np.cumsum([0, *(batch.frame.height for batch in batches)]).tolist()
+    return Batch(
+        pl.concat([batch.frame for batch in batches], how="vertical_relaxed"),
+        np.concatenate([batch.lines for batch in batches]),
+        {
+            start + row: cause
+            for start, batch in zip(starts, batches, strict=False)
+            for row, cause in batch.broken.items()
+        },
+        sum(batch.share for batch in batches),
+    )
+
+
+def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
+    """Yield a file's rows in their order, each batch's last person with the next. Raises `Scattered` if that fails."""
+    rest: list[Batch] = []
+    seen: list[Any] = [np.empty(0, dtype=np.uint64)]
+
+    def checked(batch: Batch) -> Batch:
+        person = ids(batch.frame[column])
+        heads = person.filter(person.ne_missing(person.shift(1)) & person.is_not_null())
+        seen.append(heads.hash().to_numpy())
+        if len(seen) == 2 and heads.n_unique() < len(heads):
+            raise Scattered
+        return batch
+
+    for batch in batches:
+        if not batch.frame.height:
+            continue
+        whole = joined([*rest, batch]) if rest else batch
+        person = ids(whole.frame[column])
+        cut = (
+            len(person)
+            if person[-1] is None
+            else int(np.flatnonzero(np.append(True, person.ne_missing(person[-1])))[-1])
+        )
+        rest = [part_of(whole, slice(cut, None))] * (cut < len(person))
+        if cut:
+            yield checked(part_of(whole, slice(cut)))
+    yield from map(checked, rest)
+    hashes = np.concatenate(seen)
+    seen.clear()
+    hashes.sort()
+    if (hashes[1:] == hashes[:-1]).any():
+        raise Scattered
+
+
+def by_person(batches: Iterable[Batch], column: str, rows: int) -> tuple[Batch, Any, Iterator[Batch]]:
+    """Return a whole file, the order that brings each person's rows together, and batches in that order."""
+    whole = joined(list(batches))
+    first = first_rows(whole.frame[column])
+    order = np.argsort(first, kind="stable")
+    first = first[order]
+    cuts = np.unique(np.searchsorted(first, first[::rows])).tolist()
+    return (
+        whole,
+        order,
+        (part_of(whole, order[start:end]) for start, end in zip(cuts, [*cuts[1:], None], strict=True)),
+    )
+
+
+def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:
+    """Return the results of the batches of `by_person` as one."""
+    back, start = np.argsort(order), 0
+    causes: dict[int, str] = {}
+    sums: Sums = {}
+    for result in results:
+        causes |= {int(order[start + row]): cause for row, cause in result.causes.items()}
+        start += result.frame.height
+        add_up(sums, result.sums)
+    return Outcome(
+        pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
+        causes,
+        sums,
+        sum((result.notes for result in results), Counter()),
+        None if results[0].ended is None else np.concatenate([result.ended for result in results])[back],
+        [part for result in results for part in result.found],
+    )
