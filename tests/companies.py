@@ -15,6 +15,7 @@ from support import LEAN, random_tarif, with_claims, with_variants
 DAY = timedelta(1)
 MODULES = {"Ambulant": ("ambulant", 0.55), "Klinik": ("stationaer", 0.3), "Dental": ("zahn", 0.15)}
 ENDALTER = 92
+REGELN = ("tagesgenau", "jahresgenau", "monatsende", "monatsgenau")
 
 
 class Company(NamedTuple):
@@ -98,7 +99,8 @@ def random_cap(rng):
 
 def random_person(rng, werk, name, alter, cut, regel):
     """Return someone of this age in the year of the cut. Every event is one that the contracts allow."""
-    born = date(cut.year - alter, int(rng.integers(1, 13)), int(rng.integers(1, 29)))
+    month = int(rng.choice([1, 12, *rng.integers(1, 13, 2)]))  # much happens at the turn of a year
+    born = date(cut.year - alter, month, 1) + int(rng.choice([0, 30, *rng.integers(28, size=3)])) * DAY
     beginn = date(int(rng.integers(2010, cut.year - 2)), int(rng.integers(1, 13)), 1)
     held = [list(MODULES), list(MODULES), ["Kompakt"], ["Spar"]][rng.integers(4)]
     vertraege = [
@@ -117,6 +119,7 @@ def random_person(rng, werk, name, alter, cut, regel):
             ),
             pkv.Termin(day, AnspAwV(dauer=years), von=held),
             pkv.Termin(day, RisAwV(dauer=years), von=held[0]),
+            pkv.Termin(date(beginn.year, 12, 1), RisAwV(dauer=cut.year - beginn.year + 2), von=held[0]),
             pkv.Termin(day, pkv.Notlage(tarif=werk.find("Notlage", None, day), dauer=years), von=held),
             pkv.Termin(day, pkv.Einmalbeitrag(betrag=900.0), von=held),
             pkv.Termin(
@@ -142,11 +145,7 @@ def random_company(seed, *, new_years=False):
     years = [2014, 2021, 2027, 2028, 2029, 2031]
     days = [date(year, int(rng.choice([1, rng.integers(1, 13)])), 1) for year in years]
     cut = date(2026, 12, 31) if new_years or seed % 2 else date(2026, 1, 1) + int(rng.integers(364)) * DAY
-    regel = (
-        "jahresgenau"
-        if new_years
-        else str(rng.choice(["jahresgenau", "monatsgenau", "monatsende", "tagesgenau"]))
-    )
+    regel = "jahresgenau" if new_years else REGELN[seed % 4]
     werk = random_werk(seed, rng, days)
     ages = [19, int(rng.integers(30, 45)), int(rng.integers(45, 60)), 60, 64, 66, 78, ENDALTER - 1]
     persons = [random_person(rng, werk, f"P{n}", alter, cut, regel) for n, alter in enumerate(ages)]

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError, located, note
-from pkvframe.grundlagen.numeric import Floats, Ints, anywhere, choose, plain
+from pkvframe.grundlagen.numeric import Floats, Ints, anywhere, plain
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.alterskonten import paid_until, year_closed
 from pkvframe.vertrag.anfang import as_adult, attaches, runs_on
@@ -188,32 +188,39 @@ class Driver:
 
     def _pass(self, staende: list[Stand], tag: date, monat: int) -> list[Stand]:
         """Return the positions at the end of a day of the same calendar year, with `monat` months complete."""
+        result = []
+        for stand in staende:
+            if tag <= calendar_of(stand).tag and not anywhere(calendar_of(stand).monat < monat):
+                result.append(stand)
+                continue
+            for older in self._settled(self._birthdays(self._paid(stand, tag, monat, this_age=True))):
+                # After a birthday in January, the rest of the months can complete the next year of age too.
+                done = calendar_of(older).monat is monat
+                result += [older] if done else self._paid(older, tag, monat, this_age=False)
+        return result
 
-        def until_year_end(stand: Stand) -> list[tuple[Stand, Stand, Stand]]:
+    def _paid(self, start: Stand, tag: date, monat: int, *, this_age: bool) -> list[Stand]:
+        """Return a position with the months before `monat` paid, or only those of `this_age`.
+
+        The accounts grow where that completes a year of age.
+        """
+
+        def pay(stand: Stand) -> list[tuple[Stand, Stand, Stand]]:
             kalender = calendar_of(stand)
             ende = kalender.jahresende(stand.alter)
-            closing = (kalender.monat < ende) & (ende <= monat)
-            # Those whose year ends earlier pay the rest once they have their new age.
-            early = ende < monat
-            until = choose(early, np.maximum(ende, kalender.monat), monat) if anywhere(early) else monat
-            paid = paid_until(stand, tag, until)
-            if not anywhere(closing):
+            early = this_age and anywhere(ende < monat)
+            paid = paid_until(stand, tag, np.clip(ende, kalender.monat, monat) if early else monat)
+            if not anywhere(closing := (kalender.monat < ende) & (ende <= monat)):
                 return [(stand, paid, paid)]
             return [(stand, paid, year_closed(paid, self.schedule.kapitalrendite(paid), closing))]
 
-        result, rest = [], partial(paid_until, tag=tag, monat=monat)
-        for start in staende:
-            if tag <= calendar_of(start).tag and not anywhere(calendar_of(start).monat < monat):
-                result.append(start)
-                continue
-            for stand, paid, closed in each([start], until_year_end, self.sieve):
-                if self.ledger and paid.konten is not stand.konten:
-                    self.ledger.book(Buchung("zuschlag", [stand], [paid]))
-                if self.ledger and closed is not paid:
-                    self.ledger.book(Buchung("verzinsung", [paid], [closed]))
-                for older in self._settled(self._birthdays([closed])):
-                    done = calendar_of(older).monat is monat
-                    result += [older] if done else self._change(older, "zuschlag", rest)
+        result = []
+        for stand, paid, closed in each([start], pay, self.sieve):
+            if self.ledger and paid.konten is not stand.konten:
+                self.ledger.book(Buchung("zuschlag", [stand], [paid]))
+            if self.ledger and closed is not paid:
+                self.ledger.book(Buchung("verzinsung", [paid], [closed]))
+            result.append(closed)
         return result
 
     def _birthdays(self, staende: list[Stand]) -> list[Stand]:
