@@ -123,6 +123,10 @@ class Schedule:
         """The scenario's first day. After a year's last day, that is the next."""
         return self.ab + EIN_TAG if (self.ab.month, self.ab.day) == (12, 31) else self.ab
 
+    def start_of(self, jahr: int) -> date:
+        """Return the first day of one of the scenario's years."""
+        return max(self.first_day, date(self.first_day.year + jahr, 1, 1))
+
     def kapitalrendite(self, stand: Stand) -> float | None:
         """Return the yield of a position's year of age, if that is complete only after the scenario has begun."""
         kalender = calendar_of(stand)

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import pkvframe as pkv
-from companies import DAY, random_company
+from companies import DAY, REGELN, random_company
 from pkvframe import bestand
 
 SEEDS = range(int(os.environ.get("PKVFRAME_FUZZ", 1)) * 5)
@@ -166,6 +166,32 @@ def test_the_forecast_divided_by_its_survivors_is_the_person(seed):
                 assert (forecast[name] / forecast["bestand"]).to_list() == pytest.approx(
                     expected, abs=1e-4
                 ), name
+
+
+@pytest.mark.parametrize("regel", REGELN)
+@pytest.mark.parametrize("cut", [date(2026, 12, 31), date(2026, 6, 30), date(2027, 2, 28)])
+def test_no_birthday_and_no_stichtag_parts_the_doors(regel, cut):
+    company = random_company(REGELN.index(regel))._replace(cut=cut, limitierung=None)
+    werk, end, years = company.werk, date(2031, 12, 31), range(cut.year + 1, 2032)
+    days = [date(1984, *day) for day in [(1, 1), (1, 2), (1, 31), (2, 29), (7, 1), (12, 1), (12, 31)]]
+    held = [pkv.Modul(tarif="Kompakt", beginn=date(2020, 3, 1))]
+    persons = [
+        pkv.Person(tarifwerk=werk, name=str(day), geburtsdatum=day, vertraege=held, altersregel=regel)
+        for day in days
+    ]
+    rows, persons = rows_of(persons, cut), company._replace(persons=persons).under(kapitalrendite=RENDITE)
+    later = bestand.advance(rows, werk, stichtag=cut, bis=end, kapitalrendite=RENDITE)
+    assert_same(bestand.value(later, werk, stichtag=end), rows_of(persons, end))
+    table = bestand.forecast(rows, werk, 7, szenario=persons[0].szenario, je="person").to_polars()
+    table = table.with_columns(pl.col("jahr") + (cut + DAY).year - 1, bleiben=pl.col("bestand").shift(-1))
+    for year in years[::2]:
+        own, first, last = (
+            table.filter(jahr=year),
+            *(rows_of(persons, date(year, n, d)) for n, d in [(1, 1), (12, 31)]),
+        )
+        assert list(own["beitraege"] / own["bestand"] / 12) == pytest.approx(list(first["monatsbeitrag"]))
+        for name in ("zuschlagskonto", "ueberzinskonto"):
+            assert list(own[name] / own["bleiben"]) == pytest.approx(list(last[name])), name
 
 
 @pytest.mark.parametrize("seed", SEEDS)

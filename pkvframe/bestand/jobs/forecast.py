@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import partial
 from typing import Any, ClassVar
 
 import attrs
@@ -30,7 +29,7 @@ from pkvframe.vertrag.arrays import Sieve, each, rows_where, split, take
 from pkvframe.vertrag.deckung import Konten, aged
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.jahresbilanz import QUELLEN, jahresergebnis
-from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender, years_later
+from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender
 from pkvframe.vertrag.ledger import Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
@@ -56,14 +55,14 @@ class _Years(Ledger):
 
     def follow(self, driver: Driver) -> None:
         """Add all years of a driver's positions."""
-        first, self._jahr = self._schedule.first_day, -1
+        start_of, self._jahr = self._schedule.start_of, -1
         self._spent.euros.clear()
         for jahr in range(self._jahre):
-            staende = driver.run(years_later(first, jahr), stop=False)
+            staende = driver.run(start_of(jahr), stop=False)
             self._jahr, self._at_start, self._lebende = jahr, self._lebende, self._at_start
             driver.staende = each(staende, self._year, driver.sieve)
             self._spent.euros.clear()
-            each(driver.run(years_later(first, jahr + 1) - EIN_TAG, stop=False), self._accounts, driver.sieve)
+            each(driver.run(start_of(jahr + 1) - EIN_TAG, stop=False), self._accounts, driver.sieve)
 
     def book(self, buchung: Buchung) -> None:
         [stand] = buchung.nachher
@@ -115,8 +114,13 @@ class _Years(Ledger):
                 )
 
 
-def _entering(rows: Sequence[Stand], tag: date, sieve: Sieve, _: object, schedule: Schedule) -> list[Buchung]:
-    """Return the entry of some rows on a day, in their tariff as it is then on offer."""
+def _cohort(staende: Sequence[Stand], year: Ints, schedule: Schedule, jahr: int, sieve: Sieve) -> Entry:
+    """Return the entry of the rows whose `year` has come, in their tariff as it is then on offer."""
+    tag = schedule.start_of(jahr)
+    due = [
+        part for stand in staende for part in rows_where(stand, np.isin(year[stand.zeilen], (-1, jahr + 1)))
+    ]
+    rows = [part.evolve(zeilen=np.add(part.zeilen, jahr * len(year))) for part in due]
 
     def enter(like: Stand) -> list[Stand]:
         alter = like.eintrittsalter
@@ -130,7 +134,7 @@ def _entering(rows: Sequence[Stand], tag: date, sieve: Sieve, _: object, schedul
         )
         return [entered(part) for _, part in split(schedule.begun(stand), alter >= stand.tarif.beginnalter)]
 
-    return [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)]
+    return Entry(tag, lambda *_: [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)])
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -217,29 +221,17 @@ class Forecast(Job):
         if together := schedule.caps_persons(work.staende):
             work.refuse(work.incomplete_persons(), INCOMPLETE)
         years = _Years(schedule, self.jahre, np.tile(weight, cohorts), np.tile(code, cohorts), groups)
-        sieve, person = (
-            Sieve(notes=work.notes),
-            np.add.outer(height * np.arange(cohorts), work.person).ravel(),
-        )
+        sieve = Sieve(notes=work.notes)
+        person = np.add.outer(height * np.arange(cohorts), work.person).ravel()
         # One tariff at a time, unless a cap joins them, so that its tables stay in the processor's cache.
         by_name: dict[str, list[Stand]] = {}
         for stand in _in_order_of_age(work):
             by_name.setdefault("" if together else stand.tarif.name, []).append(stand)
         for staende in by_name.values():
-            entries = []
-            for jahr in range(self.jahre if self.neugeschaeft else 0):
-                tag = years_later(schedule.first_day, jahr)
-                own = [
-                    part for s in staende for part in rows_where(s, np.isin(year[s.zeilen], (-1, jahr + 1)))
-                ]
-                cohort = [part.evolve(zeilen=np.add(part.zeilen, jahr * height)) for part in own]
-                entries.append(Entry(tag, partial(_entering, cohort, tag, sieve)))
-            held = [] if self.neugeschaeft else staende
-            years.follow(
-                Driver(
-                    attrs.evolve(schedule, entries=entries), held, ledger=years, person=person, sieve=sieve
-                )
-            )
+            if self.neugeschaeft:
+                entries = [_cohort(staende, year, schedule, jahr, sieve) for jahr in range(self.jahre)]
+                schedule, staende = attrs.evolve(schedule, entries=entries), []
+            years.follow(Driver(schedule, staende, ledger=years, person=person, sieve=sieve))
         work.causes.update({row % height: cause for row, cause in sieve.causes.items()})
         return years.sums
 
@@ -312,9 +304,12 @@ class Forecast(Job):
         ]
         if tag is not None:
             first = Schedule(ab=tag).first_day
-            notes.append(
-                f"Year 1 is {first.year}{'' if (first.month, first.day) == (1, 1) else ', taken whole'}."
+            whole = (
+                ""
+                if (first.month, first.day) == (1, 1)
+                else ", taken whole at the stichtag's ages and premiums"
             )
+            notes.append(f"Year 1 is {first.year}{whole}.")
         return notes
 
 
