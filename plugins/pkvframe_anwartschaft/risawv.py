@@ -267,18 +267,24 @@ class RisAwV(pkv.Ereignis):
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         ende = common.checked_end(stand, self, self.dauer)
-        at_entry = stand.alter == stand.eintrittsalter and not stand.anfangsrueckstellung
-        if at_entry and stand.tarifbeitrag != stand.as_new_business().tarifbeitrag:
-            raise pkv.PkvError("at the entry age it must come before any event that changes the premium")
         rvz = None if self.rvz is None else self.rvz / stand.menge
         regeln = stand.tarif.variante(RisAwVRegeln)
         if not is_young(stand):
-            return regeln.begin(stand, ende, self.methode, rvz)
+            return _with_payments(stand, regeln.begin(stand, ende, self.methode, rvz))
         if rvz and (ende or stand.tarif.endalter) <= stand.tarif.beginnalter:
             raise pkv.PkvError("rvz needs a year in the adult tariff in which to save for it")
         return stand.start(
             KindRisiko(ende=ende, methode=regeln.methode(self.methode, has_end=ende is not None), rvz=rvz)
         )
+
+
+def _with_payments(vorher: pkv.Stand, stand: pkv.Stand) -> pkv.Stand:
+    """Return a phase that holds what was paid in at the entry age before it began, such as the cost of a cap."""
+    assert isinstance(stand.phase, Risiko)
+    if not stand.phase.neu or vorher.tarifbeitrag == vorher.as_new_business().tarifbeitrag:
+        return stand
+    paid_in = vorher.rueckstellung + vorher.zillmerbetrag
+    return stand.evolve(phase=attrs.evolve(stand.phase, rueckstellung=paid_in))
 
 
 @pkv.hookimpl
