@@ -155,8 +155,8 @@ class Pipeline:
                 start, end = end, end + rows.size
                 own = {name: column[start:end] for name, column in ordered.items()}
                 work.read += [(group, stand) for stand in self._read(work, group, rows, own, saved)]
-            for stand in work.staende:
-                remark_on_rows(work, stand)
+            for group, stand in work.read:
+                remark_on_rows(work, stand, saved=group.form is not None)
         job.calculate(work)
         return Outcome(
             frame.with_columns(self._series(work, name) for name in self.outputs),

@@ -64,7 +64,7 @@ def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accou
     return remarks
 
 
-def remark_on_rows(work: Work, stand: Stand) -> None:
+def remark_on_rows(work: Work, stand: Stand, *, saved: bool) -> None:
     """Count the rows that took a default, and the premiums that lie far outside their tariff's range."""
     tarif, werte = stand.tarif, work.werte
 
@@ -93,6 +93,11 @@ def remark_on_rows(work: Work, stand: Stand) -> None:
         work.note(
             "no zillmerbetrag in the first five years, and took the tariff's own.",
             early & empty("zillmerbetrag") & (stand.alter >= tarif.beginnalter),
+        )
+    if not saved:
+        work.note(
+            "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.",
+            stand.zuschlagsanteil,
         )
     for name in Konten._fields:
         if name in werte:

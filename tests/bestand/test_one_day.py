@@ -10,6 +10,7 @@ import pytest
 import pkvframe as pkv
 from histories import Sabbat
 from pkvframe import bestand
+from pkvframe_anwartschaft import RisAwV
 from support import TARIFFS, with_claims
 
 MODULE, ALT = pkv.load_tarifwerk(TARIFFS / "module"), pkv.load_tarifwerk(TARIFFS)
@@ -160,3 +161,27 @@ def test_a_date_may_be_given_as_text(pkv_tarif):
     assert pkv_tarif("Zahn", None, "2026-06-30") == ZAHN
     with pytest.raises(pkv.PkvError, match="is no date"):
         MODULE.find("Klinik", stichtag="Juni")
+
+
+@pytest.mark.parametrize("cap", [None, pkv.Limitierung(prozent=0.02)])
+def test_a_risawv_may_follow_a_version_in_the_year_of_entry(cap):
+    """It counts as no cover before, and keeps what the company has paid for a cap."""
+    neu = with_claims(KOMFORT, 1.1, gueltig_ab=date(2027, 4, 1))
+    person = pkv.Person(
+        tarifwerk=pkv.Tarifwerk([KOMFORT, neu]), geburtsdatum=date(1990, 5, 5),
+        vertraege=[pkv.Modul(tarif="Komfort", beginn=date(2027, 1, 1))],
+        ereignisse=[pkv.Termin(date(2027, 10, 1), RisAwV(dauer=3))],
+        szenario=pkv.Szenario(limitierung=cap), szenario_ab=date(2027, 1, 1),
+    )  # fmt: skip
+    granted = person.verlauf()["limitierungskosten"].sum() if cap else 0
+    # A cent of premium is worth about two euros of reserve.
+    assert person.am("2027-10-01")["alterungsrueckstellung"][0] == pytest.approx(granted, abs=3)
+    payments = [pkv.Einmalbeitrag(alter=37, betrag=granted)] if cap else []
+    resumes = pkv.Vertrag(neu, 37, [RisAwV(alter=37, dauer=3), *payments]).verlauf().at(alter=40)
+    assert person.am("2030-10-01")["monatsbeitrag"][0] == pytest.approx(resumes["monatsbeitrag"], abs=0.011)
+
+
+def test_an_exports_rebate_names_the_account_that_is_taken_to_have_paid_for_it():
+    rows = {"tarif": ["Komfort"] * 2, "eintrittsalter": [30] * 2, "alter": [70] * 2, "nachlass": [16.9, 0]}
+    [note] = (note for note in bestand.value(rows, ALT).notes if "Zuschlagskonto" in note)
+    assert note.startswith("1 row has a nachlass")
