@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Rechnung
 from pkvframe.bericht.plots.results import legend
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.zuschlagssystem import stufen
 from pkvframe.tarif.rueckstellung import Position
-from pkvframe.tarif.tarif import Tarif, representative_premiums
+from pkvframe.tarif.tarif import representative_premiums
 
 KOSTEN = {
     "abschluss_unmittelbar": ("Unmittelbare Abschlusskosten", "α^u"),
@@ -15,18 +17,63 @@ KOSTEN = {
     "schadenregulierung": ("Schadenregulierungskosten", "ρ"),
     "verwaltung": ("Verwaltungskosten", "β"),
 }
-
-
 ANTEILE = {
     "sicherheitszuschlag": ("Sicherheitszuschlag", "σ"),
     "basistarifzuschlag": ("Zuschlag Basistarif", "Ω^BT"),
     "standardtarifzuschlag": ("Zuschlag Standardtarif", "Ω^ST"),
 }
-
-
+REFUND = {"beitragsrueckerstattung": ("Beitragsrückerstattung", "E")}
 ENDING = ("abschluss_unmittelbar", "standardtarifzuschlag")
-DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
+
+# The methods that decide a value, in the explanation and in the workbook.
+STAY_RULES = ("verbleibswahrscheinlichkeit", "ausscheideordnung.verbleib")
+CLAIMS_RULES = ("kopfschaden", "profil.kopfschaeden")
+_SHARE_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag")
+DELTA_RULES = (*_SHARE_RULES, "zuschlagssystem.sicherheit")
 GAMMA_RULES = ("stueckkosten", "zuschlagssystem.stueckkosten", "zuschlagssystem.rueckerstattung")
+EXACT_RULES = ("ungerundeter_beitrag", "zillmerpraemie")
+ROUNDED_RULES = ("monatsbeitrag", "round_beitrag")
+SENIOR_RULES = ("beitrag_ab_grenzalter", "zillmerpraemie", "round_beitrag")
+
+
+class Groesse(NamedTuple):
+    """What a symbol stands for: its name, the methods that decide it, its norm and its key in a tariff file."""
+
+    name: str
+    regeln: tuple[str, ...] = ()
+    norm: str = ""
+    quelle: str | None = None
+
+
+_ANLAGE = "Anlage 1 A KVAV"
+_GROESSEN = {
+    "vp_x": Groesse("Überlebensfaktor", ("ueberlebensfaktor",)),
+    "K_x": Groesse("Kopfschaden", CLAIMS_RULES),
+    "a_x": Groesse("Rentenbarwert", ("rentenbarwert",), _ANLAGE),
+    "A_x": Groesse("Leistungsbarwert", ("leistungsbarwert",), _ANLAGE),
+    "Γ^K": Groesse("Kosten", ("dynamische_kosten",)),
+    "Γ^K_s": Groesse("Kosten ab dem Grenzalter", ("dynamische_kosten",)),
+    "b^*": Groesse("Ungerundeter Monatsbeitrag", EXACT_RULES, f"§ 10 (5), {_ANLAGE}"),
+    "b_x": Groesse("Monatsbeitrag", ROUNDED_RULES, quelle="rundung.beitrag"),
+    "b_u": Groesse(
+        "Monatsbeitrag ab dem Grenzalter",
+        (*SENIOR_RULES, "stueckkosten", "proportionalzuschlag"),
+        "§ 8 (3), (5) KVAV",
+    ),
+    "b^neu": Groesse("Monatsbeitrag nach Anrechnung", ("zillmerpraemie", "round_beitrag"), "Anlage 1 B KVAV"),
+    "c_u": Groesse("Zillmerprämie", ("zillmerpraemie", "beitrag_ab_grenzalter")),
+    "V_u": Groesse("Alterungsrückstellung", norm="§ 18 KVAV, § 341f HGB"),
+    # Of an age group.
+    "K": Groesse("Kopfschaden der Gruppe", ("kopfschaden",), "§ 10 (3) KVAV", "altersgruppe"),
+    "Γ": Groesse("Stückkosten der Gruppe", ("stueckkosten",), quelle="altersgruppe"),
+    "Δ": Groesse("Proportionaler Zuschlag", _SHARE_RULES, "§§ 7, 8 KVAV", "zuschlagssystem"),
+}
+
+
+def _work(r: Rechnung, symbol: str, wert: Any, formel: str | None = None, runden: int | None = None) -> None:
+    """Add the step for one of these symbols."""
+    name, regeln, norm, quelle = _GROESSEN[symbol]
+    r.add(name, symbol, wert, formel, runden=runden, norm=norm, quelle=quelle, regeln=regeln)
 
 
 def _inputs(
@@ -57,104 +104,44 @@ def add_loadings(r: Rechnung, age: int, index: str = "x") -> None:
         shares, costs = " + ".join(filter(None, [shares, costs])), ""
     elif kosten.system == "starr" and costs and tarif.rundung.stueckkosten is not None:
         costs = f"round({costs}, {tarif.rundung.stueckkosten})"
-    refund = _inputs(
-        r,
-        system,
-        "zuschlagssystem",
-        {"beitragsrueckerstattung": ("Beitragsrückerstattung", "E")},
-        senior,
-        mark,
-    )
-    r.add(
-        "Proportionaler Zuschlag",
-        f"Δ{mark}",
-        tarif.proportionalzuschlag(age),
-        shares or "0",
-        regeln=DELTA_RULES,
-    )
-    r.add(
-        "Stückkosten",
-        f"Γ{mark}",
-        tarif.stueckkosten(age),
-        " + ".join(filter(None, [costs, refund])) or "0",
-        norm="§ 8 (4) KVAV",
-        regeln=GAMMA_RULES,
-    )
+    refund = _inputs(r, system, "zuschlagssystem", REFUND, senior, mark)
+    delta, gamma = tarif.proportionalzuschlag(age), tarif.stueckkosten(age)
+    r.add("Proportionaler Zuschlag", f"Δ{mark}", delta, shares or "0", regeln=DELTA_RULES)
+    amounts = " + ".join(filter(None, [costs, refund])) or "0"
+    r.add("Stückkosten", f"Γ{mark}", gamma, amounts, norm="§ 8 (4) KVAV", regeln=GAMMA_RULES)
 
 
 def _dynamic_costs(r: Rechnung, age: int) -> str:
     tarif, system = r.tarif, r.tarif.zuschlagssystem
-    rep, places, grenze = (
-        system.kosten.repraesentatives_alter or 0,
-        tarif.rundung.stueckkosten,
-        system.grenzalter,
-    )
+    rep, places = system.kosten.repraesentatives_alter or 0, tarif.rundung.stueckkosten
+    at, senior = f"im repräsentativen Alter r = {rep}", age >= system.grenzalter
     share, senior_share = system.kosten.summe()
     if "Γ^K" not in r.werte:
-        r.add(
-            "Summe der Kostensätze",
-            "δ",
-            share,
-            _inputs(r, system.kosten, "zuschlagssystem.kosten", KOSTEN, False, "") or "0",
-        )
-    at = f"im repräsentativen Alter r = {rep}"
-    if system.kosten.bezug == "beitrag":
-        young, old = tarif.derived(representative_premiums)
-        symbol, rate, paid = ("Γ^K", "δ", "b_r") if age < grenze else ("Γ^K_s", "δ_s", "b_r:s")
-        if age >= grenze:
-            r.add(
-                "Summe der Kostensätze ab dem Grenzalter", rate, senior_share, quelle="zuschlagssystem.kosten"
-            )
-        r.add(
-            f"Ungerundeter Monatsbeitrag bei Eintritt {at}" + ", ab dem Grenzalter" * (age >= grenze),
-            paid,
-            young if age < grenze else old,
-        )
-        r.add(
-            "Kosten",
-            symbol,
-            tarif.dynamische_kosten(age),
-            f"[{rate}] * 12 * [{paid}]",
-            runden=places,
-            regeln=["dynamische_kosten"],
-        )
-        return f"[{symbol}]"
-    if "Γ^K" not in r.werte:
+        rates = _inputs(r, system.kosten, "zuschlagssystem.kosten", KOSTEN, False, "")
+        r.add("Summe der Kostensätze", "δ", share, rates or "0")
+    if "Γ^K" not in r.werte and system.kosten.bezug != "beitrag":
         r.add(f"Nettoprämie {at}", "P_r", tarif.nettopraemie(rep))
         r.add(f"Rentenbarwert {at}", "a_r", tarif.rentenbarwert(rep))
         r.add(f"Zillmersatz {at}", "α_r", tarif.zillmersatz(rep), quelle="zuschlagssystem.zillmersatz")
         r.add(f"Proportionaler Zuschlag {at}", "Δ_r", tarif.proportionalzuschlag(rep))
-        r.add(
-            f"Beitragsrückerstattung {at}",
-            "E_r",
-            system.rueckerstattung(rep),
-            quelle="zuschlagssystem.beitragsrueckerstattung",
-        )
+        key = "zuschlagssystem.beitragsrueckerstattung"
+        r.add(f"Beitragsrückerstattung {at}", "E_r", system.rueckerstattung(rep), quelle=key)
         formel = "[δ] * ([P_r] + [E_r]) / (1 - [Δ_r] - [δ] - [α_r] / (12 * [a_r]))"
-        r.add(
-            "Kosten",
-            "Γ^K",
-            tarif.dynamische_kosten(grenze - 1),
-            formel,
-            runden=places,
-            regeln=["dynamische_kosten"],
-        )
-    if age < grenze:
-        return "[Γ^K]"
-    r.add("Summe der Kostensätze ab dem Grenzalter", "δ_s", senior_share, quelle="zuschlagssystem.kosten")
-    formel = "[Γ^K] * [δ_s] / [δ]" if share else ""
-    r.add(
-        "Kosten ab dem Grenzalter",
-        "Γ^K_s",
-        tarif.dynamische_kosten(age),
-        formel,
-        runden=places,
-        regeln=["dynamische_kosten"],
-    )
-    return "[Γ^K_s]"
-
-
-_ANLAGE = "Anlage 1 A KVAV"
+        _work(r, "Γ^K", tarif.dynamische_kosten(system.grenzalter - 1), formel, places)
+    if senior:
+        r.add("Summe der Kostensätze ab dem Grenzalter", "δ_s", senior_share, quelle="zuschlagssystem.kosten")
+    symbol, costs = "Γ^K_s" if senior else "Γ^K", tarif.dynamische_kosten(age)
+    if system.kosten.bezug == "beitrag":
+        young, old = tarif.derived(representative_premiums)
+        if senior:
+            r.add(f"Ungerundeter Monatsbeitrag bei Eintritt {at}, ab dem Grenzalter", "b_r:s", old)
+        else:
+            r.add(f"Ungerundeter Monatsbeitrag bei Eintritt {at}", "b_r", young)
+        formel = "[δ_s] * 12 * [b_r:s]" if senior else "[δ] * 12 * [b_r]"
+        r.add("Kosten", symbol, costs, formel, runden=places, regeln=["dynamische_kosten"])
+    elif senior:
+        _work(r, symbol, costs, "[Γ^K] * [δ_s] / [δ]" if share else "", places)
+    return f"[{symbol}]"
 
 
 def abschnitte(beispiel: Beispiel) -> list[Abschnitt]:
@@ -194,18 +181,9 @@ def vertragsregeln(beispiel: Beispiel) -> list[Abschnitt]:
     r.add("Bilanzrückstellung", "V^B", balance, "([V_u] + [V_u+1]) / 2", norm="§ 18 KVAV")
     r.add("Anzurechnende Rückstellung, hier die vorhandene", "R", reserve, "[V_u]", norm="§§ 11, 13 KVAV")
     r.add("Einmalige Kosten in Monatsbeiträgen der Erhöhung", "α''", 0.0, norm="§§ 11 (2), 13 (5) KVAV")
-    extra = _extra(r, "T_u", Position(x, u, b, tarif.zillmerbetrag(x)))
+    extra = _extra(r, "u", Position(x, u, b, tarif.zillmerbetrag(x)))
     formel = f"([A_u] + [Γ_u] * [a_u]{extra} - [R] - [α''] * [b_u]) / (12 * (1 - [Δ_u]) * [a_u] - [α''])"
-    credited, rules = tarif.beitrag_fuer_rueckstellung(x, u, reserve), ["zillmerpraemie", "round_beitrag"]
-    r.add(
-        "Monatsbeitrag nach Anrechnung",
-        "b^neu",
-        credited,
-        formel,
-        runden=tarif.rundung.beitrag,
-        norm="Anlage 1 B KVAV",
-        regeln=rules,
-    )
+    _work(r, "b^neu", tarif.beitrag_fuer_rueckstellung(x, u, reserve), formel, tarif.rundung.beitrag)
     text = (
         "Bei Beitragsanpassung und Tarifwechsel wird die Rückstellung zu den neuen Grundlagen angerechnet. Das "
         f"Beispiel tut dies im Alter u = {u} zu unveränderten Grundlagen und kommt so auf den bisherigen Beitrag."
@@ -224,197 +202,79 @@ def _present_values(r: Rechnung, x: int) -> None:
     r.add("Rechnungszins", "i", tarif.rechnungszins, norm="§ 4 KVAV", quelle="rechnungszins")
     table("Sterbewahrscheinlichkeit", "q_x", "ausscheideordnung.sterbetafel", "§ 5 KVAV")
     table("Stornowahrscheinlichkeit", "w_x", "ausscheideordnung.stornotafel", "§ 5 KVAV")
-    stay = tarif.verbleibswahrscheinlichkeit
-    rules = ("verbleibswahrscheinlichkeit", "ausscheideordnung.verbleib")
-    r.add(
-        "Verbleibswahrscheinlichkeit" + " im Endalter" * last,
-        "p_x",
-        stay(x),
-        None if last else "1 - [q_x] - [w_x]",
-        regeln=rules,
-    )
-    r.add(
-        "Überlebensfaktor",
-        "vp_x",
-        tarif.ueberlebensfaktor(x),
-        "[p_x] / (1 + [i])",
-        runden=rundung.ueberlebensfaktor,
-        regeln=["ueberlebensfaktor"],
-    )
+    name = "Verbleibswahrscheinlichkeit im Endalter" if last else "Verbleibswahrscheinlichkeit"
+    formel = None if last else "1 - [q_x] - [w_x]"
+    r.add(name, "p_x", tarif.verbleibswahrscheinlichkeit(x), formel, regeln=STAY_RULES)
+    _work(r, "vp_x", tarif.ueberlebensfaktor(x), "[p_x] / (1 + [i])", rundung.ueberlebensfaktor)
     r.add("Grundkopfschaden", "G", profil.grundkopfschaden, norm="§ 6 KVAV", quelle="profil.grundkopfschaden")
     table("Profilwert", "k_x", "profil.werte", "§ 6 KVAV")
     claims = "[G] * [k_x]"
-    if profil.vorerkrankungszuschlag:
+    if addition := profil.vorerkrankungszuschlag:
         key = "profil.vorerkrankungszuschlag"
-        r.add(
-            "Zuschlag für Vorerkrankungen",
-            "K^V",
-            profil.vorerkrankungszuschlag,
-            norm="§ 8 (1) Nr. 7 KVAV",
-            quelle=key,
-        )
+        r.add("Zuschlag für Vorerkrankungen", "K^V", addition, norm="§ 8 (1) Nr. 7 KVAV", quelle=key)
         claims += " + [K^V]"
     unit = "[G]"
     if tarif.leistungssatz != 1:
         r.add("Leistungssatz", "s", tarif.leistungssatz, quelle="leistungssatz")
         claims, unit = f"[s] * ({claims})", "([s] * [G])"
-    r.add("Kopfschaden", "K_x", tarif.kopfschaden(x), claims, regeln=["kopfschaden", "profil.kopfschaeden"])
+    _work(r, "K_x", tarif.kopfschaden(x), claims)
     following = "des Folgealters, ebenso vom Endalter her gerechnet"
     r.add(f"Rentenbarwert {following}", "a_x+1", 0 if last else tarif.rentenbarwert(x + 1))
-    r.add(
-        "Rentenbarwert",
-        "a_x",
-        tarif.rentenbarwert(x),
-        "1 + [vp_x] * [a_x+1]",
-        runden=rundung.barwerte,
-        norm=_ANLAGE,
-        regeln=["rentenbarwert"],
-    )
+    _work(r, "a_x", tarif.rentenbarwert(x), "1 + [vp_x] * [a_x+1]", rundung.barwerte)
     r.add(f"Leistungsbarwert {following}", "A_x+1", 0 if last else tarif.leistungsbarwert(x + 1))
     value = "[K_x] + [vp_x] * [A_x+1]"
     value = value if rundung.barwerte is None else f"{unit} * round(({value}) / {unit}, {rundung.barwerte})"
-    r.add(
-        "Leistungsbarwert", "A_x", tarif.leistungsbarwert(x), value, norm=_ANLAGE, regeln=["leistungsbarwert"]
-    )
+    _work(r, "A_x", tarif.leistungsbarwert(x), value)
     r.add("Nettoprämie", "P_x", tarif.nettopraemie(x), "[A_x] / [a_x]", norm=_ANLAGE)
 
 
-def _extra(r: Rechnung, symbol: str, position: Position) -> str:
+def _extra(r: Rechnung, index: str, position: Position) -> str:
     """Add the present values of loadings by contract year and of a variant's benefit, and return their terms."""
     tarif, terms = r.tarif, ""
     if loadings := tarif.anfangsbarwert(position, position.alter):
-        r.add(
-            "Barwert der Zuschläge der ersten Vertragsjahre",
-            f"F{symbol[1:]}",
-            loadings,
-            quelle="zuschlagssystem",
-        )
-        terms = f" + [F{symbol[1:]}]"
+        name = "Barwert der Zuschläge der ersten Vertragsjahre"
+        r.add(name, f"F_{index}", loadings, quelle="zuschlagssystem")
+        terms = f" + [F_{index}]"
     if leistung := tarif.zusatzleistung:
-        r.add(
-            f"Barwert der Leistung aus der Variante {legend(leistung.name)}",
-            symbol,
-            leistung.barwerte(tarif, position)[0],
-        )
-        terms += f" + [{symbol}]"
+        name = f"Barwert der Leistung aus der Variante {legend(leistung.name)}"
+        r.add(name, f"T_{index}", leistung.barwerte(tarif, position)[0])
+        terms += f" + [T_{index}]"
     return terms
 
 
 def _premium(r: Rechnung, x: int) -> None:
-    tarif, table = r.tarif, r.tarif.zuschlagssystem.zillmersatz
+    tarif = r.tarif
     alpha, b = tarif.zillmersatz(x), tarif.ungerundeter_beitrag(x)
-    r.add(
-        "Zillmersatz",
-        "α_x",
-        alpha,
-        norm="§ 8 (3) KVAV",
-        quelle=table.quelle or "zuschlagssystem.zillmersatz",
-        regeln=["zillmersatz"],
-    )
-    extra = _extra(r, "T_x", Position(x, x, b, alpha * b))
-    formel = f"([A_x] + [Γ_x] * [a_x]{extra}) / (12 * (1 - [Δ_x]) * [a_x] - [α_x])"
-    r.add(
-        "Ungerundeter Monatsbeitrag",
-        "b^*",
-        b,
-        formel,
-        norm=f"§ 10 (5), {_ANLAGE}",
-        regeln=["ungerundeter_beitrag", "zillmerpraemie"],
-    )
-    _rounded(r, x)
-
-
-def _rounded(r: Rechnung, x: int) -> None:
-    rules = ["monatsbeitrag", "round_beitrag"]
-    r.add(
-        "Monatsbeitrag",
-        "b_x",
-        r.tarif.monatsbeitrag(x),
-        "[b^*]",
-        runden=r.tarif.rundung.beitrag,
-        quelle="rundung.beitrag",
-        regeln=rules,
-    )
+    quelle = tarif.zuschlagssystem.zillmersatz.quelle or "zuschlagssystem.zillmersatz"
+    r.add("Zillmersatz", "α_x", alpha, norm="§ 8 (3) KVAV", quelle=quelle, regeln=["zillmersatz"])
+    extra = _extra(r, "x", Position(x, x, b, alpha * b))
+    _work(r, "b^*", b, f"([A_x] + [Γ_x] * [a_x]{extra}) / (12 * (1 - [Δ_x]) * [a_x] - [α_x])")
+    _work(r, "b_x", tarif.monatsbeitrag(x), "[b^*]", tarif.rundung.beitrag)
 
 
 def _group(r: Rechnung, age: int) -> None:
     tarif = r.tarif
-    r.add(
-        "Kopfschaden der Gruppe",
-        "K",
-        tarif.kopfschaden(age),
-        norm="§ 10 (3) KVAV",
-        quelle="altersgruppe",
-        regeln=["kopfschaden"],
-    )
-    r.add(
-        "Stückkosten der Gruppe", "Γ", tarif.stueckkosten(age), quelle="altersgruppe", regeln=["stueckkosten"]
-    )
-    rules = ["proportionalzuschlag", "zuschlagssystem.proportionalzuschlag"]
-    r.add(
-        "Proportionaler Zuschlag",
-        "Δ",
-        tarif.proportionalzuschlag(age),
-        norm="§§ 7, 8 KVAV",
-        quelle="zuschlagssystem",
-        regeln=rules,
-    )
-    rules = ["ungerundeter_beitrag", "zillmerpraemie"]
-    r.add(
-        "Ungerundeter Monatsbeitrag",
-        "b^*",
-        tarif.ungerundeter_beitrag(age),
-        "([K] + [Γ]) / (12 * (1 - [Δ]))",
-        regeln=rules,
-    )
-    _rounded(r, age)
+    _work(r, "K", tarif.kopfschaden(age))
+    _work(r, "Γ", tarif.stueckkosten(age))
+    _work(r, "Δ", tarif.proportionalzuschlag(age))
+    formel = "([K] + [Γ]) / (12 * (1 - [Δ]))"
+    r.add("Ungerundeter Monatsbeitrag", "b^*", tarif.ungerundeter_beitrag(age), formel, regeln=EXACT_RULES)
+    _work(r, "b_x", tarif.monatsbeitrag(age), "[b^*]", tarif.rundung.beitrag)
     r.add("Alterungsrückstellung: keine", "V", 0.0, norm="§ 10 (4) KVAV")
 
 
 def _reserve(r: Rechnung, x: int, u: int) -> None:
     tarif, system = r.tarif, r.tarif.zuschlagssystem
     b, paid, index = tarif.tarifbeitrag(x, u), "[b_x]", "x"
-    if _differ(tarif, x, u):
+    if any(rule(x) != rule(u) for rule in (tarif.proportionalzuschlag, tarif.stueckkosten)):
         add_loadings(r, u, index := "u")
     if x < system.grenzalter <= u and system.am_grenzalter == "beitrag_sinkt":
         formel = f"(12 * (1 - [Δ_x]) * [b_x] - [Γ_x] + [Γ_{index}]) / (12 * (1 - [Δ_{index}]))"
-        rules = [
-            "beitrag_ab_grenzalter",
-            "zillmerpraemie",
-            "round_beitrag",
-            "stueckkosten",
-            "proportionalzuschlag",
-        ]
-        r.add(
-            "Monatsbeitrag ab dem Grenzalter",
-            "b_u",
-            b,
-            formel,
-            runden=tarif.rundung.beitrag,
-            norm="§ 8 (3), (5) KVAV",
-            regeln=rules,
-        )
+        _work(r, "b_u", b, formel, tarif.rundung.beitrag)
         paid = "[b_u]"
-    formel = f"12 * (1 - [Δ_{index}]) * {paid} - [Γ_{index}]"
-    r.add(
-        "Zillmerprämie",
-        "c_u",
-        tarif.zillmerpraemie(u, b),
-        formel,
-        regeln=["zillmerpraemie", "beitrag_ab_grenzalter"],
-    )
+    _work(r, "c_u", tarif.zillmerpraemie(u, b), f"12 * (1 - [Δ_{index}]) * {paid} - [Γ_{index}]")
     r.add("Leistungsbarwert", "A_u", tarif.leistungsbarwert(u), regeln=["leistungsbarwert"])
     r.add("Rentenbarwert", "a_u", tarif.rentenbarwert(u), regeln=["rentenbarwert"])
-    formel = "[A_u] - [c_u] * [a_u]" + _extra(r, "T_u", Position(x, u, b, tarif.zillmerbetrag(x)))
-    r.add(
-        "Alterungsrückstellung",
-        "V_u",
-        tarif.alterungsrueckstellung(x, u),
-        formel,
-        norm="§ 18 KVAV, § 341f HGB",
-    )
+    extra = _extra(r, "u", Position(x, u, b, tarif.zillmerbetrag(x)))
+    _work(r, "V_u", tarif.alterungsrueckstellung(x, u), f"[A_u] - [c_u] * [a_u]{extra}")
     r.add("Alterungsrückstellung auf den Cent", "V", round_commercial(r.werte["V_u"]), "[V_u]", runden=2)
-
-
-def _differ(tarif: Tarif, x: int, u: int) -> bool:
-    return any(rule(x) != rule(u) for rule in (tarif.proportionalzuschlag, tarif.stueckkosten))
