@@ -34,45 +34,9 @@ from pkvframe.files.manifest import manifest, manifest_path, sources
 from pkvframe.files.output import refuse_overwriting, replacing_all, save_tabelle
 from pkvframe.files.save import toml_text
 from pkvframe.herleitung.derivation import Herleitung, record_of
-from pkvframe.herleitung.steps import (
-    READING,
-    Ausscheiden,
-    Bestand,
-    Grossschaeden,
-    Kopfschaeden,
-    Kostensaetze,
-    Krankentage,
-    OffeneSchaeden,
-    Selbstbehalt,
-    SelbstbehaltProzent,
-    Selektion,
-    Step,
-    Sterbetafel,
-    Unisex,
-    Zillmersatz,
-)
+from pkvframe.herleitung.steps import READING, STEPS, Step
 from pkvframe.tarif.tarif import Tarif
 
-_STEPS: dict[str, type[Step]] = {
-    cls.name: cls
-    for cls in (
-        *(
-            Kopfschaeden,
-            Grossschaeden,
-            OffeneSchaeden,
-            Selektion,
-            Selbstbehalt,
-        ),
-        *(SelbstbehaltProzent, Krankentage, Unisex),
-        *(
-            Ausscheiden,
-            Sterbetafel,
-            Bestand,
-            Kostensaetze,
-            Zillmersatz,
-        ),
-    )
-}
 _WHOLE = "tarif"
 
 
@@ -113,7 +77,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     whole.add_argument("file", metavar="FILE", help="a derivation file")
     whole.add_argument("--output", required=True, metavar="FILE", help="the tariff file to write")
     add_set_option(whole)
-    for cls in _STEPS.values():
+    for cls in STEPS.values():
         sub = kinds.add_parser(cls.name, help=cls.summary, description=cls.summary, allow_abbrev=False)
         if cls.columns:
             sub.add_argument(
@@ -148,7 +112,7 @@ def _repeat(args: argparse.Namespace) -> str:
 
 
 def _run_step(args: argparse.Namespace) -> None:
-    cls, kind = _STEPS[args.what], output_format(args)
+    cls, kind = STEPS[args.what], output_format(args)
     settings = {field.name: getattr(args, field.name) for field in _options(cls)}
     tabelle, quellen = cls(
         **settings, **({"datei": Path(args.file), **reader_options(args)} if cls.columns else {})

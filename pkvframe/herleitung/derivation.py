@@ -15,21 +15,8 @@ from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.steps import (
-    Ausscheiden,
-    Ergebnis,
-    Geglaettet,
-    Grossschaeden,
-    Kopfschaeden,
-    Kostensaetze,
-    OffeneSchaeden,
-    Selbstbehalt,
-    SelbstbehaltProzent,
-    Selektion,
-    Step,
-    Sterbetafel,
-    Zillmersatz,
-)
+from pkvframe.herleitung import steps
+from pkvframe.herleitung.steps import Ergebnis, Step
 from pkvframe.tarif.tarif import Tarif
 
 _KOSTEN = ("abschluss_unmittelbar", "abschluss_mittelbar", "schadenregulierung", "verwaltung")
@@ -55,16 +42,16 @@ class Herleitung:
     gueltig_ab: date | None = None
     rechnungszins: float | None = attrs.field(default=None, validator=validators.interest)
     nur: Literal["sterbetafel", "stornotafel"] | None = None
-    offene_schaeden: OffeneSchaeden | None = None
-    grossschaeden: Grossschaeden | None = None
-    selbstbehalt: Selbstbehalt | None = None
-    kopfschaeden: Kopfschaeden | None = None
-    selbstbehalt_prozent: SelbstbehaltProzent | None = None
-    ausscheideordnung: Ausscheiden | None = None
-    sterbetafel: Sterbetafel | None = None
-    kosten: Kostensaetze | None = None
-    selektion: Selektion | None = None
-    zillmersatz: Zillmersatz | None = None
+    offene_schaeden: steps.OffeneSchaeden | None = None
+    grossschaeden: steps.Grossschaeden | None = None
+    selbstbehalt: steps.Selbstbehalt | None = None
+    kopfschaeden: steps.Kopfschaeden | None = None
+    selbstbehalt_prozent: steps.SelbstbehaltProzent | None = None
+    ausscheideordnung: steps.Ausscheiden | None = None
+    sterbetafel: steps.Sterbetafel | None = None
+    kosten: steps.Kostensaetze | None = None
+    selektion: steps.Selektion | None = None
+    zillmersatz: steps.Zillmersatz | None = None
 
     def __attrs_post_init__(self) -> None:
         sources = [self.grossschaeden, self.selbstbehalt, self.kopfschaeden and self.kopfschaeden.datei]
@@ -102,15 +89,15 @@ class Herleitung:
             return Abgeleitet(attrs.evolve(self.vorlage, **stated, **bases), done)
 
     def _run(self, schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, Ergebnis]:
-        if isinstance(schritt, Geglaettet) and schritt.bis_alter is None:
+        if isinstance(schritt, steps.Geglaettet) and schritt.bis_alter is None:
             schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
-        if isinstance(schritt, Zillmersatz) and "selektion" in earlier:
+        if isinstance(schritt, steps.Zillmersatz) and "selektion" in earlier:
             savings = earlier["selektion"]
             schritt = attrs.evolve(
                 schritt,
                 selektionsersparnis=max(0.0, float(savings["selektionsersparnis"][savings["jahr"].argmax()])),
             )
-        if isinstance(schritt, Kopfschaeden):
+        if isinstance(schritt, steps.Kopfschaeden):
             if "offene_schaeden" in earlier:
                 schritt = attrs.evolve(
                     schritt, anteil_bekannt=float(earlier["offene_schaeden"]["anteil"][-1])

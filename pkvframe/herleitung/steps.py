@@ -681,3 +681,10 @@ class Unisex(Step):
                 per_woman * women_share, maenner=1 - women_share, frauen=women_share
             )
         return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})
+
+
+# The subcommands of `derive`, in the order of its help.
+_ON_CLAIMS = (Kopfschaeden, Grossschaeden, OffeneSchaeden, Selektion)
+_CONVERTING = (Selbstbehalt, SelbstbehaltProzent, Krankentage, Unisex)
+_ON_OTHER_BASES = (Ausscheiden, Sterbetafel, Bestand, Kostensaetze, Zillmersatz)
+STEPS: dict[str, type[Step]] = {cls.name: cls for cls in (*_ON_CLAIMS, *_CONVERTING, *_ON_OTHER_BASES)}
