@@ -58,10 +58,8 @@ def _run(args: argparse.Namespace) -> int:
     tarif, inputs = load_tarif(args.tarif, changes=args.set), check_inputs(args)
     with located(args.tarif):
         befunde = check(tarif, **inputs)
-    rows = [
-        {name: getattr(b, name) for name in ("norm", "status", "alter", "wert", "grenze", "text")}
-        for b in befunde
-    ]
+    names = ("norm", "status", "alter", "wert", "grenze", "text")
+    rows = [{name: getattr(befund, name) for name in names} for befund in befunde]
     if not shows_all(args):
         rows = [row | {n: f"{row[n]:.8g}" for n in ("wert", "grenze") if row[n] is not None} for row in rows]
     emit(Tabelle.from_rows(rows), args)

@@ -69,19 +69,17 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return those options as keywords for `read_records`."""
     from pkvframe.files.load import load_file
 
-    if odd := [text for text in getattr(args, "filter", ()) if "=" not in text]:
+    filters = getattr(args, "filter", ())
+    if odd := [text for text in filters if "=" not in text]:
         raise PkvError(f"--filter takes COLUMN=VALUE, not '{odd[0]}'")
     namen: dict[str, str] = {}
     for text in getattr(args, "namen", ()):
-        namen |= (
-            dict([text.split("=", 1)])
-            if "=" in text and not text.endswith(".toml")
-            else load_file(text, Namen).namen
-        )
+        is_pair = "=" in text and not text.endswith(".toml")
+        namen |= dict([text.split("=", 1)]) if is_pair else load_file(text, Namen).namen
     return {
         "blatt": args.blatt,
         "dezimal": args.dezimal,
-        "filter": dict(text.split("=", 1) for text in getattr(args, "filter", ())) or None,
+        "filter": dict(text.split("=", 1) for text in filters) or None,
         "namen": {spelt_plainly(ours): theirs for ours, theirs in namen.items()} or None,
     }
 

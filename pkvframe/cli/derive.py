@@ -38,6 +38,7 @@ from pkvframe.herleitung.steps import READING, STEPS, Step
 from pkvframe.tarif.tarif import Tarif
 
 _WHOLE = "tarif"
+_READERS = {int: whole_argument, float: number_argument}
 
 
 def _options(cls: type[Step]) -> list[Any]:
@@ -46,26 +47,18 @@ def _options(cls: type[Step]) -> list[Any]:
 
 def _add_option(parser: argparse.ArgumentParser, field: Any) -> None:
     kind = field.type if get_origin(field.type) in (Literal, tuple, None) else get_args(field.type)[0]
-    stated = field.default not in (attrs.NOTHING, None, (), False) or type(field.default) is float
-    settings: dict[str, Any] = {"help": field.metadata["help"] + f"; default {field.default}" * stated}
+    settings: dict[str, Any] = {"help": field.metadata["help"]}
+    if field.default not in (attrs.NOTHING, None, (), False) or type(field.default) is float:
+        settings["help"] += f"; default {field.default}"
     if kind is bool:
         settings["action"] = "store_true"
     elif get_origin(kind) is Literal:
         settings["choices"] = get_args(kind)
+    elif get_origin(kind) is tuple:
+        settings |= {"type": whole_argument, "metavar": field.metadata["metavar"], "nargs": "+"}
     else:
-        read = (
-            whole_argument
-            if kind is int or get_origin(kind) is tuple
-            else number_argument
-            if kind is float
-            else kind
-        )
-        read = amount_argument if field.metadata["metavar"] == "EUR" else read
-        settings |= {
-            "type": read,
-            "metavar": field.metadata["metavar"],
-            **({"nargs": "+"} if get_origin(kind) is tuple else {}),
-        }
+        read = amount_argument if field.metadata["metavar"] == "EUR" else _READERS.get(kind, kind)
+        settings |= {"type": read, "metavar": field.metadata["metavar"]}
     settings |= {"required": True} if field.default is attrs.NOTHING else {"default": field.default}
     parser.add_argument(f"--{field.name.replace('_', '-')}", **settings)
 
@@ -80,12 +73,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     for cls in STEPS.values():
         sub = kinds.add_parser(cls.name, help=cls.summary, description=cls.summary, allow_abbrev=False)
         if cls.columns:
-            sub.add_argument(
-                "file",
-                metavar="FILE",
-                help=f"columns {', '.join(cls.columns)}"
-                + f"; optionally {cls.optional}" * bool(cls.optional),
-            )
+            optional = f"; optionally {cls.optional}" if cls.optional else ""
+            sub.add_argument("file", metavar="FILE", help=f"columns {', '.join(cls.columns)}{optional}")
             add_reader_options(sub, rows=True)
         for field in _options(cls):
             _add_option(sub, field)
@@ -103,20 +92,19 @@ def _repeat(args: argparse.Namespace) -> str:
             continue
         if name in READING and isinstance(value, list):
             words += [word for entry in value for word in (flag, entry)]
+        elif isinstance(value, list):
+            words += [flag, *map(str, value)]
         else:
-            words += [
-                flag,
-                *(map(str, value) if isinstance(value, list) else [str(value)] * (value is not True)),
-            ]
+            words += [flag] if value is True else [flag, str(value)]
     return shlex.join(words)
 
 
 def _run_step(args: argparse.Namespace) -> None:
     cls, kind = STEPS[args.what], output_format(args)
     settings = {field.name: getattr(args, field.name) for field in _options(cls)}
-    tabelle, quellen = cls(
-        **settings, **({"datei": Path(args.file), **reader_options(args)} if cls.columns else {})
-    ).run()
+    if cls.columns:
+        settings |= {"datei": Path(args.file), **reader_options(args)}
+    tabelle, quellen = cls(**settings).run()
     if args.output:
         refuse_overwriting(args.output, *(quelle.datei for quelle in quellen))
     if cls.plots:
@@ -124,9 +112,8 @@ def _run_step(args: argparse.Namespace) -> None:
     if not args.output:
         emit(tabelle, args)
         return
-    record = manifest(
-        f"derive {args.what}", vars(args), quellen, {"repeat": _repeat(args), "notes": tabelle.notes}
-    )
+    results = {"repeat": _repeat(args), "notes": tabelle.notes}
+    record = manifest(f"derive {args.what}", vars(args), quellen, results)
     with replacing_all() as drafted:
         save_tabelle(tabelle, drafted(args.output), german_csv=args.german_csv)
         drafted(manifest_path(args.output)).write_bytes(record.encode())
@@ -139,22 +126,17 @@ def _run_file(args: argparse.Namespace) -> None:
     herleitung = load_file(args.file, Herleitung, changes=args.set)
     with located(args.file):
         found = herleitung.derive()
-    inputs = [
-        *read_document(Path(args.file)).origins.values(),
-        *sources(herleitung),
-        *(q for _, result in found.schritte.values() for q in result.quellen),
-    ]
+    inputs = [*read_document(Path(args.file)).origins.values(), *sources(herleitung)]
+    inputs += [quelle for _, result in found.schritte.values() for quelle in result.quellen]
     refuse_overwriting(args.output, *(quelle.datei for quelle in inputs))
     lines = record_of(herleitung, found, Path(args.file), set_notes(args))
-    text = "".join(f"# {line}".rstrip() + "\n" for line in lines) + toml_text(
-        found.tarif, Tarif, Path(args.output)
-    )
+    comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
+    text = comment + toml_text(found.tarif, Tarif, Path(args.output))
+    record = manifest("derive tarif", vars(args), inputs, {"notes": lines})
     Path(args.output).parent.mkdir(parents=True, exist_ok=True)
     with replacing_all() as drafted:
         drafted(args.output).write_bytes(text.encode())
-        drafted(manifest_path(args.output)).write_bytes(
-            manifest("derive tarif", vars(args), inputs, {"notes": lines}).encode()
-        )
+        drafted(manifest_path(args.output)).write_bytes(record.encode())
     print(*lines, "", f"Wrote {args.output}.", sep="\n")
 
 

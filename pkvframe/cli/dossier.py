@@ -23,11 +23,9 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(args: argparse.Namespace) -> None:
     output = Path(args.output or f"{Path(args.file).stem}.html")
     findings = save_dossier(args.file, output, changes=args.set, template=args.template)
-    print(
-        f"Wrote {output} and {output.with_suffix('.xlsx')}. Open findings: {len(findings)}.",
-        *findings,
-        sep="\n",
-    )
+    print(f"Wrote {output} and {output.with_suffix('.xlsx')}. Open findings: {len(findings)}.")
+    for finding in findings:
+        print(finding)
 
 
 COMMAND = Command(

@@ -45,11 +45,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    load = (
-        partial(load_file, cls=Herleitung)
-        if "vorlage" in read_document(Path(args.tarif)).content
-        else load_any
-    )
+    is_derivation = "vorlage" in read_document(Path(args.tarif)).content
+    load = partial(load_file, cls=Herleitung) if is_derivation else load_any
     tarif = load(args.tarif, changes=args.set)
     with located(args.tarif):
         erklaerung = explain(tarif, args.eintrittsalter, args.alter, dauer=args.dauer, datum=args.datum)

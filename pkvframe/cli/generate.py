@@ -25,9 +25,8 @@ def _run(args: argparse.Namespace) -> None:
     from pkvframe.files.batches.sink import save_frame
 
     format_of(args.output)
-    frame = generate(
-        load_tarifwerk(args.tarife, changes=args.set), args.anzahl, seed=args.seed, stichtag=args.stichtag
-    )
+    tarife = load_tarifwerk(args.tarife, changes=args.set)
+    frame = generate(tarife, args.anzahl, seed=args.seed, stichtag=args.stichtag)
     save_frame(frame, args.output)
     print(f"Wrote {frame.height} invented rows to {args.output}.", *set_notes(args), sep="\n")
 

@@ -22,11 +22,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     source = _examples()
-    files = {
-        args.folder / path.relative_to(source): path.read_bytes()
-        for path in source.rglob("*.*")
-        if path.is_file()
-    }
+    examples = filter(Path.is_file, source.rglob("*.*"))
+    files = {args.folder / path.relative_to(source): path.read_bytes() for path in examples}
     if changed := sorted(str(path) for path in files if path.exists() and path.read_bytes() != files[path]):
         raise PkvError(f"nothing was copied, because these files would be overwritten: {', '.join(changed)}")
     for path, content in files.items():

@@ -33,18 +33,8 @@ example:
 
 exit status: 0 done, 1 a check is violated, 2 bad input"""
 
-_SPELLED = {
-    "−": "-",
-    "·": "*",
-    "×": "x",
-    "€": "EUR",
-    "§": "Par.",
-    "≤": "<=",
-    "≥": ">=",
-    "ß": "ss",
-    "Σ": "Sum",
-}
-_SPELLED |= {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue"}
+_SIGNS = {"−": "-", "·": "*", "×": "x", "€": "EUR", "§": "Par.", "≤": "<=", "≥": ">=", "Σ": "Sum"}
+_SPELLED = _SIGNS | {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"}
 
 
 def _built_in(name: str) -> Command:
@@ -74,13 +64,12 @@ def parser_of(command: Command) -> argparse.ArgumentParser:
 
 
 def _overview() -> str:
-    known, lines = commands(), []
+    known, lines = commands(), ["usage: pkvframe [--version] COMMAND ..."]
+    lines += ["", "Premiums and reserves of German private health insurance."]
     for task, names in {**TASKS, "from plugins": [name for name in known if name not in BUILT_IN]}.items():
-        lines += ["", f"{task}:", *(f"  {name:<14}{known[name].summary}" for name in names)] * bool(names)
-    head = (
-        "usage: pkvframe [--version] COMMAND ...\n\nPremiums and reserves of German private health insurance."
-    )
-    return "\n".join([head, *lines, "", _EXAMPLE])
+        if names:
+            lines += ["", f"{task}:", *(f"  {name:<14}{known[name].summary}" for name in names)]
+    return "\n".join([*lines, "", _EXAMPLE])
 
 
 def _run(arguments: Sequence[str]) -> int:

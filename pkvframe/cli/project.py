@@ -24,19 +24,9 @@ from pkvframe.person.person import Person
 from pkvframe.vertrag.vertrag import Vertrag
 
 _WHOLE = ("zahlbeitrag_gesamt", "arbeitgeberzuschuss", "eigenanteil")
-_OF_A_PERSON = (
-    *(
-        "datum",
-        "tarif",
-        "alter",
-        "zustand",
-        "monatsbeitrag",
-        "zahlbeitrag",
-        *_WHOLE,
-        "stichtagsrueckstellung",
-    ),
-    *("zuschlagskonto", "ueberzinskonto", "nachlass", "uebertragungsbetrag", "ereignis"),
-)
+_PREMIUMS = ("monatsbeitrag", "zahlbeitrag", *_WHOLE)
+_HELD = ("stichtagsrueckstellung", "zuschlagskonto", "ueberzinskonto", "nachlass", "uebertragungsbetrag")
+_OF_A_PERSON = ("datum", "tarif", "alter", "zustand", *_PREMIUMS, *_HELD, "ereignis")
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
@@ -68,11 +58,8 @@ def _for_people(verlauf: Tabelle) -> Tabelle:
 
 
 def _person_for_people(tabelle: Tabelle) -> Tabelle:
-    shown = [
-        name
-        for name in _OF_A_PERSON
-        if name in tabelle and any(cell and cell != "aktiv" for cell in tabelle[name])
-    ]
+    known = [name for name in _OF_A_PERSON if name in tabelle]
+    shown = [name for name in known if any(cell and cell != "aktiv" for cell in tabelle[name])]
     if "datum" in tabelle:
         return tabelle.select(*shown)
     rows = tabelle.select(*(name for name in shown if name not in _WHOLE)).rows()

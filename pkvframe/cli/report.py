@@ -30,17 +30,10 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     tarif = load_tarif(args.tarif, changes=args.set)
-    refuse_overwriting(
-        args.output, *(quelle.datei for quelle in sources(tarif)), *filter(None, [args.template])
-    )
-    save_report(
-        tarif,
-        args.output,
-        eintrittsalter=args.eintrittsalter,
-        alter=args.alter,
-        template=args.template,
-        **check_inputs(args),
-    )
+    inputs = [quelle.datei for quelle in sources(tarif)]
+    refuse_overwriting(args.output, *inputs, *filter(None, [args.template]))
+    example = {"eintrittsalter": args.eintrittsalter, "alter": args.alter}
+    save_report(tarif, args.output, template=args.template, **example, **check_inputs(args))
 
 
 COMMAND = Command(

@@ -44,9 +44,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _claims(tarif: Tarif, args: argparse.Namespace) -> list[AusloesenderFaktor]:
     # The options for reading belong to the mortality table if there is one.
     options = {"namen": reader_options(args)["namen"]} if args.sterbetafel else reader_options(args)
-    columns = claims_of_all_areas(
-        read_records(args.schaeden, "alter", "jahr", "bestand", "schaden", **options), args.anteil_bekannt
-    )
+    records = read_records(args.schaeden, "alter", "jahr", "bestand", "schaden", **options)
+    columns = claims_of_all_areas(records, args.anteil_bekannt)
     with located(args.schaeden):
         return faktor_leistungen(tarif, **columns, kinder_mit_jugendlichen=args.kinder_mit_jugendlichen)
 

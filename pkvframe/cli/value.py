@@ -20,15 +20,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import value_file
 
-    run_portfolio(
-        args,
-        partial(
-            value_file,
-            args.bestand,
-            load_tarifwerk(args.tarife, changes=args.set),
-            use_adjusted=args.use_adjusted,
-        ),
-    )
+    tarife = load_tarifwerk(args.tarife, changes=args.set)
+    run_portfolio(args, partial(value_file, args.bestand, tarife, use_adjusted=args.use_adjusted))
 
 
 COMMAND = Command(
