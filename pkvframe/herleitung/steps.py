@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -27,13 +28,6 @@ from pkvframe.herleitung import kopfschaeden
 from pkvframe.herleitung.ausgleich import Ausgleich
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
-from pkvframe.herleitung.kopfschaeden import (
-    krankentage,
-    schwangerschaftsumlage,
-    unisex,
-    with_karenz,
-    with_selbstbehalt,
-)
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
 
 READING = ("datei", "blatt", "dezimal", "filter", "namen")
@@ -81,9 +75,8 @@ class Step:
         try:
             return Ergebnis(self.calculate(records, quellen), [records.quelle(), *quellen])
         except PkvError as error:
-            raise PkvError(
-                str(error) if str(self.datei) in str(error) else f"{self.datei}: {error}"
-            ) from None
+            place = "" if str(self.datei) in str(error) else f"{self.datei}: "
+            raise PkvError(f"{place}{error}") from None
 
     def records(self, datei: Path) -> Records:
         """Return the observations."""
@@ -92,7 +85,11 @@ class Step:
     @property
     def reading(self) -> dict[str, Any]:
         """The options for reading."""
-        return {name: getattr(self, name) for name in READING[1:]}
+        return self.keywords(*READING[1:])
+
+    def keywords(self, *names: str) -> dict[str, Any]:
+        """Return these fields, for a function whose parameters have their names."""
+        return {name: getattr(self, name) for name in names}
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         """Return the table, and add any further file that is read to the `quellen`."""
@@ -116,12 +113,9 @@ class Geglaettet(Step):
     monoton_ab: int | None = option("do not fall from this age on", "AGE")
     bis_alter: int | None = option("continue the table to this age", "AGE")
 
-    def ausgleich(self, **more: Any) -> Ausgleich:
+    def ausgleich(self) -> Ausgleich:
         """Return the graduation."""
-        return Ausgleich(
-            **{name: getattr(self, name) for name in attrs.fields_dict(Ausgleich) if hasattr(self, name)},
-            **more,
-        )
+        return Ausgleich(**self.keywords(*attrs.fields_dict(Ausgleich)))
 
     def continued(self, tabelle: Tabelle, rules: Mapping[str, Mapping[str, Any]], how: str) -> Tabelle:
         """Return the table with the named columns continued to `bis_alter`, and the others left empty there."""
@@ -132,10 +126,8 @@ class Geglaettet(Step):
             name: Alterstafel(first, tabelle[name]).continued(bis_alter=self.bis_alter, **rule).werte
             for name, rule in rules.items()
         }
-        columns: dict[str, Any] = {
-            name: tabelle[name].tolist() + [None] * (self.bis_alter - last) for name in tabelle
-        }
-        columns |= {"alter": np.arange(first, self.bis_alter + 1), **longer}
+        padded = {name: tabelle[name].tolist() + [None] * (self.bis_alter - last) for name in tabelle}
+        columns = {**padded, "alter": np.arange(first, self.bis_alter + 1), **longer}
         return Tabelle(columns, places=tabelle.places, notes=[*tabelle.notes, f"Past age {last}, {how}."])
 
 
@@ -170,16 +162,10 @@ class Einzelalter(NamedTuple):
         twice = [
             own for own, cell in zip(row.tolist(), cells, strict=True) if seen.setdefault(cell, own) != own
         ]
-        unique = ~np.isin(np.arange(len(first)), twice)
-        records.require(
-            unique, "alter", "is repeated; if the file holds several tables, choose one with --filter"
-        )
-        return cls(
-            alter,
-            row,
-            1 / (last - first + 1)[row],
-            tuple(np.unique(first).tolist()) * bool((last > first).any()),
-        )
+        cause = "is repeated; if the file holds several tables, choose one with --filter"
+        records.require(~np.isin(np.arange(len(first)), twice), "alter", cause)
+        gruppen = tuple(np.unique(first).tolist()) if (last > first).any() else ()
+        return cls(alter, row, 1 / (last - first + 1)[row], gruppen)
 
     def spread(self, values: Floats) -> Floats:
         """Return a column of counts or amounts by single ages."""
@@ -204,21 +190,15 @@ class Bestand(Step):
     gewicht: str | None = option("count this column, such as tagegeld, instead of heads", "C")
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        born, beginn, ende = (
-            records.dates("geburtsdatum"),
-            records.dates("beginn"),
-            records.dates("ende", optional=True),
-        )
+        born, beginn = records.dates("geburtsdatum"), records.dates("beginn")
+        ende = records.dates("ende", optional=True)
         grund = ["" if is_missing(text) else folded(text) for text in records.texts("grund")]
         records.require(born <= beginn, "beginn", "is before the date of birth")
         records.require(~(ende < beginn), "ende", "is before beginn")
         fits = np.where(np.isnat(ende), np.equal(grund, ""), np.isin(grund, _REASONS))
-        records.require(
-            fits, "grund", f"must be one of {', '.join(_REASONS)} with an ende, and empty without"
-        )
-        settings = {
-            name: getattr(self, name) for name in ("jahre", "selektionsjahre", "zaehlung", "altersregel")
-        }
+        cause = f"must be one of {', '.join(_REASONS)} with an ende, and empty without"
+        records.require(fits, "grund", cause)
+        settings = self.keywords("jahre", "selektionsjahre", "zaehlung", "altersregel")
         gewicht = non_negative(records, self.gewicht) if self.gewicht else 1.0
         return count_bestand(
             geburtsdatum=born, beginn=beginn, ende=ende, grund=grund, gewicht=gewicht, **settings
@@ -254,14 +234,10 @@ class Ausscheiden(Geglaettet):
             rueckstellung=ages.spread(non_negative(records, "rueckstellung")) if by_reserve else None,
             ausgleich=self.ausgleich(),
             gruppen=self.gruppen or ages.gruppen,
-            **{
-                name: getattr(self, name)
-                for name in ("abschlag_q", "abschlag_w", "stellen", "storno_fallend_ab")
-            },
+            **self.keywords("abschlag_q", "abschlag_w", "stellen", "storno_fallend_ab"),
         )
-        return self.continued(
-            tabelle, {"q": _TO_ONE, "w": {"art": "linear", "endwert": 0.0}}, "q runs linearly to 1 and w to 0"
-        )
+        rules = {"q": _TO_ONE, "w": {"art": "linear", "endwert": 0.0}}
+        return self.continued(tabelle, rules, "q runs linearly to 1 and w to 0")
 
 
 @attrs.frozen(kw_only=True)
@@ -282,26 +258,19 @@ class Sterbetafel(Geglaettet):
             raise PkvError("--vortafel and --spalte go together")
         vortafel, (counts, ages) = None, _counts(records)
         if self.vortafel and self.spalte is not None:
-            vortafel = read_alterstafel(
-                self.vortafel,
-                self.spalte,
-                altersspalte=self.altersspalte,
-                faktor=self.faktor,
-                namen=self.namen,
-            )
+            reading = self.keywords("altersspalte", "faktor", "namen")
+            vortafel = read_alterstafel(self.vortafel, self.spalte, **reading)
             quellen += filter(None, [vortafel.quelle])
-        settings = {name: getattr(self, name) for name in ("sicherheitsniveau", "projektion")}
         tabelle = derive_sterbetafel(
             **counts,
             jahr=records.years("jahr")[ages.row],
             ausgleich=self.ausgleich(),
             vortafel=vortafel,
             gruppen=ages.gruppen,
-            **settings,
+            **self.keywords("sicherheitsniveau", "projektion"),
         )
-        longer = self.continued(
-            tabelle, {"q": _TO_ONE}, "q runs linearly to 1" + ", but not above the vortafel" * bool(vortafel)
-        )
+        how = "q runs linearly to 1, but not above the vortafel" if vortafel else "q runs linearly to 1"
+        longer = self.continued(tabelle, {"q": _TO_ONE}, how)
         if vortafel is None or longer is tabelle:
             return longer
         q, known = longer["q"].copy(), np.isin(longer["alter"], vortafel.alter)
@@ -321,13 +290,8 @@ class Kostensaetze(Step):
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         aufwand, bezug = non_negative(records, "aufwand"), records.numbers("bezug")
         records.require(bezug > 0, "bezug", "is not positive")
-        return derive_kosten(
-            jahr=records.years("jahr"),
-            art=records.texts("art"),
-            aufwand=aufwand,
-            bezug=bezug,
-            sicherheit=self.sicherheit,
-        )
+        jahr, art = records.years("jahr"), records.texts("art")
+        return derive_kosten(jahr=jahr, art=art, aufwand=aufwand, bezug=bezug, sicherheit=self.sicherheit)
 
 
 @attrs.frozen(kw_only=True)
@@ -357,13 +321,10 @@ def observed_claims(records: Records) -> tuple[dict[str, Any], Einzelalter]:
     schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
     bereich = np.array(records.texts("bereich")) if records.has("bereich") else None
     ages = Einzelalter.of(records, jahr, *([] if bereich is None else [bereich]))
-    columns = {
-        "jahr": jahr[ages.row],
-        "alter": ages.alter,
-        "bestand": ages.spread(bestand),
-        "schaden": ages.spread(schaden),
-    }
-    return columns | ({} if bereich is None else {"bereich": bereich[ages.row]}), ages
+    keys = {"jahr": jahr[ages.row], "alter": ages.alter}
+    if bereich is not None:
+        keys["bereich"] = bereich[ages.row]
+    return {**keys, "bestand": ages.spread(bestand), "schaden": ages.spread(schaden)}, ages
 
 
 def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, Any]:
@@ -373,9 +334,8 @@ def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, An
     last = columns["jahr"] == columns["jahr"].max()
     columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
     if columns.pop("bereich", None) is not None:
-        _, cell, areas = np.unique(
-            [columns["jahr"], columns["alter"]], axis=1, return_inverse=True, return_counts=True
-        )
+        keys = [columns["jahr"], columns["alter"]]
+        _, cell, areas = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
         columns["bestand"] /= areas[cell.ravel()]
     return columns
 
@@ -398,9 +358,8 @@ class Kopfschaeden(Geglaettet):
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         columns, ages = observed_claims(records)
-        records.require(
-            (records.numbers("bestand") > 0) | (records.numbers("schaden") == 0), "schaden", "has no bestand"
-        )
+        borne = (records.numbers("bestand") > 0) | (records.numbers("schaden") == 0)
+        records.require(borne, "schaden", "has no bestand")
         large = ages.spread(non_negative(records, "grossschaden", 0.0))
         return self.of_columns(columns, large, ages.gruppen, quellen)
 
@@ -414,24 +373,19 @@ class Kopfschaeden(Geglaettet):
             require(rest > 0, "a year has large claims, but no others to spread them over")
             columns = columns | {"schaden": columns["schaden"] * (1 + np.bincount(year, large) / rest)[year]}
             notes = [f"Large claims of {np.sum(large):.2f} were spread over all ages in proportion."]
-        settings = {name: getattr(self, name) for name in ("anteil_bekannt", "trendjahre", "sicherheit")}
+        settings = self.keywords("anteil_bekannt", "trendjahre", "sicherheit")
         tabelle = kopfschaeden.derive_kopfschaeden(
             **columns, ausgleich=self.ausgleich(), gruppen=gruppen, profil=self._borrowed(quellen), **settings
         )
         tabelle.notes += tuple(notes)
         tabelle = self.continued(tabelle, {"rechnungsmaessig": {}}, "the last value holds")
-        if self.normierungsalter is None:
+        if (age := self.normierungsalter) is None:
             return tabelle
-        profil = kopfschaeden.derive_profil(
-            Alterstafel(int(tabelle["alter"][0]), tabelle["rechnungsmaessig"]), self.normierungsalter
-        )
-        note = (
-            f"For the column profil: grundkopfschaden = {profil.grundkopfschaden:.2f} at age "
-            f"{self.normierungsalter}."
-        )
-        return Tabelle(
-            {**tabelle, "profil": profil.werte.werte}, places={"profil": 4}, notes=[*tabelle.notes, note]
-        )
+        claims = Alterstafel(int(tabelle["alter"][0]), tabelle["rechnungsmaessig"])
+        profil = kopfschaeden.derive_profil(claims, age)
+        note = f"For the column profil: grundkopfschaden = {profil.grundkopfschaden:.2f} at age {age}."
+        columns = {**tabelle, "profil": profil.werte.werte}
+        return Tabelle(columns, places={"profil": 4}, notes=[*tabelle.notes, note])
 
     def _borrowed(self, quellen: list[Quelle]) -> Alterstafel | None:
         of_tariff = self.profil is not None and self.profil.suffix.lower() == ".toml"
@@ -451,14 +405,10 @@ class Kopfschaeden(Geglaettet):
 
 def _by_cell(records: Records) -> tuple[dict[str, Any], Any]:
     """Return the years and ages that a list of persons has, if it has any, and each row's place among them."""
-    keys = {
-        name: read(name)
-        for name, read in (("jahr", records.years), ("alter", records.ages))
-        if records.has(name)
-    }
-    cells, place = np.unique(
-        [np.zeros(len(records.lines), dtype=np.int64), *keys.values()], axis=1, return_inverse=True
-    )
+    readers = {"jahr": records.years, "alter": records.ages}
+    keys = {name: read(name) for name, read in readers.items() if records.has(name)}
+    one_cell = np.zeros(len(records.lines), dtype=np.int64)
+    cells, place = np.unique([one_cell, *keys.values()], axis=1, return_inverse=True)
     return dict(zip(keys, cells[1:], strict=True)), place.ravel()
 
 
@@ -473,23 +423,18 @@ class Grossschaeden(Step):
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         (keys, place), claims = _by_cell(records), non_negative(records, "schaden")
-        count, surcharges = (
-            non_negative(records, "bestand", 1.0),
-            non_negative(records, "risikozuschlag", 0.0),
-        )
-        whole, capped = (
-            kopfschaeden.kopfschaden(claims, count, risikozuschlaege=surcharges, kappung=cap)
-            for cap in (None, self.kappung)
-        )
+        count = non_negative(records, "bestand", 1.0)
+        surcharges = non_negative(records, "risikozuschlag", 0.0)
+        whole = kopfschaeden.kopfschaden(claims, count, risikozuschlaege=surcharges)
+        capped = kopfschaeden.kopfschaden(claims, count, risikozuschlaege=surcharges, kappung=self.kappung)
         excess = np.maximum(claims - self.kappung, 0)
         sums = {"bestand": count, "schaden": claims - excess - surcharges, "grossschaden": excess}
         note = (
             f"K = claims less risk surcharges / bestand = {whole:.2f}, or {capped:.2f} with "
             f"{np.count_nonzero(excess)} capped at {self.kappung:g}."
         )
-        return Tabelle(
-            keys | {name: np.bincount(place, column) for name, column in sums.items()}, notes=[note]
-        )
+        columns = keys | {name: np.bincount(place, column) for name, column in sums.items()}
+        return Tabelle(columns, notes=[note])
 
 
 @attrs.frozen(kw_only=True)
@@ -505,40 +450,26 @@ class OffeneSchaeden(Step):
     anteil: float | None = option("take this share instead", "RATE")
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        jahr, known, total = (
-            records.years("jahr"),
-            non_negative(records, "bekannt"),
-            records.numbers("gesamt", optional=True),
-        )
+        jahr, known = records.years("jahr"), non_negative(records, "bekannt")
+        total = records.numbers("gesamt", optional=True)
         records.require_unique("jahr", jahr)
+        is_last = jahr == jahr.max()
         records.require(
-            np.isnan(total) == (jahr == jahr.max()),
-            "gesamt",
-            "must be empty in the last year, and only there",
+            np.isnan(total) == is_last, "gesamt", "must be empty in the last year, and only there"
         )
         records.require(~(total < known) & (total != 0), "gesamt", "is less than bekannt, or zero")
         order = np.argsort(jahr)
         jahr, known, total = jahr[order], known[order], total[order]
-        require(
-            len(jahr) > 1 and bool(np.all(np.diff(jahr[-4:]) == 1)),
-            "the last year needs the years just before it",
-        )
-        share = (
-            kopfschaeden.bekannter_anteil(known[-4:-1], total[-4:-1], self.methode)
-            if self.anteil is None
-            else self.anteil
-        )
+        in_a_row = len(jahr) > 1 and bool(np.all(np.diff(jahr[-4:]) == 1))
+        require(in_a_row, "the last year needs the years just before it")
+        if (share := self.anteil) is None:
+            share = kopfschaeden.bekannter_anteil(known[-4:-1], total[-4:-1], self.methode)
         total[-1] = kopfschaeden.endschaden(known[-1], share)
-        note = (
-            f"gesamt of {jahr[-1]} = bekannt / {share:.4f}, the "
-            f"{'share given' if self.anteil else f'{self.methode} of the years before'}."
-        )
+        source = "share given" if self.anteil else f"{self.methode} of the years before"
+        note = f"gesamt of {jahr[-1]} = bekannt / {share:.4f}, the {source}."
         shares = np.append(known[:-1] / total[:-1], share)
-        return Tabelle(
-            {"jahr": jahr, "bekannt": known, "gesamt": total, "anteil": shares},
-            places={"anteil": 4},
-            notes=[note],
-        )
+        columns = {"jahr": jahr, "bekannt": known, "gesamt": total, "anteil": shares}
+        return Tabelle(columns, places={"anteil": 4}, notes=[note])
 
 
 @attrs.frozen(kw_only=True)
@@ -550,15 +481,13 @@ class Selektion(Step):
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         records.require_unique("jahr", jahr := records.years("jahr"))
-        given = {name: non_negative(records, name) for name in self.columns[1:]} | {
-            "risikozuschlaege": non_negative(records, "risikozuschlag", 0.0)
-        }
+        given = {name: non_negative(records, name) for name in self.columns[1:]}
+        given["risikozuschlaege"] = non_negative(records, "risikozuschlag", 0.0)
         records.require(given["schadenquote"] < 5, "schadenquote", "is no share; write 0.95 or 95 %")
         savings = [kopfschaeden.selektionsersparnis(**row) for row in Tabelle(given).rows()]
         note = "selektionsersparnis = schadenquote · rechnungsmaessig − (schaden − risikozuschlag)."
-        return Tabelle(
-            {"jahr": jahr, **given, "selektionsersparnis": savings}, places={"schadenquote": 4}, notes=[note]
-        )
+        columns = {"jahr": jahr, **given, "selektionsersparnis": savings}
+        return Tabelle(columns, places={"schadenquote": 4}, notes=[note])
 
 
 @attrs.frozen(kw_only=True)
@@ -573,19 +502,14 @@ class Selbstbehalt(Step):
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         require(self.euro >= 0 and self.shp >= 0, "euro and shp must not be negative")
-        (keys, place), claims, count = (
-            _by_cell(records),
-            non_negative(records, "schaden"),
-            non_negative(records, "bestand", 1.0),
-        )
+        keys, place = _by_cell(records)
+        claims, count = non_negative(records, "schaden"), non_negative(records, "bestand", 1.0)
         left = self.shp * np.maximum(claims - self.euro, 0)
         before, after = (kopfschaeden.kopfschaden(own, count) for own in (claims, left))
         bestand, schaden = (np.bincount(place, column).astype(np.float64) for column in (count, left))
         note = f"K(d) = SHP · mean of max(0, S − d) = {after:.2f}; without the deductible it is {before:.2f}."
-        return Tabelle(
-            keys | {"bestand": bestand, "schaden": schaden, "kopfschaden": raw_rates(schaden, bestand)},
-            notes=[note],
-        )
+        columns = keys | {"bestand": bestand, "schaden": schaden, "kopfschaden": raw_rates(schaden, bestand)}
+        return Tabelle(columns, notes=[note])
 
 
 @attrs.frozen(kw_only=True)
@@ -599,17 +523,11 @@ class SelbstbehaltProzent(Step):
     shp: float = option("the Schadenhäufigkeitsparameter", "F", 1.0)
 
     def run(self) -> Ergebnis:
-        faktor = with_selbstbehalt(1.0, von=self.von, auf=self.auf, shp=self.shp)
-        columns = {
-            "von": self.von,
-            "auf": self.auf,
-            "shp": self.shp,
-            "faktor": faktor,
-            "grundkopfschaden": faktor * self.grundkopfschaden,
-        }
-        return Ergebnis(
-            Tabelle(columns, places={"faktor": 4}, notes=["faktor = SHP · (1 − auf) / (1 − von)."]), []
-        )
+        given = self.keywords("von", "auf", "shp")
+        faktor = kopfschaeden.with_selbstbehalt(1.0, **given)
+        columns = given | {"faktor": faktor, "grundkopfschaden": faktor * self.grundkopfschaden}
+        note = "faktor = SHP · (1 − auf) / (1 − von)."
+        return Ergebnis(Tabelle(columns, places={"faktor": 4}, notes=[note]), [])
 
 
 @attrs.frozen(kw_only=True)
@@ -626,13 +544,12 @@ class Krankentage(Step):
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         require(len(self.karenz) > 0, "karenz needs at least one waiting period")
         cases, amounts = non_negative(records, "dauer"), non_negative(records, "tagegeld", 1.0)
-        whole, *days = (
-            krankentage(cases, self.bestand, karenz=own, tagegeld=amounts) for own in (0, *self.karenz)
-        )
+        days_after = partial(kopfschaeden.krankentage, cases, self.bestand, tagegeld=amounts)
+        whole, days = days_after(karenz=0), [days_after(karenz=own) for own in self.karenz]
         factors = quotient(days, whole, "the sum of dauer")
         columns = {"karenz": self.karenz, "krankentage": days, "vf": factors}
         if self.tage is not None:
-            columns["umgerechnet"] = with_karenz(self.tage, vf_von=factors[0], vf_auf=factors)
+            columns["umgerechnet"] = kopfschaeden.with_karenz(self.tage, vf_von=factors[0], vf_auf=factors)
         note = (
             "krankentage = Σ max(0, dauer − karenz) / bestand, and vf is that over its value without a "
             "waiting period."
@@ -665,21 +582,16 @@ class Unisex(Step):
         return open_table(sheets, spalte, self.altersspalte, **self.reading)
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        men, women = (
-            table_of(self._table(name), name, None, self.faktor) for name in (self.maenner, self.frauen)
-        )
+        men = table_of(self._table(self.maenner), self.maenner, None, self.faktor)
+        women = table_of(self._table(self.frauen), self.frauen, None, self.faktor)
         stated = self.frauenanteil
         share = table_of(records, "frauenanteil", None, None) if stated is None else as_alterstafel(stated)
-        mixed = unisex(men, women, share)
+        mixed = kopfschaeden.unisex(men, women, share)
         werte, ages = mixed.werte, (mixed.ab_alter, mixed.bis_alter)
         if records.has("schwangerschaft"):
-            per_woman, women_share = (
-                table_of(records, "schwangerschaft", None, self.faktor).between(*ages),
-                share.between(*ages),
-            )
-            werte = werte + schwangerschaftsumlage(
-                per_woman * women_share, maenner=1 - women_share, frauen=women_share
-            )
+            per_woman = table_of(records, "schwangerschaft", None, self.faktor).between(*ages)
+            own = share.between(*ages)
+            werte = werte + kopfschaeden.schwangerschaftsumlage(per_woman * own, maenner=1 - own, frauen=own)
         return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})
 
 
