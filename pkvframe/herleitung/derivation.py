@@ -68,89 +68,62 @@ class Herleitung:
     def derive(self) -> Abgeleitet:
         """Return the tariff, with the record of each step."""
         done: dict[str, tuple[Step, Ergebnis]] = {}
-        for field in attrs.fields(Herleitung):
-            if isinstance(schritt := getattr(self, field.name), Step):
-                with located(field.name):
-                    done[field.name] = self._run(
-                        schritt, {name: result.tabelle for name, (_, result) in done.items()}
-                    )
-        tables = {name: result.tabelle for name, (_, result) in done.items()}
-        stated = {
-            name: value
-            for name in ("name", "gueltig_ab", "rechnungszins")
-            if (value := getattr(self, name)) is not None
-        }
+        tables: dict[str, Tabelle] = {}
+        given = attrs.asdict(self, recurse=False)
+        for name, schritt in given.items():
+            if isinstance(schritt, Step):
+                with located(name):
+                    done[name] = _, result = self._run(schritt, tables)
+                tables[name] = result.tabelle
+        own = {key: given[key] for key in ("name", "gueltig_ab", "rechnungszins") if given[key] is not None}
         with located("the derived tariff"):
-            bases = {
-                **self._claims(tables),
-                "ausscheideordnung": self._decrements(tables),
-                "zuschlagssystem": self._loadings(tables),
-            }
-            return Abgeleitet(attrs.evolve(self.vorlage, **stated, **bases), done)
+            own |= self._claims(tables)
+            own |= {"ausscheideordnung": self._decrements(tables), "zuschlagssystem": self._loadings(tables)}
+            return Abgeleitet(attrs.evolve(self.vorlage, **own), done)
 
     def _run(self, schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, Ergebnis]:
         if isinstance(schritt, steps.Geglaettet) and schritt.bis_alter is None:
             schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
         if isinstance(schritt, steps.Zillmersatz) and "selektion" in earlier:
-            savings = earlier["selektion"]
-            schritt = attrs.evolve(
-                schritt,
-                selektionsersparnis=max(0.0, float(savings["selektionsersparnis"][savings["jahr"].argmax()])),
-            )
+            savings = earlier["selektion"]["selektionsersparnis"][earlier["selektion"]["jahr"].argmax()]
+            schritt = attrs.evolve(schritt, selektionsersparnis=max(0.0, float(savings)))
         if isinstance(schritt, steps.Kopfschaeden):
             if "offene_schaeden" in earlier:
-                schritt = attrs.evolve(
-                    schritt, anteil_bekannt=float(earlier["offene_schaeden"]["anteil"][-1])
-                )
+                known = float(earlier["offene_schaeden"]["anteil"][-1])
+                schritt = attrs.evolve(schritt, anteil_bekannt=known)
             if schritt.datei is None:
                 sums, quellen = earlier.get("grossschaeden") or earlier["selbstbehalt"], list[Quelle]()
                 if not {"jahr", "alter"} <= set(sums):
                     raise PkvError("the persons' claims need the columns jahr and alter")
-                large = sums.get("grossschaden", 0.0)
-                return schritt, Ergebnis(
-                    schritt.of_columns({name: sums[name] for name in schritt.columns}, large, (), quellen),
-                    quellen,
-                )
+                columns, large = {name: sums[name] for name in schritt.columns}, sums.get("grossschaden", 0.0)
+                return schritt, Ergebnis(schritt.of_columns(columns, large, (), quellen), quellen)
         return schritt, schritt.run()
 
     def _claims(self, tables: dict[str, Tabelle]) -> dict[str, Any]:
         """Return the profile and the age groups. Observed claims are those of the share that the tariff pays."""
         tarif = self.vorlage
-        profil, gruppen = tarif.profil, tarif.altersgruppen
+        profil, gruppen = tarif.profil, list(tarif.altersgruppen)
         if table := tables.get("kopfschaeden"):
             claims = Alterstafel(int(table["alter"][0]), table["rechnungsmaessig"] / tarif.leistungssatz)
-            age = (
-                (self.kopfschaeden and self.kopfschaeden.normierungsalter)
-                or profil.normierungsalter
-                or tarif.beginnalter
-            )
+            stated = self.kopfschaeden and self.kopfschaeden.normierungsalter
+            age = stated or profil.normierungsalter or tarif.beginnalter
             grund = float(claims(age))
             if grund <= 0:
                 raise PkvError(f"the Kopfschaden at the normierungsalter {age} must be positive")
             werte = Alterstafel(claims.ab_alter, round_commercial(claims.werte / grund, 6))
-            profil = attrs.evolve(
-                profil,
-                grundkopfschaden=float(round_commercial(grund, 4 if tarif.recht.je_euro else 2)),
-                werte=werte,
-                normierungsalter=age,
-            )
-            kept = [gruppe.name for gruppe in gruppen if gruppe.von < claims.ab_alter]
-            table.notes += (f"Not observed, and so as in the vorlage: {', '.join(kept)}.",) * bool(kept)
-            gruppen = tuple(
-                gruppe
-                if gruppe.name in kept
-                else attrs.evolve(
-                    gruppe, kopfschaden=float(round_commercial(claims.between(gruppe.von, gruppe.bis).mean()))
-                )
-                for gruppe in gruppen
-            )
+            grund = float(round_commercial(grund, 4 if tarif.recht.je_euro else 2))
+            profil = attrs.evolve(profil, grundkopfschaden=grund, werte=werte, normierungsalter=age)
+            if kept := [gruppe.name for gruppe in gruppen if gruppe.von < claims.ab_alter]:
+                table.notes += (f"Not observed, and so as in the vorlage: {', '.join(kept)}.",)
+            for n, gruppe in enumerate(gruppen):
+                if gruppe.name not in kept:
+                    mean = claims.between(gruppe.von, gruppe.bis).mean()
+                    gruppen[n] = attrs.evolve(gruppe, kopfschaden=float(round_commercial(mean)))
         if deductible := tables.get("selbstbehalt_prozent"):
             faktor = float(deductible["faktor"][0])
             profil = attrs.evolve(profil, grundkopfschaden=profil.grundkopfschaden * faktor)
-            gruppen = tuple(
-                attrs.evolve(gruppe, kopfschaden=gruppe.kopfschaden * faktor) for gruppe in gruppen
-            )
-        return {"profil": profil, "altersgruppen": gruppen}
+            gruppen = [attrs.evolve(gruppe, kopfschaden=gruppe.kopfschaden * faktor) for gruppe in gruppen]
+        return {"profil": profil, "altersgruppen": tuple(gruppen)}
 
     def _decrements(self, tables: dict[str, Tabelle]) -> Any:
         found: dict[str, Any] = {}
@@ -169,24 +142,18 @@ class Herleitung:
             art = row["art"]
             if art not in (*_KOSTEN, _REFUND):
                 raise PkvError(f"kosten: the art '{art}' is no loading{suggestion(art, (*_KOSTEN, _REFUND))}")
-            rate: dict[str, Any] = {
-                art: round_commercial(
-                    row["rechnungsmaessig"], 2 if art == _REFUND or system.kosten.system == "starr" else 6
-                )
-            }
-            system = (
-                attrs.evolve(system, **rate)
-                if art == _REFUND
-                else attrs.evolve(system, kosten=attrs.evolve(system.kosten, **rate))
-            )
+            places = 2 if art == _REFUND or system.kosten.system == "starr" else 6
+            change: dict[str, Any] = {art: round_commercial(row["rechnungsmaessig"], places)}
+            if art != _REFUND:
+                change = {"kosten": attrs.evolve(system.kosten, **change)}
+            system = attrs.evolve(system, **change)
         if table := tables.get("zillmersatz"):
             # The vorlage says how it falls with the entry age.
             satz, shape = float(table["zillmersatz"][-1]), system.zillmersatz
             highest = shape.werte.max()
             scaled = shape.werte / highest * satz if highest else np.full(len(shape.werte), satz)
-            system = attrs.evolve(
-                system, zillmersatz=Alterstafel(shape.ab_alter, np.asarray(round_down(scaled, 2)))
-            )
+            rates = Alterstafel(shape.ab_alter, np.asarray(round_down(scaled, 2)))
+            system = attrs.evolve(system, zillmersatz=rates)
         return system
 
 
@@ -200,27 +167,27 @@ def settings_of(schritt: Step) -> dict[str, Any]:
     }
 
 
+def settings_text(schritt: Step) -> str:
+    """Return them on one line."""
+    return ", ".join(f"{name} = {value}" for name, value in settings_of(schritt).items())
+
+
 def record_of(herleitung: Herleitung, found: Abgeleitet, path: Path, remarks: list[str]) -> list[str]:
     """Return the record as lines of text, with files as the derivation file sees them."""
 
-    vorlage = herleitung.vorlage.herkunft.get("")
-    lines = [
-        f"Derived by {path.name}. Change that file or its data and run it again, rather than editing this one."
-    ]
-    lines += (
-        [f"All that is not named below is as in {seen_from(path, vorlage.datei)}, SHA-256 {vorlage.sha256}."]
-        if vorlage
-        else []
-    )
+    def named(quelle: Quelle) -> str:
+        return f"{seen_from(path, quelle.datei)}, SHA-256 {quelle.sha256}"
+
+    advice = "Change that file or its data and run it again, rather than editing this one."
+    lines = [f"Derived by {path.name}. {advice}"]
+    if vorlage := herleitung.vorlage.herkunft.get(""):
+        lines.append(f"All that is not named below is as in {named(vorlage)}.")
     lines += remarks
     for section, (schritt, result) in found.schritte.items():
         lines += ["", f"[{section}] {schritt.summary}"]
-        lines += [
-            f"  from {seen_from(path, quelle.datei)}, SHA-256 {quelle.sha256}" for quelle in result.quellen
-        ]
-        lines += [
-            f"  with {', '.join(f'{name} = {value}' for name, value in settings_of(schritt).items())}"
-        ] * bool(settings_of(schritt))
+        lines += [f"  from {named(quelle)}" for quelle in result.quellen]
+        if settings := settings_text(schritt):
+            lines.append(f"  with {settings}")
         lines += [f"  {note}" for note in result.tabelle.notes]
     # A line break in a user's text would end the comment that holds it.
     return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]

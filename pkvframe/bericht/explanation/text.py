@@ -18,7 +18,7 @@ from pkvframe.files.text import seen_from
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.derivation import Herleitung, settings_of
+from pkvframe.herleitung.derivation import Herleitung, settings_text
 from pkvframe.person.person import Person
 from pkvframe.registry import registry
 from pkvframe.tarif.tarif import Tarif
@@ -135,10 +135,7 @@ def explain(
         sections = [
             Abschnitt(
                 titel=f"[{name}] {schritt.summary}",
-                belege={
-                    ", ".join(f"{k} = {v}" for k, v in settings_of(schritt).items())
-                    or "Result": result.tabelle
-                },
+                belege={settings_text(schritt) or "Result": result.tabelle},
             )
             for name, (schritt, result) in found.schritte.items()
         ]
