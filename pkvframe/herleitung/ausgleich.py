@@ -65,14 +65,10 @@ class Ausgleich:
         any range of sizes, ages without exposure or events need no special care, and the total of events
         is kept. With `anzahlen=False` the events are amounts, whose scatter is estimated.
         """
-        ages, events, exposure = (
-            np.asarray(alter),
-            counts(ereignisse, "an observation"),
-            counts(bestand, "bestand"),
-        )
-        require(
-            ages.ndim == 1 and ages.shape == events.shape == exposure.shape, "the columns differ in length"
-        )
+        ages, events = np.asarray(alter), counts(ereignisse, "an observation")
+        exposure = counts(bestand, "bestand")
+        aligned = ages.ndim == 1 and ages.shape == events.shape == exposure.shape
+        require(aligned, "the columns differ in length")
         require(np.diff(ages) == 1, "ages must be consecutive, but {} follows {}", ages[1:], ages[:-1])
         require((exposure > 0) | (events == 0), "age {} has observations but no bestand", ages)
         if not events.any():
@@ -112,9 +108,8 @@ class Ausgleich:
         basis = np.eye(size)
         if self.methode == "spline":
             knots = self.knotenabstand * np.arange(-3.0, (size - 1) // self.knotenabstand + 5)
-            basis = (
-                import_extra("scipy.interpolate", "herleitung").BSpline.design_matrix(x, knots, 3).toarray()
-            )
+            splines = import_extra("scipy.interpolate", "herleitung").BSpline
+            basis = splines.design_matrix(x, knots, 3).toarray()
         return basis, _penalty(basis.shape[1], self.ordnung), self.ordnung
 
 
@@ -165,9 +160,8 @@ def _solve(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
 
 def _least_squares(basis: Floats, penalty: Floats, y: Floats, weights: Floats) -> _Fit:
     beta, log_determinant = _solve(basis.T @ (weights[:, None] * basis) + penalty, basis.T @ (weights * y))
-    return _Fit(
-        basis @ beta, float(weights @ (y - basis @ beta) ** 2 + beta @ penalty @ beta), log_determinant
-    )
+    misfit = float(weights @ (y - basis @ beta) ** 2 + beta @ penalty @ beta)
+    return _Fit(basis @ beta, misfit, log_determinant)
 
 
 def _poisson_fit(basis: Floats, penalty: Floats, events: Floats, exposure: Floats) -> _Fit:
@@ -201,13 +195,10 @@ def _best_lambda(fit: Callable[[float], _Fit], scale: float, rank: int, residual
 
     def criterion(log_lambda: float) -> float:
         lam = scale * 10**log_lambda
-        result = fit(lam)
-        misfit = (
-            result.misfit
-            if residual_df is None
-            else residual_df * math.log(max(result.misfit, 1e-12 * scale))
-        )
-        return float(misfit + result.log_determinant - rank * math.log(lam))
+        _, misfit, log_determinant = fit(lam)
+        if residual_df is not None:
+            misfit = residual_df * math.log(max(misfit, 1e-12 * scale))
+        return float(misfit + log_determinant - rank * math.log(lam))
 
     rough = min(_LOG_LAMBDA, key=criterion)
     search = import_extra("scipy.optimize", "herleitung").minimize_scalar

@@ -62,9 +62,8 @@ def derive_ausscheideordnung(
             effective = pooled(ages, events, exposure, gruppen)
             notes.append(f"{name}: pooled in age groups and interpolated.")
         else:
-            effective, lam = how.graduate(
-                ages, events, exposure, anzahlen=name == "q" or rueckstellung is None
-            )
+            counted = name == "q" or rueckstellung is None
+            effective, lam = how.graduate(ages, events, exposure, anzahlen=counted)
             notes.append(f"{name}: graduated by {how._describe(lam)}.")
         if name == "w" and storno_fallend_ab is not None:
             effective, later = effective.copy(), ages >= storno_fallend_ab
@@ -121,13 +120,8 @@ def derive_sterbetafel(
         known = (vortafel.ab_alter <= ages) & (ages <= vortafel.bis_alter)
         q[known] = np.minimum(q[known], vortafel(ages[known]))
     margin = f"Safety level {100 * sicherheitsniveau:g} %." if sicherheitsniveau else "No safety margin."
-    columns = {
-        "alter": ages,
-        "q_roh": raw_rates(deaths, heads),
-        "q_effektiv": effective,
-        "trend": trend,
-        "q": q,
-    }
+    raw = raw_rates(deaths, heads)
+    columns = {"alter": ages, "q_roh": raw, "q_effektiv": effective, "trend": trend, "q": q}
     note = f"q_roh and q_effektiv are those of {years[-1]}; q is projected {projektion} years on. {margin}"
     return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=[note])
 

@@ -48,10 +48,8 @@ def by_age(alter: Any, *columns: Any) -> tuple[Ints, list[Floats]]:
 
 def raw_rates(ereignisse: Floats, bestand: Floats) -> list[float | None]:
     """Return events per exposure, and `None` where nobody was observed."""
-    return [
-        top / bottom if bottom else None
-        for top, bottom in zip(ereignisse.tolist(), bestand.tolist(), strict=True)
-    ]
+    pairs = zip(ereignisse.tolist(), bestand.tolist(), strict=True)
+    return [top / bottom if bottom else None for top, bottom in pairs]
 
 
 def count_bestand(
@@ -108,13 +106,8 @@ def _share_of_year(von: Any, bis: Any, zaehlung: str) -> Any:
     if zaehlung == "monate":
         return (last_month - first_month + 1) / 12
     month_is_full = year_month_day(bis + np.timedelta64(1, "D"))[2] == 1
-    days = (
-        30 * (last_month - first_month)
-        + np.where(month_is_full, 30, last_day)
-        - np.minimum(first_day, 30)
-        + 1
-    )
-    return days / 360
+    last_day, first_day = np.where(month_is_full, 30, last_day), np.minimum(first_day, 30)
+    return (30 * (last_month - first_month) + last_day - first_day + 1) / 360
 
 
 def group_ages(alter: Any, grenzen: Sequence[int], **spalten: Any) -> Tabelle:

@@ -25,9 +25,9 @@ def kopfschaden(
     >>> round(kopfschaden([20, 20, 4, 37, 9], 9.5), 2)
     9.47
     """
-    claims = np.minimum(
-        amounts(schaeden, "schaeden"), np.inf if kappung is None else counts(kappung, "kappung")
-    )
+    claims = amounts(schaeden, "schaeden")
+    if kappung is not None:
+        claims = np.minimum(claims, counts(kappung, "kappung"))
     net = np.sum(claims) - counts(risikozuschlaege, "risikozuschlaege").sum()
     return float(quotient(net, counts(bestand, "bestand").sum(), "bestand"))
 
@@ -119,9 +119,8 @@ def derive_kopfschaeden(
         require(total >= 0, "the claims at age {} add up to {:g}, which is negative", ages, total)
         with located(area or "schaden"):
             if profil is not None:
-                grund = bedarfsgrundkopfschaden(
-                    total, count, profil.between(int(ages[0]), int(ages[-1]), "the borrowed profil")
-                )
+                borrowed = profil.between(int(ages[0]), int(ages[-1]), "the borrowed profil")
+                grund = bedarfsgrundkopfschaden(total, count, borrowed)
                 pad = (ages[0] - profil.ab_alter, profil.bis_alter - ages[-1])
                 ages, count, total = profil.alter, np.pad(count, pad), np.pad(total, pad)
                 werte, how = grund * profil.werte, f"On the borrowed profile, G' = S/Σ L·k = {grund:.2f}."
@@ -133,7 +132,7 @@ def derive_kopfschaeden(
         raw.append(raw_rates(total, count))
         effective.append(werte)
         fitted[own] = werte[np.asarray(alter, dtype=np.int64)[own] - ages[0]]
-        notes.append(f"{area}{': ' * bool(area)}{how}")
+        notes.append(f"{area}: {how}" if area else how)
     trend, note = _trend(years, exposure, claims, fitted, trendjahre)
     margin = float(fraction(sicherheit, "sicherheit"))
     columns = {
@@ -142,10 +141,8 @@ def derive_kopfschaeden(
         "effektiv": sum(effective),
         "rechnungsmaessig": sum(effective) * trend * (1 + margin),
     }
-    return Tabelle(
-        columns,
-        notes=[*notes, note, f"Raised by {100 * margin:g} % for safety." if margin else "No safety margin."],
-    )
+    safety = f"Raised by {100 * margin:g} % for safety." if margin else "No safety margin."
+    return Tabelle(columns, notes=[*notes, note, safety])
 
 
 def _trend(
@@ -199,6 +196,5 @@ def unisex(maenner: Alterstafel, frauen: Alterstafel, frauenanteil: Alterstafel 
     """Return the mix of two tables, by the share of women at each age."""
     ages = min(maenner.ab_alter, frauen.ab_alter), max(maenner.bis_alter, frauen.bis_alter)
     share = fraction(as_alterstafel(frauenanteil).between(*ages, "frauenanteil"), "frauenanteil")
-    return Alterstafel(
-        ages[0], (1 - share) * maenner.between(*ages, "maenner") + share * frauen.between(*ages, "frauen")
-    )
+    men, women = maenner.between(*ages, "maenner"), frauen.between(*ages, "frauen")
+    return Alterstafel(ages[0], (1 - share) * men + share * women)
