@@ -85,9 +85,8 @@ def figure_of(diagramme: Sequence[Diagramm], *, titled: bool = True) -> Any:
 
     with style.context(["default", _STYLE]):
         figure = Shown(figsize=(7.2, 3.1 * len(diagramme)), layout="constrained")
-        for axes, diagramm in zip(
-            figure.subplots(len(diagramme), squeeze=False)[:, 0], diagramme, strict=True
-        ):
+        panels = figure.subplots(len(diagramme), squeeze=False)[:, 0]
+        for axes, diagramm in zip(panels, diagramme, strict=True):
             _draw(axes, diagramm)
             if titled:
                 axes.set_title(diagramm.titel, loc="left", fontweight="bold")
@@ -105,9 +104,8 @@ def _columns(axes: Any, diagramm: Diagramm, colours: Iterator[str]) -> list[Any]
     above = below = diagramm.sockel + np.zeros(len(diagramm.x))
     handles = []
     for values in map(np.nan_to_num, diagramm.saeulen.values()):
-        handles.append(
-            axes.bar(diagramm.x, values, bottom=np.where(values >= 0, above, below), color=next(colours))
-        )
+        bottom = np.where(values >= 0, above, below)
+        handles.append(axes.bar(diagramm.x, values, bottom=bottom, color=next(colours)))
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
     for bar in (bar for bars in handles for bar in bars):
         bar.sticky_edges.y.clear()
@@ -117,15 +115,11 @@ def _columns(axes: Any, diagramm: Diagramm, colours: Iterator[str]) -> list[Any]
 def _label_marks(axes: Any, diagramm: Diagramm) -> None:
     """Draw the marks. A label that would touch the one before it is moved along."""
     span, free = float(np.ptp(diagramm.x)) if diagramm.marken else 0.0, -np.inf
+    where = {"xycoords": ("data", "axes fraction"), "xytext": (1.5, -2), "textcoords": "offset points"}
     for position, label in sorted(diagramm.marken.items()):
         axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
         if label:
             free = max(free + 0.022 * span, position)
-            where = {
-                "xycoords": ("data", "axes fraction"),
-                "xytext": (1.5, -2),
-                "textcoords": "offset points",
-            }
             axes.annotate(
                 label, (free, 1), **where, rotation=90, ha="left", va="top", fontsize=6.5, color="#444444"
             )
@@ -138,14 +132,8 @@ def _draw(axes: Any, diagramm: Diagramm) -> None:
     handles = _columns(axes, diagramm, colours)
     if diagramm.flaechen:
         fills = [next(colours) for _ in diagramm.flaechen]
-        handles += axes.stackplot(
-            x,
-            *diagramm.flaechen.values(),
-            colors=fills,
-            alpha=0.8,
-            linewidth=0,
-            step="post" if diagramm.stufen else None,
-        )
+        areas, step = diagramm.flaechen.values(), "post" if diagramm.stufen else None
+        handles += axes.stackplot(x, *areas, colors=fills, alpha=0.8, linewidth=0, step=step)
     for values in diagramm.punkte.values():
         handles += axes.plot(x, values, "o", markersize=2.5, color="#777777")
     for number, values in enumerate(diagramm.linien.values()):

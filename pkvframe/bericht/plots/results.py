@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.beitragsanpassung import URSACHEN
 
 _CURVES = 4
+_MONTHLY, _YEARLY, _LOGARITHMIC = "Euro im Monat", "Euro im Jahr", "Wahrscheinlichkeit (logarithmisch)"
+_ACCOUNTS = ("zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung", "uebertragungsbetrag")
+_by_entry_age = partial(Diagramm, x_titel="Eintrittsalter", y_titel=_MONTHLY)
 
 
 def grundlagen(tarif: Tarif) -> list[Diagramm]:
@@ -26,40 +30,23 @@ def grundlagen(tarif: Tarif) -> list[Diagramm]:
         "Stornowahrscheinlichkeit w": ordnung.stornotafel(ages),
     }
     used = {name: values for name, values in lines.items() if np.any(values)} or lines
-    return [
-        Diagramm(
-            titel=" und ".join(used),
-            x=ages,
-            y_titel="Wahrscheinlichkeit (logarithmisch)",
-            linien=used,
-            logarithmisch=True,
-        )
-    ]
+    return [Diagramm(titel=" und ".join(used), x=ages, y_titel=_LOGARITHMIC, linien=used, logarithmisch=True)]
 
 
 def beitraege(tarif: Tarif) -> list[Diagramm]:
     """Return claims against net premiums, the parts of the premium, and the reserve by entry age."""
     ages, x = tarif.erwachsenenalter, tarif.neugeschaeftsalter
     last = min(int(x[-1]), max(int(x[0]), 55))
-    entries = sorted(
-        {int(np.clip(5 * round(age / 5), x[0], x[-1])) for age in np.linspace(x[0] + 3, last, _CURVES)}
-    )
-    level = {
-        f"Nettoprämie, Eintritt mit {age}": np.where(ages >= age, tarif.nettopraemie(age), np.nan)
-        for age in entries
-    }
-    reserves = {
-        f"Eintritt mit {age}": np.where(
-            ages >= age, tarif.alterungsrueckstellung(age, np.maximum(ages, age)), np.nan
-        )
-        for age in entries
-    }
+    entries = {int(np.clip(5 * round(age / 5), x[0], x[-1])) for age in np.linspace(x[0] + 3, last, _CURVES)}
+    level, reserves = {"Kopfschaden": tarif.kopfschaden(ages) + np.zeros(len(ages))}, {}
+    for age in sorted(entries):
+        reserve = tarif.alterungsrueckstellung(age, np.maximum(ages, age))
+        level[f"Nettoprämie, Eintritt mit {age}"] = np.where(ages >= age, tarif.nettopraemie(age), np.nan)
+        reserves[f"Eintritt mit {age}"] = np.where(ages >= age, reserve, np.nan)
     b = tarif.monatsbeitrag(x) + np.zeros(len(x))
     net, kept = tarif.nettopraemie(x) / 12, tarif.zillmerpraemie(x, b) / 12
-    safety, spent = (
-        b * tarif.zuschlagssystem.sicherheit(x),
-        tarif.zillmerbetrag(x) / (12 * tarif.rentenbarwert(x)),
-    )
+    safety = b * tarif.zuschlagssystem.sicherheit(x)
+    spent = tarif.zillmerbetrag(x) / (12 * tarif.rentenbarwert(x))
     parts = {
         "Nettoprämie": net,
         "Zillmerung": spent,
@@ -68,21 +55,9 @@ def beitraege(tarif: Tarif) -> list[Diagramm]:
     }
     if tarif.zusatzleistung:
         parts[f"Variante {legend(tarif.zusatzleistung.name)}"] = kept - net - spent
-    claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
     return [
-        Diagramm(
-            titel="Kopfschaden und Nettoprämie",
-            x=ages,
-            y_titel="Euro im Jahr",
-            linien={"Kopfschaden": claims, **level},
-        ),
-        Diagramm(
-            titel="Bestandteile des Monatsbeitrags",
-            x=x,
-            x_titel="Eintrittsalter",
-            y_titel="Euro im Monat",
-            flaechen=parts,
-        ),
+        Diagramm(titel="Kopfschaden und Nettoprämie", x=ages, y_titel=_YEARLY, linien=level),
+        _by_entry_age(titel="Bestandteile des Monatsbeitrags", x=x, flaechen=parts),
         Diagramm(titel="Alterungsrückstellung nach Eintrittsalter", x=ages, linien=reserves),
     ]
 
@@ -94,31 +69,22 @@ def verlaufsdiagramme(verlauf: Tabelle) -> list[Diagramm]:
     ages, states = verlauf["alter"], verlauf["zustand"].tolist()
     marks = {}
     for index, (age, event) in enumerate(zip(ages.tolist(), verlauf["ereignis"].tolist(), strict=True)):
-        ended = (
-            [f"Ende {states[index - 1]}"]
-            if index and states[index - 1] not in (states[index], "aktiv")
-            else []
-        )
-        if label := ", ".join(map(legend, [*ended, *filter(None, event.split("+"))])):
-            marks[age] = label
+        events = [art for art in event.split("+") if art]
+        if index and states[index - 1] not in (states[index], "aktiv"):
+            events.insert(0, f"Ende {states[index - 1]}")
+        if events:
+            marks[age] = ", ".join(map(legend, events))
     # Under a trend, adjustments are too many to name.
     if list(marks.values()).count("Beitragsanpassung") > _CURVES:
         marks = {age: label for age, label in marks.items() if label != "Beitragsanpassung"}
-    held = [
-        name for name in verlauf if name.endswith(("rueckstellung", "konto", "wert")) and verlauf[name].any()
-    ]
+    balances = [name for name in verlauf if name.endswith(("rueckstellung", "konto", "wert"))]
+    used = [name for name in balances if verlauf[name].any()] or ["alterungsrueckstellung"]
+    held = {legend(name): _while_held(verlauf[name]) for name in used}
     paid = {legend(name): verlauf[name] for name in ("monatsbeitrag", "zahlbeitrag")}
     titel = " / ".join(dict.fromkeys(verlauf["tarif"].tolist()))
     return [
-        Diagramm(
-            titel=f"Beitrag: {titel}", x=ages, y_titel="Euro im Monat", linien=paid, marken=marks, stufen=True
-        ),
-        Diagramm(
-            titel="Rückstellungen",
-            x=ages,
-            linien={legend(name): _while_held(verlauf[name]) for name in held or ["alterungsrueckstellung"]},
-            marken=dict.fromkeys(marks, ""),
-        ),
+        Diagramm(titel=f"Beitrag: {titel}", x=ages, y_titel=_MONTHLY, linien=paid, marken=marks, stufen=True),
+        Diagramm(titel="Rückstellungen", x=ages, linien=held, marken=dict.fromkeys(marks, "")),
     ]
 
 
@@ -137,39 +103,18 @@ def _of_person(verlauf: Tabelle) -> list[Diagramm]:
         return np.bincount(day, verlauf[name] * (runs & rows), len(days))
 
     marks: dict[float, str] = {}
+    unmarked = ("", "beginn", "stand", "beitragsanpassung")
     for year, events in zip(years[day].tolist(), verlauf["ereignis"].tolist(), strict=True):
-        if stated := [
-            art for art in events.split("+") if art not in ("", "beginn", "stand", "beitragsanpassung")
-        ]:
+        if stated := [art for art in events.split("+") if art not in unmarked]:
             marks[year] = ", ".join(map(legend, stated))
-    paid = {
-        name: total("zahlbeitrag", verlauf["tarif"] == name)
-        for name in dict.fromkeys(verlauf["tarif"].tolist())
-    }
-    held = (
-        "stichtagsrueckstellung",
-        "zuschlagskonto",
-        "ueberzinskonto",
-        "nachlassrueckstellung",
-        "uebertragungsbetrag",
-    )
+    tarife = dict.fromkeys(verlauf["tarif"].tolist())
+    paid = {name: total("zahlbeitrag", verlauf["tarif"] == name) for name in tarife}
+    balances = {name: total(name) for name in ("stichtagsrueckstellung", *_ACCOUNTS)}
+    held = {legend(name): _while_held(own) for name, own in balances.items() if own.any()}
+    by_year = partial(Diagramm, x=years, x_titel="Jahr")
     return [
-        Diagramm(
-            titel="Zahlbeitrag",
-            x=years,
-            x_titel="Jahr",
-            y_titel="Euro im Monat",
-            flaechen=paid,
-            marken=marks,
-            stufen=True,
-        ),
-        Diagramm(
-            titel="Rückstellungen aller Verträge",
-            x=years,
-            x_titel="Jahr",
-            linien={legend(name): _while_held(total(name)) for name in held if total(name).any()},
-            marken=dict.fromkeys(marks, ""),
-        ),
+        by_year(titel="Zahlbeitrag", y_titel=_MONTHLY, flaechen=paid, marken=marks, stufen=True),
+        by_year(titel="Rückstellungen aller Verträge", linien=held, marken=dict.fromkeys(marks, "")),
     ]
 
 
@@ -207,30 +152,17 @@ def diagramme(tabelle: Tabelle) -> list[Diagramm]:
     columns = [name for name in tabelle if name != x and tabelle[name].dtype.kind == "f"]
     if x is None or not columns or len(set(tabelle[x].tolist())) < len(tabelle):
         raise PkvError("this table has no plot: it needs amounts, and one row for each alter or jahr")
-    return [
-        Diagramm(
-            titel=legend(name),
-            x=tabelle[x],
-            x_titel=legend(x),
-            y_titel="",
-            linien={legend(name): tabelle[name]},
-        )
-        for name in columns[:8]
-    ]
+    over_x = partial(Diagramm, x=tabelle[x], x_titel=legend(x), y_titel="")
+    return [over_x(titel=legend(name), linien={legend(name): tabelle[name]}) for name in columns[:8]]
 
 
 def in_unit(*columns: Any) -> tuple[float, str]:
     """Return the unit in which amounts have few digits, and its name."""
     most = max(float(np.max(np.abs(column), initial=0)) for column in columns)
-    return (
-        (1e9, "Mrd. Euro")
-        if most >= 1e10
-        else (1e6, "Mio. Euro")
-        if most >= 1e7
-        else (1e3, "Tsd. Euro")
-        if most >= 1e5
-        else (1.0, "Euro")
-    )
+    for least, size, name in ((1e10, 1e9, "Mrd. Euro"), (1e7, 1e6, "Mio. Euro"), (1e5, 1e3, "Tsd. Euro")):
+        if most >= least:
+            return size, name
+    return 1.0, "Euro"
 
 
 def prognose(tabelle: Tabelle) -> list[Diagramm]:
@@ -257,16 +189,13 @@ def prognose(tabelle: Tabelle) -> list[Diagramm]:
         if name.startswith("ergebnis_") or name == "residuum"
     }
     (held, held_unit), (earned, unit) = in_unit(*reserves.values()), in_unit(*sources.values())
+    reserves = {name: own / held for name, own in reserves.items()}
     return [
         by_year("Bestand", "Verträge", linien=counts),
+        by_year("Rückstellungen und Konten", held_unit, linien=reserves),
+        by_year("Mittlerer Beitrag", _MONTHLY, linien=premiums),
         by_year(
-            "Rückstellungen und Konten",
-            held_unit,
-            linien={name: own / held for name, own in reserves.items()},
-        ),
-        by_year("Mittlerer Beitrag", "Euro im Monat", linien=premiums),
-        by_year(
-            "Ergebnis nach Quellen" + f": {names[0]}" * (len(names) > 1),
+            f"Ergebnis nach Quellen: {names[0]}" if len(names) > 1 else "Ergebnis nach Quellen",
             unit,
             saeulen={name: own / earned for name, own in sources.items() if np.any(np.abs(own) > 0.005)},
             linien={"Ergebnis": total("ergebnis") / earned},
@@ -281,18 +210,14 @@ def wasserfall(posten: Tabelle) -> list[Diagramm]:
     amounts, ends = shown["betrag"] / size, np.isin(shown["posten"], ("anfang", "ende"))
     level = np.cumsum(amounts)[:-1]
     floor = level.min() - 0.3 * (np.ptp(level) or 1.0)
-    steps = amounts * ~ends
+    falls, rises = np.minimum(amounts * ~ends, 0), np.maximum(amounts * ~ends, 0)
     return [
         Diagramm(
             titel="Entwicklung der Alterungsrückstellung",
             x=[legend(name) for name in shown["posten"].tolist()],
             x_titel="",
             y_titel=unit,
-            saeulen={
-                "Stand": (amounts - floor) * ends,
-                "Abnahme": np.minimum(steps, 0),
-                "Zunahme": np.maximum(steps, 0),
-            },
+            saeulen={"Stand": (amounts - floor) * ends, "Abnahme": falls, "Zunahme": rises},
             sockel=np.where(ends, floor, np.append(0, level)),
         )
     ]
@@ -300,43 +225,30 @@ def wasserfall(posten: Tabelle) -> list[Diagramm]:
 
 def vergleich(tabelle: Tabelle) -> list[Diagramm]:
     """Return two tariffs' premiums, and the causes of the difference."""
-    causes = {
-        legend(name): tabelle[name] for name in tabelle if name.startswith("anstieg_") and tabelle[name].any()
-    }
-    shared: dict[str, Any] = {"x": tabelle["alter"], "x_titel": "Eintrittsalter", "y_titel": "Euro im Monat"}
+    causes = {legend(name): own for name, own in tabelle.items() if name.startswith("anstieg_") and own.any()}
+    premiums = {"Bisher (A)": tabelle["monatsbeitrag_a"], "Neu (B)": tabelle["monatsbeitrag_b"]}
+    x, total = tabelle["alter"], {"Insgesamt": tabelle["unterschied"]}
     return [
-        Diagramm(
-            titel="Beitrag des Neugeschäfts",
-            linien={"Bisher (A)": tabelle["monatsbeitrag_a"], "Neu (B)": tabelle["monatsbeitrag_b"]},
-            **shared,
-        ),
-        Diagramm(
-            titel="Unterschied nach Ursachen",
-            saeulen=causes,
-            linien={"Insgesamt": tabelle["unterschied"]},
-            **shared,
-        ),
+        _by_entry_age(titel="Beitrag des Neugeschäfts", x=x, linien=premiums),
+        _by_entry_age(titel="Unterschied nach Ursachen", x=x, saeulen=causes, linien=total),
     ]
 
 
 STAGES = {
-    "Kopfschäden": (("roh", "effektiv", "rechnungsmaessig"), "Euro im Jahr"),
-    "Sterbewahrscheinlichkeit": (("q_roh", "q_effektiv", "q"), "Wahrscheinlichkeit (logarithmisch)"),
+    "Kopfschäden": (("roh", "effektiv", "rechnungsmaessig"), _YEARLY),
+    "Sterbewahrscheinlichkeit": (("q_roh", "q_effektiv", "q"), _LOGARITHMIC),
     "Stornowahrscheinlichkeit": (("w_roh", "w_effektiv", "w"), "Wahrscheinlichkeit"),
 }
 
 
 def stufen(tabelle: Tabelle) -> list[Diagramm]:
     """Return a derived base's raw values as points, and its other two stages as lines."""
-    found = []
+    found, by_age = [], partial(Diagramm, x=tabelle["alter"])
     for titel, (names, unit) in STAGES.items():
         if set(names) <= set(tabelle):
             raw, effective, final = (np.array(tabelle[name].tolist(), dtype=np.float64) for name in names)
-            series: dict[str, Any] = {
-                "punkte": {"roh": raw},
-                "linien": {"effektiv": effective, "rechnungsmäßig": final},
-            }
+            lines, log = {"effektiv": effective, "rechnungsmäßig": final}, unit == _LOGARITHMIC
             found.append(
-                Diagramm(titel=titel, x=tabelle["alter"], y_titel=unit, logarithmisch="log" in unit, **series)
+                by_age(titel=titel, y_titel=unit, punkte={"roh": raw}, linien=lines, logarithmisch=log)
             )
     return found
