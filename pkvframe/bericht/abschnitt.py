@@ -114,16 +114,9 @@ class Rechnung:
     ) -> None:
         """Add a variant's Δ' and Γ' from its `zuschlagssystem`, and its monthly premium for a net premium."""
         system, key = variante.zuschlagssystem, f"varianten.{variante.name}.zuschlagssystem"
-        self.add(
-            "Proportionaler Zuschlag der Variante",
-            "Δ'",
-            system.proportionalzuschlag(alter),
-            norm="§§ 7, 8 KVAV",
-            quelle=key,
-        )
-        self.add(
-            "Stückkosten der Variante", "Γ'", system.stueckkosten(alter), norm="§ 8 (4) KVAV", quelle=key
-        )
+        delta, gamma = system.proportionalzuschlag(alter), system.stueckkosten(alter)
+        self.add("Proportionaler Zuschlag der Variante", "Δ'", delta, norm="§§ 7, 8 KVAV", quelle=key)
+        self.add("Stückkosten der Variante", "Γ'", gamma, norm="§ 8 (4) KVAV", quelle=key)
         formel = f"({netto} + [Γ']) / (12 * (1 - [Δ']))"
         self.add(name, symbol, wert, formel, runden=self.tarif.rundung.beitrag, regeln=["round_beitrag"])
 
@@ -196,6 +189,11 @@ class Abschnitt:
     tabellen: Mapping[str, Tabelle] = attrs.field(factory=dict)
     diagramme: Sequence[Diagramm] = ()
     blatt: Blatt | None = None
+
+
+def with_table(titel: str, tabelle: Tabelle, text: str = "", plots: Sequence[Diagramm] = ()) -> Abschnitt:
+    """Return a section with one table, which needs no title of its own."""
+    return Abschnitt(titel=titel, text=text, diagramme=plots, tabellen={"": tabelle})
 
 
 class Kapitel(NamedTuple):

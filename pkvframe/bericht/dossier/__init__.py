@@ -55,17 +55,9 @@ def _chapters(akte: Akte, findings: list[str]) -> list[Kapitel]:
         "limitierung": ("Limitierung", bestand.limitierung),
         "pruefungen": ("Prüfungen und Nachweise", partial(entscheidung.checks, findings)),
     }
-    return [
-        Kapitel(
-            titel,
-            [
-                *sections(akte),
-                *(
-                    Abschnitt(titel="Begründung des Aktuars", text=text)
-                    for text in [getattr(akte.dossier.begruendung, key)]
-                    if text
-                ),
-            ],
-        )
-        for key, (titel, sections) in parts.items()
-    ]
+    chapters = []
+    for key, (titel, sections) in parts.items():
+        text = getattr(akte.dossier.begruendung, key)
+        reasons = [Abschnitt(titel="Begründung des Aktuars", text=text)] if text else []
+        chapters.append(Kapitel(titel, [*sections(akte), *reasons]))
+    return chapters

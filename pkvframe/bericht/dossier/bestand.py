@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from pkvframe.bericht.abschnitt import Abschnitt
+from pkvframe.bericht.abschnitt import Abschnitt, with_table
 from pkvframe.bericht.dossier.akte import Akte
 from pkvframe.bericht.explanation.changes import section
 from pkvframe.bericht.plots.diagramm import Diagramm
@@ -57,11 +57,6 @@ def _rises(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _by_tariff(akte: Akte) -> Tabelle:
-    rows = [*_sums(akte, "tarif"), *_sums(akte)]
-    return Tabelle.from_rows({"Tarif": row.get("tarif", "Insgesamt"), **_rises(row)} for row in rows)
-
-
 def headline(akte: Akte) -> Abschnitt:
     """Return the mean and largest rises, and the cost."""
     [total] = _sums(akte)
@@ -73,7 +68,8 @@ def headline(akte: Akte) -> Abschnitt:
         f"Begrenzung der Erhöhungen kostet das Unternehmen einmalig {company}; aus den Konten der Versicherten kommen "
         f"{accounts}. Die Tabelle zeigt mittlere Monatsbeiträge nach Limitierung."
     )
-    return Abschnitt(titel="Beitragsänderung und Kosten", text=text, tabellen={"": _by_tariff(akte)})
+    rows = [{"Tarif": row.get("tarif", "Insgesamt"), **_rises(row)} for row in (*_sums(akte, "tarif"), total)]
+    return with_table("Beitragsänderung und Kosten", Tabelle.from_rows(rows), text)
 
 
 def effect(akte: Akte) -> list[Abschnitt]:
@@ -150,15 +146,14 @@ def limitierung(akte: Akte) -> list[Abschnitt]:
     text = "Es ist keine Limitierung vorgesehen."
     if caps:
         text = f"Limitiert werden {total['limitiert']} von {total['anzahl']} Verträgen. "
-        text += (
-            f"Die Mittel werden in dieser Reihenfolge eingesetzt: {', '.join(map(legend, caps.reihenfolge))}."
-        )
+        order = ", ".join(map(legend, caps.reihenfolge))
+        text += f"Die Mittel werden in dieser Reihenfolge eingesetzt: {order}."
     if wirkung.cap is not None:
         cap = german(wirkung.cap, "%" if dossier.budget_art == "prozent" else "€")
         text += f" Die engste Grenze, die das Budget von {german(dossier.budget, '€')} trägt, ist {cap}."
-    sources = Tabelle(
-        {"Quelle": list(_SOURCES.values()), "Einmalbetrag €": [total[name] / 100 for name in _SOURCES]}
-    )
+    amounts = [total[name] / 100 for name in _SOURCES]
+    tables = {"Grenzen des Anstiegs": _caps(caps)} if caps else {}
+    tables["Mittel"] = Tabelle({"Quelle": list(_SOURCES.values()), "Einmalbetrag €": amounts})
     old = [
         {
             "Alter": f"{row['alter']}–{row['alter'] + 4}" if "alter" in row else f"ab {_OLD}",
@@ -167,25 +162,19 @@ def limitierung(akte: Akte) -> list[Abschnitt]:
         }
         for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD))
     ]
+    fair = (
+        "Der Treuhänder achtet auf die Angemessenheit dieser Verteilung (§ 155 Absatz 2 VAG). Als Vertrag mit "
+        "Zuschlag zählt, wer ihn zahlt oder Mittel daraus hält."
+    )
+    bearable = (
+        "Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 VAG). Die letzte "
+        "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."
+    )
+    shares, nobody = _shares(_sums(akte, "zuschlag"), total), f"Niemand ist {_OLD} oder älter."
     return [
-        Abschnitt(
-            titel="Grenzen, Kosten und Herkunft der Mittel",
-            text=text,
-            tabellen={**({"Grenzen des Anstiegs": _caps(caps)} if caps else {}), "Mittel": sources},
-        ),
-        Abschnitt(
-            titel="Verteilung auf die Bestände mit und ohne gesetzlichen Zuschlag",
-            text="Der Treuhänder achtet auf die Angemessenheit dieser Verteilung (§ 155 Absatz 2 VAG). Als Vertrag mit "
-            "Zuschlag zählt, wer ihn zahlt oder Mittel daraus hält.",
-            tabellen={"": _shares(_sums(akte, "zuschlag"), total)},
-        ),
-        Abschnitt(
-            titel="Anstieg bei den älteren Versicherten",
-            text="Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 "
-            "VAG). Die letzte "
-            "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."
-            if old
-            else f"Niemand ist {_OLD} oder älter.",
-            tabellen={"": Tabelle.from_rows(old)},
+        Abschnitt(titel="Grenzen, Kosten und Herkunft der Mittel", text=text, tabellen=tables),
+        with_table("Verteilung auf die Bestände mit und ohne gesetzlichen Zuschlag", shares, fair),
+        with_table(
+            "Anstieg bei den älteren Versicherten", Tabelle.from_rows(old), bearable if old else nobody
         ),
     ]

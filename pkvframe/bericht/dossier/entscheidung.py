@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pkvframe.bericht.abschnitt import Abschnitt
+from pkvframe.bericht.abschnitt import Abschnitt, with_table
 from pkvframe.bericht.compare import compare
 from pkvframe.bericht.dossier.akte import Akte, Blatt
 from pkvframe.bericht.dossier.bestand import headline
@@ -36,19 +38,13 @@ def summary(findings: list[str], akte: Akte) -> list[Abschnitt]:
         for blatt in akte.blaetter
         for faktor in blatt.faktoren
     ]
-    more = len(findings) - _ON_FIRST_PAGE
+    table = Tabelle.from_rows(factors, places={"Faktor": 4, "Schwelle in %": 1})
+    first, more = Tabelle({"Feststellung": findings[:_ON_FIRST_PAGE]}), len(findings) - _ON_FIRST_PAGE
+    rest = f"Weitere {more} stehen in Teil 7." if more > 0 else ""
     return [
-        Abschnitt(
-            titel="Auslösende Faktoren",
-            text=text,
-            tabellen={"": Tabelle.from_rows(factors, places={"Faktor": 4, "Schwelle in %": 1})},
-        ),
+        with_table("Auslösende Faktoren", table, text),
         headline(akte) if akte.wirkung else _new_business(akte),
-        Abschnitt(
-            titel="Offene Punkte",
-            text="Keine." if not findings else f"Weitere {more} stehen in Teil 7." * (more > 0),
-            belege={"": Tabelle({"Feststellung": findings[:_ON_FIRST_PAGE]})},
-        ),
+        Abschnitt(titel="Offene Punkte", text=rest if findings else "Keine.", belege={"": first}),
     ]
 
 
@@ -56,43 +52,32 @@ def _new_business(akte: Akte) -> Abschnitt:
     rows = []
     for blatt in akte.blaetter:
         if blatt.neu:
-            rises = [
-                rise / 100
-                for rise in compare(blatt.alt, blatt.neu)["unterschied_prozent"]
-                if rise is not None
-            ] or [0.0]
-            rows.append(
-                {
-                    "Tarif": blatt.name,
-                    "im Mittel": percent(float(np.mean(rises))),
-                    "höchstens": percent(max(rises)),
-                }
-            )
+            by_age = compare(blatt.alt, blatt.neu)["unterschied_prozent"]
+            rises = [rise / 100 for rise in by_age if rise is not None] or [0.0]
+            mean, most = percent(float(np.mean(rises))), percent(max(rises))
+            rows.append({"Tarif": blatt.name, "im Mittel": mean, "höchstens": most})
     text = "Es fehlt der Bestand. Die Tabelle zeigt daher die Änderung für das Neugeschäft, über alle Eintrittsalter."
-    return Abschnitt(titel="Beitragsänderung", text=text, tabellen={"": Tabelle.from_rows(rows)})
+    return with_table("Beitragsänderung", Tabelle.from_rows(rows), text)
 
 
 def open_findings(akte: Akte) -> list[str]:
     """Return what stands in the way of a signature, the gravest first."""
     found = [(rank, f"{blatt.name}: {text}") for blatt in akte.blaetter for rank, text in _findings(blatt)]
-    found += [(1, "Es fehlt der Bestand; Wirkung und Limitierung sind nicht belegt.")] * (
-        akte.wirkung is None
-    )
+    if akte.wirkung is None:
+        found.append((1, "Es fehlt der Bestand; Wirkung und Limitierung sind nicht belegt."))
     return [text for _, text in sorted(found, key=lambda finding: finding[0])]
 
 
-def _findings(blatt: Blatt) -> list[tuple[int, str]]:
-    found = [
-        (0, f"{b.norm} ist verletzt. {b.deutsch or b.text}.") for b in blatt.befunde if b.status == "verletzt"
-    ]
+def _findings(blatt: Blatt) -> Iterator[tuple[int, str]]:
+    for befund in blatt.befunde:
+        if befund.status == "verletzt":
+            yield 0, f"{befund.norm} ist verletzt. {befund.deutsch or befund.text}."
     kinds, neu = {faktor.art for faktor in blatt.faktoren}, blatt.neu
     triggered = {faktor.einheit for faktor in blatt.faktoren if faktor.ausgeloest}
     if neu and kinds and not triggered:
-        found.append(
-            (0, "Kein Faktor hat ausgelöst; die Anpassung ist so nicht begründet (§ 155 Absatz 3 und 4 VAG).")
-        )
+        yield 0, "Kein Faktor hat ausgelöst; die Anpassung ist so nicht begründet (§ 155 Absatz 3 und 4 VAG)."
     if triggered and not neu:
-        found.append((0, "Ein Faktor hat ausgelöst, aber es liegt keine neue Fassung vor."))
+        yield 0, "Ein Faktor hat ausgelöst, aber es liegt keine neue Fassung vor."
     if neu and triggered:
         table = compare(blatt.alt, neu)
         changed, adult = table["unterschied"] != 0, table["alter"] >= blatt.alt.beginnalter
@@ -101,36 +86,23 @@ def _findings(blatt: Blatt) -> list[tuple[int, str]]:
             (~adult, "Altersgruppen", triggered != {"erwachsene"}),
         ):
             if (changed & ages).any() and not covered:
-                found.append(
-                    (0, f"Die Beiträge der {who} ändern sich, ohne dass ein Faktor für sie ausgelöst hat.")
-                )
+                yield 0, f"Die Beiträge der {who} ändern sich, ohne dass ein Faktor für sie ausgelöst hat."
     if neu and blatt.abgeleitet and compare(blatt.abgeleitet.tarif, neu)["unterschied"].any():
-        found.append((1, "Die neuen Beiträge sind nicht die, die aus der Herleitung folgen."))
-    for art, what in (
-        ("leistungen", "Es fehlen die Schäden"),
-        ("sterblichkeit", "Es fehlt die aktuelle Sterbetafel"),
-    ):
-        if art not in kinds:
-            found.append((1, f"{what} für den auslösenden Faktor."))
+        yield 1, "Die neuen Beiträge sind nicht die, die aus der Herleitung folgen."
+    if "leistungen" not in kinds:
+        yield 1, "Es fehlen die Schäden für den auslösenden Faktor."
+    if "sterblichkeit" not in kinds:
+        yield 1, "Es fehlt die aktuelle Sterbetafel für den auslösenden Faktor."
     for status, word in (("ungeprueft", "Ungeprüft"), ("hinweis", "Mit Hinweis")):
         if norms := dict.fromkeys(b.norm for b in blatt.befunde if b.status == status):
-            found.append((2, f"{word}: {', '.join(norms)}."))
-    return found
+            yield 2, f"{word}: {', '.join(norms)}."
 
 
 def checks(findings: list[str], akte: Akte) -> list[Abschnitt]:
     """Return the statutory checks of each new version, and the hashes of all inputs."""
-    return [
-        *(
-            Abschnitt(titel=f"Prüfungen für {b.name}", tabellen={"": findings_table(b.befunde)})
-            for b in akte.blaetter
-            if b.neu
-        ),
-        *[Abschnitt(titel="Alle offenen Punkte", tabellen={"": Tabelle({"Feststellung": findings})})]
-        * (len(findings) > _ON_FIRST_PAGE),
-        Abschnitt(
-            titel="Eingaben",
-            text="Aus diesen Dateien ist das Dossier berechnet.",
-            tabellen={"": file_table(akte.quellen, akte.named)},
-        ),
-    ]
+    renewed = [blatt for blatt in akte.blaetter if blatt.neu]
+    sections = [with_table(f"Prüfungen für {blatt.name}", findings_table(blatt.befunde)) for blatt in renewed]
+    if len(findings) > _ON_FIRST_PAGE:
+        sections.append(with_table("Alle offenen Punkte", Tabelle({"Feststellung": findings})))
+    text = "Aus diesen Dateien ist das Dossier berechnet."
+    return [*sections, with_table("Eingaben", file_table(akte.quellen, akte.named), text)]

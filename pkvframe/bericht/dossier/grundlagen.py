@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
+from pkvframe.bericht.abschnitt import Abschnitt, Rechnung, with_table
 from pkvframe.bericht.dossier.akte import Akte, Blatt
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
@@ -19,6 +19,7 @@ from pkvframe.herleitung.derivation import settings_of
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
 from pkvframe.tarif.tarif import Tarif
 
+_UNITS = {"": "Euro im Jahr", "q_": "Wahrscheinlichkeit (logarithmisch)", "w_": "Wahrscheinlichkeit"}
 _STEPS = {
     "offene_schaeden": "Die Schäden des letzten Jahres werden mit dem Anteil hochgerechnet, "
     "der in den Vorjahren zum selben Zeitpunkt bekannt war.",
@@ -41,29 +42,24 @@ def einheit(faktor: AusloesenderFaktor) -> str:
 
 def faktoren(akte: Akte) -> list[Abschnitt]:
     """Return each factor, worked through."""
+    kinds = (
+        ("leistungen", _of_claims, "Es fehlen die beobachteten Schäden", "§ 15 KVAV"),
+        ("sterblichkeit", _of_mortality, "Es fehlt die aktuelle Sterbetafel", "§ 16 KVAV"),
+    )
     sections = []
     for blatt in akte.blaetter:
-        for art, worked, missing in (
-            (
-                "leistungen",
-                _of_claims,
-                "Es fehlen die beobachteten Schäden; der Faktor nach § 15 KVAV ist nicht berechnet.",
-            ),
-            (
-                "sterblichkeit",
-                _of_mortality,
-                "Es fehlt die aktuelle Sterbetafel; der Faktor nach § 16 KVAV ist nicht berechnet.",
-            ),
-        ):
+        for art, worked, missing, norm in kinds:
             found = [worked(blatt, faktor) for faktor in blatt.faktoren if faktor.art == art]
-            sections += found or [Abschnitt(titel=f"{blatt.name}: {legend(art)}", text=missing)]
+            text = f"{missing}; der Faktor nach {norm} ist nicht berechnet."
+            sections += found or [Abschnitt(titel=f"{blatt.name}: {legend(art)}", text=text)]
     return sections
 
 
-def _verdict(faktor: AusloesenderFaktor) -> str:
+def _verdict(blatt: Blatt, faktor: AusloesenderFaktor, r: Rechnung, text: str) -> Abschnitt:
     deviation, limit = percent(faktor.faktor - 1), german(faktor.schwelle, "%")
     outcome = "überschritten; die Beiträge sind zu überprüfen" if faktor.ausgeloest else "nicht überschritten"
-    return f" Die Abweichung beträgt {deviation}. Die Schwelle von {limit} ist {outcome}."
+    text += f" Die Abweichung beträgt {deviation}. Die Schwelle von {limit} ist {outcome}."
+    return Abschnitt(titel=f"{blatt.name}: {einheit(faktor)}", text=text, schritte=r.take())
 
 
 def _of_claims(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
@@ -72,26 +68,14 @@ def _of_claims(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
     for n, (year, claims, calculated) in enumerate(faktor.jahre, 1):
         r.add(f"Schäden {year}, ohne Risikozuschläge", f"S_{n}", claims)
         r.add(f"Bestand {year}, gewichtet mit dem Profil", f"L_{n}", calculated / r.werte["G"])
-        r.add(
-            f"Tatsächlicher Grundkopfschaden {year}",
-            f"G_{n}",
-            values[f"g_{n}"],
-            f"[S_{n}] / [L_{n}]",
-            norm="Anlage 2 A KVAV",
-        )
+        name = f"Tatsächlicher Grundkopfschaden {year}"
+        r.add(name, f"G_{n}", values[f"g_{n}"], f"[S_{n}] / [L_{n}]", norm="Anlage 2 A KVAV")
+    name = f"Extrapoliert auf {faktor.jahre[-1][0] + 2}"
     formel = "3 / 2 * ([G_3] - [G_1]) + ([G_1] + [G_2] + [G_3]) / 3"
-    r.add(
-        f"Extrapoliert auf {faktor.jahre[-1][0] + 2}",
-        "G^ext",
-        values["g_extrapoliert"],
-        formel,
-        norm="Anlage 2 B KVAV",
-    )
+    r.add(name, "G^ext", values["g_extrapoliert"], formel, norm="Anlage 2 B KVAV")
     r.add("Auslösender Faktor", "AF", faktor.faktor, "[G^ext] / [G]", norm="§ 15 KVAV")
     text = "Die erforderlichen Leistungen werden den kalkulierten gegenübergestellt (§ 155 Absatz 3 VAG)."
-    return Abschnitt(
-        titel=f"{blatt.name}: {einheit(faktor)}", text=text + _verdict(faktor), schritte=r.take()
-    )
+    return _verdict(blatt, faktor, r, text)
 
 
 def _of_mortality(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
@@ -99,20 +83,13 @@ def _of_mortality(blatt: Blatt, faktor: AusloesenderFaktor) -> Abschnitt:
     for n, (name, mean) in enumerate(faktor.zwischenwerte.items(), 1):
         r.add(f"Mittlerer Quotient, Alter {' bis '.join(name.split('_')[1:])}", f"Q_{n}", mean)
     terms = ", ".join(f"[{symbol}]" for symbol in r.werte)
-    r.add(
-        "Auslösender Faktor",
-        "AF",
-        faktor.faktor,
-        f"max({terms})" if len(r.werte) > 1 else terms,
-        norm="§ 16 KVAV",
-    )
+    formel = f"max({terms})" if len(r.werte) > 1 else terms
+    r.add("Auslösender Faktor", "AF", faktor.faktor, formel, norm="§ 16 KVAV")
     text = (
         "Für jedes Alter wird der Leistungsbarwert nach der aktuellen Sterbetafel durch den nach der bisherigen "
         "geteilt, beide ohne Storno (§ 155 Absatz 4 VAG)."
     )
-    return Abschnitt(
-        titel=f"{blatt.name}: {einheit(faktor)}", text=text + _verdict(faktor), schritte=r.take()
-    )
+    return _verdict(blatt, faktor, r, text)
 
 
 def bases(akte: Akte) -> list[Abschnitt]:
@@ -127,39 +104,28 @@ def bases(akte: Akte) -> list[Abschnitt]:
                 else f"Der aktuarielle Unternehmenszins beträgt {german(zins, '%')}; der Abstand ist "
                 f"{german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
             )
-            sections.append(
-                Abschnitt(
-                    titel=f"{blatt.name}: Änderungen",
-                    text=text,
-                    tabellen={"": changed_settings(blatt.alt, blatt.neu)},
-                )
-            )
+            table = changed_settings(blatt.alt, blatt.neu)
+            sections.append(with_table(f"{blatt.name}: Änderungen", table, text))
             sections += [*_tables(blatt, blatt.neu), _derivation(blatt)]
     return sections or [Abschnitt(titel="", text="Keine Rechnungsgrundlage ändert sich.")]
 
 
 def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
     ages, seen = np.intersect1d(blatt.alt.erwachsenenalter, neu.erwachsenenalter), blatt.beobachtet
-    deaths = seen.get("sterbetafel") or seen.get("ausscheideordnung")
+    lapses = seen.get("ausscheideordnung")
+    deaths = seen.get("sterbetafel") or lapses
     rules: list[tuple[str, Callable[[Tarif], Any], Tabelle | None, str]] = [
         ("Kopfschäden", lambda t: t.kopfschaden, seen.get("kopfschaeden"), ""),
         ("Sterbewahrscheinlichkeiten", lambda t: t.ausscheideordnung.sterbetafel, deaths, "q_"),
-        (
-            "Stornowahrscheinlichkeiten",
-            lambda t: t.ausscheideordnung.stornotafel,
-            seen.get("ausscheideordnung"),
-            "w_",
-        ),
+        ("Stornowahrscheinlichkeiten", lambda t: t.ausscheideordnung.stornotafel, lapses, "w_"),
     ]
     for titel, rule, observed, prefix in rules:
         old, new = (rule(tarif)(ages) + np.zeros(len(ages)) for tarif in (blatt.alt, neu))
         if observed is None and np.array_equal(old, new):
             yield Abschnitt(titel=f"{blatt.name}: {titel}", text="Unverändert. Es fehlen Beobachtungen dazu.")
             continue
-        columns, text = (
-            {"bisher": old},
-            "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte.",
-        )
+        columns = {"bisher": old}
+        text = "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte."
         if observed is not None:
             for name in ("roh", "effektiv"):
                 by_age = dict(zip(observed["alter"].tolist(), observed[prefix + name].tolist(), strict=True))
@@ -174,9 +140,7 @@ def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
         plot = Diagramm(
             titel=titel,
             x=ages,
-            y_titel="Wahrscheinlichkeit" + " (logarithmisch)" * (prefix == "q_")
-            if prefix
-            else "Euro im Jahr",
+            y_titel=_UNITS[prefix],
             linien=lines,
             punkte={name: columns[name] for name in columns.keys() - lines.keys()},
             logarithmisch=prefix == "q_",
@@ -187,11 +151,9 @@ def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
             columns["Marge %"] = 100 * (new / fitted - 1) * (-1 if prefix else 1)
             if (short := columns["Marge %"] < -0.05).any():
                 text += f" In den Altern {describe_ages(ages[short])} ist sie negativ."
-        table = Tabelle(
-            {"Alter": ages, **{name: np.ma.masked_invalid(values) for name, values in columns.items()}},
-            places=places | {"Marge %": 1},
-        )
-        yield Abschnitt(titel=f"{blatt.name}: {titel}", text=text, diagramme=[plot], tabellen={"": table})
+        cells = {name: np.ma.masked_invalid(values) for name, values in columns.items()}
+        table = Tabelle({"Alter": ages, **cells}, places=places | {"Marge %": 1})
+        yield with_table(f"{blatt.name}: {titel}", table, text, [plot])
 
 
 def _derivation(blatt: Blatt) -> Abschnitt:
@@ -206,14 +168,12 @@ def _derivation(blatt: Blatt) -> Abschnitt:
         )
         rows.append({"Schritt": _STEPS[name], "Schlüssel": ", ".join([f"[{name}]", *settings])})
         if "alter" not in (own := result.tabelle):
-            heading = {key: legend(key) for key in own}
             cells = {
-                heading[key]: list(map(legend, column)) if column.dtype.kind == "U" else column
+                legend(key): list(map(legend, column)) if column.dtype.kind == "U" else column
                 for key, column in own.items()
             }
-            tables[legend(name)] = Tabelle(
-                cells, places={heading[key]: places for key, places in own.places.items() if key in own}
-            )
+            places = {legend(key): digits for key, digits in own.places.items() if key in own}
+            tables[legend(name)] = Tabelle(cells, places=places)
     return Abschnitt(titel=titel, tabellen={"": Tabelle.from_rows(rows), **tables})
 
 

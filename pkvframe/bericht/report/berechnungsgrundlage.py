@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Kapitel, overridden
+from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Kapitel, overridden, with_table
 from pkvframe.bericht.compare import compare, in_german
 from pkvframe.bericht.explanation.premium import abschnitte, vertragsregeln
 from pkvframe.bericht.explanation.text import file_name, plugin_sections
@@ -54,9 +54,8 @@ def save_report(
     x = int(np.clip(35, ages[0], ages[-1])) if eintrittsalter is None else eintrittsalter
     if x < tarif.beginnalter:
         raise PkvError(f"the worked example needs an adult entry age, from {tarif.beginnalter}")
-    beispiel = Beispiel(
-        tarif=tarif, eintrittsalter=x, alter=min(x + 10, tarif.endalter) if alter is None else alter
-    )
+    u = min(x + 10, tarif.endalter) if alter is None else alter
+    beispiel = Beispiel(tarif=tarif, eintrittsalter=x, alter=u)
     if ending == ".xlsx":
         from pkvframe.bericht.workbook.writer import save_workbook
 
@@ -66,31 +65,25 @@ def save_report(
     elif ending in (".html", ".htm"):
         from pkvframe.bericht.report.html import render_page
 
-        inputs: dict[str, Any] = {
-            "vorversion": vorversion,
-            "unternehmenszins": unternehmenszins,
-            "neugeschaeft": neugeschaeft,
-        }
-        write_text(
-            path,
-            render_page(
-                "bericht.html", _chapters(beispiel, inputs), template, partial(file_name, tarif), tarif=tarif
-            ),
+        chapters = _chapters(beispiel, vorversion)
+        befunde = check(
+            tarif, vorversion=vorversion, unternehmenszins=unternehmenszins, neugeschaeft=neugeschaeft
         )
+        chapters.append(Kapitel("Prüfungen", [with_table("", findings_table(befunde))]))
+        page = render_page("bericht.html", chapters, template, partial(file_name, tarif), tarif=tarif)
+        write_text(path, page)
     else:
         raise PkvError(f"{path}: a report's ending must be .html or .xlsx")
 
 
-def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
-    tarif, alt = beispiel.tarif, inputs["vorversion"]
-    changed = overridden(tarif)
-    method = _METHOD + " Eine Unterklasse ersetzt die unten genannten Regeln." * bool(changed)
-    method += " Alle Beträge gelten je Euro Tagegeld." * tarif.recht.je_euro
-    worked = [
-        Abschnitt(titel="Verfahren", text=method, tabellen={"": Tabelle({"Schlüssel": list(changed)})}),
-        *abschnitte(beispiel),
-        *vertragsregeln(beispiel),
-    ]
+def _chapters(beispiel: Beispiel, alt: Tarif | None) -> list[Kapitel]:
+    tarif, method = beispiel.tarif, _METHOD
+    if changed := overridden(tarif):
+        method += " Eine Unterklasse ersetzt die unten genannten Regeln."
+    if tarif.recht.je_euro:
+        method += " Alle Beträge gelten je Euro Tagegeld."
+    worked = [with_table("Verfahren", Tabelle({"Schlüssel": list(changed)}), method)]
+    worked += [*abschnitte(beispiel), *vertragsregeln(beispiel)]
     if tarif.altersgruppen:
         young = tarif.mindestalter
         worked += abschnitte(attrs.evolve(beispiel, eintrittsalter=young, alter=young))
@@ -99,24 +92,18 @@ def _chapters(beispiel: Beispiel, inputs: dict[str, Any]) -> list[Kapitel]:
         Kapitel("Formeln und Rechenbeispiel", worked),
         Kapitel("Beiträge und Rückstellungen", _results(beispiel)),
     ]
-    if variants := _variant_settings(tarif) + [
-        own for own in plugin_sections(beispiel) if own.titel or not own.blatt
-    ]:
+    stated = _settings_under(tarif, "varianten.", "Angaben und ihre Herkunft")
+    if variants := stated + [own for own in plugin_sections(beispiel) if own.titel or not own.blatt]:
         chapters.append(Kapitel("Varianten", variants))
     if alt is not None:
-        settings = changed_settings(alt, tarif)
+        table = changed_settings(alt, tarif)
         sections = [
-            Abschnitt(
-                titel="Rechnungsgrundlagen",
-                text="" if len(settings) else "Keine Änderung.",
-                tabellen={"": settings},
-            ),
+            with_table("Rechnungsgrundlagen", table, "" if len(table) else "Keine Änderung."),
             premium_changes(alt, tarif, "Monatsbeiträge des Neugeschäfts"),
-            Abschnitt(titel="Dateien der Vorversion", tabellen={"": files(alt)}),
+            with_table("Dateien der Vorversion", files(alt)),
         ]
         chapters.append(Kapitel("Änderungen gegenüber der Vorversion", sections))
-    findings = findings_table(check(tarif, **inputs))
-    return [*chapters, Kapitel("Prüfungen", [Abschnitt(titel="", tabellen={"": findings})])]
+    return chapters
 
 
 def findings_table(befunde: Iterable[Befund]) -> Tabelle:
@@ -138,7 +125,7 @@ def premium_changes(alt: Tarif, neu: Tarif, titel: str) -> Abschnitt:
         f"Monatsbeiträge des Neugeschäfts in Euro{' je Euro Tagegeld' * neu.recht.je_euro}. Die Grundlagen werden "
         "nacheinander ersetzt, in der Reihenfolge der Spalten; die Anteile ergeben zusammen die Änderung."
     )
-    return Abschnitt(titel=titel, text=text, diagramme=vergleich(table), tabellen={"": in_german(table)})
+    return with_table(titel, in_german(table), text, vergleich(table))
 
 
 def _bases(tarif: Tarif) -> list[Abschnitt]:
@@ -150,23 +137,15 @@ def _bases(tarif: Tarif) -> list[Abschnitt]:
         if key in short or is_long(table):
             known = range(table.ab_alter, table.bis_alter + 1)
             name = short.get(key, angabe.titel.split(": ")[-1])
-            columns[angabe.titel if name in columns else name] = [
-                table(age) if age in known else None for age in ages.tolist()
-            ]
+            values = [table(age) if age in known else None for age in ages.tolist()]
+            columns[angabe.titel if name in columns else name] = values
     places = {
         name: next((n for n in range(8) if all(v is None or abs(v - round(v, n)) < 1e-12 for v in values)), 8)
         for name, values in columns.items()
     }
-    return [
-        *_settings(tarif),
-        Abschnitt(
-            titel="Tafeln",
-            text="Es bezeichnen q die Sterbewahrscheinlichkeit, w die Stornowahrscheinlichkeit und k das Profil.",
-            diagramme=grundlagen(tarif),
-            tabellen={"": Tabelle(columns, places=places)},
-        ),
-        Abschnitt(titel="Dateien", tabellen={"": files(tarif)}),
-    ]
+    text = "Es bezeichnen q die Sterbewahrscheinlichkeit, w die Stornowahrscheinlichkeit und k das Profil."
+    tafeln = with_table("Tafeln", Tabelle(columns, places=places), text, grundlagen(tarif))
+    return [*_settings(tarif), tafeln, with_table("Dateien", files(tarif))]
 
 
 def _settings(tarif: Tarif) -> list[Abschnitt]:
@@ -203,28 +182,22 @@ def _settings(tarif: Tarif) -> list[Abschnitt]:
         f"{tarif.endalter} und mit einem Rechnungszins von {german(tarif.rechnungszins, '%')} (§ 4 KVAV)."
     )
     rest = settings(tarif, lambda key: not key.startswith((*texts, "varianten", "beschreibung")))
-    parts = (
-        (titel, text, settings(tarif, partial(_under, prefix))) for prefix, (titel, text) in texts.items()
-    )
-    return [
-        Abschnitt(titel=titel, text=text, tabellen={"": table})
-        for titel, text, table in (("Tarif und Rechnungszins", general, rest), *parts)
-        if len(table)
-    ]
+    sections = [with_table("Tarif und Rechnungszins", rest, general)]
+    for prefix, (titel, text) in texts.items():
+        sections += _settings_under(tarif, prefix, titel, text)
+    return sections
 
 
-def _under(prefix: str, key: str) -> bool:
-    return key.startswith(prefix)
+def _settings_under(tarif: Tarif, prefix: str, titel: str, text: str = "") -> list[Abschnitt]:
+    """Return the section on the settings whose keys begin so, if there are any."""
+    table = settings(tarif, lambda key: key.startswith(prefix))
+    return [with_table(titel, table, text)] if len(table) else []
 
 
 def _results(beispiel: Beispiel) -> list[Abschnitt]:
-    tarif, x = beispiel.tarif, beispiel.eintrittsalter
-    ages, money = (
-        tarif.erwachsenenalter,
-        dict.fromkeys(
-            ("Kopfschaden", "Leistungsbarwert", "Nettoprämie", "Stückkosten", "Monatsbeitrag"), tarif.stellen
-        ),
-    )
+    tarif, x, ages = beispiel.tarif, beispiel.eintrittsalter, beispiel.tarif.erwachsenenalter
+    amounts = ("Kopfschaden", "Leistungsbarwert", "Nettoprämie", "Stückkosten", "Monatsbeitrag")
+    money = dict.fromkeys(amounts, tarif.stellen)
     premiums = {
         "Alter": ages,
         "Kopfschaden": tarif.kopfschaden(ages),
@@ -261,13 +234,5 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
                 "Erwachsene": Tabelle(premiums, places=money | {"Rentenbarwert": 4}),
             },
         ),
-        Abschnitt(
-            titel=f"Alterungsrückstellung bei Eintritt mit {x}",
-            tabellen={"": Tabelle(reserves, places=money)},
-        ),
+        with_table(f"Alterungsrückstellung bei Eintritt mit {x}", Tabelle(reserves, places=money)),
     ]
-
-
-def _variant_settings(tarif: Tarif) -> list[Abschnitt]:
-    table = settings(tarif, partial(_under, "varianten."))
-    return [Abschnitt(titel="Angaben und ihre Herkunft", tabellen={"": table})] * bool(len(table))
