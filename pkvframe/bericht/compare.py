@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from pkvframe.bericht.plots.results import ANSTIEGE
@@ -31,20 +29,13 @@ def compare(a: Tarif, b: Tarif) -> Tabelle:
     for mixed in tariffs_between(a, b):
         premiums.append(premiums[-1] if mixed is None else mixed.monatsbeitrag(ages) + zero)
     premiums.append(b.monatsbeitrag(ages) + zero)
-    before, *_, after = (np.asarray(round_commercial(own, places)) for own in premiums)
-    steps = pairwise(round_commercial(own, places) for own in premiums)
-    amounts = {
-        "monatsbeitrag_a": before,
-        "monatsbeitrag_b": after,
-        "unterschied": round_commercial(after - before, places),
-    }
-    causes = {
-        name: round_commercial(new - old, places) for name, (old, new) in zip(URSACHEN, steps, strict=False)
-    }
-    percent = [
-        100 * (new / old - 1) if old else None
-        for old, new in zip(before.tolist(), after.tolist(), strict=True)
-    ]
+    rounded = [np.asarray(round_commercial(own, places)) for own in premiums]
+    before, *_, after = rounded
+    rise = round_commercial(after - before, places)
+    amounts = {"monatsbeitrag_a": before, "monatsbeitrag_b": after, "unterschied": rise}
+    causes = dict(zip(URSACHEN, np.asarray(round_commercial(np.diff(rounded, axis=0), places)), strict=False))
+    pairs = zip(before.tolist(), after.tolist(), strict=True)
+    percent = [100 * (new / old - 1) if old else None for old, new in pairs]
     notes = [
         f"{row['Schlüssel']}: {row['bisher']} -> {row['neu']}"
         + f" ({row['relative Änderung']})" * bool(row["relative Änderung"])

@@ -12,6 +12,8 @@ from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.vertrag import Vertrag
 
 _EVERY = 10
+_AMOUNTS = ("monatsbeitrag", "zahlbeitrag", "alterungsrueckstellung")
+_OF_A_HISTORY = ("datum", "alter", "tarif", "zustand", *_AMOUNTS, "ereignis")
 
 
 def as_html(value: Tarif | Vertrag | Person) -> str:
@@ -29,19 +31,6 @@ def _tables(value: Tarif | Vertrag | Person) -> list[Tabelle]:
         shown = (premiums["alter"] % _EVERY == 0) | (premiums["alter"] == value.beginnalter)
         return [settings(value, lambda _: True).select("Angabe", "Wert"), premiums.where(shown)]
     verlauf = value.verlauf()
-    names = (
-        "datum",
-        "alter",
-        "tarif",
-        "zustand",
-        "monatsbeitrag",
-        "zahlbeitrag",
-        "alterungsrueckstellung",
-        "ereignis",
-    )
-    shown = (
-        (verlauf["ereignis"] != "")
-        | (verlauf["alter"] % _EVERY == 0)
-        | (verlauf["alter"] == verlauf["alter"][0])
-    )
-    return [verlauf.select(*(name for name in names if name in verlauf)).where(shown)]
+    ages = verlauf["alter"]
+    shown = (verlauf["ereignis"] != "") | (ages % _EVERY == 0) | (ages == ages[0])
+    return [verlauf.select(*(name for name in _OF_A_HISTORY if name in verlauf)).where(shown)]

@@ -47,6 +47,8 @@ _TITLES = {
     "bis": "Letztes Alter",
 }
 _IN_EUROS = ("kopfschaden", "stueckkosten", "beitragsrueckerstattung", "vorerkrankungszuschlag", "betrag")
+# Shown even where they are the default.
+_BINDING = ("schwellenwert", "zuschlagssystem.grenzalter", "zuschlagssystem.am_grenzalter", "rundung.beitrag")
 _WORDS = {
     "beitrag_sinkt": "der Beitrag sinkt",
     "beitrag_bleibt": "der Beitrag bleibt",
@@ -128,13 +130,11 @@ def german(value: Any, unit: str = "") -> str:
     if isinstance(value, bool):
         return "ja" if value else "nein"
     if isinstance(value, float) or (unit and isinstance(value, int)):
-        in_cents = unit == "€" and round(value, 2) == value
-        digits = (
-            number(value, 2, german=True)
-            if in_cents
-            else rounded_number(value * (100 if unit == "%" else 1), cents=unit == "€")
-        )
-        return digits + f"\u00a0{unit}" * bool(unit)
+        if unit == "€" and round(value, 2) == value:
+            digits = number(value, 2, german=True)
+        else:
+            digits = rounded_number(value * (100 if unit == "%" else 1), cents=unit == "€")
+        return f"{digits}\u00a0{unit}" if unit else digits
     return f"{value:%d.%m.%Y}" if isinstance(value, date) else "–" if value is None else str(value)
 
 
@@ -142,27 +142,13 @@ def settings(tarif: Tarif, wanted: Callable[[str], bool]) -> Tabelle:
     """Return some settings, each with the file that it came from. Defaults that change nothing are left out."""
     rows = []
     for key, angabe in angaben_of(tarif).items():
-        value, stated = angabe.value, tarif.herkunft.get(key.split("[")[0])
-        binding = key in (
-            "schwellenwert",
-            "zuschlagssystem.grenzalter",
-            "zuschlagssystem.am_grenzalter",
-            "rundung.beitrag",
-        )
-        if wanted(key) and (binding or not angabe.default):
-            quelle = (
-                value.herkunft.get("")
-                if isinstance(value, Tarif)
-                else getattr(value, "quelle", None) or stated
-            )
-            rows.append(
-                {
-                    "Angabe": angabe.titel,
-                    "Wert": angabe.text,
-                    "Schlüssel": key,
-                    "Herkunft": origin(tarif, quelle),
-                }
-            )
+        if wanted(key) and (key in _BINDING or not angabe.default):
+            if isinstance(angabe.value, Tarif):
+                quelle = angabe.value.herkunft.get("")
+            else:
+                quelle = getattr(angabe.value, "quelle", None) or tarif.herkunft.get(key.split("[")[0])
+            source = origin(tarif, quelle)
+            rows.append({"Angabe": angabe.titel, "Wert": angabe.text, "Schlüssel": key, "Herkunft": source})
     return Tabelle.from_rows(rows)
 
 
@@ -184,16 +170,8 @@ def changed_settings(alt: Tarif, neu: Tarif) -> Tabelle:
     for key, angabe in (after | before).items():
         old, new = (side.get(key, Angabe(key, None)) for side in (before, after))
         if old.value != new.value:
-            change = _change(old.value, new.value)
-            rows.append(
-                {
-                    "Angabe": angabe.titel,
-                    "Schlüssel": key,
-                    "bisher": old.text,
-                    "neu": new.text,
-                    "relative Änderung": change,
-                }
-            )
+            row = {"Angabe": angabe.titel, "Schlüssel": key, "bisher": old.text, "neu": new.text}
+            rows.append(row | {"relative Änderung": _change(old.value, new.value)})
     return Tabelle.from_rows(rows)
 
 
@@ -205,9 +183,8 @@ def _change(old: Any, new: Any) -> str:
             return "anderer Altersbereich"
         relative = after[before != 0] / before[before != 0] - 1
         ends = dict.fromkeys(map(percent, (relative.min(), relative.max()))) if relative.size else {}
-        return f"in den Altern {describe_ages(ages[before != after])}" + f": {' bis '.join(ends)}" * bool(
-            ends
-        )
+        where = f"in den Altern {describe_ages(ages[before != after])}"
+        return f"{where}: {' bis '.join(ends)}" if ends else where
     if isinstance(old, Tarif) and isinstance(new, Tarif):
         return ", ".join(changed_settings(old, new).get("Angabe", ()))
     return percent(new / old - 1) if isinstance(old, float) and isinstance(new, float) and old else ""

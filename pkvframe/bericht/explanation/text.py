@@ -27,10 +27,9 @@ from pkvframe.vertrag.vertrag import Vertrag
 
 def plugin_sections(beispiel: Beispiel) -> list[Abschnitt]:
     """Return the plugins' sections. Age groups have no variants."""
-    adult = beispiel.eintrittsalter >= beispiel.tarif.beginnalter
-    return (
-        [section for _, section in registry().call("pkvframe_abschnitte", beispiel=beispiel)] if adult else []
-    )
+    if beispiel.eintrittsalter < beispiel.tarif.beginnalter:
+        return []
+    return [section for _, section in registry().call("pkvframe_abschnitte", beispiel=beispiel)]
 
 
 def file_name(tarif: Tarif, quelle: Quelle) -> str:
@@ -54,29 +53,20 @@ class Erklaerung:
 
     def tabelle(self) -> Tabelle:
         """Return one row for each step."""
-        rows = []
-        for abschnitt in self.abschnitte:
-            for schritt in abschnitt.schritte:
-                formel = Formel(schritt.formel) if schritt.formel and schritt.stimmt else None
-                row = {
-                    "abschnitt": abschnitt.titel,
-                    "name": schritt.name,
-                    "symbol": symbol_text(schritt.symbol),
-                    "wert": schritt.wert,
-                }
-                row |= {
-                    "formel": formel.text() if formel else "",
-                    "zahlen": formel.text(schritt.werte) if formel else "",
-                }
-                rows.append(
-                    row
-                    | {
-                        "norm": schritt.norm,
-                        "quelle": origin(self.beispiel.tarif, schritt.quelle),
-                        "hinweis": _remark(schritt),
-                    }
-                )
-        return Tabelle.from_rows(rows)
+        return Tabelle.from_rows(
+            {
+                "abschnitt": abschnitt.titel,
+                "name": schritt.name,
+                "symbol": symbol_text(schritt.symbol),
+                "wert": schritt.wert,
+                **_formulas(schritt),
+                "norm": schritt.norm,
+                "quelle": origin(self.beispiel.tarif, schritt.quelle),
+                "hinweis": _remark(schritt),
+            }
+            for abschnitt in self.abschnitte
+            for schritt in abschnitt.schritte
+        )
 
     def __str__(self) -> str:
         tarif = self.beispiel.tarif
@@ -98,16 +88,20 @@ class Erklaerung:
 
     def _lines(self, schritt: Schritt) -> list[str]:
         source = "; ".join(filter(None, [schritt.norm, origin(self.beispiel.tarif, schritt.quelle)]))
-        symbol, sides = (
-            symbol_text(schritt.symbol),
-            [number(schritt.wert, schritt.stellen if schritt.stimmt else None)],
-        )
-        if schritt.formel and schritt.stimmt:
-            formel = Formel(schritt.formel)
-            sides = list(dict.fromkeys([formel.text(), formel.text(schritt.werte), *sides]))
-        lines = [schritt.name + f"  [{source}]" * bool(source), f"    {symbol} = {sides[0]}"]
-        lines += [f"    {' ' * len(symbol)} = {side}" for side in sides[1:]]
+        symbol = symbol_text(schritt.symbol)
+        result = number(schritt.wert, schritt.stellen if schritt.stimmt else None)
+        first, *sides = dict.fromkeys(filter(None, [*_formulas(schritt).values(), result]))
+        lines = [f"{schritt.name}  [{source}]" if source else schritt.name, f"    {symbol} = {first}"]
+        lines += [f"    {' ' * len(symbol)} = {side}" for side in sides]
         return lines + [f"    {remark}" for remark in [_remark(schritt)] if remark]
+
+
+def _formulas(schritt: Schritt) -> dict[str, str]:
+    """Return a step's formula in symbols and in numbers, if it has one that holds."""
+    if not (schritt.formel and schritt.stimmt):
+        return {"formel": "", "zahlen": ""}
+    formel = Formel(schritt.formel)
+    return {"formel": formel.text(), "zahlen": formel.text(schritt.werte)}
 
 
 def _remark(schritt: Schritt) -> str:
@@ -139,32 +133,22 @@ def explain(
             )
             for name, (schritt, result) in found.schritte.items()
         ]
-        worked = explain(
-            found.tarif,
-            found.tarif.beginnalter if eintrittsalter is None else eintrittsalter,
-            alter,
-            dauer=dauer,
-        )
+        x = found.tarif.beginnalter if eintrittsalter is None else eintrittsalter
+        worked = explain(found.tarif, x, alter, dauer=dauer)
         return Erklaerung(worked.beispiel, [*sections, *worked.abschnitte])
     if not isinstance(tarif, Tarif):
         if eintrittsalter is not None:
             raise PkvError("a contract or a person has its own entry age; choose a change by alter or datum")
         changes = worked_changes(tarif, alter, None if datum is None else as_day(datum))
-        first = (
-            tarif.tarif
-            if isinstance(tarif, Vertrag)
-            else tarif.tarif(tarif.vertraege[0].tarif, tarif.vertraege[0].start)
-        )
-        return Erklaerung(
-            Beispiel(tarif=first, eintrittsalter=first.beginnalter, alter=first.beginnalter), changes
-        )
+        if isinstance(tarif, Vertrag):
+            first = tarif.tarif
+        else:
+            first = tarif.tarif(tarif.vertraege[0].tarif, tarif.vertraege[0].start)
+        x = first.beginnalter
+        return Erklaerung(Beispiel(tarif=first, eintrittsalter=x, alter=x), changes)
     if eintrittsalter is None or datum is not None:
         raise PkvError("a tariff is explained for an eintrittsalter; datum goes with a contract or a person")
-    beispiel = Beispiel(
-        tarif=tarif,
-        eintrittsalter=eintrittsalter,
-        alter=eintrittsalter if alter is None else alter,
-        dauer=dauer,
-    )
+    u = eintrittsalter if alter is None else alter
+    beispiel = Beispiel(tarif=tarif, eintrittsalter=eintrittsalter, alter=u, dauer=dauer)
     sections = [*abschnitte(beispiel), *plugin_sections(beispiel)]
     return Erklaerung(beispiel, [section for section in sections if section.schritte or section.belege])

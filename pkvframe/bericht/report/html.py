@@ -6,9 +6,9 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from pkvframe.bericht.abschnitt import Schritt
+from pkvframe.bericht.abschnitt import Kapitel, Schritt
 from pkvframe.bericht.formel import Formel, number, pieces, rounded_number, symbol_mathml
 from pkvframe.bericht.plots.diagramm import inline_svg
 from pkvframe.bericht.plots.results import legend
@@ -20,9 +20,6 @@ from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_TOML_BYTES
 from pkvframe.version import __version__
-
-if TYPE_CHECKING:
-    from pkvframe.bericht.abschnitt import Kapitel
 
 # How many characters of a table fit across a page, and from how many rows it is set in several columns.
 _PAGE_WIDTH = 112
@@ -73,18 +70,12 @@ def render_page(
     environment.filters |= filters
     steps = [schritt for chapter in kapitel for section in chapter.abschnitte for schritt in section.schritte]
     symbols = {schritt.symbol: _EXAMPLE_DETAIL.sub("", schritt.name) for schritt in reversed(steps)}
+    symbole = sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0]))
+    values |= {"symbole": symbole, "version": __version__, "rechtsstand": gesetz.RECHTSSTAND}
     try:
         own = template and decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
         page = environment.from_string(own) if template else environment.get_template(name)
-        return str(
-            page.render(
-                **values,
-                kapitel=kapitel,
-                symbole=sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0])),
-                version=__version__,
-                rechtsstand=gesetz.RECHTSSTAND,
-            )
-        )
+        return str(page.render(**values, kapitel=kapitel))
     except (jinja.TemplateError, RecursionError, TypeError) as error:
         if not template:
             raise
@@ -95,36 +86,30 @@ def render_page(
 def _sides(schritt: Schritt) -> list[list[str]]:
     """Return the right-hand sides of a step, each in its pieces: formula, numbers and result."""
     rounds = schritt.stimmt and schritt.stellen is not None
-    sides = [
-        [
-            f"<mn>{number(schritt.wert, schritt.stellen, german=True) if rounds else rounded_number(schritt.wert)}</mn>"
-        ]
-    ]
+    result = number(schritt.wert, schritt.stellen, german=True) if rounds else rounded_number(schritt.wert)
+    sides = [[f"<mn>{result}</mn>"]]
     if schritt.formel and schritt.stimmt:
         formel = Formel(schritt.formel)
         sides = [pieces(formel), pieces(formel, schritt.werte), *sides]
     return [[f'<mo form="infix">=</mo>{first}', *rest] for first, *rest in dict.fromkeys(map(tuple, sides))]
 
 
+def _text(cell: Any, places: int) -> str:
+    if isinstance(cell, float):
+        return number(cell, places, german=True)
+    return "" if cell is None else str(cell)
+
+
 def _layout(tabelle: Tabelle) -> dict[str, Any]:
     """Return a table's texts, cut into blocks that stand side by side if it is long and narrow."""
-    columns = [
-        [
-            number(cell, tabelle.places.get(name, 2), german=True)
-            if isinstance(cell, float)
-            else ""
-            if cell is None
-            else str(cell)
-            for cell in tabelle[name].tolist()
-        ]
-        for name in tabelle
-    ]
+    columns = {
+        name: [_text(cell, tabelle.places.get(name, 2)) for cell in own.tolist()]
+        for name, own in tabelle.items()
+    }
     numeric = [not any(isinstance(cell, str) for cell in tabelle[name].tolist()) for name in tabelle]
-    width = sum(
-        max([1.15 * len(name), *map(len, column)]) + 2 for name, column in zip(tabelle, columns, strict=True)
-    )
+    width = sum(max([1.15 * len(name), *map(len, column)]) + 2 for name, column in columns.items())
     count = min(3, max(1, int(_PAGE_WIDTH // width))) if len(tabelle) > _LONG and all(numeric) else 1
-    rows, height = list(zip(*columns, strict=True)), -(-len(tabelle) // count)
+    rows, height = list(zip(*columns.values(), strict=True)), -(-len(tabelle) // count)
     return {
         "kopf": list(tabelle),
         "zahl": numeric,

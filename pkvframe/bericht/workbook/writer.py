@@ -39,11 +39,8 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
     sections = plugin_sections(beispiel)
     added = [section.blatt for section in sections if section.blatt]
     sheets = [*blaetter(beispiel, {name for sheet in added for name in sheet.ersetzt}), *added]
-    names = [
-        name.casefold()
-        for sheet in sheets
-        for name in (f"sheet {sheet.name}", *(c.name for c in sheet.eingaben))
-    ]
+    claimed = [name for own in sheets for name in (f"sheet {own.name}", *(c.name for c in own.eingaben))]
+    names = [name.casefold() for name in claimed]
     if twice := [name for name in names if names.count(name) > 1]:
         raise PkvError(f"two parts of the workbook claim the name {twice[0]}")
     with workbook(path) as book:
@@ -121,23 +118,16 @@ class _Writer:
         page = self._page(sheet.name, header, [8] + [22] * (len(cells) - 1))
         page.set_row(0, 48)
         for column, zelle in enumerate(cells):
-            values = (
-                zelle.wert
-                if isinstance(zelle.wert, list)
-                else np.broadcast_to(zelle.wert, self.rows).tolist()
-            )
+            if not isinstance(values := zelle.wert, list):
+                values = np.broadcast_to(values, self.rows).tolist()
             for row, wert in enumerate(values, 1):
                 self._write(page, row, column, zelle, wert)
 
 
 def write_tables(book: Any, name: str, tables: Mapping[str, Tabelle]) -> None:
     """Add a sheet with tables of fixed values, one under the other."""
-    page, row, bold, head = (
-        book.add_worksheet(name),
-        0,
-        book.add_format({"bold": True}),
-        book.add_format(_LOOKS["Kopf"]),
-    )
+    page, row = book.add_worksheet(name), 0
+    bold, head = book.add_format({"bold": True}), book.add_format(_LOOKS["Kopf"])
     page.set_column(0, 0, 34)
     page.set_column(1, 12, 18)
     for titel, tabelle in tables.items():
@@ -146,9 +136,8 @@ def write_tables(book: Any, name: str, tables: Mapping[str, Tabelle]) -> None:
         page.write_string(row, 0, titel, bold)
         for column, heading in enumerate(tabelle):
             page.write_string(row + 1, column, heading, head)
-            digits = book.add_format(
-                {"num_format": f"#,##0.{'0' * tabelle.places.get(heading, 2)}".rstrip(".")}
-            )
+            places = tabelle.places.get(heading, 2)
+            digits = book.add_format({"num_format": f"#,##0.{'0' * places}".rstrip(".")})
             for line, wert in enumerate(tabelle[heading].tolist(), row + 2):
                 if wert is not None:
                     write = page.write_string if isinstance(wert, str) else page.write_number
