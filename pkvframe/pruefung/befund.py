@@ -57,13 +57,9 @@ class Regel(NamedTuple):
 
     def befund(self, status: Status, text: str = "", deutsch: str = "", **details: Any) -> Befund:
         """Return a finding, with a remark after the rule."""
-        return Befund(
-            norm=self.norm,
-            status=status,
-            text=f"{self.text}: {text}" if text else self.text,
-            deutsch=f"{self.deutsch}: {deutsch}" if deutsch else self.deutsch,
-            **details,
-        )
+        text = f"{self.text}: {text}" if text else self.text
+        deutsch = f"{self.deutsch}: {deutsch}" if deutsch else self.deutsch
+        return Befund(norm=self.norm, status=status, text=text, deutsch=deutsch, **details)
 
     def lacks(self, what: str, deutsch: str) -> Befund:
         """Return the finding of a rule whose input is missing."""
@@ -84,9 +80,7 @@ class Regel(NamedTuple):
     def _compare(
         self, sign: int, wert: Any, grenze: Any, alter: Any, otherwise: Status, slack: Any
     ) -> Befund:
-        werte, grenzen, ages = (
-            np.ravel(a) for a in np.broadcast_arrays(wert, grenze, 0 if alter is None else alter)
-        )
+        werte, grenzen, ages = map(np.ravel, np.broadcast_arrays(wert, grenze, 0 if alter is None else alter))
         if not werte.size:
             return self.befund("ok")
         excess = sign * (werte - grenzen) - slack

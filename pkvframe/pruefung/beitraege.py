@@ -12,7 +12,7 @@ from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import Rundung
 from pkvframe.grundlagen.sozialversicherung import rechengroessen
-from pkvframe.pruefung.befund import Befund, Pruefauftrag, Regel, Status
+from pkvframe.pruefung.befund import Befund, Pruefauftrag, Regel
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.tarif import Tarif
 
@@ -77,13 +77,8 @@ def negative_rueckstellung(auftrag: Pruefauftrag) -> Iterator[Befund]:
         yield regel.at_most(np.cumprod(weights @ (reserve * survivors) < 0).sum(), most.wert)
     elif (reserve[:, : most.wert + 1] >= 0).all(axis=0).any():
         # In some year no entrant is negative, so no mix of them is.
-        yield regel.befund(
-            "ok",
-            "holds for any mix of entry ages",
-            "gilt für jede Altersverteilung",
-            wert=float(years.max()),
-            grenze=most.wert,
-        )
+        remark = "holds for any mix of entry ages", "gilt für jede Altersverteilung"
+        yield regel.befund("ok", *remark, wert=float(years.max()), grenze=most.wert)
     elif years.min() > most.wert:
         yield regel.at_most(years.min(), most.wert)
     else:
@@ -100,9 +95,8 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if not gruppen:
         yield Regel(norm, "Premiums go by single ages", "Prämienstaffel nach Einzelaltern").befund("ok")
     if kinder.size:
-        yield Regel(norm, "Children are under 16", "Kinder unter 16 Jahren").at_most(
-            kinder, gesetz.KINDER_BIS.wert, kinder
-        )
+        regel = Regel(norm, "Children are under 16", "Kinder unter 16 Jahren")
+        yield regel.at_most(kinder, gesetz.KINDER_BIS.wert, kinder)
     if jugend.size:
         regel = Regel(norm, "Youths are under 21", "Jugendliche unter 21 Jahren")
         yield regel.at_most(jugend, gesetz.JUGENDLICHE_BIS.wert, jugend)
@@ -113,14 +107,9 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
         )
         yield regel.at_most(jugend.size, kinder.size or jugend.min(), jugend)
     if ausbildung.size:
-        sizes = [
-            g.bis - g.von + 1
-            for g in gruppen
-            if gruppenart(g, gruppen) == "ausbildung"
-            for _ in range(g.von, g.bis + 1)
-        ]
+        spans = [g.bis - g.von + 1 for g in gruppen if gruppenart(g, gruppen) == "ausbildung"]
         regel = Regel(norm, "Ages in each group of trainees", "Alter je Gruppe im Ausbildungstarif")
-        yield regel.at_most(sizes, gesetz.AUSBILDUNGSGRUPPE_ALTER.wert, ausbildung)
+        yield regel.at_most(np.repeat(spans, spans), gesetz.AUSBILDUNGSGRUPPE_ALTER.wert, ausbildung)
 
     regel = Regel(
         gesetz.AUSBILDUNG_BIS.fundstelle,
@@ -128,9 +117,8 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Planmäßig steigende Prämien nur bis 21 oder in Ausbildung",
     )
     if gruppen:
-        limits = [gesetz.JUGENDLICHE_BIS.wert] * (kinder.size + jugend.size) + [
-            gesetz.AUSBILDUNG_BIS.wert
-        ] * ausbildung.size
+        limits = [gesetz.JUGENDLICHE_BIS.wert] * (kinder.size + jugend.size)
+        limits += [gesetz.AUSBILDUNG_BIS.wert] * ausbildung.size
         grouped = np.concatenate([kinder, jugend, ausbildung])
         yield regel.at_most(grouped, limits, grouped)
     regel = Regel(
@@ -139,9 +127,8 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Kein Anstieg der Prämie im Grenzalter",
     )
     x = tarif.neugeschaeftsalter
-    yield regel.at_most(
-        tarif.tarifbeitrag(x, tarif.endalter), tarif.monatsbeitrag(x), x, slack=_premium_noise(tarif, x)
-    )
+    last = tarif.tarifbeitrag(x, tarif.endalter)
+    yield regel.at_most(last, tarif.monatsbeitrag(x), x, slack=_premium_noise(tarif, x))
 
 
 def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -151,21 +138,17 @@ def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
         f"Only tariffs introduced before {unisex.wert} differ by sex",
         f"Geschlechtsabhängig nur bei Einführung vor dem {unisex.wert:%d.%m.%Y}",
     )
-    if tarif.eingefuehrt is None:
-        yield (
-            regel.lacks("eingefuehrt", "das Datum der Einführung")
-            if tarif.geschlecht
-            else regel.befund("ok", "unisex", "geschlechtsunabhängig")
-        )
+    day = tarif.eingefuehrt
+    older = day is not None and day < unisex.wert
+    if tarif.geschlecht and day is None:
+        yield regel.lacks("eingefuehrt", "das Datum der Einführung")
     elif tarif.geschlecht:
-        status: Status = "ok" if tarif.eingefuehrt < unisex.wert else "verletzt"
         yield regel.befund(
-            status, f"introduced {tarif.eingefuehrt}", f"eingeführt am {tarif.eingefuehrt:%d.%m.%Y}"
+            "ok" if older else "verletzt", f"introduced {day}", f"eingeführt am {day:%d.%m.%Y}"
         )
-    elif tarif.eingefuehrt < unisex.wert:
-        yield regel.befund(
-            "hinweis", "this one is older, yet unisex", "dieser Tarif ist älter, aber geschlechtsunabhängig"
-        )
+    elif older:
+        remark = "this one is older, yet unisex", "dieser Tarif ist älter, aber geschlechtsunabhängig"
+        yield regel.befund("hinweis", *remark)
     else:
         yield regel.befund("ok", "unisex", "geschlechtsunabhängig")
 
@@ -196,30 +179,24 @@ def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if kind := tarif.recht.hoechstbeitrag:
         norm = "§ 153 (2) VAG" if tarif.recht.ersatz else _CAPS[kind]
         regel = Regel(norm, "The amount payable is capped", "Zahlbeitrag ist auf den Höchstbeitrag begrenzt")
-        stated = [(h.betrag, rechengroessen(h.gueltig_ab), h.gueltig_ab.year) for h in tarif.hoechstbeitraege]
-        known = [
-            (own, figures.hoechstbeitrag(kind))
-            for own, figures, year in stated
-            if figures and figures.gueltig_ab.year == year
-        ]
-        yield (
-            regel.at_most(np.array(known)[:, 0], np.array(known)[:, 1], otherwise="hinweis")
-            if known
-            else regel.befund("ok", grenze=tarif.hoechstbeitrag())
-        )
+        own, statutory = [], []
+        for cap in tarif.hoechstbeitraege:
+            if (figures := rechengroessen(cap.gueltig_ab)) and figures.gueltig_ab.year == cap.gueltig_ab.year:
+                own.append(cap.betrag)
+                statutory.append(figures.hoechstbeitrag(kind))
+        if own:
+            yield regel.at_most(own, statutory, otherwise="hinweis")
+        else:
+            yield regel.befund("ok", grenze=tarif.hoechstbeitrag())
     if tarif.recht.kinder_ohne_rueckstellung:
         regel = Regel(
             "§ 152 (1) VAG",
             "The Basistarif builds no reserve before 21",
             "Keine Alterungsrückstellung vor dem Alter 21",
         )
-        young = tarif.erwachsenenalter[
-            tarif.erwachsenenalter <= min(gesetz.JUGENDLICHE_BIS.wert, tarif.endalter - 1)
-        ]
-        built = np.abs(
-            attrs.evolve(tarif, rundung=Rundung(beitrag=None)).alterungsrueckstellung(young, young + 1)
-        )
-        yield regel.at_most(built, 0, young, slack=0.005)
+        young = np.arange(tarif.beginnalter, min(gesetz.JUGENDLICHE_BIS.wert + 1, tarif.endalter))
+        built = attrs.evolve(tarif, rundung=Rundung(beitrag=None)).alterungsrueckstellung(young, young + 1)
+        yield regel.at_most(np.abs(built), 0, young, slack=0.005)
     if tarif.recht.unisex:
         regel = Regel(
             "§ 110 (3) SGB XI", "Premiums do not differ by sex", "Keine Staffelung nach dem Geschlecht"

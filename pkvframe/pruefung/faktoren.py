@@ -64,12 +64,10 @@ def faktor_leistungen(
         rows = np.isin(ages, own_ages)
         if not counts[rows].any():
             continue
-        adults = own_ages[0] == tarif.beginnalter
-        grund = (
-            tarif.profil.grundkopfschaden * tarif.leistungssatz
-            if adults
-            else float(tarif.kopfschaden(int(own_ages[0])))
-        )
+        if own_ages[0] == tarif.beginnalter:
+            grund = tarif.profil.grundkopfschaden * tarif.leistungssatz
+        else:
+            grund = float(tarif.kopfschaden(int(own_ages[0])))
         sums = []
         for year in last_three:
             of_year = rows & (years == year)
@@ -113,12 +111,8 @@ def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> Ausloesender
     own = np.asarray(tarif.ausscheideordnung.sterbetafel(ages))
     covered = min(tarif.endalter, max(sterbetafel.bis_alter, gesetz.STERBLICHKEIT_BEREICHE.wert[-1][1]))
     new = sterbetafel.between(tarif.beginnalter, covered, "the new sterbetafel")
-    require(
-        (new >= 0) & (new <= 1),
-        "the new sterbetafel is {} at age {}, which is no probability",
-        new,
-        ages[: len(new)],
-    )
+    message = "the new sterbetafel is {} at age {}, which is no probability"
+    require((new >= 0) & (new <= 1), message, new, ages[: len(new)])
     claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
     values = [
         barwerte(claims, (1 - q) / (1 + tarif.rechnungszins), None)

@@ -28,12 +28,10 @@ def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Interest is prudent, which in practice means within the Aktuarieller Unternehmenszins",
         "Rechnungszins ausreichend sicher, nach der Praxis höchstens Aktuarieller Unternehmenszins",
     )
-    limit = auftrag.unternehmenszins
-    yield (
-        regel.lacks("--unternehmenszins", "der Unternehmenszins")
-        if limit is None
-        else regel.at_most(zins, limit)
-    )
+    if auftrag.unternehmenszins is None:
+        yield regel.lacks("--unternehmenszins", "der Unternehmenszins")
+    else:
+        yield regel.at_most(zins, auftrag.unternehmenszins)
 
 
 def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -45,17 +43,12 @@ def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
     )
     ages, ordnung = tarif.erwachsenenalter[:-1], tarif.ausscheideordnung
     lapse = np.asarray(ordnung.stornotafel(ages))
+    key = "ausscheideordnung.storno_gkv"
     if ordnung.storno_gkv is not None:
-        allowed = ordnung.storno_gkv.between(
-            tarif.beginnalter, tarif.endalter, "ausscheideordnung.storno_gkv"
-        )
+        allowed = ordnung.storno_gkv.between(tarif.beginnalter, tarif.endalter, key)
         yield regel.at_most(lapse, allowed[:-1], ages)
     else:
-        yield (
-            regel.lacks("ausscheideordnung.storno_gkv", "das Storno zur GKV")
-            if lapse.any()
-            else regel.befund("ok")
-        )
+        yield regel.lacks(key, "das Storno zur GKV") if lapse.any() else regel.befund("ok")
 
 
 def profil(auftrag: Pruefauftrag) -> Iterator[Befund]:
@@ -149,12 +142,8 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     all_costs = [own.kosten for own in (system, *_variant_loadings(tarif).values())]
     share = max(max(kosten.summe()) * (kosten.system == "proportional") for kosten in all_costs)
     if share and tarif.recht.tagegeld:
-        yield regel.befund(
-            "hinweis",
-            "shares are allowed for Pflegetagegeld only",
-            "proportional nur im Pflegetagegeld",
-            wert=share,
-        )
+        remark = "shares are allowed for Pflegetagegeld only", "proportional nur im Pflegetagegeld"
+        yield regel.befund("hinweis", *remark, wert=share)
     else:
         yield regel.at_most(share, 0, ages)
     regel = Regel(
@@ -233,15 +222,12 @@ def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Laufende Abschlusskosten nur erhöht, wenn sie ab 65 entfallen",
     )
     if alt is None:
-        yield from (
-            safety.lacks("--vorversion", "die Vorversion"),
-            costs.lacks("--vorversion", "die Vorversion"),
-        )
+        yield safety.lacks("--vorversion", "die Vorversion")
+        yield costs.lacks("--vorversion", "die Vorversion")
         return
     ages = np.intersect1d(tarif.erwachsenenalter, alt.erwachsenenalter)
-    yield safety.at_most(
-        tarif.zuschlagssystem.sicherheit(ages), alt.zuschlagssystem.sicherheit(ages), ages, "hinweis"
-    )
+    new, old = tarif.zuschlagssystem, alt.zuschlagssystem
+    yield safety.at_most(new.sicherheit(ages), old.sicherheit(ages), ages, "hinweis")
     now, before = _acquisition_costs(tarif, ages), _acquisition_costs(alt, ages)
     senior = ages >= gesetz.GRENZALTER.wert
     yield costs.at_most(now, before, ages, slack=0.005) if now[senior].any() else costs.befund("ok")
