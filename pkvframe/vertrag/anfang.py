@@ -10,7 +10,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
-from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import Betrag, anywhere, plain
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import Variante, portabilitaet
@@ -106,9 +106,8 @@ def with_amounts(stand: Stand, angaben: Angaben, beitrag: Betrag) -> Stand:
 def paid_so_far(stand: Stand) -> Betrag:
     """Return the surcharge of this year of age: as the position knows it, or else as if it had always been today's."""
     kalender = calendar_of(stand)
-    months = kalender.monate(stand.alter, kalender.beginn)[0] * (
-        kalender.monat < kalender.jahresende(stand.alter)
-    )
+    running = kalender.monat < kalender.jahresende(stand.alter)
+    months = kalender.monate(stand.alter, kalender.beginn)[0] * running
     if not anywhere(months):
         return 0.0
     if anywhere(stand.eingezahlt):
@@ -127,17 +126,14 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
     stand = as_adult(stand) if adult else stand
     stand = stand.evolve(eingezahlt=paid_so_far(stand))
     early = stand.alter < entry + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
+    may_have_rebate = stand.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert and tarif.recht.ueberzins
     assumed = {
         "zuschlagskonto is 0": known.zuschlagskonto is None and charges_zuschlag(tarif),
         "ueberzinskonto is 0": known.ueberzinskonto is None and tarif.recht.ueberzins,
-        "nachlass is 0": known.nachlass is None
-        and stand.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
-        and tarif.recht.ueberzins,
-        "the Zuschlagskonto paid for the nachlass": bool(stand.zuschlagsanteil),
-        "zillmerbetrag is the tariff's own": known.zillmerbetrag is None
-        and early
-        and bool(portabilitaet(tarif)),
-        "its riders are an entrant's on today's bases": bool(stand.bausteine),
+        "nachlass is 0": known.nachlass is None and may_have_rebate,
+        "the Zuschlagskonto paid for the nachlass": stand.zuschlagsanteil,
+        "zillmerbetrag is the tariff's own": known.zillmerbetrag is None and early and portabilitaet(tarif),
+        "its riders are an entrant's on today's bases": stand.bausteine,
         "monatsbeitrag holds no surcharge and no rebate, and the reserve follows from it": True,
     }
     listed = "; ".join(text for text, applies in assumed.items() if applies)
@@ -148,3 +144,8 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
             "Does it include the gesetzlicher Zuschlag or a risk surcharge?"
         )
     return stand.noted(*notes)
+
+
+def euros_by_age() -> Alterstafel:
+    """Return the field for a contract's own surcharge or discount a month."""
+    return attrs.field(default=NULL, kw_only=True, converter=as_alterstafel, validator=validators.amount)

@@ -29,6 +29,7 @@ T = TypeVar("T")
 NUMBERS = (float, int, np.number, np.bool_, np.ndarray)
 # These are the same for every row.
 SETTINGS = (Tarif, Variante, Alterstafel, Tafelschar, Zuschlagssystem, Limitierung)
+_PLAIN = {"float", "int", "bool", "None"}
 _NUMBER = object()
 # What numpy and Python say where code that was written for one number meets an array.
 _WANTS_ONE = re.compile(
@@ -54,14 +55,11 @@ class _Whole:
 @cache
 def fields(cls: type) -> tuple[tuple[str, bool], ...]:
     """Return each field's name, and whether it is declared as one plain number, which rows then share."""
-    plain = {"float", "int", "bool", "None"}
-    return tuple(
-        (
-            field.name,
-            set(str(getattr(field.type, "__name__", field.type)).split(" | ")) <= plain and bool(field.type),
-        )
-        for field in attrs.fields(cls)
-    )
+
+    def is_plain(kind: Any) -> bool:
+        return bool(kind) and set(str(getattr(kind, "__name__", kind)).split(" | ")) <= _PLAIN
+
+    return tuple((field.name, is_plain(field.type)) for field in attrs.fields(cls))
 
 
 def build(cls: Any, values: Iterable[tuple[str, Any]]) -> Any:
@@ -133,9 +131,10 @@ def take(stand: Stand, rows: Any) -> Stand:
     shape, full = _shape(stand, numbers), np.shape(stand.alter)
     if isinstance(rows, np.ndarray) and rows.dtype == bool:
         rows = np.flatnonzero(rows)
-    pick: Callable[[Any], Any] = (
-        (lambda part: part.item(rows)) if type(rows) is int else lambda part: part[rows]
-    )
+
+    def pick(part: Any) -> Any:
+        return part.item(rows) if type(rows) is int else part[rows]
+
     picked = (pick(part) if full and getattr(part, "shape", ()) == full else part for part in numbers)
     result: Stand = _filled(shape, picked)
     return result

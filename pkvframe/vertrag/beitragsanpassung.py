@@ -79,13 +79,13 @@ def adjusted(
     neu = followed(stand, capped, with_cap)
     if later or stand.geplant:
         tag = stand.kalender.stichtag if stand.kalender else None
-        own = (
-            Zinsstufe(
-                alter=stand.alter + n, datum=tag and years_later(tag, n), tarif=step, limitierung=limitierung
+        geplant = [step for step in stand.geplant if step.tarif.name != alt.name]
+        for n, tarif in enumerate(later, 1):
+            datum = tag and years_later(tag, n)
+            geplant.append(
+                Zinsstufe(alter=stand.alter + n, datum=datum, tarif=tarif, limitierung=limitierung)
             )
-            for n, step in enumerate(later, 1)
-        )
-        neu = neu.evolve(geplant=(*(step for step in stand.geplant if step.tarif.name != alt.name), *own))
+        neu = neu.evolve(geplant=tuple(geplant))
     return neu.book(**_causes(stand, alt, umstellung, free.monatsbeitrag, neu)) if ursachen else neu
 
 
@@ -127,11 +127,9 @@ def at_own_share(stand: Stand, neu: Tarif) -> Tarif:
 def most_steps(alt: Tarif, neu: Tarif) -> int:
     """Return over how many years § 11 (2) KVAV lets the cut in the interest rate be spread."""
     cut = round(alt.rechnungszins - neu.rechnungszins, 12)
-    return (
-        1
-        if cut <= gesetz.ZINSSENKUNG_IN_STUFEN_UEBER.wert
-        else math.ceil(round(cut / gesetz.ZINSSTUFE.wert, 9))
-    )
+    if cut <= gesetz.ZINSSENKUNG_IN_STUFEN_UEBER.wert:
+        return 1
+    return math.ceil(round(cut / gesetz.ZINSSTUFE.wert, 9))
 
 
 def _steps(alt: Tarif, neu: Tarif, count: int) -> list[Tarif]:
@@ -210,13 +208,11 @@ def _one_base_at_a_time(alt: Tarif, neu: Tarif) -> Iterator[Tarif | None]:
             for gruppe in alt.altersgruppen
         )
     lapse = old.stornotafel if old.stornotafel.bis_alter >= neu.endalter else old.stornotafel.continued()
+    mortality = attrs.evolve(old, sterbetafel=new.sterbetafel, stornotafel=lapse)
     steps: list[dict[str, Any]] = [
         claims,
         {"rechnungszins": neu.rechnungszins},
-        {
-            "ausscheideordnung": attrs.evolve(old, sterbetafel=new.sterbetafel, stornotafel=lapse),
-            "endalter": neu.endalter,
-        },
+        {"ausscheideordnung": mortality, "endalter": neu.endalter},
         {"ausscheideordnung": new, "varianten": neu.varianten},
     ]
     priced = [field.name for field in attrs.fields(type(alt)) if field.init and field.name not in _LABELS]
@@ -226,12 +222,8 @@ def _one_base_at_a_time(alt: Tarif, neu: Tarif) -> Iterator[Tarif | None]:
         changes |= step
         mixed: Tarif | None = None
         if any(value != getattr(previous, name) for name, value in changes.items()):
-            if type(alt) is type(neu) and all(
-                changes.get(n, getattr(alt, n)) == getattr(neu, n) for n in priced
-            ):
-                mixed = neu
-            else:
-                with suppress(PkvError):
-                    mixed = attrs.evolve(alt, **changes)
+            as_new = (changes.get(name, getattr(alt, name)) == getattr(neu, name) for name in priced)
+            with suppress(PkvError):
+                mixed = neu if type(alt) is type(neu) and all(as_new) else attrs.evolve(alt, **changes)
         previous = mixed or previous
         yield mixed

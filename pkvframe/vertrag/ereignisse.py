@@ -94,9 +94,8 @@ class Tagegeldaenderung(Ereignis):
         bisher = float(stand.tagegeld) / self.tagegeld
         added = max(0.0, 1 - bisher) * stand.rueckstellung_bei(stand.tarif.monatsbeitrag(stand.alter))
         anteil = bisher if bisher < 1 or self.anrechnen else 1.0
-        lapsed = (bisher - anteil) * (
-            stand.rueckstellung + own_reserves(stand) + nachlassrueckstellung(stand)
-        )
+        held = stand.rueckstellung + own_reserves(stand) + nachlassrueckstellung(stand)
+        lapsed = (bisher - anteil) * held
         zuschlag, ueberzins, nachlass = stand.konten
         neu = stand.evolve(
             tagegeld=self.tagegeld,

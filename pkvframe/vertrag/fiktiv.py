@@ -38,9 +38,8 @@ def portable_since(stand: Stand) -> Alter:
     if not (portabilitaet(stand.phase.traeger(stand).tarif) and stand.tarif.recht.vollschutz):
         return UNBEKANNT
     # A child begins on entering the adult tariff, and someone with no cover before a phase at its end.
-    entry = np.maximum(
-        kalender.beginn, kalender.erreicht(np.maximum(stand.eintrittsalter, stand.tarif.beginnalter))
-    )
+    adult_age = np.maximum(stand.eintrittsalter, stand.tarif.beginnalter)
+    entry = np.maximum(kalender.beginn, kalender.erreicht(adult_age))
     start = choose(is_altvertrag(stand), stand.sockel.tag if stand.sockel else UNBEKANNT, entry)
     if isinstance(stand.phase, Ruhephase):
         start = start * (stand.phase.rueckstellung != 0)
@@ -50,17 +49,10 @@ def portable_since(stand: Stand) -> Alter:
 def _cover(fiktiv: Fiktiv, kalender: Kalender, alter: Alter) -> Deckung:
     """Return the contract at an age. Past the Basistarif's end it stays at its last age."""
     tarif = fiktiv.tarif
-    x, u = (
-        np.clip(age, tarif.beginnalter, tarif.endalter) for age in (kalender.alter_am(fiktiv.beginn), alter)
-    )
-    x = np.minimum(x, u)
-    return Deckung(
-        tarif=tarif,
-        eintrittsalter=x,
-        alter=u,
-        tarifbeitrag=fiktiv.beitrag,
-        zillmerbetrag=tarif.zillmerbetrag(x),
-    )
+    u = np.clip(alter, tarif.beginnalter, tarif.endalter)
+    x = np.clip(kalender.alter_am(fiktiv.beginn), tarif.beginnalter, u)
+    zillmer = tarif.zillmerbetrag(x)
+    return Deckung(tarif=tarif, eintrittsalter=x, alter=u, tarifbeitrag=fiktiv.beitrag, zillmerbetrag=zillmer)
 
 
 def a_year_older(fiktiv: Fiktiv, kalender: Kalender, alter: Alter) -> Fiktiv:

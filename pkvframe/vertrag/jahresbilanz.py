@@ -54,9 +54,8 @@ def jahresbilanz(stand: Stand) -> Jahresbilanz:
         first = traeger.tarif.beginnalter
         position = traeger.position._replace(alter=choose(u < first, first, u))
         auszahlung = leistung.auszahlung(traeger.tarif, position, carried) * carries
-    return Jahresbilanz(
-        beitraege, sicherheit, beitraege - netto - sicherheit, netto, carries, ende, auszahlung
-    )
+    kosten = beitraege - netto - sicherheit
+    return Jahresbilanz(beitraege, sicherheit, kosten, netto, carries, ende, auszahlung)
 
 
 def _closing_reserve(stand: Stand, carries: Any) -> Any:
@@ -108,10 +107,8 @@ def _ratio(true: Any, calculated: Any) -> Floats:
 def _true_decrements(tarif: Tarif, szenario: Szenario, jahr: int) -> tuple[Floats, ...]:
     """Return by age q, w, q', w' and the multiple w'^PKV/w^PKV. Together q' and w' never exceed 1."""
     q, w = tarif.derived(decrements)
-    q_wahr, w_wahr = (
-        in_year(szenario.sterblichkeitsniveau, jahr) * q,
-        in_year(szenario.stornoniveau, jahr) * w,
-    )
+    q_wahr = in_year(szenario.sterblichkeitsniveau, jahr) * q
+    w_wahr = in_year(szenario.stornoniveau, jahr) * w
     fits = 1 / np.maximum(q_wahr + w_wahr, 1)
     q_wahr, w_wahr = q_wahr * fits, w_wahr * fits
     uebertritt = _ratio(w_wahr, w)
@@ -146,9 +143,8 @@ def jahresergebnis(stand: Stand, schedule: Schedule, jahr: int, spent: Betrag) -
     rider's benefits and loadings are what its premium and reserve leave over.
     """
     szenario, bilanz, tarif = schedule.szenario, jahresbilanz(stand), stand.phase.traeger(stand).tarif
-    q, w, q_wahr, w_wahr, uebertritt = (
-        table.take(stand.alter) for table in _true_decrements(tarif, szenario, jahr)
-    )
+    by_age = _true_decrements(tarif, szenario, jahr)
+    q, w, q_wahr, w_wahr, uebertritt = (table.take(stand.alter) for table in by_age)
     zins, calculated = tarif.rechnungszins, stand.phase.leistung(stand)
     beitraege, kosten, opening = bilanz.beitraege, bilanz.kosten, stand.rueckstellung
     leistungen = calculated * _true_claims(stand, schedule, jahr)
@@ -165,9 +161,8 @@ def jahresergebnis(stand: Stand, schedule: Schedule, jahr: int, spent: Betrag) -
         closing, opening = reserves_in(reserves), opening + reserves_in(stand.phase.columns(stand)) + riders
         surcharge = 12 * sum(rider.zuschlag(stand) for rider in stand.bausteine)
         beitraege = beitraege + surcharge
-        leistungen += (
-            riders + surcharge - (1 - q - w) * bilanz.carries * reserves_in(riders_later) / (1 + zins)
-        )
+        needed = (1 - q - w) * bilanz.carries * reserves_in(riders_later) / (1 + zins)
+        leistungen += riders + surcharge - needed
 
     stays, paid = 1 - q_wahr - w_wahr, bilanz.auszahlung * uebertritt if tarif.zusatzleistung else 0.0
     kostenniveau, rendite = in_year(szenario.kostenniveau, jahr), in_year(szenario.kapitalrendite, jahr)

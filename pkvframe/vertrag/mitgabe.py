@@ -71,11 +71,8 @@ def _built_up(stand: Stand) -> tuple[Betrag, Betrag]:
 def with_sockel(stand: Stand) -> Stand:
     """After a move, let a contract from before 2009 begin to build a transfer value, if its new tariff has one."""
     today = tagnummer(calendar_of(stand).tag)
-    if stand.sockel or not (
-        anywhere(is_altvertrag(stand))
-        and today >= tagnummer(gesetz.MITGABE_AB.wert)
-        and portabilitaet(stand.tarif)
-    ):
+    due = anywhere(is_altvertrag(stand)) and today >= tagnummer(gesetz.MITGABE_AB.wert)
+    if stand.sockel or not (due and portabilitaet(stand.tarif)):
         return stand
     own, zuschlag = _built_up(stand)
     return stand.evolve(sockel=Sockel(tag=today, rueckstellung=own, zuschlagskonto=zuschlag))
@@ -91,10 +88,8 @@ def anspruch(stand: Stand) -> Anspruch:
         return Anspruch()
     own, zuschlag = _built_up(stand)
     if stand.sockel:
-        own, zuschlag = (
-            own - stand.sockel.rueckstellung,
-            np.maximum(zuschlag - stand.sockel.zuschlagskonto, 0),
-        )
+        own = own - stand.sockel.rueckstellung
+        zuschlag = np.maximum(zuschlag - stand.sockel.zuschlagskonto, 0)
     builds = np.logical_or(stand.sockel is not None, np.logical_not(is_altvertrag(stand))) * stand.menge
     found = Anspruch(fest=zuschlag * builds, eigen=own * builds, beihilfesatz=stand.merkmale.beihilfesatz)
     if stand.fiktiv:
@@ -105,11 +100,8 @@ def anspruch(stand: Stand) -> Anspruch:
     if stand.sockel:
         beginn = stand.sockel.tag
         traeger = traeger.evolve(eintrittsalter=kalender.alter_am(beginn), anfangsrueckstellung=0.0)
-    (now, anteil), f = (
-        regeln.obergrenze(traeger.tarif, traeger.position),
-        kalender.anteil(stand.alter, beginn),
-    )
-    if anywhere(f):
+    now, anteil = regeln.obergrenze(traeger.tarif, traeger.position)
+    if anywhere(f := kalender.anteil(stand.alter, beginn)):
         later = regeln.obergrenze(traeger.tarif, a_year_later(traeger.aktiv).position)[0]
         now = now + f * (later * (stand.alter < traeger.tarif.endalter) - now)
     found = found._replace(ersatz=now * builds, anteil=anteil * (builds > 0))
@@ -140,9 +132,7 @@ def uebertragungsbetraege(anspruch: Anspruch, person: Any) -> Any:
 
 def of_person(staende: Sequence[Stand]) -> list[float]:
     """Return the euros that each of one person's contracts takes along."""
-    rows = Anspruch(
-        *(np.array(column, dtype=np.float64) for column in zip(*map(anspruch, staende), strict=True))
-    )
+    rows = Anspruch(*np.array([anspruch(stand) for stand in staende], dtype=np.float64).T)
     found: list[float] = uebertragungsbetraege(rows, np.zeros(len(staende), dtype=np.int64)).tolist()
     return found
 
@@ -152,23 +142,17 @@ def notes_on(stand: Stand) -> list[str]:
     if not stand.tarif.recht.vollschutz:
         return []
     old = is_altvertrag(stand)
-    builds = (stand.sockel is not None or not np.all(old)) and anywhere(
-        stand.alter >= stand.tarif.beginnalter
-    )
-    cap = FALLBACK if portabilitaet(stand.phase.traeger(stand).tarif) else OHNE_OBERGRENZE
-    return [ALTVERTRAG] * anywhere(old) + [cap] * (builds and not stand.fiktiv)
+    notes = [ALTVERTRAG] if anywhere(old) else []
+    builds = stand.sockel is not None or not np.all(old)
+    if builds and not stand.fiktiv and anywhere(stand.alter >= stand.tarif.beginnalter):
+        notes.append(FALLBACK if portabilitaet(stand.phase.traeger(stand).tarif) else OHNE_OBERGRENZE)
+    return notes
 
 
 def held(stand: Stand) -> Betrag:
     """Return all reserves and accounts on the day."""
-    zuschlag, ueberzins, _ = stand.konten
-    return (
-        stichtagsrueckstellung(stand)
-        + own_reserves(stand)
-        + nachlassrueckstellung(stand)
-        + zuschlag
-        + ueberzins
-    )
+    reserves = stichtagsrueckstellung(stand) + own_reserves(stand) + nachlassrueckstellung(stand)
+    return reserves + stand.konten.zuschlagskonto + stand.konten.ueberzinskonto
 
 
 def leave(staende: Sequence[Stand]) -> list[Stand]:

@@ -16,9 +16,8 @@ def nachlassrueckstellung(deckung: Deckung) -> Betrag:
     """Return the reserve for the rebate: V(b − rebate) − V(b)."""
 
     def reserve(own: Deckung) -> Betrag:
-        return own.rueckstellung_bei(own.tarifbeitrag - own.konten.nachlass) - own.rueckstellung_bei(
-            own.tarifbeitrag
-        )
+        paid = own.tarifbeitrag - own.konten.nachlass
+        return own.rueckstellung_bei(paid) - own.rueckstellung_bei(own.tarifbeitrag)
 
     found: Betrag = where_due(deckung, deckung.konten.nachlass != 0, 0.0, reserve)
     return found
@@ -30,12 +29,9 @@ def spend(deckung: D, nachlass: Betrag, due: Any, reihenfolge: Sequence[str] = K
     The accounts are used in this order.
     """
     konten = deckung.konten
-    if not (
-        anywhere(due)
-        and anywhere(
-            due := due & (konten.zuschlagskonto + konten.ueberzinskonto > 0) & (nachlass > konten.nachlass)
-        )
-    ):
+    if anywhere(due):
+        due = due & (konten.zuschlagskonto + konten.ueberzinskonto > 0) & (nachlass > konten.nachlass)
+    if not anywhere(due):
         return deckung
     wanted = np.asarray(nachlass)[due] if np.ndim(nachlass) and np.ndim(due) else nachlass
     *accounts, share = where_due(
@@ -71,9 +67,8 @@ def with_rebate_reserve(deckung: D, rueckstellung: Betrag) -> D:
     reserve = np.asarray(rueckstellung)[due] if np.ndim(due) else rueckstellung
 
     def rebate(own: Deckung) -> Betrag:
-        return own.round(
-            own.tarifbeitrag - own.beitrag_fuer(own.rueckstellung_bei(own.tarifbeitrag) + reserve)
-        )
+        lowered = own.beitrag_fuer(own.rueckstellung_bei(own.tarifbeitrag) + reserve)
+        return own.round(own.tarifbeitrag - lowered)
 
     return deckung.evolve(konten=deckung.konten._replace(nachlass=where_due(deckung, due, 0.0, rebate)))
 
@@ -84,9 +79,8 @@ def pay_for_rise(vorher: Deckung, nachher: D, reihenfolge: Sequence[str] = Konte
     if not (anywhere(konten.zuschlagskonto) or anywhere(konten.ueberzinskonto)):
         return nachher
     due = nachher.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
-    neu = spend(
-        nachher, nachher.tarifbeitrag - (vorher.tarifbeitrag - vorher.konten.nachlass), due, reihenfolge
-    )
+    paid_so_far = vorher.tarifbeitrag - vorher.konten.nachlass
+    neu = spend(nachher, nachher.tarifbeitrag - paid_so_far, due, reihenfolge)
     return booked(
         neu,
         zuschlagsmittel=konten.zuschlagskonto - neu.konten.zuschlagskonto,

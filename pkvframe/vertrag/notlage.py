@@ -54,10 +54,10 @@ class Notlage(Ereignis):
         if not self.concerns(stand):
             raise PkvError(f"only full cover rests in the Notlagentarif, and {stand.tarif.name} is none")
         ende = None if self.dauer is None else self.alter + self.dauer
-        held = stand.rueckstellung
-        return stand.start(
-            Ruhen(ende=ende, rueckstellung=held, tarif=self.tarif, anteil=self.entnahme, teil=teil)
+        phase = Ruhen(
+            ende=ende, rueckstellung=stand.rueckstellung, tarif=self.tarif, anteil=self.entnahme, teil=teil
         )
+        return stand.start(phase)
 
     def with_trend(self, faktor: float) -> Self:
         return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
@@ -89,11 +89,8 @@ class Ruhen(Ruhephase):
             return older
         # The resting contract goes through the groups, and into the adult tariff as new business.
         older = older.as_new_business(where=young)
-        return older.evolve(
-            phase=attrs.evolve(
-                self, rueckstellung=choose(young, older.aktiv.rueckstellung, older.rueckstellung)
-            )
-        )
+        held = choose(young, older.aktiv.rueckstellung, older.rueckstellung)
+        return older.evolve(phase=attrs.evolve(self, rueckstellung=held))
 
     def deckender_tarif(self, stand: Stand) -> Tarif:
         return self.tarif

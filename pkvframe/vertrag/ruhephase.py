@@ -48,11 +48,8 @@ class Ruhephase(Phase):
     def finish(self, stand: Stand) -> Stand:
         drawn = _months(stand)[0] * self.entnahme(stand) if stand.zeitraum else 0.0
         aktiv = booked(stand.aktiv, entnahme=drawn).credited(self.rueckstellung - drawn)
-        aktiv = (
-            aktiv.as_new_business(where=young)
-            if anywhere(young := stand.alter < stand.tarif.beginnalter)
-            else aktiv
-        )
+        if anywhere(young := stand.alter < stand.tarif.beginnalter):
+            aktiv = aktiv.as_new_business(where=young)
         return with_rebate_reserve(aktiv, nachlassrueckstellung(stand))
 
 

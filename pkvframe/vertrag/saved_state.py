@@ -130,12 +130,8 @@ class Writer:
             self.words.append(f"{key}:{_literal(value)}")
         elif isinstance(value, Tarif):
             stepping = any(step.tarif.name == value.name for step in self.stand.geplant)
-            parts = (
-                quote(value.name, ""),
-                value.gueltig_ab,
-                value.geschlecht,
-                stepping and repr(float(value.rechnungszins)),
-            )
+            rate = repr(float(value.rechnungszins)) if stepping else None
+            parts = (quote(value.name, ""), value.gueltig_ab, value.geschlecht, rate)
             self.words.append(f"{key}@" + "/".join(str(part or "") for part in parts).rstrip("/"))
         elif isinstance(value, Variante) and value in self.stand.tarif.varianten:
             self.words.append(f"{key}~{quote(value.name, '')}")
@@ -167,7 +163,8 @@ def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]
             ("", part, own) for key, item in value.items() for part, own in ((key, True), (item, shared))
         ]
     if isinstance(value, tuple | list):
-        kind = _class_name(cls) if hasattr(value, "_make") else "list" * (cls is list)
+        container = "list" if cls is list else ""
+        kind = _class_name(cls) if hasattr(value, "_make") else container
         return kind, [("", part, shared) for part in value]
     if not attrs.has(cls):
         raise PkvError(
@@ -176,9 +173,8 @@ def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]
     shared, parts = shared or isinstance(value, SETTINGS), []
     for field, (name, plain) in zip(attrs.fields(cls), fields(cls), strict=True):
         part = getattr(value, name)
-        usual = (part is field.default and not isinstance(part, NUMBERS)) or (
-            shared and (not field.init or part == field.default)
-        )
+        is_default = part is field.default and not isinstance(part, NUMBERS)
+        usual = is_default or (shared and (not field.init or part == field.default))
         if not usual and not (isinstance(value, Stand | Fiktiv) and name in _TRANSIENT):
             parts.append((name, part, shared or plain))
     return _class_name(cls), parts
@@ -192,16 +188,6 @@ class _Later(NamedTuple):
 
 def _now(part: Any, tarif: Tarif, numbers: Sequence[Any]) -> Any:
     return part.build(tarif, numbers) if isinstance(part, _Later) else part
-
-
-def read(
-    words: list[str], werk: Tarifwerk
-) -> tuple[dict[str, Any], int, Callable[[Tarif, Sequence[Any]], dict[str, Any]]]:
-    """Return the day, the age rule and the tariff, how many numbers each row has, and a function for the rest."""
-    reader = _Reader(iter([*words, ")"]), werk)
-    parts = dict(reader.parts(top=True))
-    known: dict[str, Any] = {key: parts.pop(key) for key in ("am", "regel", "tarif") if key in parts}
-    return known, reader.count, lambda *given: {key: _now(part, *given) for key, part in parts.items()}
 
 
 class _Reader:
@@ -240,9 +226,8 @@ class _Reader:
 
 def _reference(text: str) -> Reference:
     name, day, sex, rate = [*text.split("/"), "", "", ""][:4]
-    return Reference(
-        unquote(name), date.fromisoformat(day) if day else None, sex or None, float(rate) if rate else None
-    )
+    gueltig_ab = date.fromisoformat(day) if day else None
+    return Reference(unquote(name), gueltig_ab, sex or None, float(rate) if rate else None)
 
 
 def _value(text: str) -> Any:
@@ -320,9 +305,8 @@ def check_number(numbers: Sequence[Any]) -> Any:
     """Return a number that changes with any digit of a row's numbers that could move a cent."""
     total: Any = 0.0
     for place, number in enumerate(numbers):
-        total = total + (2 * place + 1) * np.floor(
-            np.abs(np.nan_to_num(number, posinf=0, neginf=0)) * 1e4 + np.less(number, 0)
-        )
+        digits = np.abs(np.nan_to_num(number, posinf=0, neginf=0)) * 1e4
+        total = total + (2 * place + 1) * np.floor(digits + np.less(number, 0))
     return np.fmod(total, _MODULUS).astype(np.int64)
 
 
@@ -381,13 +365,17 @@ def as_text(stand: Stand) -> str:
 
 
 class Form(NamedTuple):
-    """A form that has been read. `parts` turns a tariff and the rows' numbers into the fields of their `Stand`."""
+    """A form that has been read. Each row has `width` numbers, and the `rest` waits for them."""
 
     tag: date | None
     regel: str
     tarif: Reference
     width: int
-    parts: Callable[[Tarif, Sequence[Any]], dict[str, Any]]
+    rest: dict[str, Any]
+
+    def parts(self, tarif: Tarif, numbers: Sequence[Any]) -> dict[str, Any]:
+        """Return the fields of the `Stand` of some rows in a tariff."""
+        return {key: _now(part, tarif, numbers) for key, part in self.rest.items()}
 
 
 def day_of(text: str | None) -> date | None:
@@ -401,17 +389,15 @@ def day_of(text: str | None) -> date | None:
 def read_form(text: str, werk: Tarifwerk) -> Form:
     """Return what a form says, or why it cannot be trusted."""
     mark, _, body = text.partition(" ")
-    if (
-        mark.startswith("pkv")
-        and mark[3:].partition(".")[0].isdecimal()
-        and not mark.startswith(f"{_VERSION}.")
-    ):
+    if re.fullmatch(r"pkv\d+(\..*)?", mark) and not mark.startswith(f"{_VERSION}."):
         raise PkvError(f"{SPALTE} was written by a newer pkvframe")
     if text != _signed(body):
         raise PkvError(f"{SPALTE} is damaged: it is not as pkvframe wrote it")
     try:
-        known, count, parts = read(body.split(" "), werk)
-        return Form(known.get("am"), known.get("regel", "jahresgenau"), known["tarif"], count, parts)
+        reader = _Reader(iter([*body.split(" "), ")"]), werk)
+        parts = dict(reader.parts(top=True))
+        tag, regel, tarif = parts.pop("am", None), parts.pop("regel", "jahresgenau"), parts.pop("tarif")
+        return Form(tag, regel, tarif, reader.count, parts)
     except (KeyError, ValueError, StopIteration, RecursionError) as error:
         raise PkvError(f"{SPALTE}: {error if isinstance(error, PkvError) else 'is damaged'}") from None
 
@@ -439,10 +425,11 @@ def as_row(stand: Stand) -> dict[str, Any]:
     """Return a single contract as a portfolio row, apart from its ids and its date of birth."""
     kalender = stand.kalender
     known = kalender and kalender.datiert and kalender.beginn != UNBEKANNT
-    amounts = {
-        name: float(betrag) for name, betrag in amounts_of(stand).items() if name not in angaben_of(stand)
-    }
+    amounts, of_variants = amounts_of(stand), angaben_of(stand)
     own = attrs.asdict(stand.merkmale, recurse=False)
+    numbers = {
+        name: float(value) for name, value in own.items() if not isinstance(value, Alterstafel) and value
+    }
     return {
         "tarif": stand.tarif.name,
         "geschlecht": stand.tarif.geschlecht,
@@ -450,12 +437,9 @@ def as_row(stand: Stand) -> dict[str, Any]:
         "eintrittsalter": int(stand.eintrittsalter),
         "alter": int(stand.alter),
         "zustand": stand.phase.zustand,
-        **amounts,
+        **{name: float(betrag) for name, betrag in amounts.items() if name not in of_variants},
         "tagegeld": None if stand.tagegeld is None else float(stand.tagegeld),
         "anfangsrueckstellung": float(stand.anfangsrueckstellung),
-        **{
-            name: float(value) if not isinstance(value, Alterstafel) and value else None
-            for name, value in own.items()
-        },
+        **{name: numbers.get(name) for name in own},
         SPALTE: as_text(stand),
     }

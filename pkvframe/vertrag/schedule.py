@@ -96,11 +96,9 @@ class Schedule:
         kalender = calendar_of(stand)
         days = [date(kalender.tag.year + 1, 1, 1)]
         if self.tarife is not None:
-            followed = [
-                *tarife_of(stand),
-                *targets(stand.tarif),
-                *([stand.fiktiv.tarif] if stand.fiktiv else []),
-            ]
+            followed = [*tarife_of(stand), *targets(stand.tarif)]
+            if stand.fiktiv:
+                followed.append(stand.fiktiv.tarif)
             days += [day for tarif in followed for day in version_days(self.tarife, tarif)]
         days += [step.datum or tag_von(np.min(kalender.erreicht(step.alter))) for step in stand.geplant]
         if stand.zeitraum and stand.zeitraum.ende:
@@ -130,9 +128,8 @@ class Schedule:
     def kapitalrendite(self, stand: Stand) -> float | None:
         """Return the yield of a position's year of age, if that is complete only after the scenario has begun."""
         kalender = calendar_of(stand)
-        if (jahr := self.jahr(kalender.tag)) <= 0 and not anywhere(
-            kalender.jahresende(stand.alter) > months_before(self.ab + EIN_TAG)
-        ):
+        jahr = self.jahr(kalender.tag)
+        if jahr <= 0 and not anywhere(kalender.jahresende(stand.alter) > months_before(self.ab + EIN_TAG)):
             return None
         rate: float | None = in_year(self.szenario.kapitalrendite, jahr)
         return rate
@@ -183,11 +180,8 @@ class Schedule:
         pfad = pfad_of(stand) if own else self.measured(tarif, tag)
         if pfad is None:
             # A tariff that no Tarifwerk knows rises with the contract's own.
-            with_own = self.due(stand, stand.tarif, replaced)
-            pfad, later = (
-                pfad_of(stand),
-                with_own.pfad if with_own and with_own.ursache == "ausloesung" else None,
-            )
+            pfad, with_own = pfad_of(stand), self.due(stand, stand.tarif, replaced)
+            later = with_own.pfad if with_own and with_own.ursache == "ausloesung" else None
         else:
             later = self._triggered(tarif, pfad, tag)
         if later is None:
@@ -264,9 +258,8 @@ class Schedule:
         for tag in sorted(day for day in {*stated, *new_years} if day > first):
             last = found[-1]
             if tag in stated:
-                found.append(
-                    Version(tag, stated[tag], self._restated(last.stated, 1.0, stated[tag], last.pfad, tag))
-                )
+                pfad = self._restated(last.stated, 1.0, stated[tag], last.pfad, tag)
+                found.append(Version(tag, stated[tag], pfad))
             elif later := self._triggered(last.stated, last.pfad, tag):
                 found.append(Version(tag, last.stated, later))
         return found
@@ -310,10 +303,9 @@ class Schedule:
         pfad = self.on_offer(named[0], calendar_of(staende[0]).tag)[1] if named else pfad_of(staende[0])
         priced = event if pfad.niveau == 1 else event.with_trend(pfad.niveau)
         together = len(staende) > 1 or event.gemeinsam
+        after = priced.apply_together(staende) if together else [priced.apply(staende[0])]
         results = []
-        for place, neu in enumerate(
-            priced.apply_together(staende) if together else [priced.apply(staende[0])]
-        ):
+        for place, neu in enumerate(after):
             bisher = staende[min(place, len(staende) - 1)]
             entered_named = named and neu.tarif.name == named[0].name and neu.tarif is not bisher.tarif
             neu = neu.evolve(**pfad._asdict()) if entered_named else self.moved(bisher, neu)

@@ -142,7 +142,7 @@ class Angaben:
             return plain(default)
         values = self.spalten.get(name, np.nan)
         if default is None:
-            reason = f", but the zustand {self.zustand} needs it" * (self.zustand != AKTIV)
+            reason = f", but the zustand {self.zustand} needs it" if self.zustand != AKTIV else ""
             require(~np.isnan(values), "{} is empty{}", name, reason)
             return values
         return plain(np.where(np.isnan(values), default, values))

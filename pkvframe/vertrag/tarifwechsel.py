@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import attrs
@@ -64,12 +65,10 @@ class Leistungssatzaenderung(Ereignis):
         tarif = with_share(stand.tarif, self.leistungssatz)
         # Riders go on as after new bases; only the premium knows a floor.
         umstellung = Umstellung(art="tarifwechsel", tarif=tarif, untergrenze=self.untergrenze)
-        neu = followed(
-            stand, stand.phase.change(stand, umstellung), attrs.evolve(umstellung, art="einzahlung")
-        )
-        merkmale = attrs.evolve(
-            stand.merkmale, beihilfesatz=round(1 - self.leistungssatz, 12) * bool(stand.merkmale.beihilfesatz)
-        )
+        for_riders = attrs.evolve(umstellung, art="einzahlung")
+        neu = followed(stand, stand.phase.change(stand, umstellung), for_riders)
+        beihilfesatz = round(1 - self.leistungssatz, 12) if stand.merkmale.beihilfesatz else 0.0
+        merkmale = attrs.evolve(stand.merkmale, beihilfesatz=beihilfesatz)
         return neu.evolve(quote=Quote(leistungssatz=self.leistungssatz), merkmale=merkmale)
 
 
@@ -97,69 +96,50 @@ def require_open(stand: Stand, ziel: Tarif) -> None:
     try:
         require_same_sex(stand.tarif, ziel)
     except PkvError as error:
-        hint = (
-            f"; {frist.fundstelle} allows a return only to those who moved in need (hilfebeduerftig) "
-            "after 15 March 2020"
-        )
-        raise PkvError(f"{error}{hint * stand.tarif.recht.halbierung}") from None
+        if not stand.tarif.recht.halbierung:
+            raise
+        hint = "allows a return only to those who moved in need (hilfebeduerftig) after 15 March 2020"
+        raise PkvError(f"{error}; {frist.fundstelle} {hint}") from None
 
 
 def zugang(stand: Stand, ziel: Tarif) -> Zugang | None:
     """Return what stands against a single contract's move into the Basistarif or the Standardtarif."""
     if ziel.recht.zugang is None or ziel.recht is stand.tarif.recht:
         return None
-    kalender = calendar_of(stand)
-    known, old, alter = kalender.beginn != UNBEKANNT, is_altvertrag(stand), int(stand.alter)
-    if ziel.recht.zugang == "basis":
-        norm = gesetz.BASISTARIF_AB
-        in_time = kalender.datiert and (kalender.tag.year, kalender.tag.month) <= (
-            gesetz.MITGABE_AB.wert.year,
-            7,
-        )
-        if (
-            (known and not old)
-            or alter >= norm.wert
-            or stand.merkmale.at("hilfebeduerftig", alter)
-            or in_time
-        ):
-            return None
-        rule = (
-            f"{norm.fundstelle} opens it to a contract from before 2009 only from {norm.wert}, with a "
-            "pension or in need"
-        )
-        return (
-            Zugang("verletzt", rule)
-            if known
-            else Zugang("ungeprueft", f"{rule}, and the year of entry is not known")
-        )
-    (earliest, usual), years = gesetz.STANDARDTARIF_AB.wert, gesetz.STANDARDTARIF_VORVERSICHERUNG.wert
+    return _into_basistarif(stand) if ziel.recht.zugang == "basis" else _into_standardtarif(stand)
+
+
+def _into_basistarif(stand: Stand) -> Zugang | None:
+    kalender, norm, alter = calendar_of(stand), gesetz.BASISTARIF_AB, int(stand.alter)
+    known = kalender.beginn != UNBEKANNT
+    in_time = kalender.datiert and kalender.tag < date(gesetz.MITGABE_AB.wert.year, 8, 1)
+    if known and not is_altvertrag(stand):
+        return None
+    if alter >= norm.wert or stand.merkmale.at("hilfebeduerftig", alter) or in_time:
+        return None
+    rule = f"opens it to a contract from before 2009 only from {norm.wert}, with a pension or in need"
+    if known:
+        return Zugang("verletzt", f"{norm.fundstelle} {rule}")
+    return Zugang("ungeprueft", f"{norm.fundstelle} {rule}, and the year of entry is not known")
+
+
+def _into_standardtarif(stand: Stand) -> Zugang | None:
+    kalender, norm, alter = calendar_of(stand), gesetz.STANDARDTARIF_AB, int(stand.alter)
+    (earliest, usual), years = norm.wert, gesetz.STANDARDTARIF_VORVERSICHERUNG.wert
+    known = kalender.beginn != UNBEKANNT
     insured = (tagnummer(kalender.tag) - kalender.beginn) // JAHR if known else alter - stand.eintrittsalter
-    statute = gesetz.STANDARDTARIF_AB.fundstelle
-    findings: list[tuple[bool, Zugang]] = [
-        (known and not old, Zugang("verletzt", f"{statute} opens it only to contracts from before 2009")),
-        (bool(insured < years), Zugang("verletzt", f"{statute} asks for {years} years of cover")),
-        (
-            alter < earliest,
-            Zugang("verletzt", f"{statute} opens it before {earliest} only to pensioners with a low income"),
-        ),
-        (
-            not known,
-            Zugang(
-                "ungeprueft",
-                f"{statute} opens it only to contracts from before 2009, and the year of entry is not known",
-            ),
-        ),
-        (
-            alter < usual,
-            Zugang("ungeprueft", f"{statute} opens it before {usual} only with an income below the ceiling"),
-        ),
-    ]
-    found = [finding for applies, finding in findings if applies]
-    return (
-        Zugang(found[0].status, "; ".join(f.text for f in found if f.status == found[0].status))
-        if found
-        else None
-    )
+    broken = {
+        "opens it only to contracts from before 2009": known and not is_altvertrag(stand),
+        f"asks for {years} years of cover": insured < years,
+        f"opens it before {earliest} only to pensioners with a low income": alter < earliest,
+    }
+    unchecked = {
+        "opens it only to contracts from before 2009, and the year of entry is not known": not known,
+        f"opens it before {usual} only with an income below the ceiling": alter < usual,
+    }
+    rules = broken if any(broken.values()) else unchecked
+    text = "; ".join(f"{norm.fundstelle} {rule}" for rule, applies in rules.items() if applies)
+    return Zugang("verletzt" if rules is broken else "ungeprueft", text) if text else None
 
 
 def arrived(bisher: Stand, neu: Stand) -> Stand:
@@ -170,12 +150,7 @@ def arrived(bisher: Stand, neu: Stand) -> Stand:
         neu = neu.noted(f"The move into {neu.tarif.name} at {bisher.alter} {verdict}: {found.text}.")
     if not neu.tarif.recht.halbierung:
         neu = neu.evolve(rueckkehr=None)
-    elif (
-        alt.geschlecht
-        and bisher.merkmale.at("hilfebeduerftig", bisher.alter)
-        and kalender.tag >= gesetz.RUECKKEHR_MONATE.seit
-    ):
-        neu = neu.evolve(
-            rueckkehr=Rueckkehr(name=alt.name, geschlecht=alt.geschlecht, tag=tagnummer(kalender.tag))
-        )
+    elif alt.geschlecht and bisher.merkmale.at("hilfebeduerftig", bisher.alter):
+        back = Rueckkehr(name=alt.name, geschlecht=alt.geschlecht, tag=tagnummer(kalender.tag))
+        neu = neu.evolve(rueckkehr=back) if kalender.tag >= gesetz.RUECKKEHR_MONATE.seit else neu
     return with_sockel(neu) if neu.tarif.name != alt.name else neu

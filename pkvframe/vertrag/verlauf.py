@@ -74,9 +74,8 @@ def as_table(
         tag = calendar_of(stand).tag
         with located(f"age {stand.alter}"):
             jahr = None if stand.beendet else jahresbilanz(stand)
-            gutschrift = ueberzins(
-                stand, in_year(schedule.szenario.kapitalrendite, schedule.jahr(tag)) if jahr else None
-            )
+            rendite = in_year(schedule.szenario.kapitalrendite, schedule.jahr(tag))
+            gutschrift = ueberzins(stand, rendite if jahr else None)
             amounts = {
                 **betraege(stand, schedule),
                 "ueberzins": sum(gutschrift),
@@ -97,9 +96,8 @@ def as_table(
         rows.append(row | {"tarif": stand.tarif.name, "ereignis": "+".join(events)})
         brought_forward, before = jahr.ende * stand.menge if jahr else 0.0, stand
     stellen = first.tarif.stellen if first.tagegeld is None else 2
-    places = dict.fromkeys(("monatsbeitrag", "zahlbeitrag", "tarifbeitrag"), stellen) | {
-        "ausloesender_faktor": 4
-    }
+    places = dict.fromkeys(("monatsbeitrag", "zahlbeitrag", "tarifbeitrag"), stellen)
+    places["ausloesender_faktor"] = 4
     negative = [row["alter"] for row in rows if row["monatsbeitrag"] < 0]
     notes = [f"The premium is negative at ages {describe_ages(negative)}."] if negative else []
     notes += remarks_in(buchung for _, buchungen in years for buchung in buchungen)

@@ -14,7 +14,14 @@ from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anfang import Anfangsstand, entered, require_entry, require_zero_or_one, resumed
+from pkvframe.vertrag.anfang import (
+    Anfangsstand,
+    entered,
+    euros_by_age,
+    require_entry,
+    require_zero_or_one,
+    resumed,
+)
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ereignisse import Ereignis
@@ -54,15 +61,9 @@ class Vertrag(Sichtbar):
         default=None, kw_only=True, validator=validators.Between(1900, 2200, whole=True)
     )
     tagegeld: float | None = attrs.field(default=None, kw_only=True, validator=validators.positive)
-    risikozuschlag: Alterstafel = attrs.field(
-        default=NULL, kw_only=True, converter=as_alterstafel, validator=validators.amount
-    )
-    gruppenrabatt: Alterstafel = attrs.field(
-        default=NULL, kw_only=True, converter=as_alterstafel, validator=validators.amount
-    )
-    ausschlussrabatt: Alterstafel = attrs.field(
-        default=NULL, kw_only=True, converter=as_alterstafel, validator=validators.amount
-    )
+    risikozuschlag: Alterstafel = euros_by_age()
+    gruppenrabatt: Alterstafel = euros_by_age()
+    ausschlussrabatt: Alterstafel = euros_by_age()
     beihilfesatz: float = attrs.field(default=0.0, kw_only=True, validator=validators.share)
     hilfebeduerftig: Alterstafel = attrs.field(default=NULL, kw_only=True, converter=as_alterstafel)
     partnerbeitrag: float | None = attrs.field(default=None, kw_only=True, validator=validators.amount)

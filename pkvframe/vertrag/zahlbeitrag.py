@@ -37,9 +37,8 @@ def zahlbeitrag(stand: Stand, trend: float = 0.0, seit: date | None = None) -> B
     if recht.hoechstbeitrag and (highest := _highest(tarif, calendar_of(stand), trend, seit)) is not None:
         betrag = np.minimum(betrag, _own_cap(stand, tarif, highest, betrag))
     if recht.halbierung:
-        betrag = betrag * choose(
-            merkmale.at("hilfebeduerftig", alter), gesetz.ANTEIL_BEI_HILFEBEDUERFTIGKEIT.wert, 1
-        )
+        in_need = merkmale.at("hilfebeduerftig", alter)
+        betrag = betrag * choose(in_need, gesetz.ANTEIL_BEI_HILFEBEDUERFTIGKEIT.wert, 1)
     if recht.kinder_frei:
         betrag = betrag * ((alter >= tarif.beginnalter) & (alter > gesetz.KINDER_BEITRAGSFREI_BIS.wert))
     return round_commercial(betrag, None if stand.stellen is None else max(2, stand.stellen))
@@ -59,11 +58,8 @@ def _highest(tarif: Tarif, kalender: Kalender, trend: float, seit: date | None) 
 
 def _own_cap(stand: Stand, tarif: Tarif, highest: float, betrag: Betrag) -> Betrag:
     """Return the cap after Beihilfe. A couple in the Standardtarif shares its cap pro rata."""
-    beihilfe, partner, fixed = (
-        stand.merkmale.beihilfesatz,
-        stand.merkmale.partnerbeitrag,
-        tarif.recht.beihilfeanteil,
-    )
+    beihilfe, partner = stand.merkmale.beihilfesatz, stand.merkmale.partnerbeitrag
+    fixed = tarif.recht.beihilfeanteil
     cap = highest * (1 - beihilfe if fixed is None else choose(beihilfe > 0, fixed, 1.0))
     if tarif.recht.paargrenze and anywhere(partner):
         own = np.clip(betrag, 0, cap)
@@ -84,4 +80,5 @@ def cap_notes(stand: Stand, trend: float = 0.0) -> list[str]:
     if tag is not None and tag.year <= last:
         return []
     when = "Without a date" if tag is None else f"After {last}"
-    return [f"{when}, the cap of {tarif.name} is that of {last}{', grown by the trend' * bool(trend)}."]
+    grown = ", grown by the trend" if trend else ""
+    return [f"{when}, the cap of {tarif.name} is that of {last}{grown}."]
