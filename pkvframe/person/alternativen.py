@@ -53,24 +53,18 @@ def _moves(held: Sequence[Stand], offered: Sequence[Tarif]) -> Iterator[tuple[li
 
 
 def _given_up(von: Sequence[Stand], nach: Sequence[Stand]) -> str:
-    unisex = any(stand.tarif.geschlecht for stand in von) and not all(
-        stand.tarif.geschlecht for stand in nach
-    )
+    unisex = any(stand.tarif.geschlecht for stand in von) and not all(s.tarif.geschlecht for s in nach)
+    way_back, alt, neu = any(stand.rueckkehr for stand in nach), von[0].tarif.recht, nach[0].tarif.recht
     riders = {type(rider).__name__ for stand in von for rider in stand.bausteine if rider.zuschlag(stand)}
     riders -= {type(rider).__name__ for stand in nach for rider in stand.bausteine}
     portable = [any(portabilitaet(stand.tarif) for stand in side) for side in (von, nach)]
     losses = {
-        "the way back from unisex": unisex and not any(stand.rueckkehr for stand in nach),
-        "the way back from unisex, unless the need ends within two years": unisex
-        and any(s.rueckkehr for s in nach),
-        "the way into the Standardtarif": unisex
-        and nach[0].tarif.recht.vollschutz
-        and any(map(is_altvertrag, von)),
+        "the way back from unisex": unisex and not way_back,
+        "the way back from unisex, unless the need ends within two years": unisex and way_back,
+        "the way into the Standardtarif": unisex and neu.vollschutz and any(map(is_altvertrag, von)),
         "a tariff with a transfer value": portable == [True, False] and not nach[0].fiktiv,
         **{f"the rider {name}": True for name in sorted(riders)},
-        "the cap on the amount payable": bool(
-            von[0].tarif.recht.hoechstbeitrag and not nach[0].tarif.recht.hoechstbeitrag
-        ),
+        "the cap on the amount payable": alt.hoechstbeitrag and not neu.hoechstbeitrag,
     }
     return "; ".join(text for text, applies in losses.items() if applies)
 
@@ -80,10 +74,8 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
     held, notes = on_day(person, schedule, stichtag)
 
     def payable(staende: Sequence[Stand]) -> float:
-        return round(
-            sum(float(zahlbeitrag(s, schedule.szenario.hoechstbeitragstrend, schedule.ab)) for s in staende),
-            8,
-        )
+        trend = schedule.szenario.hoechstbeitragstrend
+        return round(sum(float(zahlbeitrag(stand, trend, schedule.ab)) for stand in staende), 8)
 
     def row(
         von: Sequence[Stand], nach: str, status: str, grund: str = "", after: Sequence[Stand] = ()
@@ -107,7 +99,8 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
         except PkvError as error:
             rows.append(row([], name, "geschlossen", str(error)))
     moves = list(islice(_moves(held, offered), _MOST_SETS + 1))
-    notes += [f"Only the first {_MOST_SETS} sets of modules were tried."] * (len(moves) > _MOST_SETS)
+    if len(moves) > _MOST_SETS:
+        notes.append(f"Only the first {_MOST_SETS} sets of modules were tried.")
     for von, nach in moves[:_MOST_SETS]:
         names = " + ".join(tarif.name for tarif in nach)
         try:
@@ -118,10 +111,12 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
             continue
         oldest = min(von, key=lambda stand: calendar_of(stand).beginn)
         found = next(filter(None, (zugang(oldest, tarif) for tarif in nach)), None)
-        status = "offen" if found is None else "geschlossen" if found.status == "verletzt" else "ungeprueft"
-        rows.append(
-            row(von, names, status, found.text if found else "", () if status == "geschlossen" else after)
-        )
+        if found is None:
+            rows.append(row(von, names, "offen", after=after))
+        elif found.status == "verletzt":
+            rows.append(row(von, names, "geschlossen", found.text))
+        else:
+            rows.append(row(von, names, "ungeprueft", found.text, after))
     for tarif in offered:
         if not any(tarif is other for _, nach in moves for other in nach):
             rows.append(row([], tarif.name, "geschlossen", _why_not(held, tarif)))

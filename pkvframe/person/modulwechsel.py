@@ -47,12 +47,8 @@ def pools(alt: Sequence[Stand], neu: Sequence[Tarif]) -> list[Pool]:
         own = covered([*(stand.tarif for stand in pool.alt), *pool.neu])
         touched = [other for other in found if own & covered([*(s.tarif for s in other.alt), *other.neu])]
         found = [other for other in found if not any(other is part for part in touched)]
-        found.append(
-            Pool(
-                [s for part in (*touched, pool) for s in part.alt],
-                [t for part in (*touched, pool) for t in part.neu],
-            )
-        )
+        joined = (*touched, pool)
+        found.append(Pool([s for part in joined for s in part.alt], [t for part in joined for t in part.neu]))
     return found
 
 
@@ -73,9 +69,8 @@ def move(
         elif not pool.alt:
             for tarif in pool.neu:
                 require_entry(tarif, int(alt[0].alter), None)
-                result.append(
-                    Buchung("beginn", [], [entered(schedule.begun(alt[0].new_contract(tarif)))], event)
-                )
+                stand = entered(schedule.begun(alt[0].new_contract(tarif)))
+                result.append(Buchung("beginn", [], [stand], event))
         elif len(pool.alt) == len(pool.neu) == 1:
             single = Tarifwechsel(
                 tarif=pool.neu[0], einmalkosten=event.einmalkosten, untergrenze=event.untergrenze
@@ -144,8 +139,15 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
         return share * float(sum(values))
 
     nachlass = sum(stand.konten.nachlass for stand in alt)
-    waiting = any(is_altvertrag(stand) and not stand.sockel for stand in alt)
-    sockel = [stand.sockel for stand in alt if stand.sockel and not waiting]
+    from_surcharge = sum(stand.konten.nachlass * stand.zuschlagsanteil for stand in alt)
+    own_amounts = {name: _own_amount(alt, name, share) for name in _OWN_AMOUNTS}
+    waiting, sockel = any(is_altvertrag(stand) and not stand.sockel for stand in alt), None
+    if not waiting and (held := [stand.sockel for stand in alt if stand.sockel]):
+        sockel = Sockel(
+            tag=min(own.tag for own in held),
+            rueckstellung=part(own.rueckstellung for own in held),
+            zuschlagskonto=part(own.zuschlagskonto for own in held),
+        )
     kalender = attrs.evolve(calendar_of(first), beginn=min(calendar_of(stand).beginn for stand in alt))
     return first.evolve(
         eintrittsalter=min(s.eintrittsalter for s in alt if s is first or s.alter >= s.tarif.beginnalter),
@@ -155,20 +157,10 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
         anfangsrueckstellung=part(stand.anfangsrueckstellung for stand in alt),
         eingezahlt=part(stand.eingezahlt for stand in alt),
         konten=Konten(*(part(stand.konten[n] for stand in alt) for n in (0, 1))),
-        zuschlagsanteil=sum(s.konten.nachlass * s.zuschlagsanteil for s in alt) / nachlass
-        if nachlass
-        else 0.0,
+        zuschlagsanteil=from_surcharge / nachlass if nachlass else 0.0,
         zeilen=None,
-        merkmale=attrs.evolve(
-            first.merkmale, **{name: _own_amount(alt, name, share) for name in _OWN_AMOUNTS}
-        ),
-        sockel=Sockel(
-            tag=min(own.tag for own in sockel),
-            rueckstellung=part(own.rueckstellung for own in sockel),
-            zuschlagskonto=part(own.zuschlagskonto for own in sockel),
-        )
-        if sockel
-        else None,
+        merkmale=attrs.evolve(first.merkmale, **own_amounts),
+        sockel=sockel,
         fiktiv=next((stand.fiktiv for stand in alt if stand.fiktiv), None),
         bausteine=(),
         geplant=(),
@@ -203,14 +195,11 @@ def _with_riders(alt: list[Stand], neu: list[Stand]) -> list[Stand]:
     largest = np.argsort([-share for share in shares(neu)]).tolist()
     for stand in alt:
         for rider in stand.bausteine:
-            tried = {
-                n: with_riders_changed(
-                    stand,
-                    neu[n].evolve(bausteine=(rider,)),
-                    Umstellung(art="tarifwechsel", tarif=neu[n].tarif),
-                )
-                for n in largest
-            }
+            tried = {n: _followed(stand, neu[n].evolve(bausteine=(rider,))) for n in largest}
             n = next((n for n in largest if tried[n].bausteine), largest[0])
             neu[n] = tried[n].evolve(bausteine=(*neu[n].bausteine, *tried[n].bausteine))
     return neu
+
+
+def _followed(vorher: Stand, nachher: Stand) -> Stand:
+    return with_riders_changed(vorher, nachher, Umstellung(art="tarifwechsel", tarif=nachher.tarif))

@@ -15,17 +15,13 @@ from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.limits import MAX_ALTER, MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.anfang import Anfangsstand, require_zero_or_one
+from pkvframe.vertrag.anfang import Anfangsstand, euros_by_age, require_zero_or_one
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.szenario import Szenario
 
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
-
-
-def _euros_by_age() -> Alterstafel:
-    return attrs.field(default=NULL, converter=as_alterstafel, validator=validators.amount)
 
 
 @attrs.frozen(kw_only=True)
@@ -36,9 +32,9 @@ class Modul:
     beginn: date
     ende: date | None = None
     tagegeld: float | None = attrs.field(default=None, validator=validators.positive)
-    risikozuschlag: Alterstafel = _euros_by_age()
-    gruppenrabatt: Alterstafel = _euros_by_age()
-    ausschlussrabatt: Alterstafel = _euros_by_age()
+    risikozuschlag: Alterstafel = euros_by_age()
+    gruppenrabatt: Alterstafel = euros_by_age()
+    ausschlussrabatt: Alterstafel = euros_by_age()
     anfangsstand: Anfangsstand | None = attrs.field(default=None, metadata={"toml": "stand"})
 
     def __attrs_post_init__(self) -> None:

@@ -52,15 +52,9 @@ def schedule_of(person: Personalien) -> Schedule:
     starts = [tarif.gueltig_ab or date.min for tarif in werk if tarif.name.casefold() in names]
     for holder in (person.szenario, *(termin.ereignis for termin in person.ereignisse)):
         require_known_tariffs(getattr(holder, "limitierung", None), (tarif.name for tarif in werk))
-    entries = [
-        *(
-            Entry(modul.ende + EIN_TAG, partial(_ended, person, modul))
-            for modul in person.vertraege
-            if modul.ende
-        ),
-        *(Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege),
-        *(_entry(person, termin) for termin in person.ereignisse),
-    ]
+    ends = [Entry(m.ende + EIN_TAG, partial(_ended, person, m)) for m in person.vertraege if m.ende]
+    begins = [Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege]
+    entries = [*ends, *begins, *(_entry(person, termin) for termin in person.ereignisse)]
     return Schedule(
         tarife=werk,
         terms=Terms(limitierung=person.szenario.limitierung),
@@ -109,17 +103,15 @@ def _started(person: Personalien, modul: Modul, others: Sequence[Stand], schedul
         tarif = person.tarif(modul.tarif, tag)
         require_entry(tarif, entry, modul.tagegeld, sold=known is None)
         tarif.monatsbeitrag(alter)  # refuses an age past the tariff's end
-        stand = schedule.begun(
-            Stand(
-                tarif=tarif,
-                eintrittsalter=entry,
-                alter=alter,
-                tagegeld=modul.tagegeld,
-                kalender=kalender if known else kalender.at(tag, months_before(tag)),
-                merkmale=Merkmale.of(modul, person),
-            )
+        empty = Stand(
+            tarif=tarif,
+            eintrittsalter=entry,
+            alter=alter,
+            tagegeld=modul.tagegeld,
+            kalender=kalender if known else kalender.at(tag, months_before(tag)),
+            merkmale=Merkmale.of(modul, person),
         )
-        stand = resumed(stand, known) if known else entered(stand)
+        stand = resumed(schedule.begun(empty), known) if known else entered(schedule.begun(empty))
         if known and known.basisbeitrag is not None:
             stand = stand.evolve(fiktiv=_known_fictitious(person, stand, known.basisbeitrag, schedule))
     _refuse_twice([*others, stand])
@@ -180,26 +172,20 @@ def _chosen(person: Personalien, termin: Termin, staende: Sequence[Stand]) -> li
     meant = {name for word in termin.von for name in names_meant(werk, word)}
     with located(event.art):
         for modul in person.vertraege:
-            if (
-                modul.anfangsstand
-                and modul.start >= termin.datum
-                and (not meant or meant & names_meant(werk, modul.tarif))
-            ):
+            is_meant = not meant or meant & names_meant(werk, modul.tarif)
+            if is_meant and modul.anfangsstand and modul.start >= termin.datum:
                 raise PkvError(f"comes before the known state, which is that at the end of {modul.start}")
         if not running:
             raise PkvError("no contract is running on that day")
         concerned = [stand for stand in running if event.concerns(stand)]
         chosen = _named(person, running, termin.von, "von") if termin.von else concerned or running
         if not termin.von and len(chosen) > 1:
-            if isinstance(event, Beitragsanpassung):
-                if not concerned:
-                    raise PkvError(
-                        f"the person holds no {event.tarif.name}; say with von which contract is meant"
-                    )
-            elif not (event.gemeinsam and concerned):
+            if isinstance(event, Beitragsanpassung) and not concerned:
                 raise PkvError(
-                    f"say with von which is meant: {', '.join(stand.tarif.name for stand in chosen)}"
+                    f"the person holds no {event.tarif.name}; say with von which contract is meant"
                 )
+            if not (concerned and (event.gemeinsam or isinstance(event, Beitragsanpassung))):
+                raise PkvError(f"say with von which is meant: {', '.join(s.tarif.name for s in chosen)}")
         full = {stand in chosen for stand in concerned if stand.tarif.recht.vollschutz}
         if event.gemeinsam and len(full) > 1:
             raise PkvError("applies to the whole full cover, so von must name all of its modules")
@@ -212,9 +198,8 @@ def _after_event(
     event, chosen = termin.ereignis, _chosen(person, termin, staende)
     with located(event.art):
         if isinstance(event, Modulwechsel):
-            buchungen = move(
-                event, chosen, [person.tarif(name, termin.datum) for name in event.nach], schedule
-            )
+            nach = [person.tarif(name, termin.datum) for name in event.nach]
+            buchungen = move(event, chosen, nach, schedule)
         else:
             alter, ende = int(chosen[0].alter), termin.bis and termin.bis + EIN_TAG
             # A phase that begins and ends at one age has no exact price, so it takes the flat rate.

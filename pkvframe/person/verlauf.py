@@ -61,13 +61,9 @@ def zuschuss(staende: Sequence[Stand], payable: Sequence[float], tag: date) -> f
             f"the employer's subsidy is known from {RECHENGROESSEN[0].gueltig_ab.year} on, not on {tag}"
         )
     covered = any(stand.tarif.recht.vollschutz and not stand.beendet for stand in staende)
-    total = 0.0
+    kinds, total = [stand.tarif.recht.zuschuss for stand in staende], 0.0
     for art in ("kranken", "pflege") if covered else ("pflege",):
-        paid = sum(
-            betrag
-            for stand, betrag in zip(staende, payable, strict=True)
-            if stand.tarif.recht.zuschuss == art
-        )
+        paid = sum(betrag for kind, betrag in zip(kinds, payable, strict=True) if kind == art)
         total += min(float(round_commercial(max(paid, 0.0) / 2)), figures.zuschuss(art))
     return float(round_commercial(total))
 
@@ -80,9 +76,8 @@ def rows_of(
     taken = dict(zip(running, mitgabe.of_person(running), strict=True)) if running else {}
     rows: list[dict[str, Any]] = []
     for stand in staende:
-        amounts = betraege(stand, schedule) | {
-            "stichtagsrueckstellung": mitgabe.stichtagsrueckstellung(stand)
-        }
+        amounts = betraege(stand, schedule)
+        amounts["stichtagsrueckstellung"] = mitgabe.stichtagsrueckstellung(stand)
         own = in_euros(stand, amounts)
         own["basisbeitrag"] = float(stand.fiktiv.beitrag) if stand.fiktiv else 0.0
         own["uebertragungsbetrag"] = taken.get(stand, left_with.get(stand.zeilen, 0.0))
@@ -104,19 +99,12 @@ def _notes(
     notes = notes_of(staende, schedule) + [note for stand in staende for note in mitgabe.notes_on(stand)]
     last, latest = RECHENGROESSEN[-1].gueltig_ab.year, max(calendar_of(stand).tag for stand in staende)
     for stand in staende:
-        kalender, cap = (
-            calendar_of(stand),
-            stand.tarif.recht.beihilfeanteil and stand.tarif.hoechstbeitrag(calendar_of(stand).tag),
-        )
-        if (
-            cap
-            and stand.monatsbeitrag > cap
-            and tagnummer(kalender.tag) - kalender.beginn < _PRIOR_YEARS * JAHR
-        ):
-            notes.append(
-                f"The cap of {stand.tarif.name} needs five years of prior insurance (§ 110 (3) SGB "
-                "XI); that was assumed."
-            )
+        kalender = calendar_of(stand)
+        cap = stand.tarif.recht.beihilfeanteil and stand.tarif.hoechstbeitrag(kalender.tag)
+        recent = tagnummer(kalender.tag) - kalender.beginn < _PRIOR_YEARS * JAHR
+        if cap and stand.monatsbeitrag > cap and recent:
+            needs = "needs five years of prior insurance (§ 110 (3) SGB XI)"
+            notes.append(f"The cap of {stand.tarif.name} {needs}; that was assumed.")
     if person.szenario != Szenario() and latest >= schedule.ab:
         notes.append(f"The scenario applies from {schedule.ab}; szenario_ab sets another day.")
     if person.szenario.limitierung and any(stand.tarif.gueltig_ab == schedule.ab for stand in staende):
@@ -125,11 +113,8 @@ def _notes(
             f"set szenario_ab = {schedule.ab - EIN_TAG}."
         )
     if arbeitgeber:
-        notes.append(
-            "The employer's subsidy takes pay to be at the ceiling"
-            + f", and after {last} that year's figures" * (latest.year > last)
-            + "."
-        )
+        later = f", and after {last} that year's figures" if latest.year > last else ""
+        notes.append(f"The employer's subsidy takes pay to be at the ceiling{later}.")
     return notes
 
 
@@ -152,14 +137,10 @@ def day_table(person: Personalien, schedule: Schedule, stichtag: date, *, arbeit
         notes.append(f"These rows cannot be advanced: {error}.")
         states = [{"zustand": stand.phase.zustand} for stand in staende]
     used = {name for state in states for name, value in state.items() if value is not None}
-    rows = [
-        row
-        | ids
-        | {name: value for name, value in state.items() if name in used and name != SPALTE}
-        | {"stichtag": stichtag}
-        | {SPALTE: state.get(SPALTE)}
-        for row, state in zip(amounts, states, strict=True)
-    ]
+    rows = []
+    for row, state in zip(amounts, states, strict=True):
+        plain = {name: value for name, value in state.items() if name in used and name != SPALTE}
+        rows.append({**row, **ids, **plain, "stichtag": stichtag, SPALTE: state.get(SPALTE)})
     notes += _notes(person, staende, schedule, arbeitgeber=arbeitgeber)
     return Tabelle.from_rows(rows, notes=dict.fromkeys(notes))
 
@@ -183,9 +164,8 @@ def _by_contract(buchungen: Sequence[Buchung]) -> Mapping[Any, _Posten]:
     for buchung in buchungen:
         rows = [stand.zeilen for stand in buchung.nachher]
         gone = [found[stand.zeilen] for stand in buchung.vorher if stand.zeilen not in rows]
-        for stand, share in zip(
-            buchung.nachher, shares(buchung.nachher) if gone else repeat(0.0), strict=False
-        ):
+        weights = shares(buchung.nachher) if gone else repeat(0.0)
+        for stand, share in zip(buchung.nachher, weights, strict=False):
             euros, events = found[stand.zeilen]
             inherited = [{name: share * betrag for name, betrag in old.euros.items()} for old in gone]
             euros |= added_up([euros, *inherited, in_euros(stand, stand.buchungen)])
@@ -228,18 +208,14 @@ def history(person: Personalien, schedule: Schedule, *, arbeitgeber: bool) -> Ta
             booked = _by_contract(buchungen)
             left_with = {row: own.euros.pop("uebertragungsbetrag", 0.0) for row, own in booked.items()}
             subsidised = arbeitgeber and rechengroessen(tag) is not None
-            amounts = rows_of(
-                at_evening(staende, schedule), schedule, arbeitgeber=subsidised, left_with=left_with
-            )
-            for stand, row, residuum in zip(
-                staende, amounts, _residuals(before, staende, booked), strict=True
-            ):
+            evening = at_evening(staende, schedule)
+            amounts = rows_of(evening, schedule, arbeitgeber=subsidised, left_with=left_with)
+            residuals = _residuals(before, staende, booked)
+            for stand, row, residuum in zip(staende, amounts, residuals, strict=True):
                 euros, events = booked[stand.zeilen]
-                words = {
-                    "zustand": "beendet" if stand.beendet else stand.phase.zustand,
-                    "ereignis": "+".join(dict.fromkeys(events)),
-                }
-                rows.append({"datum": tag, **row, "residuum": residuum, **euros, **words})
+                row["zustand"] = "beendet" if stand.beendet else stand.phase.zustand
+                row["ereignis"] = "+".join(dict.fromkeys(events))
+                rows.append({"datum": tag, **row, "residuum": residuum, **euros})
             seen += staende
         before = staende
     notes += _notes(person, seen, schedule, arbeitgeber=arbeitgeber)

@@ -55,9 +55,8 @@ class Kalkulation(Protocol):
 def reserve(tarif: Kalkulation, position: Position) -> Betrag:
     """Return V_u(b) = A_u − c_u(b)·a_u, plus the value T_u of a variant's benefit."""
     u = position.alter
-    value = tarif.leistungsbarwert(u) - tarif.zillmerpraemie(u, position.monatsbeitrag) * tarif.rentenbarwert(
-        u
-    )
+    c = tarif.zillmerpraemie(u, position.monatsbeitrag)
+    value = tarif.leistungsbarwert(u) - c * tarif.rentenbarwert(u)
     if tarif.zuschlagssystem.anfangsjahre:
         value = value + first_years(tarif, _adult(tarif, position), u)
     if tarif.zusatzleistung:

@@ -75,16 +75,10 @@ class Tarif(Barwerte, Sichtbar):
                 variante.validate(self)
 
     def __repr__(self) -> str:
-        parts = [
-            repr(self.name),
-            self.art,
-            self.geschlecht,
-            f"from {self.gueltig_ab}" * bool(self.gueltig_ab),
-        ]
+        parts = [repr(self.name), self.art, self.geschlecht, self.gueltig_ab and f"from {self.gueltig_ab}"]
         parts += [f"ages {self.mindestalter}-{self.endalter}", f"{100 * self.rechnungszins:g} %"]
-        return (
-            f"{type(self).__name__}({', '.join(filter(None, [*parts, *(v.name for v in self.varianten)]))})"
-        )
+        parts += [variante.name for variante in self.varianten]
+        return f"{type(self).__name__}({', '.join(filter(None, parts))})"
 
     # Premiums
 
@@ -287,7 +281,8 @@ class Tarif(Barwerte, Sichtbar):
         }
         places = dict.fromkeys(columns, self.stellen) | {"rentenbarwert": 4}
         notes = [f"Ages {g.von}-{g.bis}: {g.name}, without reserve." for g in self.altersgruppen]
-        notes += ["Amounts are per euro of daily benefit."] * self.recht.je_euro
+        if self.recht.je_euro:
+            notes.append("Amounts are per euro of daily benefit.")
         return Tabelle(columns, places=places, notes=notes)
 
     # Variants and versions
