@@ -26,29 +26,13 @@ WORDS = ("tarif", "geschlecht", "zustand", "methode")
 AGES = ("eintrittsalter", "alter", "zustand_ab", "zustand_bis")
 PHASE = ("zustand", "zustand_ab", "zustand_bis", "methode")
 DATES = ("geburtsdatum", "beginn")
-AMOUNTS = (
-    "monatsbeitrag",
-    "tarifbeitrag",
-    "tagegeld",
-    "zillmerbetrag",
-    "anfangsrueckstellung",
-    *Konten._fields,
-)
+PREMIUMS = ("monatsbeitrag", "tarifbeitrag")
+AMOUNTS = (*PREMIUMS, "tagegeld", "zillmerbetrag", "anfangsrueckstellung", *Konten._fields)
 MERKMALE = tuple(attrs.fields_dict(Merkmale))
 # Keeps a batch's cents, and their sums, exact in 64 bits.
 LARGEST_AMOUNT = 1e8
-_TRUTH = {
-    "ja": "1",
-    "j": "1",
-    "true": "1",
-    "wahr": "1",
-    "yes": "1",
-    "nein": "0",
-    "n": "0",
-    "false": "0",
-    "falsch": "0",
-    "no": "0",
-}
+_YES, _NO = ("ja", "j", "true", "wahr", "yes"), ("nein", "n", "false", "falsch", "no")
+_TRUTH = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
 
 
 class Group(NamedTuple):
@@ -104,7 +88,7 @@ class Reader:
         needs = {"tarif": (), "alter": ("geburtsdatum",), "eintrittsalter": DATES}
         for name, instead in needs.items():
             if name not in present and not (instead and present.issuperset(instead)):
-                alternative = f" (nor {' and '.join(instead)})" * bool(instead)
+                alternative = f" (nor {' and '.join(instead)})" if instead else ""
                 raise PkvError(f"no column '{name}'{alternative}{suggestion(name, others or columns)}")
         if "alter" not in present and self.stichtag is None:
             raise PkvError("ages from dates need a stichtag")
@@ -126,13 +110,8 @@ def saved_parts(frame: pl.DataFrame) -> pl.DataFrame | None:
     """Return the form and the numbers of each row's saved state."""
     if SPALTE not in frame:
         return None
-    return (
-        frame[SPALTE]
-        .cast(pl.String)
-        .str.splitn(BAR, 2)
-        .struct.rename_fields(["form", "numbers"])
-        .struct.unnest()
-    )
+    halves = frame[SPALTE].cast(pl.String).str.splitn(BAR, 2)
+    return halves.struct.rename_fields(["form", "numbers"]).struct.unnest()
 
 
 def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Group, Ints]]:
@@ -169,12 +148,9 @@ def ids(column: pl.Series) -> pl.Series:
     """Return a column of persons with nulls for the rows that name none."""
     if column.dtype.is_integer():
         return column
-    text = (
-        column.cast(pl.String, strict=False)
-        if not column.dtype.is_nested()
-        else pl.Series([None] * len(column), dtype=pl.String)
-    )
-    return text.str.strip_chars().replace("", None)
+    if column.dtype.is_nested():
+        return pl.Series([None] * len(column), dtype=pl.String)
+    return column.cast(pl.String, strict=False).str.strip_chars().replace("", None)
 
 
 def first_rows(column: pl.Series) -> Any:

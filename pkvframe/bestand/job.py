@@ -35,7 +35,7 @@ Sums = dict[tuple[Any, ...], list[Any]]
 # Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
 # tariffs' caches. Work on whole columns runs beside it.
 ONE_AT_A_TIME = threading.RLock()
-INCOMPLETE = "another row of this person is bad"
+_INCOMPLETE = "another row of this person is bad"
 
 
 def add_up(total: Sums, more: Sums) -> None:
@@ -98,10 +98,11 @@ class Work(Sieve):
             driver.run(bis)
         return driver
 
-    def incomplete_persons(self) -> Any:
-        """Return a mask of the good rows whose person has a bad one."""
-        good = self.good()
-        return good & np.isin(self.person, self.person[~good])
+    def refuse_incomplete_persons(self) -> None:
+        """Make bad rows of all rows of a person that has one, as a cap on the total needs them all."""
+        if self.causes:
+            good = self.good()
+            self.refuse(good & np.isin(self.person, self.person[~good]), _INCOMPLETE)
 
     def misfits(self) -> dict[str, Any]:
         """Return the rows of persons that cannot be calculated together, by the cause."""
@@ -112,12 +113,11 @@ class Work(Sieve):
             for item in exclusive(stand.tarif):
                 keys.append(np.atleast_1d(items.setdefault(item, len(items)) * height + person[stand.zeilen]))
         held = np.sort(np.concatenate([np.arange(0), *keys]))
+        differs = good & good[person] & (born != born[person])
         found = {
-            INCOMPLETE: person[~good],
+            _INCOMPLETE: person[~good],
             "this person holds a module twice": held[1:][held[1:] == held[:-1]] % max(height, 1),
-            "this person's rows differ in age or date of birth": person[
-                good & good[person] & (born != born[person])
-            ],
+            "this person's rows differ in age or date of birth": person[differs],
         }
         causes, left = {}, good
         for cause, persons in found.items():
@@ -166,12 +166,8 @@ class Work(Sieve):
     def save(self, stand: Stand, name: str, *, dated: bool = True, konten: bool = False) -> None:
         """Write a position's saved state."""
         for part, form, numbers in list(forms(stand, dated=dated, konten=konten)):
-            columns = pl.DataFrame(
-                [
-                    pl.Series(str(n), np.broadcast_to(number * 1, size(part)))
-                    for n, number in enumerate(numbers)
-                ]
-            )
+            filled = (np.broadcast_to(number * 1, size(part)) for number in numbers)
+            columns = pl.DataFrame([pl.Series(str(place), values) for place, values in enumerate(filled)])
             joined = pl.concat_str(pl.lit(form + BAR.rstrip()), pl.all(), separator=" ")
             self._write_text(part, name, columns.select(joined).to_series())
 
@@ -266,6 +262,11 @@ def with_total(sums: Sums, width: int) -> list[tuple[str, list[int]]]:
     """Return the sums of each tariff in the order of the names, and then of all."""
     total = [sum(column) for column in zip([0] * width, *sums.values(), strict=True)]
     return [*((key[0], sums[key]) for key in sorted(sums)), ("Summe", total)]
+
+
+def in_euros(names: Sequence[str], sums: Iterable[int]) -> dict[str, float]:
+    """Return sums of cents by their names."""
+    return {name: total / 100 for name, total in zip(names, sums, strict=True)}
 
 
 def person_column(columns: Sequence[str], *caps: Limitierung | None) -> list[str]:

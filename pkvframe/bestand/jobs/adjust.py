@@ -11,15 +11,15 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, as_tarifwerk
+from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwerk
 from pkvframe.bestand.job import (
-    INCOMPLETE,
     Job,
     Sums,
     Work,
     add_up,
     cents,
     euros,
+    in_euros,
     person_column,
     recorded,
     sums_by,
@@ -50,6 +50,7 @@ _PAYABLE = ("gesetzlicher_zuschlag", "zahlbeitrag")
 # Who pays for a lower rise: the company, for its two reasons, and the accounts.
 PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzinsmittel")
 RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
+_NOT_PAYABLE = "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
 
 
 def require_usable(terms: Terms, werk: Tarifwerk, pairs: Iterable[tuple[Tarif, Tarif]] | None = None) -> None:
@@ -145,33 +146,23 @@ class Adjust(Job):
         phases = ["tarifbeitrag", *self.reader.variant_columns()] if "zustand" in columns else []
         names = ["monatsbeitrag" + NEU, "limitierungskosten", *(name + NEU for name in (*accounts, *phases))]
         # Where the rows move on overnight, more of them can change.
-        moving = ("eintrittsalter", "alter", *PHASE, *["tarif"] * ("zustand" in columns))
+        moving = ["eintrittsalter", "alter", *PHASE] + (["tarif"] if "zustand" in columns else [])
         later = [name for name in moving if name in columns and (SPALTE in columns or "alter" not in columns)]
         later += [name for name in self.reader.variant_columns() if name in columns]
-        zillmer = "zillmerbetrag" + NEU * ("zillmerbetrag" in columns)
+        zillmer = "zillmerbetrag" + NEU if "zillmerbetrag" in columns else "zillmerbetrag"
         payable = [name + suffix for name in _PAYABLE for suffix in ("", NEU)]
-        more = [
-            *(name + NEU for name in later),
-            *payable,
-            *URSACHEN,
-            *PAYMENTS[1 : 4 if accounts else 2],
-            zillmer,
-            SPALTE + NEU,
-        ]
-        return list(dict.fromkeys(names + more))
+        names += [name + NEU for name in later] + payable
+        names += [*URSACHEN, *PAYMENTS[1 : 4 if accounts else 2], zillmer, SPALTE + NEU]
+        return list(dict.fromkeys(names))
 
     def refuses(self, name: str) -> bool:
-        first = ("monatsbeitrag", "tarifbeitrag", *Konten._fields)
-        return name == "limitierungskosten" or name in [own + NEU for own in first]
+        return name == "limitierungskosten" or name in [own + NEU for own in (*PREMIUMS, *Konten._fields)]
 
     def _name(self, tarif: Tarif) -> str:
         """Return the name by which a tariff's new version goes: its own, or else its file's."""
         stem = file_stem(tarif)
-        return (
-            stem
-            if not self.neue_tarife.has(tarif.name) and stem and self.neue_tarife.has(stem)
-            else tarif.name
-        )
+        by_file = stem and self.neue_tarife.has(stem) and not self.neue_tarife.has(tarif.name)
+        return stem if by_file else tarif.name
 
     def new_version(self, tarif: Tarif, written: str | None) -> Tarif | None:
         """Return a tariff's new version. Only the row's own, which it names as `written`, must have one."""
@@ -186,18 +177,12 @@ class Adjust(Job):
             hint = "" if offered else " (--keep-unadjusted leaves such rows as they are)"
             raise PkvError(f"among the new tariffs: {error}{hint}") from None
         if neu.gueltig_ab and tarif.gueltig_ab and neu.gueltig_ab < tarif.gueltig_ab:
-            require(
-                written is None,
-                "the new tariff: is valid from {}, before the old one; are the folders swapped?",
-                neu.gueltig_ab,
-            )
+            message = "the new tariff: is valid from {}, before the old one; are the folders swapped?"
+            require(written is None, message, neu.gueltig_ab)
             return None
         # The version that the row already has is no new one.
-        held = [
-            own
-            for own in (tarif, *versions(self.reader.tarifwerk, tarif))
-            if own.gueltig_ab == tarif.gueltig_ab
-        ]
+        known = (tarif, *versions(self.reader.tarifwerk, tarif))
+        held = [own for own in known if own.gueltig_ab == tarif.gueltig_ab]
         return None if any(own in held for own in offered if own.gueltig_ab == neu.gueltig_ab) else neu
 
     def drive(self, work: Work, ledger: Ledger) -> list[Stand]:
@@ -215,8 +200,8 @@ class Adjust(Job):
             running += driver.staende
             for stand in driver.ended:
                 work.ended[stand.zeilen] = True
-            if work.causes and schedule.caps_persons(staende):
-                work.refuse(work.incomplete_persons(), INCOMPLETE)
+            if schedule.caps_persons(staende):
+                work.refuse_incomplete_persons()
         return running
 
     def calculate(self, work: Work) -> None:
@@ -234,12 +219,10 @@ class Adjust(Job):
         for name in (*PAYMENTS, *URSACHEN):
             column = ledger.euros.pop(name, None)
             work.numbers[name] = np.zeros(work.frame.height) if column is None else round_commercial(column)
-        for name in ("zahlbeitrag", "zahlbeitrag" + NEU) if work.unclear else ():
-            work.column(name)[list(work.unclear)] = np.nan
-        work.note(
-            "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount.",
-            [1] * len(work.unclear),
-        )
+        if work.unclear:
+            for name in ("zahlbeitrag", "zahlbeitrag" + NEU):
+                work.column(name)[list(work.unclear)] = np.nan
+            work.notes[_NOT_PAYABLE] += len(work.unclear)
         work.sums = _sums(work, before)
         self.observe(work, before, ledger.today)
 
@@ -249,9 +232,7 @@ class Adjust(Job):
     def _write_after(self, work: Work, ledger: RowWriter, dated: Any, stand: Stand) -> list[Stand]:
         amounts = ledger.write(stand)
         places = None if stand.stellen is None else max(2, stand.stellen)
-        written = {
-            name: round_commercial(amounts[name], places) for name in ("monatsbeitrag", "tarifbeitrag")
-        }
+        written = {name: round_commercial(amounts[name], places) for name in PREMIUMS}
         cut: Any = False
         for name in Konten._fields:
             # Where the rows had a saved state, the accounts keep their digits. Else that state takes what is cut off.
@@ -281,38 +262,31 @@ class Adjust(Job):
 
     def summary(self, by_band: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         by_tarif: Sums = {}
-        total: Sums = {("Summe",): [0] * (7 + len(_RISES))}
-        for key, values in by_band.items():
-            add_up(by_tarif, {(key[0], np.inf): values})
-            add_up(total, {("Summe",): values})
-        rows = []
-        for (name, *band), (count, old, new, limited, cost, first_account, second_account, *counts) in [
-            *sorted((by_band | by_tarif).items()),
-            *total.items(),
-        ]:
-            first = band[0] * _AGE_BAND if band else np.inf
-            rows.append(
-                {
-                    "tarif": name,
-                    "alter": "alle" if first == np.inf else f"{first}-{first + _AGE_BAND - 1}",
-                    "anzahl": count,
-                    "monatsbeitrag": old / 100,
-                    "monatsbeitrag_neu": new / 100,
-                    "anstieg_prozent": 100 * (new - old) / old if old else 0.0,
-                    "limitiert": limited,
-                    "limitierungskosten": cost / 100,
-                    **dict(zip(_RISES, counts, strict=True)),
-                    **(
-                        {PAYMENTS[2]: first_account / 100, PAYMENTS[3]: second_account / 100}
-                        if PAYMENTS[2] in outputs
-                        else {}
-                    ),
-                }
-            )
-        return Tabelle.from_rows(
-            rows,
-            notes=["bis_N counts the rises of up to N per cent, after Limitierung and before any rebate."],
-        )
+        total: Sums = {("Summe", np.inf): [0] * (7 + len(_RISES))}
+        for (name, _), sums in by_band.items():
+            add_up(by_tarif, {(name, np.inf): sums})
+            add_up(total, {("Summe", np.inf): sums})
+        lines = [*sorted((by_band | by_tarif).items()), *total.items()]
+        rows = [_line(name, band, sums, accounts=PAYMENTS[2] in outputs) for (name, band), sums in lines]
+        note = "bis_N counts the rises of up to N per cent, after Limitierung and before any rebate."
+        return Tabelle.from_rows(rows, notes=[note])
+
+
+def _line(name: str, band: float, sums: Sequence[int], *, accounts: bool) -> dict[str, Any]:
+    """Return the totals of a tariff in an age band, or in the infinite one of all ages."""
+    count, old, new, limited, cost, first_account, second_account, *counts = sums
+    line = {
+        "tarif": name,
+        "alter": "alle" if band == np.inf else f"{band * _AGE_BAND}-{(band + 1) * _AGE_BAND - 1}",
+        "anzahl": count,
+        "monatsbeitrag": old / 100,
+        "monatsbeitrag_neu": new / 100,
+        "anstieg_prozent": 100 * (new - old) / old if old else 0.0,
+        "limitiert": limited,
+        "limitierungskosten": cost / 100,
+        **dict(zip(_RISES, counts, strict=True)),
+    }
+    return line | in_euros(PAYMENTS[2:], (first_account, second_account)) if accounts else line
 
 
 def _payable(stand: Stand) -> dict[str, Betrag]:

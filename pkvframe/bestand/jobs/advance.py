@@ -10,7 +10,18 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON, PHASE, as_stichtag
-from pkvframe.bestand.job import Job, Sums, Work, cents, euros, person_column, recorded, sums_by, with_total
+from pkvframe.bestand.job import (
+    Job,
+    Sums,
+    Work,
+    cents,
+    euros,
+    in_euros,
+    person_column,
+    recorded,
+    sums_by,
+    with_total,
+)
 from pkvframe.bestand.jobs.adjust import PAYMENTS, RESULTS, require_usable
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.rows import RowWriter
@@ -103,18 +114,8 @@ class Advance(Job):
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         rows = [
-            {
-                "tarif": tarif,
-                "anzahl": count,
-                "beendet": ended,
-                **{n: a / 100 for n, a in zip(_SUMS, sums, strict=True)},
-            }
+            {"tarif": tarif, "anzahl": count, "beendet": ended, **in_euros(_SUMS, sums)}
             for tarif, (count, ended, *sums) in with_total(by_tarif, len(_SUMS) + 2)
         ]
-        return Tabelle.from_rows(
-            rows,
-            notes=[
-                f"The rows now stand at the end of {self.bis}. beendet counts those that reached "
-                "their tariff's last age."
-            ],
-        )
+        ends = "beendet counts those that reached their tariff's last age."
+        return Tabelle.from_rows(rows, notes=[f"The rows now stand at the end of {self.bis}. {ends}"])

@@ -87,9 +87,8 @@ class Probe(Adjust):
             [alt], [neu] = buchung.vorher, buchung.nachher
             if buchung.ursache == "version":
                 rise = (neu.tarifbeitrag - alt.tarifbeitrag) * (alt.alter >= alt.tarif.beginnalter)
-                per_euro = (
-                    12 * (1 - neu.tarif.proportionalzuschlag(neu.alter)) * neu.tarif.rentenbarwert(neu.alter)
-                )
+                tarif, alter = neu.tarif, neu.alter
+                per_euro = 12 * (1 - tarif.proportionalzuschlag(alter)) * tarif.rentenbarwert(alter)
                 columns = np.broadcast_arrays(alt.tarifbeitrag * alt.menge, rise * alt.menge, per_euro)
                 rises.append(np.reshape(columns, (3, -1)))
         found = np.hstack(rises)
@@ -100,10 +99,8 @@ class Probe(Adjust):
 
 def _bare(stand: Stand, *, full: bool) -> Deckung:
     """Return what a cap needs of a position: its premium, and for a reserve the rest of its `Position`."""
-    rest: dict[str, Any] = {
-        name: getattr(stand, name) if full else 0
-        for name in ("eintrittsalter", "zillmerbetrag", "anfangsrueckstellung")
-    }
+    names = ("eintrittsalter", "zillmerbetrag", "anfangsrueckstellung")
+    rest: dict[str, Any] = {name: getattr(stand, name) if full else 0 for name in names}
     return Deckung(
         tarif=stand.tarif, alter=stand.alter, tarifbeitrag=stand.tarifbeitrag, tagegeld=stand.tagegeld, **rest
     )
@@ -135,27 +132,21 @@ def tightest(
     if art not in _GRID:
         raise PkvError(f'a budget caps "prozent" or "euro", not {art!r}')
     require(amounts(budget, "budget") >= 0, "the budget must not be negative")
-    allowed, (unit, loosest), given = (
-        round(100 * float(round_down(budget))),
-        _GRID[art],
-        job.terms.limitierung,
-    )
+    allowed, given = round(100 * float(round_down(budget))), job.terms.limitierung
+    unit, loosest = _GRID[art]
 
     def under(limitierung: Limitierung | None) -> Adjust:
         return attrs.evolve(job, terms=attrs.evolve(job.terms, limitierung=limitierung))
 
     alone = here and not (given and (given.person or given.reihenfolge[0] != QUELLEN[0]))
     with tempfile.TemporaryFile() as file:
-        found = totals_of(
-            Probe(**attrs.asdict(under(None), recurse=False), file=file if alone else None)
-        ).found
+        probe = Probe(**attrs.asdict(under(None), recurse=False), file=file if alone else None)
+        found = totals_of(probe).found
         bisher, rise, per_euro = np.hstack([np.empty((3, 0)), *(batch.sample for batch in found)])
 
         def model(steps: int) -> float:
-            return float(
-                100
-                * np.sum(per_euro * np.maximum(rise - steps / unit * (bisher if art == "prozent" else 1), 0))
-            )
+            cap = steps / unit * (bisher if art == "prozent" else 1)
+            return float(100 * np.sum(per_euro * np.maximum(rise - cap, 0)))
 
         def cost(steps: int) -> int:
             rules = with_cap(given, art, steps / unit)
@@ -186,13 +177,8 @@ def _lowest(cost: Callable[[int], int], model: Callable[[int], float], allowed: 
     while high - low > 1:
         trial = (low + high) // 2
         if len(trials) < _GUIDED_TRIALS:
-            trial = (
-                low
-                + 1
-                + bisect_left(
-                    range(low + 1, high - 1), True, key=lambda n: model(n) <= _level(trials, allowed)
-                )
-            )
+            level, left = _level(trials, allowed), range(low + 1, high - 1)
+            trial = left.start + bisect_left(left, True, key=lambda steps: model(steps) <= level)
         trials.append((model(trial), cost(trial)))
         low, high = (trial, high) if trials[-1][1] > allowed else (low, trial)
     return high

@@ -55,11 +55,8 @@ class _Observed(Adjust):
         if work.causes or work.ended.all():
             return
         for stand in before:
-            holds = (
-                (gesetzlicher_zuschlag(stand) > 0)
-                | (stand.konten.zuschlagskonto > 0)
-                | (stand.zuschlagsanteil * stand.konten.nachlass > 0)
-            )
+            saved = (stand.konten.zuschlagskonto > 0) | (stand.zuschlagsanteil * stand.konten.nachlass > 0)
+            holds = saved | (gesetzlicher_zuschlag(stand) > 0)
             standing = np.where(holds, MIT, OHNE if charges_zuschlag(stand.tarif) else KENNT_KEINEN)
             work.write(stand, {"_tarif": stand.tarif.name, "_zuschlag": standing})
         work.found += [fall for buchung in buchungen for fall in _largest(work, buchung)]
@@ -126,12 +123,6 @@ def wirkung(run: Runner, job: Adjust, budget: float | None, art: Any) -> Wirkung
     require(totals.read > totals.ended, "{}: has no rows", str(run.source.path))
     faelle = sorted((found for found in totals.found if isinstance(found, Fall)), key=lambda fall: fall.mass)
     zellen = summed(pl.concat(found for found in totals.found if not isinstance(found, Fall)), *_KEYS)
-    best = {fall.grund: fall for fall in faelle}
-    return Wirkung(
-        zellen,
-        [best[grund] for grund in sorted(best)],
-        job.terms.limitierung,
-        cap,
-        run.source.quelle(),
-        remarks(pipeline, totals.notes),
-    )
+    largest = {fall.grund: fall for fall in faelle}
+    examples, notes = [largest[grund] for grund in sorted(largest)], remarks(pipeline, totals.notes)
+    return Wirkung(zellen, examples, job.terms.limitierung, cap, run.source.quelle(), notes)

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from pkvframe.bestand.columns import LARGEST_AMOUNT, PERSON
-from pkvframe.bestand.job import INCOMPLETE, ONE_AT_A_TIME, Job, Sums, Work, person_column
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, person_column
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.save import unstructure
@@ -39,6 +39,8 @@ from pkvframe.vertrag.szenario import Szenario, in_year
 
 ANZAHL, JAHR = "anzahl", "jahr"
 _ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
+_CASH_FLOWS = ("beitraege", "leistungen", "kosten")
+_DISCOUNTED = ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
 _SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 
@@ -92,10 +94,9 @@ class _Years(Ledger):
         amounts = dict(zip(Konten._fields[:2], stand.konten, strict=False))
         if anywhere(stand.konten.nachlass):
             kalender = calendar_of(stand)
-            complete = (kalender.jahresende(stand.alter) <= kalender.monat) & (
-                stand.alter < stand.tarif.endalter
-            )
-            amounts["nachlassrueckstellung"] = nachlassrueckstellung(aged(stand, stand.alter + complete))
+            complete = kalender.jahresende(stand.alter) <= kalender.monat
+            older = aged(stand, np.minimum(stand.alter + complete, stand.tarif.endalter))
+            amounts["nachlassrueckstellung"] = nachlassrueckstellung(older)
         if any(map(anywhere, amounts.values())):
             self._add(stand, self._jahr, self._lebende.take(stand.zeilen) * stand.menge, amounts)
         return [stand]
@@ -108,10 +109,10 @@ class _Years(Ledger):
                 continue
             if code is not None:
                 sums[:, jahr] += np.bincount(code, np.ravel(weight * betrag), self._groups)
+            elif np.ndim(betrag):
+                sums[0, jahr] += np.einsum("i,i", weight, betrag)
             else:
-                sums[0, jahr] += (
-                    np.einsum("i,i", weight, betrag) if np.ndim(betrag) else np.sum(weight) * betrag
-                )
+                sums[0, jahr] += np.sum(weight) * betrag
 
 
 def _cohort(staende: Sequence[Stand], year: Ints, schedule: Schedule, jahr: int, sieve: Sieve) -> Entry:
@@ -184,16 +185,13 @@ class Forecast(Job):
         given, weight = work.optional, np.ones(work.frame.height)
         if ANZAHL in given.frame:
             weight = given.numbers(ANZAHL).to_numpy()
-            given.refuse(
-                ~((weight >= 0) & (weight <= LARGEST_AMOUNT)), lambda _: "anzahl must be a number from 0"
-            )
+            usable = (weight >= 0) & (weight <= LARGEST_AMOUNT)
+            given.refuse(~usable, lambda _: "anzahl must be a number from 0")
         year = np.full(len(weight), -1)
         if self.neugeschaeft and JAHR in given.frame:
             year = self._years(given.numbers(JAHR).to_numpy())
-            given.refuse(
-                year == 0,
-                lambda _: "jahr is a year of the forecast from 1, or with a stichtag a calendar year",
-            )
+            cause = "jahr is a year of the forecast from 1, or with a stichtag a calendar year"
+            given.refuse(year == 0, lambda _: cause)
         keys, code = self._groups(given.frame, len(weight))
         # A row that fails in a later year is in earlier sums, so those begin again without it.
         known = -1
@@ -203,9 +201,8 @@ class Forecast(Job):
                 with ONE_AT_A_TIME:
                     sums = self._follow(work, szenario, weight, year, code, len(keys))
                 for column, table in sums.items():
-                    work.sums |= {
-                        (name, key, column): row for key, row in zip(keys, table.tolist(), strict=True)
-                    }
+                    for key, row in zip(keys, table.tolist(), strict=True):
+                        work.sums[name, key, column] = row
 
     def _follow(
         self, work: Work, szenario: Szenario, weight: Floats, year: Ints, code: Ints, groups: int
@@ -219,7 +216,7 @@ class Forecast(Job):
             ab=stichtag or UNDATED,
         )
         if together := schedule.caps_persons(work.staende):
-            work.refuse(work.incomplete_persons(), INCOMPLETE)
+            work.refuse_incomplete_persons()
         years = _Years(schedule, self.jahre, np.tile(weight, cohorts), np.tile(code, cohorts), groups)
         sieve = Sieve(notes=work.notes)
         person = np.add.outer(height * np.arange(cohorts), work.person).ravel()
@@ -243,7 +240,7 @@ class Forecast(Job):
 
     def _groups(self, frame: pl.DataFrame, height: int) -> tuple[list[Any], Any]:
         if not self.je or not height:
-            return [()] * bool(height), np.zeros(height, dtype=np.int64)
+            return [()] if height else [], np.zeros(height, dtype=np.int64)
         names = dict.fromkeys(map(spelt_plainly, self.je))
         absent = pl.repeat("neugeschaeft", height, eager=True)
         words = pl.DataFrame({name: frame.get_column(name, default=absent).cast(pl.String) for name in names})
@@ -255,16 +252,7 @@ class Forecast(Job):
     def summary(self, sums: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         installed = registry().named("pkvframe_varianten").values()
         paid = [variante.zahlungsspalte for variante in installed if issubclass(variante, Zusatzleistung)]
-        first = [
-            "bestand",
-            "beitraege",
-            "leistungen",
-            "kosten",
-            *paid,
-            "alterungsrueckstellung",
-            "ergebnis",
-            *QUELLEN,
-        ]
+        first = ["bestand", *_CASH_FLOWS, *paid, "alterungsrueckstellung", "ergebnis", *QUELLEN]
         further = sorted({key[2] for key in sums} - {*first, *_ACCOUNTS, *USES})
         groups = sorted({key[1] for key in sums}, key=_natural) or [("",) * len(self.je)]
         blocks = [(name, group) for name in self.szenarien for group in groups]
@@ -272,45 +260,32 @@ class Forecast(Job):
         def column(name: str) -> Any:
             return np.ravel([sums.get((*block, name), [0.0] * self.jahre) for block in blocks]) + 0.0
 
-        table: dict[str, Any] = (
-            {"szenario": np.repeat([name for name, _ in blocks], self.jahre)}
-            if len(self.szenarien) > 1
-            else {}
-        )
+        table: dict[str, Any] = {}
+        if len(self.szenarien) > 1:
+            table["szenario"] = np.repeat([name for name, _ in blocks], self.jahre)
+        taken = (JAHR, "szenario", *first, *further, *_ACCOUNTS, *USES)
         for place, name in enumerate(dict.fromkeys(map(spelt_plainly, self.je))):
-            own = (
-                f"gruppe_{name}" if name in (JAHR, "szenario", *first, *further, *_ACCOUNTS, *USES) else name
-            )
+            own = f"gruppe_{name}" if name in taken else name
             table[own] = np.repeat([group[place] for _, group in blocks], self.jahre)
         table[JAHR] = np.tile(np.arange(1, self.jahre + 1), len(blocks))
         table |= {name: column(name) for name in first}
         table["residuum"] = table["ergebnis"] - sum(table[name] for name in QUELLEN)
         table |= {name: column(name) for name in (*further, *_ACCOUNTS)}
-        table["gesamtrueckstellung"] = sum(
-            c
-            for name, c in table.items()
-            if name.endswith(("rueckstellung", "konto")) and c.dtype.kind == "f"
-        )
+        held = [table[name] for name in table if name.endswith(("rueckstellung", "konto"))]
+        table["gesamtrueckstellung"] = sum(values for values in held if values.dtype.kind == "f")
         table |= {name: column(name) for name in USES}
-        table["mindestzufuehrung"] = mindestzufuehrung(
-            np.clip(table["ergebnis"], 0, 1e12), table["ueberzins"]
-        )
+        surplus = np.clip(table["ergebnis"], 0, 1e12)
+        table["mindestzufuehrung"] = mindestzufuehrung(surplus, table["ueberzins"])
         return Tabelle(table, notes=self._notes())
 
     def _notes(self) -> list[str]:
-        tag = self.reader.stichtag
-        notes = [
-            "Reserves and accounts are those at the end of the year; bestand is the number at its start."
-        ]
-        if tag is not None:
-            first = Schedule(ab=tag).first_day
-            whole = (
-                ""
-                if (first.month, first.day) == (1, 1)
-                else ", taken whole at the stichtag's ages and premiums"
-            )
-            notes.append(f"Year 1 is {first.year}{whole}.")
-        return notes
+        dates = "Reserves and accounts are those at the end of the year; bestand is the number at its start."
+        if self.reader.stichtag is None:
+            return [dates]
+        first = Schedule(ab=self.reader.stichtag).first_day
+        if (first.month, first.day) == (1, 1):
+            return [dates, f"Year 1 is {first.year}."]
+        return [dates, f"Year 1 is {first.year}, taken whole at the stichtag's ages and premiums."]
 
 
 def _natural(key: tuple[str, ...]) -> list[tuple[int, str]]:
@@ -333,24 +308,16 @@ def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
     `zins` is a rate, or the spot rates for the ends of years 1, 2, ..., of which the last holds for good.
     """
     curve = np.atleast_1d(amounts(zins, "zins"))
-    require(
-        curve.size > 0 and bool(np.all(np.abs(curve) <= 0.2)),
-        "zins is a rate such as 0.025, or a list of them",
-    )
+    if not (curve.size and np.all(np.abs(curve) <= 0.2)):
+        raise PkvError("zins is a rate such as 0.025, or a list of them")
     discount = power(1 + curve.take(prognose[JAHR] - 1, mode="clip"), -prognose[JAHR])
     names = prognose["szenario"] if "szenario" in prognose else np.full(len(prognose), "")
-    rows = [
-        {"szenario": name, "barwert": 0.0, "unterschied": 0.0}
-        | {
-            "barwert" if column == "ergebnis" else column: math.fsum(
-                prognose[column] * discount * (names == name)
-            )
-            for column in ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
-        }
-        for name in dict.fromkeys(names.tolist())
-    ]
+    rows: list[dict[str, Any]] = []
+    for name in dict.fromkeys(names.tolist()):
+        values = {column: math.fsum(prognose[column] * discount * (names == name)) for column in _DISCOUNTED}
+        barwert = values.pop("ergebnis")
+        unterschied = barwert - rows[0]["barwert"] if rows else 0.0
+        rows.append({"szenario": name, "barwert": barwert, "unterschied": unterschied, **values})
     rate = f"{100 * curve[0]:g} %" if curve.size == 1 else "the rates given"
     note = f"Present values at {rate}, with each year's amounts at its end. unterschied is to the first scenario."
-    return Tabelle.from_rows(
-        (row | {"unterschied": row["barwert"] - rows[0]["barwert"]} for row in rows), notes=[note]
-    )
+    return Tabelle.from_rows(rows, notes=[note])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import require
+from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.numeric import elementwise
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.tarif import Tarif
@@ -28,31 +28,29 @@ def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0, stichtag: date | 
     premium of the entry age and that of new business, as if past adjustments had raised it. The
     versions are those of the `stichtag`, or the newest.
     """
-    require(
-        0 <= anzahl <= _MOST_ROWS and seed >= 0,
-        "the seed must not be negative, and the rows at most {}",
-        _MOST_ROWS,
-    )
+    if seed < 0 or not 0 <= anzahl <= _MOST_ROWS:
+        raise PkvError(f"the seed must not be negative, and the rows at most {_MOST_ROWS}")
     valid = [t for t in tarife if stichtag is None or (t.gueltig_ab or date.min) <= stichtag]
-    require(len(valid) > 0, "there are no tariffs" + f" on {stichtag}" * bool(stichtag))
+    require(len(valid) > 0, f"there are no tariffs on {stichtag}" if stichtag else "there are no tariffs")
     rng = np.random.default_rng(seed)
-    newest = {
-        (t.name, t.geschlecht): t for t in sorted(valid, key=lambda t: (t.name, str(t.gueltig_ab or "")))
-    }
-    tariffs = list(newest.values())
-    weights = np.array(
-        [
-            _SOCIAL if t.recht.zugang or t.recht.ersatz else _TAGEGELD if t.recht.je_euro else 1.0
-            for t in tariffs
-        ]
-    )
+    valid.sort(key=lambda tarif: (tarif.name, str(tarif.gueltig_ab or "")))
+    tariffs = list({(tarif.name, tarif.geschlecht): tarif for tarif in valid}.values())
+    weights = np.array([_weight(tarif) for tarif in tariffs])
     counts = rng.multinomial(anzahl, weights / weights.sum())
     frame = pl.concat([_rows(tarif, int(count), rng) for tarif, count in zip(tariffs, counts, strict=True)])
-    unused = ["geschlecht"] * (not any(t.geschlecht for t in tariffs)) + ["tagegeld"] * all(
-        not t.recht.je_euro for t in tariffs
-    )
+    used = {
+        "geschlecht": any(t.geschlecht for t in tariffs),
+        "tagegeld": any(t.recht.je_euro for t in tariffs),
+    }
+    unused = [name for name in used if not used[name]]
     ids = pl.int_range(1, anzahl + 1).cast(pl.String).str.zfill(9).alias("vertrag")
     return frame.drop(unused)[rng.permutation(anzahl)].select(ids, pl.all())
+
+
+def _weight(tarif: Tarif) -> float:
+    if tarif.recht.zugang or tarif.recht.ersatz:
+        return _SOCIAL
+    return _TAGEGELD if tarif.recht.je_euro else 1.0
 
 
 def _rows(tarif: Tarif, count: int, rng: np.random.Generator) -> pl.DataFrame:

@@ -13,7 +13,7 @@ import polars as pl
 
 from pkvframe.bestand.batch import remarks
 from pkvframe.bestand.columns import ID, ids
-from pkvframe.bestand.job import INCOMPLETE, Job, Work, euros, person_column
+from pkvframe.bestand.job import Job, Work, euros, person_column
 from pkvframe.bestand.jobs.adjust import require_usable
 from pkvframe.bestand.runner import Runner
 from pkvframe.errors import PkvError, require
@@ -30,36 +30,12 @@ from pkvframe.vertrag.stand import Stand, a_year_later
 GRUND = "abgangsgrund"
 _MOST_CAPS = 50
 _PARTS = ("sparpraemie", "zins", "vererbung", "residuum")
-_STATE = (
-    "_tarif",
-    "_zustand",
-    "_alter",
-    "_eintrittsalter",
-    "_tagegeld",
-    "_monatsbeitrag",
-    "_rueckstellung",
-    "_konto",
-)
-_TEXTS = _STATE[:2]
-_YEAR = (
-    "_anfang",
-    "_bisher",
-    "_ende",
-    "_tod",
-    "_storno",
-    "_je_euro",
-    "_limitierungskosten",
-    "_zillmerung",
-    "_angepasst",
-)
-_CAUSES = {
-    "tod": "_tod",
-    "gestorben": "_tod",
-    "verstorben": "_tod",
-    "storno": "_storno",
-    "kuendigung": "_storno",
-    "kündigung": "_storno",
-}
+# The columns that the two jobs hand on: each row's state, and for the earlier rows their year.
+_TEXTS = ("_tarif", "_zustand")
+_STATE = (*_TEXTS, "_alter", "_eintrittsalter", "_tagegeld", "_monatsbeitrag", "_rueckstellung", "_konto")
+_BOOKED = ("_limitierungskosten", "_zillmerung", "_angepasst")
+_YEAR = ("_anfang", "_bisher", "_ende", "_tod", "_storno", "_je_euro", *_BOOKED)
+_CAUSES = {"gestorben": "tod", "verstorben": "tod", "kuendigung": "storno", "kündigung": "storno"}
 
 
 @attrs.frozen(kw_only=True)
@@ -142,10 +118,9 @@ class Opening(Closing):
         driver = work.drive(schedule, work.each(work.staende, year), years_later(tag, 1), ledger)
         for stand in work.each(driver.staende, partial(_write_state, work)):
             work.write(stand, {"_je_euro": 12 * stand.tarif.rentenbarwert(stand.alter)})
-        for name in ("limitierungskosten", "zillmerung", "angepasst"):
-            work.numbers[f"_{name}"] = ledger.euros[name]
-        if work.causes and schedule.caps_persons(work.staende):
-            work.refuse(work.incomplete_persons(), INCOMPLETE)
+        work.numbers |= {name: ledger.euros[name.removeprefix("_")] for name in _BOOKED}
+        if schedule.caps_persons(work.staende):
+            work.refuse_incomplete_persons()
 
 
 def _under_a_common_cap(bisher: Any, neu: Any, lower: Any) -> Any:
@@ -156,9 +131,10 @@ def _under_a_common_cap(bisher: Any, neu: Any, lower: Any) -> Any:
         caps, counts = np.unique(values[lower], return_counts=True)
         likely = (counts > 2) | (caps % round_step == 0)
         for cap in caps[likely][np.argsort(-counts[likely])[:_MOST_CAPS]]:
-            found |= (
-                rise == cap if values is rise else np.abs(round_down(bisher * (1 + cap / 1e4)) - neu) < 0.004
-            )
+            if values is rise:
+                found |= rise == cap
+            else:
+                found |= np.abs(round_down(bisher * (1 + cap / 1e4)) - neu) < 0.004
     return found & lower
 
 
@@ -166,9 +142,8 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     """Return the movement between the results of the two jobs. Unless it was `limited` as stated, a cap is inferred."""
     gone = neu.filter(pl.col(GRUND).is_not_null()).select(ID, pl.col(GRUND).alias("_grund"))
     neu = neu.filter(pl.col(GRUND).is_null()).drop(GRUND)
-    rows = alt.join(neu, on=ID, how="left", suffix="_neu", maintain_order="left").join(
-        gone, on=ID, how="left", maintain_order="left"
-    )
+    rows = alt.join(neu, on=ID, how="left", suffix="_neu", maintain_order="left")
+    rows = rows.join(gone, on=ID, how="left", maintain_order="left")
     entrants = neu.join(alt, on=ID, how="anti")["_rueckstellung"]
     column = {
         name: rows[name].fill_null(0).to_numpy() for name in rows.columns if rows[name].dtype.is_numeric()
@@ -178,9 +153,8 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     def differs(name: str) -> Any:
         if name in _TEXTS:
             return stays & rows[name].ne_missing(rows[f"{name}_neu"]).to_numpy()
-        return stays & (
-            np.abs(column[f"{name}_neu"] - column[name]) > (0.011 if name == "_rueckstellung" else 0.004)
-        )
+        tolerance = 0.011 if name == "_rueckstellung" else 0.004
+        return stays & (np.abs(column[f"{name}_neu"] - column[name]) > tolerance)
 
     gap = (column["_rueckstellung_neu"] - column["_rueckstellung"]) * stays
     aged = ~differs("_alter") & due
@@ -188,21 +162,12 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     changed = (differs("_zustand") | differs("_tagegeld")) & aged & ~moved
     plain = stays & aged & ~moved & ~changed & ~differs("_eintrittsalter")
     paid, bisher = column["_monatsbeitrag_neu"], column["_bisher"]
-    lower = (
-        plain
-        & (column["_angepasst"] > 0)
-        & (bisher <= paid)
-        & (paid < column["_monatsbeitrag"])
-        & (not limited)
-    )
-    capped = _under_a_common_cap(bisher, paid, lower)
+    rose_less = (column["_angepasst"] > 0) & (bisher <= paid) & (paid < column["_monatsbeitrag"])
+    capped = _under_a_common_cap(bisher, paid, plain & rose_less & (not limited))
     # A change credits the reserve, or parks some of it. A cent of premium is worth this much of it.
     parked = np.maximum(column["_konto_neu"] - column["_konto"], 0)
-    lost = (
-        (moved | changed)
-        & ~differs("_tagegeld")
-        & ((gap > 0.01 * column["_je_euro"]) | (gap + parked < -0.01 * column["_je_euro"]))
-    )
+    cent = 0.01 * column["_je_euro"]
+    lost = (moved | changed) & ~differs("_tagegeld") & ((gap > cent) | (gap + parked < -cent))
     other = stays & ~moved & ~changed & ~capped
     reasons = {
         "the contract should have ended": stays & ~due,
@@ -217,62 +182,47 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     def line(name: str, amounts: Any, rows: Any = None, expected: Any = None) -> dict[str, Any]:
         count = np.count_nonzero(np.abs(amounts) > 0.004 if rows is None else rows)
         total = round_commercial(math.fsum(amounts if rows is None else amounts[rows]))
-        return {
-            "posten": name,
-            "betrag": total,
-            "anzahl": count,
-            "erwartet": None if expected is None else round_commercial(float(expected)),
-        }
+        erwartet = None if expected is None else round_commercial(float(expected))
+        return {"posten": name, "betrag": total, "anzahl": count, "erwartet": erwartet}
 
     everyone, limit = np.ones(rows.height, dtype=bool), column["_limitierungskosten"] * stays + gap * capped
     stepped = (
         column["_rueckstellung"] - column["_ende"] - column["_limitierungskosten"] + column["_zillmerung"]
-    ) * stays
+    )
+    leavers = _leavers(rows, ~stays, due, column)
     lines = [
         line("anfang", column["_anfang"], everyone),
         *(line(name, column[f"_{name}"]) for name in _PARTS[:3]),
         line("methoden", column["_residuum"]),
-        *(
-            line(name, -column["_ende"], leaves, expected)
-            for name, leaves, expected in _leavers(rows, ~stays, due, column)
-        ),
+        *(line(name, -column["_ende"], leaves, expected) for name, leaves, expected in leavers),
         line("neugeschaeft", entrants.to_numpy(), np.ones(len(entrants), dtype=bool)),
         line("zillmerung", -column["_zillmerung"] * stays),
         line("tarifwechsel", gap, moved),
         line("zustandswechsel", gap, changed),
         line("limitierung", limit),
-        line("umstellung", stepped),
+        line("umstellung", stepped * stays),
     ]
     end = line("ende", neu["_rueckstellung"].to_numpy(), np.ones(neu.height, dtype=bool))
     rest = end["betrag"] - sum(own["betrag"] for own in lines)
-    lines += [
-        {
-            **end,
-            "posten": "residuum",
-            "betrag": round_commercial(rest),
-            "anzahl": np.count_nonzero(other & (reason != "")),
-        },
-        end,
-    ]
-    inferred = [
-        f"{capped.sum()} premiums rose by less than their adjustment, as under a cap, and count as "
-        "limitierung; state the cap to have it checked."
-    ]
+    unexplained = np.count_nonzero(other & (reason != ""))
+    lines += [{**end, "posten": "residuum", "betrag": round_commercial(rest), "anzahl": unexplained}, end]
+    if capped.any():
+        inferred = "rose by less than their adjustment, as under a cap, and count as limitierung"
+        notes = [*notes, f"{capped.sum()} premiums {inferred}; state the cap to have it checked."]
     listed: dict[str, Any] = {
         ID: rows["_vertrag"].to_numpy(),
         "tarif": rows["_tarif_neu"].to_numpy(),
-        **{
-            f"{name}{suffix}": column[f"_{name}{own}"]
-            for name in ("monatsbeitrag", "rueckstellung")
-            for suffix, own in (("_erwartet", ""), ("", "_neu"))
-        },
+        "monatsbeitrag_erwartet": column["_monatsbeitrag"],
+        "monatsbeitrag": column["_monatsbeitrag_neu"],
+        "rueckstellung_erwartet": column["_rueckstellung"],
+        "rueckstellung": column["_rueckstellung_neu"],
         "abweichung": round_commercial(gap),
         "grund": reason,
     }
     order = np.flatnonzero(reason != "")
     order = order[np.argsort(-np.abs(gap[order]), kind="stable")]
     return Bewegung(
-        posten=Tabelle.from_rows(lines, notes=[*notes, *inferred * bool(capped.any())]),
+        posten=Tabelle.from_rows(lines, notes=notes),
         ungeklaert=Tabelle({name: values[order] for name, values in listed.items()}),
     )
 
@@ -283,10 +233,9 @@ def _leavers(rows: pl.DataFrame, left: Any, due: Any, column: dict[str, Any]) ->
     stated = rows["_grund"].fill_null(rows[GRUND])
     if stated.is_null().all():
         return [("abgang", left, sum(expected.values()))]
-    words = {word: _CAUSES.get(folded(word), "_" + folded(word))[1:] for word in stated.drop_nulls().unique()}
-    cause = np.where(
-        due, stated.replace_strict(words, default="unbekannt").fill_null("unbekannt").to_numpy(), "endalter"
-    )
+    words = {word: _CAUSES.get(folded(word), folded(word)) for word in stated.drop_nulls().unique()}
+    named = stated.replace_strict(words, default="unbekannt").fill_null("unbekannt")
+    cause = np.where(due, named.to_numpy(), "endalter")
     names = dict.fromkeys([*expected, *sorted(set(cause[left]))])
     return [(f"abgang {name}", left & (cause == name), expected.get(name)) for name in names]
 

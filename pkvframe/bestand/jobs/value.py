@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON
-from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, cents, euros, sums_by, with_total
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, cents, euros, in_euros, sums_by, with_total
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -52,23 +52,18 @@ class Value(Job):
         installed = registry().named("pkvframe_varianten").values()
         used = sorted((v for tarif in self.reader.tarifwerk for v in tarif.varianten), key=lambda v: v.name)
         always = [v for v in installed if issubclass(v, Zusatzleistung)]
-        return [
-            name
-            for variante in (*always, *used, *(installed if all_installed else ()))
-            for name in variante.spalten
-        ]
+        shown = [*always, *used, *installed] if all_installed else [*always, *used]
+        return [name for variante in shown for name in variante.spalten]
 
     def outputs(self, columns: Sequence[str]) -> list[str]:
-        names = [
-            *_AGEING[:2],
-            *self._variants(all_installed=False),
-            *["nachlassrueckstellung"] * ("nachlass" in columns),
-        ]
+        names = [*_AGEING[:2], *self._variants(all_installed=False)]
+        if "nachlass" in columns:
+            names.append("nachlassrueckstellung")
         if SPALTE in columns:
             riders = sorted(name for cls in descendants(Baustein) for name in getattr(cls, "spalten", ()))
             names += [*self._variants(all_installed=True), *riders, SONSTIGE]
         if self.reader.stichtag:
-            names += [_AGEING[2], *[_LEAVING] * (PERSON in columns)]
+            names += [_AGEING[2], _LEAVING] if PERSON in columns else [_AGEING[2]]
         return list(dict.fromkeys(names))
 
     def refuses(self, name: str) -> bool:
@@ -102,9 +97,8 @@ class Value(Job):
     def _leaving(self, work: Work, staende: list[Stand]) -> None:
         person, unusable, werk = work.person, work.misfits(), self.reader.tarifwerk
         if work.unclear:
-            unusable["a beihilfesatz of this person is no share from 0 to 1"] = np.isin(
-                person, person[list(work.unclear)]
-            )
+            unclear = np.isin(person, person[list(work.unclear)])
+            unusable["a beihilfesatz of this person is no share from 0 to 1"] = unclear
         parts = mitgabe.Anspruch(*(np.full(len(person), float(default)) for default in mitgabe.Anspruch()))
 
         def claim(stand: Stand) -> list[None]:
@@ -130,18 +124,15 @@ class Value(Job):
         ]
         rows: list[dict[str, Any]] = []
         for tarif, (count, *sums) in with_total(by_tarif, len(names) + 1):
-            own = dict(zip(names, sums, strict=True))
-            own["gesamtrueckstellung"] = sum(own[name] for name in held)
+            total = sum(amount for name, amount in zip(names, sums, strict=True) if name in held)
             rows.append(
-                {"tarif": tarif, "anzahl": count, **{name: amount / 100 for name, amount in own.items()}}
+                {"tarif": tarif, "anzahl": count, **in_euros(names, sums), "gesamtrueckstellung": total / 100}
             )
         floored = {
             name: max(rows[-1][name], 0.0) for name in (*_AGEING, "gesamtrueckstellung") if name in rows[-1]
         }
-        return Tabelle.from_rows(
-            [*rows, {**rows[-1], "tarif": "Bilanz", **floored}],
-            notes=[
-                f"gesamtrueckstellung is the sum of {', '.join(held)}.",
-                "Bilanz shows a negative total reserve as zero (§ 25 (5) RechVersV).",
-            ],
-        )
+        notes = [
+            f"gesamtrueckstellung is the sum of {', '.join(held)}.",
+            "Bilanz shows a negative total reserve as zero (§ 25 (5) RechVersV).",
+        ]
+        return Tabelle.from_rows([*rows, {**rows[-1], "tarif": "Bilanz", **floored}], notes=notes)
