@@ -131,8 +131,7 @@ def value_file(
 
     A bad row fails the run and leaves no output, unless `bad_rows` names a file for them. The other
     options are `blatt`, `dezimal`, `namen`, `filter`, `german_csv`, `batch_size` (rows, roughly), `progress`,
-    and `scheduler`: a Dask
-    `Client`, its address, or "local".
+    and `scheduler`: a Dask `Client`, its address, or "local".
     """
     job = Value(reader=Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted)
     return Runner(Path(bestand), output, Options(**options)).write(job)
@@ -218,12 +217,9 @@ def forecast(
     entering = None
     if neugeschaeft is not None:
         with located("neugeschaeft"):
-            entrants = Runner(
-                as_source(neugeschaeft), None, Options(namen=runner.options.namen), entrants=True
-            )
-            entering = entrants.totals(
-                entrants.pipeline(attrs.evolve(job, neugeschaeft=True, use_adjusted=False))
-            )
+            source, entry = as_source(neugeschaeft), attrs.evolve(job, neugeschaeft=True, use_adjusted=False)
+            entrants = Runner(source, None, Options(namen=runner.options.namen), entrants=True)
+            entering = entrants.totals(entrants.pipeline(entry))
             entering.inputs = entrants.source.quelle()
     return runner.write(job, start=entering).summen
 

@@ -59,11 +59,9 @@ class Pipeline:
         self._forms: dict[str, Form] = {}
         # Entrants state only one age, under either name.
         ages = [column for column in columns if spelt_plainly(column) in AGES[:2]]
-        self._twin = (
-            {name: ages[0] for name in AGES[:2] if name != spelt_plainly(ages[0])}
-            if entrants and len(ages) == 1
-            else {}
-        )
+        self._twin = {}
+        if entrants and len(ages) == 1:
+            self._twin = {name: ages[0] for name in AGES[:2] if name != spelt_plainly(ages[0])}
         columns = [*columns, *self._twin]
         adjusted = self._adjusted(columns)
         replaced = [column for column in columns if spelt_plainly(column) in adjusted.values()]
@@ -132,11 +130,8 @@ class Pipeline:
         names = (*AGES, *DATES, *job.reader.numeric())
         werte = {name: frame[name].to_numpy() for name in names if name in frame}
         unclear = causes if job.moves else {}
-        optional = Columns(
-            frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items()),
-            self.dezimal,
-            unclear,
-        )
+        further = frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items())
+        optional = Columns(further, self.dezimal, unclear)
         werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
         work = Work(
             frame=frame, werte=werte, outputs=self.outputs, causes=causes, unclear=unclear, optional=optional
@@ -158,14 +153,8 @@ class Pipeline:
             for group, stand in work.read:
                 remark_on_rows(work, stand, saved=group.form is not None)
         job.calculate(work)
-        return Outcome(
-            frame.with_columns(self._series(work, name) for name in self.outputs),
-            causes,
-            work.sums,
-            work.notes,
-            work.ended,
-            work.found,
-        )
+        frame = frame.with_columns(self._series(work, name) for name in self.outputs)
+        return Outcome(frame, causes, work.sums, work.notes, work.ended, work.found)
 
     def _series(self, work: Work, name: str) -> pl.Series:
         plain = name.removesuffix(NEU)
@@ -199,13 +188,11 @@ class Pipeline:
             ).staende(work)
         except PkvError as error:
             parts = work.set_aside(error, rows)
-        return [
-            stand
-            for part in parts
-            for stand in self._read(
-                work, group, rows[part], {n: column[part] for n, column in werte.items()}, saved
-            )
-        ]
+        staende = []
+        for part in parts:
+            own = {name: column[part] for name, column in werte.items()}
+            staende += self._read(work, group, rows[part], own, saved)
+        return staende
 
     def _form(self, text: str) -> Form:
         if text not in self._forms:
@@ -214,12 +201,8 @@ class Pipeline:
 
 
 def _numbers(texts: pl.Series, form: Form) -> tuple[Any, ...]:
-    fields = (
-        texts.str.strip_chars_end()
-        .str.splitn(" ", form.width + 1)
-        .struct.unnest()
-        .cast(pl.Float64, strict=False)
-    )
+    words = texts.str.strip_chars_end().str.splitn(" ", form.width + 1)
+    fields = words.struct.unnest().cast(pl.Float64, strict=False)
     if any(column.has_nulls() for column in fields):
         bad = fields.select(pl.any_horizontal(pl.all().is_null())).to_series().to_numpy()
         raise RowError(bad, lambda _: f"{SPALTE} is damaged: its numbers are incomplete")

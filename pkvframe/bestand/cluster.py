@@ -74,11 +74,8 @@ def connected(scheduler: Any) -> Iterator[Any]:
         for address, there in sorted(workers.items()):
             _require_same(f"the worker {address}", there, installation())
         # A batch is large on purpose.
-        stack.enter_context(
-            import_extra("dask", "cluster").config.set(
-                {"distributed.admin.large-graph-warning-threshold": "4GB"}
-            )
-        )
+        settings = {"distributed.admin.large-graph-warning-threshold": "4GB"}
+        stack.enter_context(import_extra("dask", "cluster").config.set(settings))
         try:
             yield client
         except distributed.KilledWorker:

@@ -21,12 +21,7 @@ from pkvframe.grundlagen.tabelle import Tabelle, series_of
 def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
     """Return a job fitted to a table in memory, and its result for the columns that it reads."""
     bestand = bestand.collect() if isinstance(bestand, pl.LazyFrame) else bestand
-    names = [
-        name
-        for name in (bestand.columns if hasattr(bestand, "columns") else bestand)
-        if isinstance(name, str)
-    ]
-    pipeline = Pipeline(job, names, None)
+    pipeline = Pipeline(job, _names(bestand), None)
     frame = _frame(bestand, {**pipeline.renames, **dict.fromkeys(pipeline.optional.values())})
     result = pipeline.run(frame)
     if result.causes:
@@ -41,8 +36,11 @@ def as_source(bestand: Any) -> Path | Source:
         return Path(bestand)
     if isinstance(bestand, pl.LazyFrame | pl.DataFrame):
         return Frame(Path("bestand"), bestand.lazy().collect())
-    names = (name for name in getattr(bestand, "columns", bestand) if isinstance(name, str))
-    return Frame(Path("bestand"), _frame(bestand, names))
+    return Frame(Path("bestand"), _frame(bestand, _names(bestand)))
+
+
+def _names(bestand: Any) -> list[str]:
+    return [name for name in getattr(bestand, "columns", bestand) if isinstance(name, str)]
 
 
 def _frame(bestand: Any, names: Iterable[str]) -> pl.DataFrame:
@@ -60,21 +58,18 @@ def _series(name: str, column: Any) -> pl.Series:
     array = np.asarray(column) if hasattr(column, "dtype") else np.fromiter(column, dtype=object)
     if array.dtype.kind != "O":
         return pl.Series(name, array.astype("datetime64[D]") if array.dtype.kind == "M" else array)
-    missing = (
-        column.isna().tolist()
-        if hasattr(column, "isna")
-        else [
-            cell is None or cell is np.ma.masked or (isinstance(cell, float) and cell != cell)
-            for cell in array
-        ]
-    )
-    found: pl.Series = series_of(
-        name, [None if gap else cell for cell, gap in zip(array, missing, strict=True)]
-    )
+    missing = column.isna().tolist() if hasattr(column, "isna") else map(_is_gap, array)
+    cells = [None if gap else cell for cell, gap in zip(array, missing, strict=True)]
+    found: pl.Series = series_of(name, cells)
     return found
 
 
+def _is_gap(cell: Any) -> bool:
+    return cell is None or cell is np.ma.masked or (isinstance(cell, float) and cell != cell)
+
+
 def extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
+    """Return a table of the kind given, with a job's columns: the rows that run on, or those that have `ended`."""
     if isinstance(bestand, pl.LazyFrame):
         return extended(bestand.collect(), job, ended=ended).lazy()
     pipeline, result = run(bestand, job)

@@ -23,6 +23,10 @@ from pkvframe.vertrag.stand import Stand
 _TOO_HIGH, _TOO_LOW = 2.0, 0.1
 _HIGH = "a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?"
 _LOW = "a premium below a tenth of the tariff's lowest."
+_NO_TAGEGELD = "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does."
+_NO_ZILLMERBETRAG = "no zillmerbetrag in the first five years, and took the tariff's own."
+_NO_SOURCE = "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it."
+# For a missing column: what is taken instead, and a pattern for the names of columns that may be meant.
 _DEFAULTS = {
     "monatsbeitrag": (
         "each row pays the tariff premium of its entry age",
@@ -55,12 +59,12 @@ def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accou
         ]
         always = name == "monatsbeitrag" or (accounts and name.endswith("konto"))
         if name not in present and (alike or always):
-            way = (
-                f" If {' or '.join(alike)} is meant, give --namen {shlex.quote(f'{name}={alike[0]}')}."
-                if alike
-                else ""
-            )
-            remarks.append(f"There is no column {name}, so {default}.{way}")
+            remark = f"There is no column {name}, so {default}."
+            if alike:
+                remark += (
+                    f" If {' or '.join(alike)} is meant, give --namen {shlex.quote(f'{name}={alike[0]}')}."
+                )
+            remarks.append(remark)
     return remarks
 
 
@@ -77,28 +81,14 @@ def remark_on_rows(work: Work, stand: Stand, *, saved: bool) -> None:
         work.note(_LOW, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
     if tarif.recht.tagegeld and not tarif.recht.je_euro:
         work.note("a tagegeld of 0, and so no reserve.", np.equal(stand.menge, NO_BENEFIT))
-        none = (
-            empty("tagegeld")
-            if "tagegeld" not in werte
-            else ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1)
-        )
-        work.note(
-            "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does.",
-            none,
-        )
+        none = ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1) if "tagegeld" in werte else stand
+        work.note(_NO_TAGEGELD, none)
     if tarif.zusatzleistung:
-        early = (stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert) & (
-            stand.zillmerbetrag > 0
-        )
-        work.note(
-            "no zillmerbetrag in the first five years, and took the tariff's own.",
-            early & empty("zillmerbetrag") & (stand.alter >= tarif.beginnalter),
-        )
+        early = stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
+        zillmered = (stand.zillmerbetrag > 0) & (stand.alter >= tarif.beginnalter)
+        work.note(_NO_ZILLMERBETRAG, early & zillmered & empty("zillmerbetrag"))
     if not saved:
-        work.note(
-            "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.",
-            stand.zuschlagsanteil,
-        )
+        work.note(_NO_SOURCE, stand.zuschlagsanteil)
     for name in Konten._fields:
         if name in werte:
             work.note(f"an empty {name}, taken as 0.", empty(name))

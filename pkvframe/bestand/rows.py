@@ -103,7 +103,7 @@ class Rows:
         tarif = find(werk, group, self.tarifstichtag or form.tag or form.tarif.gueltig_ab)
         if not form.tarif.fits(tarif):
             valid = f"{tarif.name} of {tarif.gueltig_ab}" if tarif.gueltig_ab else tarif.name
-            hint = "; advance carries it to another version" * (tarif.name == form.tarif.name)
+            hint = "; advance carries it to another version" if tarif.name == form.tarif.name else ""
             raise PkvError(f"its saved state is in the tariff {form.tarif}, not in {valid}{hint}")
         return form.tarif.at_its_rate(tarif)
 
@@ -151,12 +151,8 @@ class Rows:
         if "alter" not in self.werte:
             return dates
         today, known, stated = tagnummer(dates.tag), born != UNBEKANNT, self.werte["geburtsdatum"]
-        require(
-            ~known | (np.abs((today - born) / JAHR - alter) <= 1.5),
-            "alter {} does not fit the geburtsdatum {}",
-            alter,
-            stated,
-        )
+        fits = np.abs((today - born) / JAHR - alter) <= 1.5
+        require(~known | fits, "alter {} does not fit the geburtsdatum {}", alter, stated)
         off = dates.alter_am(today) - alter
         if self.exact_ages:
             message = "alter {} is not the age of the geburtsdatum {} on {} by the altersregel {}"
@@ -169,9 +165,8 @@ class Rows:
     def _attached(self, stand: Stand, angaben: Angaben, sieve: Sieve) -> list[Stand]:
         """Let the variants read the columns. A child gets them on entering the adult tariff."""
         if self.group.zustand == AKTIV and "zustand_ab" in self.werte:
-            running = (self.werte["zustand_ab"] <= stand.alter) & (
-                stand.alter < angaben.get("zustand_bis", np.inf)
-            )
+            von, bis = self.werte["zustand_ab"], angaben.get("zustand_bis", np.inf)
+            running = (von <= stand.alter) & (stand.alter < bis)
             require(~running, "zustand_ab says that a phase is running, but zustand names none")
 
         def attach(part: Stand) -> list[Stand]:
@@ -199,12 +194,8 @@ class Rows:
         )
         parts = form.parts(stand.tarif, numbers)
         alter = parts.pop("alter", stand.alter)
-        require(
-            alter == stand.alter,
-            "alter is {}, but its saved state is that of age {}; advance moves it on",
-            stand.alter,
-            alter,
-        )
+        message = "alter is {}, but its saved state is that of age {}; advance moves it on"
+        require(alter == stand.alter, message, stand.alter, alter)
         merkmale = attrs.evolve(stand.merkmale, **parts.pop("merkmale", {}))
         stand = stand.evolve(**{"zuschlagsanteil": 0.0, "merkmale": merkmale, **parts})
         stated = stand.konten._asdict() if "konten" in parts else {}
@@ -216,13 +207,8 @@ class Rows:
         if phase.zustand != AKTIV:
             ende = np.nan if phase.ende is None else phase.ende
             over = ende < stand.alter if stand.zeitraum else ende <= stand.alter
-            require(
-                ~np.asarray(over),
-                "its saved {} ended at {}, before the age {}",
-                phase.zustand,
-                ende,
-                stand.alter,
-            )
+            message = "its saved {} ended at {}, before the age {}"
+            require(~np.asarray(over), message, phase.zustand, ende, stand.alter)
             self._require_stated("zustand_bis", ende)
             stated |= {"monatsbeitrag": stand.monatsbeitrag, **phase.angaben(stand)}
         for name, betrag in stated.items():
@@ -316,14 +302,11 @@ def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
             if stand.beendet:
                 raise PkvError("a contract that has ended has no row")
             if not one_array:
-                require(
-                    max(own, default=-1) < len(own),
-                    "these are parts of several arrays; give each a call of its own",
-                )
+                if max(own, default=-1) >= len(own):
+                    raise PkvError("these are parts of several arrays; give each a call of its own")
                 first = max(rows, default=0) + 1
-            rows |= {
-                first + row: take(stand, n) if np.ndim(stand.alter) else stand for n, row in enumerate(own)
-            }
+            for place, row in enumerate(own):
+                rows[first + row] = take(stand, place) if np.ndim(stand.alter) else stand
     frame = pl.DataFrame(
         [{ID: str(row), **as_row(rows[row])} for row in sorted(rows)], infer_schema_length=None
     )

@@ -110,15 +110,12 @@ class Runner:
         require(options.batch_size >= 1, "the batch size must be at least 1")
         self.output, self.options, self._scattered, self._entrants = output, options, False, entrants
         targets = [target for target in (output, options.bad_rows, options.ended) if target]
+        inputs = [bestand] if isinstance(bestand, Path) else []
         for number, target in enumerate(targets):
-            format_of(target)
-            refuse_overwriting(target, *([bestand] if isinstance(bestand, Path) else []), *targets[:number])
-            inside = isinstance(bestand, Path) and bestand.resolve() in Path(target).resolve().parents
-            require(
-                not inside or format_of(target) != "parquet",
-                "{}: would become part of the folder that is read",
-                str(target),
-            )
+            kind = format_of(target)
+            refuse_overwriting(target, *inputs, *targets[:number])
+            if kind == "parquet" and any(path.resolve() in Path(target).resolve().parents for path in inputs):
+                raise PkvError(f"{target}: would become part of the folder that is read")
             require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
         self.source = open_source(
             bestand, "tarif", blatt=options.blatt, namen=options.namen, filter=options.filter
@@ -127,26 +124,20 @@ class Runner:
     def saved_day(self) -> date | None:
         """Return the day of the first rows' saved state, if they have one."""
         sample = self.source.sample
-        texts = (
-            text
-            for name in sample.columns
-            if spelt_plainly(name) == SPALTE
-            for text in sample[name].cast(pl.String)
-        )
+        texts = (text for own in sample if spelt_plainly(own.name) == SPALTE for text in own.cast(pl.String))
         return next(filter(None, map(day_of, texts)), None)
 
     def pipeline(self, job: Job) -> Pipeline:
         """Return a job fitted to the file's columns."""
+        columns = self.source.sample.columns
         with located(self.source.path):
-            pipeline = Pipeline(
-                job, self.source.sample.columns, self.options.dezimal, entrants=self._entrants
-            )
+            pipeline = Pipeline(job, columns, self.options.dezimal, entrants=self._entrants)
         amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
         pipeline.dezimal = pipeline.dezimal or decimal_mark(self.source, amounts)
         ages = [c for c, name in pipeline.renames.items() if name in AGES and c in self.source.sample]
-        self.source.expected = dict.fromkeys(ages, pl.Int64) | dict.fromkeys(
-            amounts * (pipeline.dezimal == "."), pl.Float64
-        )
+        self.source.expected = dict.fromkeys(ages, pl.Int64)
+        if pipeline.dezimal == ".":
+            self.source.expected |= dict.fromkeys(amounts, pl.Float64)
         return pipeline
 
     def _results(
@@ -160,10 +151,8 @@ class Runner:
                 yield from _ahead((pool.submit(run, batch) for batch in batches), 1)
             else:
                 (submit, depth), (sent, kept) = submitter(client, pipeline), tee(batches)
-                yield from (
-                    (batch, result)
-                    for result, batch in zip(_ahead(map(submit, sent), depth), kept, strict=True)
-                )
+                for result, batch in zip(_ahead(map(submit, sent), depth), kept, strict=True):
+                    yield batch, result
 
         parsers, column = self.source.batches(self.options.batch_size), pipeline.optional.get(PERSON)
         parsed = _ahead(map(pool.submit, parsers), 1)
@@ -182,11 +171,8 @@ class Runner:
         bad: list[str] = []
         count = 0
         with ExitStack() as stack:
-            client = (
-                None
-                if self.options.scheduler is None
-                else stack.enter_context(connected(self.options.scheduler))
-            )
+            scheduler = self.options.scheduler
+            client = None if scheduler is None else stack.enter_context(connected(scheduler))
             pool = stack.enter_context(ThreadPoolExecutor(_THREADS))
             bar = stack.enter_context(_progress_bar()) if self.options.progress else None
             results = self._results(pipeline, pool, client)
@@ -205,7 +191,7 @@ class Runner:
 
     def _refuse(self, bad: list[str], count: int, *, more: bool = False) -> None:
         if bad:
-            found = f"{'at least ' * more}{count} bad row{'s' * (count > 1)}"
+            found = f"{'at least ' if more else ''}{count} bad {'rows' if count > 1 else 'row'}"
             head = f"{self.source.path}: {found}, so nothing was written"
             raise PkvError("\n".join([f"{head} (--bad-rows FILE sets them aside):", *bad[:SHOWN_ROWS]]))
 
@@ -315,10 +301,8 @@ class Runner:
     def rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
         """Return the bad rows as they were read, with their line and cause."""
         rows = sorted(causes)
-        lines, texts = (
-            pl.Series("fehlerzeile", batch.lines[rows]),
-            pl.Series("fehler", [causes[row] for row in rows], pl.String),
-        )
+        lines = pl.Series("fehlerzeile", batch.lines[rows])
+        texts = pl.Series("fehler", [causes[row] for row in rows], pl.String)
         return batch.frame[rows].cast(self.source.sample.schema).with_columns(lines, texts)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,13 @@ class Scattered(Exception):
 
 def joined(batches: Sequence[Batch]) -> Batch:
     """Return batches as one."""
-    starts = np.cumsum([0, *(batch.frame.height for batch in batches)]).tolist()
-    return Batch(
-        pl.concat([batch.frame for batch in batches], how="vertical_relaxed"),
-        np.concatenate([batch.lines for batch in batches]),
-        {
-            start + row: cause
-            for start, batch in zip(starts, batches, strict=False)
-            for row, cause in batch.broken.items()
-        },
-        sum(batch.share for batch in batches),
-    )
+    broken, start = dict[int, str](), 0
+    for batch in batches:
+        broken |= {start + row: cause for row, cause in batch.broken.items()}
+        start += batch.frame.height
+    frame = pl.concat([batch.frame for batch in batches], how="vertical_relaxed")
+    lines = np.concatenate([batch.lines for batch in batches])
+    return Batch(frame, lines, broken, sum(batch.share for batch in batches))
 
 
 def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
@@ -52,12 +49,10 @@ def whole_persons(batches: Iterable[Batch], column: str) -> Iterator[Batch]:
             continue
         whole = joined([*rest, batch]) if rest else batch
         person = ids(whole.frame[column])
-        cut = (
-            len(person)
-            if person[-1] is None
-            else int(np.flatnonzero(np.append(True, person.ne_missing(person[-1])))[-1])
-        )
-        rest = [part_of(whole, slice(cut, None))] * (cut < len(person))
+        cut, rest = len(person), []
+        if person[-1] is not None:
+            cut = int(np.flatnonzero(np.append(True, person.ne_missing(person[-1])))[-1])
+            rest = [part_of(whole, slice(cut, None))]
         if cut:
             yield checked(part_of(whole, slice(cut)))
     yield from map(checked, rest)
@@ -75,11 +70,7 @@ def by_person(batches: Iterable[Batch], column: str, rows: int) -> tuple[Batch, 
     order = np.argsort(first, kind="stable")
     first = first[order]
     cuts = np.unique(np.searchsorted(first, first[::rows])).tolist()
-    return (
-        whole,
-        order,
-        (part_of(whole, order[start:end]) for start, end in zip(cuts, [*cuts[1:], None], strict=True)),
-    )
+    return whole, order, (part_of(whole, order[start:end]) for start, end in pairwise([*cuts, None]))
 
 
 def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:

@@ -75,7 +75,12 @@ class Tarif(Barwerte, Sichtbar):
                 variante.validate(self)
 
     def __repr__(self) -> str:
-        parts = [repr(self.name), self.art, self.geschlecht, self.gueltig_ab and f"from {self.gueltig_ab}"]
+        parts = [
+            repr(self.name),
+            self.art,
+            self.geschlecht,
+            f"from {self.gueltig_ab}" if self.gueltig_ab else "",
+        ]
         parts += [f"ages {self.mindestalter}-{self.endalter}", f"{100 * self.rechnungszins:g} %"]
         parts += [variante.name for variante in self.varianten]
         return f"{type(self).__name__}({', '.join(filter(None, parts))})"
