@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
 import pkvframe as pkv
 from pkvframe_anwartschaft import common
@@ -112,9 +111,8 @@ class Anspruch(common.OhneSchutz):
             return neu.evolve(phase=self)
         held = umstellung.anteil * self._vorsprung(stand.tarif, stand.alter)
         years = neu.tarif.zeitrente(stand.alter, self.ende)
-        saved = (held + neu.tarif.zeitleistung(stand.alter, self.ende)) / np.maximum(years, 1)
-        # On the calendar a phase can run on into its last age, for which nothing is left to price.
-        saved = np.where(years > 0, saved, self.ersparter_kopfschaden)[()]
+        needed = held + neu.tarif.zeitleistung(stand.alter, self.ende)
+        saved = common.per_year(needed, years, self.ersparter_kopfschaden)
         return neu.evolve(phase=attrs.evolve(self, ersparter_kopfschaden=saved))
 
 
@@ -181,9 +179,8 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
         r.add("Zillmerprämie", "c_u", tarif.zillmerpraemie(u, stand.tarifbeitrag), regeln=["zillmerpraemie"])
         r.add(f"Barwert der Kopfschäden vom Alter u = {u} bis e = {e}", "A_u:e", tarif.zeitleistung(u, e))
         r.add("Zeitrente bis zum Ende der Phase", "a_u:e", tarif.zeitrente(u, e))
-        r.add(
-            "Mittlerer ersparter Kopfschaden", "K^m", exact.phase.ersparter_kopfschaden, "[A_u:e] / [a_u:e]"
-        )
+        saved = exact.phase.ersparter_kopfschaden
+        r.add("Mittlerer ersparter Kopfschaden", "K^m", saved, "[A_u:e] / [a_u:e]")
         r.add("Nettoprämie der Anwartschaft", "P'", r.werte["c_u"] - r.werte["K^m"], "[c_u] - [K^m]")
         r.add_bruttobeitrag("Monatsbeitrag der Anwartschaft", "b'", exact.monatsbeitrag, "[P']", regeln, u)
     if regeln.prozentsatz is not None:
@@ -196,6 +193,5 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
         f"Wo die Rückstellung bereits abgebaut wird, ist der Beitrag negativ. Das Beispiel hat das Eintrittsalter {x}."
     )
     tables = common.by_duration(regeln, tarif, [x])
-    return [
-        pkv.Abschnitt(titel="Große Anwartschaft (AnspAwV)", text=text, schritte=r.take(), tabellen=tables)
-    ]
+    titel = "Große Anwartschaft (AnspAwV)"
+    return [pkv.Abschnitt(titel=titel, text=text, schritte=r.take(), tabellen=tables)]

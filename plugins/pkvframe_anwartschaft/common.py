@@ -45,17 +45,20 @@ class Anwartschaftsregeln(pkv.Variante):
 
     def methode(self, asked: str | None, *, has_end: bool) -> str:
         """Return how a phase is priced: exactly if it has an end, else by the tariff's one flat rate."""
-        offered = self._offered()
-        if asked not in (None, EXAKT, *self.pauschalen):
-            raise pkv.PkvError(
-                f"methode must be one of {', '.join((EXAKT, *self.pauschalen))}, not '{asked}'"
-            )
+        known = (EXAKT, *self.pauschalen)
+        if asked is not None and asked not in known:
+            raise pkv.PkvError(f"methode must be one of {', '.join(known)}, not '{asked}'")
         if asked == EXAKT and not has_end:
             raise pkv.PkvError("the exact premium needs a dauer")
-        if asked is None and not has_end and len(offered) != 1:
+        if asked:
+            return asked
+        if has_end:
+            return EXAKT
+        offered = self._offered()
+        if len(offered) != 1:
             choice = f"choose {' or '.join(offered)} with methode" if offered else "the tariff states none"
             raise pkv.PkvError(f"{self.name} without a dauer needs a flat rate; {choice}")
-        return asked or (EXAKT if has_end else offered[0])
+        return offered[0]
 
     def pauschalsaetze(
         self,
@@ -72,10 +75,8 @@ class Anwartschaftsregeln(pkv.Variante):
         pkv.require(weights.sum() > 0, "the portfolio is empty")
         x, u, n, weights = (column[weights > 0] for column in (x, u, n, weights))
         pkv.require(n > 0, "dauer must be at least 1, not {}", n)
-        rows = self._flat_rates(aktiv(tarif, x, u), u + n, weights)
-        return pkv.Tabelle(
-            dict(zip(("methode", "alter", "satz"), zip(*rows, strict=True), strict=True)), places={"satz": 6}
-        )
+        methoden, ages, saetze = zip(*self._flat_rates(aktiv(tarif, x, u), u + n, weights), strict=True)
+        return pkv.Tabelle({"methode": methoden, "alter": ages, "satz": saetze}, places={"satz": 6})
 
     def _flat_rates(self, stand: pkv.Stand, ende: pkv.Ints, weights: pkv.Floats) -> list[Satz]:
         raise NotImplementedError
@@ -109,6 +110,12 @@ def net_rates(shares: pkv.Floats, ages: pkv.Alter, weights: pkv.Floats) -> list[
     for age in np.unique(ages).tolist():
         rates.append(("nettosatz", age, mean(shares[ages == age], weights[ages == age])))
     return rates
+
+
+def per_year(barwert: pkv.Betrag, zeitrente: pkv.Betrag, so_far: pkv.Betrag) -> pkv.Betrag:
+    """Return a present value as a level amount for each year that is left of a phase."""
+    # On the calendar a phase can run on into its last age, for which nothing is left to price.
+    return np.where(zeitrente > 0, barwert / np.maximum(zeitrente, 1), so_far)[()]
 
 
 def grid(tarif: pkv.Tarif, *axes: Sequence[int] | pkv.Ints, dauer: Sequence[int]) -> list[pkv.Ints]:

@@ -50,9 +50,8 @@ class RisAwVRegeln(Anwartschaftsregeln):
         held = np.where(neu, 0.0, stand.rueckstellung)
         phase = Risiko(ende=ende, beginn=stand.alter, methode=methode, rvz=rvz, rueckstellung=held, neu=neu)
         if neu.any():
-            stand = stand.book(zillmerung=-stand.zillmerbetrag * neu).evolve(
-                zillmerbetrag=stand.zillmerbetrag * ~neu
-            )
+            stand = stand.book(zillmerung=-stand.zillmerbetrag * neu)
+            stand = stand.evolve(zillmerbetrag=stand.zillmerbetrag * ~neu)
         return stand.start(phase.priced(stand, 0.0))
 
     def attach(self, stand: pkv.Stand, angaben: pkv.Angaben) -> pkv.Stand:
@@ -104,13 +103,12 @@ class RisAwVRegeln(Anwartschaftsregeln):
         exact = self.begin(neu, ende, EXAKT)
         assert isinstance(exact.phase, Risiko)
         gross = common.ratio(exact.monatsbeitrag, neu.tarifbeitrag)
+        net = common.ratio(exact.phase.praemie, neu.phase.nettopraemie(neu))
         return [
             ("prozentsatz", None, common.mean(gross, weights)),
             ("prozentsatz_maximum", None, float(gross.max())),
             ("festbetrag", None, common.mean(exact.monatsbeitrag, weights)),
-            *common.net_rates(
-                common.ratio(exact.phase.praemie, neu.phase.nettopraemie(neu)), stand.alter, weights
-            ),
+            *common.net_rates(net, stand.alter, weights),
         ]
 
 
@@ -140,10 +138,7 @@ class Risiko(pkv.Ruhephase):
             return self
         needed = self._bedarf(stand, self.ende, self.rvz) - held
         years = stand.tarif.zeitrente(stand.alter, self.ende)
-        # On the calendar a phase can run on into its last age, for which nothing is left to price.
-        return attrs.evolve(
-            self, praemie=np.where(years > 0, needed / np.maximum(years, 1), self.praemie)[()]
-        )
+        return attrs.evolve(self, praemie=common.per_year(needed, years, self.praemie))
 
     def rvz_rueckstellung(self, stand: pkv.Stand) -> pkv.Betrag:
         """Return the phase's own reserve. With no end in sight it is what ending now would need."""
@@ -206,7 +201,9 @@ class Risiko(pkv.Ruhephase):
         phase = attrs.evolve(neu.phase, angespart=umstellung.anteil * self.angespart).priced(neu, held)
         # With no premium left to price, the reserve follows the bases.
         gap = phase.rvz_rueckstellung(neu) - held
-        return (neu.book(umbewertung=gap) if np.any(np.abs(gap) > 1e-7) else neu).evolve(phase=phase)
+        if np.any(np.abs(gap) > 1e-7):
+            neu = neu.book(umbewertung=gap)
+        return neu.evolve(phase=phase)
 
     def finish(self, stand: pkv.Stand) -> pkv.Stand:
         held = self.rueckstellung
@@ -273,9 +270,8 @@ class RisAwV(pkv.Ereignis):
             return _with_payments(stand, regeln.begin(stand, ende, self.methode, rvz))
         if rvz and (ende or stand.tarif.endalter) <= stand.tarif.beginnalter:
             raise pkv.PkvError("rvz needs a year in the adult tariff in which to save for it")
-        return stand.start(
-            KindRisiko(ende=ende, methode=regeln.methode(self.methode, has_end=ende is not None), rvz=rvz)
-        )
+        methode = regeln.methode(self.methode, has_end=ende is not None)
+        return stand.start(KindRisiko(ende=ende, methode=methode, rvz=rvz))
 
 
 def _with_payments(vorher: pkv.Stand, stand: pkv.Stand) -> pkv.Stand:
@@ -335,6 +331,5 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
         "Rückstellung wird mit Zins und Vererbung fortgeführt und am Ende ohne neue Abschlusskosten angerechnet."
     )
     tables = common.by_duration(regeln, tarif, tarif.neugeschaeftsalter.tolist())
-    return [
-        pkv.Abschnitt(titel="Kleine Anwartschaft (RisAwV)", text=text, schritte=r.take(), tabellen=tables)
-    ]
+    titel = "Kleine Anwartschaft (RisAwV)"
+    return [pkv.Abschnitt(titel=titel, text=text, schritte=r.take(), tabellen=tables)]

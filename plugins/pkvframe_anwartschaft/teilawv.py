@@ -88,12 +88,10 @@ def _target(stand: pkv.Stand, tarif: pkv.Tarif, beginn: pkv.Alter, ende: pkv.Alt
     ziel.require_free(TeilAwVRegeln.name, ende)
     ziel, brought = ziel.as_new_business(), stand.anfangsrueckstellung
     if np.any(brought):
-        ziel = ziel.evolve(
-            zillmerbetrag=ziel.zillmerbetrag * np.equal(brought, 0), anfangsrueckstellung=brought
-        )
-        ziel = ziel.evolve(
-            tarifbeitrag=np.where(brought, ziel.credited(brought).tarifbeitrag, ziel.tarifbeitrag)[()]
-        )
+        zillmerbetrag = ziel.zillmerbetrag * np.equal(brought, 0)
+        ziel = ziel.evolve(zillmerbetrag=zillmerbetrag, anfangsrueckstellung=brought)
+        lowered = ziel.credited(brought).tarifbeitrag
+        ziel = ziel.evolve(tarifbeitrag=np.where(brought, lowered, ziel.tarifbeitrag)[()])
     beitrag = tarif.beitrag_im_alter(ziel.tarifbeitrag, x, stand.alter, ziel.round)
     return ziel.evolve(alter=stand.alter, tarifbeitrag=beitrag, buchungen={})
 
@@ -179,9 +177,8 @@ class KindTeil(pkv.Phase):
 
     def grown_up(self, stand: pkv.Stand) -> pkv.Stand:
         ziel = _target(stand, self.zieltarif, stand.alter, self.ende)
-        return stand.aktiv.book(zillmerung=ziel.zillmerbetrag - stand.zillmerbetrag).start(
-            Teil(ende=self.ende, ziel=ziel)
-        )
+        booked = stand.aktiv.book(zillmerung=ziel.zillmerbetrag - stand.zillmerbetrag)
+        return booked.start(Teil(ende=self.ende, ziel=ziel))
 
     def finish(self, stand: pkv.Stand) -> pkv.Stand:
         # One who has just become an adult has entered the wrong tariff, whose acquisition costs are taken back.
