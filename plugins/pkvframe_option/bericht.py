@@ -47,15 +47,17 @@ def _add_part(r: pkv.Rechnung, teil: Ausuebung, n: int, x: int, praemie: pkv.Bet
     e, key = int(regeln.termin(tarif, teil, x)), "varianten.option.ausuebung"
     name = f"Ausübungswahrscheinlichkeit, {ziel.name} im Alter e = {e}"
     r.add(name, f"o_{n}", teil.wahrscheinlichkeit, quelle=key)
-    formel = None
-    if not teil.mlrvz and (table := regeln.risikozuschlag):
+    formel = source = None
+    if teil.mlrvz:
+        source = teil.mlrvz.quelle or key
+    elif table := regeln.risikozuschlag:
         quelle = table.quelle or "varianten.option.risikozuschlag"
         for index, age in (("x", x), (f"e{n}", e)):
             r.add(f"Mittlerer Risikozuschlag im Alter {age}", f"R_{index}", table(age), quelle=quelle)
             r.add(f"Beitrag des Neugeschäfts im Alter {age}", f"b_{index}", tarif.monatsbeitrag(age))
         r.add(f"Beitrag des Zieltarifs im Alter {e}", f"b^Z_e{n}", ziel.monatsbeitrag(e))
         formel = f"max(0, [R_e{n}] / [b_e{n}] - [R_x] / [b_x]) * max(0, [b^Z_e{n}] - [b_e{n}])"
-    mlrvz, source = regeln.mlrvz(tarif, teil, x), (teil.mlrvz.quelle or key) if teil.mlrvz else None
+    mlrvz = regeln.mlrvz(tarif, teil, x)
     r.add("Monatlicher Risikozuschlag auf die Mehrleistung", f"MLRVZ_{n}", mlrvz, formel, quelle=source)
     annuity = ziel.rentenbarwert(e)
     r.add("Rentenbarwert des Zieltarifs am Termin", f"a^Z_{n}", annuity, quelle=ziel.herkunft.get(""))

@@ -71,25 +71,24 @@ class Option(pkv.Variante):
                     self.risikozuschlag.between(tarif.beginnalter, last, "risikozuschlag")
                 else:
                     raise pkv.PkvError("needs mlrvz, or the option's risikozuschlag from which to derive it")
-                teil.zieltarif.rentenbarwert(
-                    min(tarif.beginnalter + teil.nach_jahren, teil.zieltarif.endalter)
-                )
+                earliest = min(tarif.beginnalter + teil.nach_jahren, teil.zieltarif.endalter)
+                teil.zieltarif.rentenbarwert(earliest)  # refuses a target that lacks the age
 
     def mlrvz(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Betrag:
         """Return the stated MLRVZ, or max(0, R_e/b_e − R_x/b_x)·max(0, b_e(ι) − b_e) for the date e.
 
         That is the share by which the surcharge grows, on the gap in premium to the target.
         """
-        if teil.mlrvz or not self.risikozuschlag:
-            return teil.mlrvz(eintrittsalter) if teil.mlrvz else 0.0
-        e = np.minimum(eintrittsalter + teil.nach_jahren, min(tarif.endalter, teil.zieltarif.endalter))
-        first, then = (
-            self.risikozuschlag(age) / np.maximum(tarif.monatsbeitrag(age), 1e-9)
-            for age in (eintrittsalter, e)
-        )
-        return np.maximum(then - first, 0) * np.maximum(
-            teil.zieltarif.monatsbeitrag(e) - tarif.monatsbeitrag(e), 0
-        )
+        if teil.mlrvz:
+            return teil.mlrvz(eintrittsalter)
+        if not self.risikozuschlag:
+            return 0.0
+        x, ziel = eintrittsalter, teil.zieltarif
+        e = np.minimum(x + teil.nach_jahren, min(tarif.endalter, ziel.endalter))
+        share_at_entry = self.risikozuschlag(x) / np.maximum(tarif.monatsbeitrag(x), 1e-9)
+        share_at_date = self.risikozuschlag(e) / np.maximum(tarif.monatsbeitrag(e), 1e-9)
+        gap = ziel.monatsbeitrag(e) - tarif.monatsbeitrag(e)
+        return np.maximum(share_at_date - share_at_entry, 0) * np.maximum(gap, 0)
 
     def termin(self, tarif: pkv.Tarif, teil: Ausuebung, eintrittsalter: pkv.Alter) -> pkv.Alter:
         """Return the age x + μ; or x, so that nothing is paid, if that lies past the end of a tariff."""
@@ -127,9 +126,8 @@ class Option(pkv.Variante):
         years = dauer or range(max(self._dates()) + 1)
         x, n = (grid.ravel() for grid in np.meshgrid(alter, years, indexing="ij"))
         x, n = x[x + n <= tarif.endalter], n[x + n <= tarif.endalter]
-        stand = pkv.Stand(
-            tarif=tarif, eintrittsalter=x, alter=x + n, tarifbeitrag=tarif.tarifbeitrag(x, x + n)
-        )
+        u = x + n
+        stand = pkv.Stand(tarif=tarif, eintrittsalter=x, alter=u, tarifbeitrag=tarif.tarifbeitrag(x, u))
         stand.require_adult(self.name)
         columns = self.attach(stand, pkv.Angaben()).bausteine[0].columns(stand)
         total = tarif.round_beitrag(stand.tarifbeitrag + columns["optionszuschlag"])
@@ -187,9 +185,8 @@ class Optionsrecht(pkv.Baustein):
     def change(
         self, vorher: pkv.Stand, nachher: pkv.Stand, umstellung: pkv.Umstellung
     ) -> pkv.Baustein | None:
-        if umstellung.art == "tarifwechsel":
-            if nachher.tarif.name == vorher.tarif.name:
-                return self.change(vorher, nachher, attrs.evolve(umstellung, art="beitragsanpassung"))
+        # A move to a tariff of the same name only brings new bases.
+        if umstellung.art == "tarifwechsel" and nachher.tarif.name != vorher.tarif.name:
             mlrvz = sum(
                 self.regeln.mlrvz(vorher.tarif, teil, self.eintrittsalter)
                 * (self.eintrittsalter + teil.nach_jahren == vorher.alter)
@@ -202,9 +199,8 @@ class Optionsrecht(pkv.Baustein):
         if regeln._dates() != self.regeln._dates():
             regeln = self.regeln
         held = [umstellung.anteil * reserve for reserve in self._reserves(vorher)]
-        return self.priced(
-            regeln, nachher.tarif, self.eintrittsalter, np.maximum(nachher.alter, self.eintrittsalter), held
-        )
+        alter = np.maximum(nachher.alter, self.eintrittsalter)
+        return self.priced(regeln, nachher.tarif, self.eintrittsalter, alter, held)
 
 
 @attrs.frozen(kw_only=True, eq=False)
