@@ -26,14 +26,11 @@ class Eintritt(pkv.Ereignis):
         return stand.tarif.recht.portabel
 
     def apply_together(self, staende: Sequence[pkv.Stand]) -> list[pkv.Stand]:
-        return [
-            attrs.evolve(
-                self,
-                uebertragungswert=self.uebertragungswert * share,
-                zuschlagskonto=self.zuschlagskonto * share,
-            ).apply(stand)
-            for stand, share in zip(staende, pkv.shares(staende), strict=True)
-        ]
+        entered = []
+        for stand, share in zip(staende, pkv.shares(staende), strict=True):
+            wert, konto = self.uebertragungswert * share, self.zuschlagskonto * share
+            entered.append(attrs.evolve(self, uebertragungswert=wert, zuschlagskonto=konto).apply(stand))
+        return entered
 
     def apply(self, stand: pkv.Stand) -> pkv.Stand:
         stand.require_free(self.art, None)
@@ -41,19 +38,16 @@ class Eintritt(pkv.Ereignis):
             raise pkv.PkvError(
                 f"a transfer value goes into full cover, and {stand.tarif.name} is a {stand.tarif.art}"
             )
-        untouched = (
-            stand.tarifbeitrag == stand.as_new_business().tarifbeitrag and not stand.anfangsrueckstellung
-        )
-        if stand.alter != stand.eintrittsalter or not untouched:
+        repriced = stand.tarifbeitrag != stand.as_new_business().tarifbeitrag
+        if stand.alter != stand.eintrittsalter or repriced or stand.anfangsrueckstellung:
             raise pkv.PkvError(f"must be the first event, at the entry age {stand.eintrittsalter}")
         konten = stand.konten._replace(zuschlagskonto=stand.konten.zuschlagskonto + self.zuschlagskonto)
         neu = stand.evolve(konten=konten).book(einzahlung=self.uebertragungswert + self.zuschlagskonto)
         if not self.uebertragungswert:
             return neu
         neu = neu.book(zillmerung=-neu.zillmerbetrag)
-        return neu.evolve(zillmerbetrag=0.0, anfangsrueckstellung=self.uebertragungswert).credited(
-            self.uebertragungswert
-        )
+        neu = neu.evolve(zillmerbetrag=0.0, anfangsrueckstellung=self.uebertragungswert)
+        return neu.credited(self.uebertragungswert)
 
 
 @attrs.frozen(kw_only=True)
@@ -103,6 +97,6 @@ class Austritt(pkv.Ereignis):
         return [*ended, neu.credited(betrag).book(angerechnet=betrag)]
 
     def with_trend(self, faktor: float) -> Self:
-        return (
-            attrs.evolve(self, zusatztarif=self.zusatztarif.with_trend(faktor)) if self.zusatztarif else self
-        )
+        if not self.zusatztarif:
+            return self
+        return attrs.evolve(self, zusatztarif=self.zusatztarif.with_trend(faktor))

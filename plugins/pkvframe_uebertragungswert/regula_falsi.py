@@ -152,12 +152,13 @@ def _run(args: argparse.Namespace) -> None:
         loesung = regula_falsi(
             tarif,
             args.eintrittsalter,
-            **{name: getattr(args, name) for name in ("proportionalzuschlag", "stueckkosten", "toleranz")},
+            proportionalzuschlag=args.proportionalzuschlag,
+            stueckkosten=args.stueckkosten,
+            toleranz=args.toleranz,
         )
     table = schritte(loesung)
-    table.notes = (
-        f"wert is V + α·b at entry. The premium is {tarif.round_beitrag(loesung.monatsbeitrag):.{tarif.stellen}f}.",
-    )
+    beitrag = tarif.round_beitrag(loesung.monatsbeitrag)
+    table.notes = (f"wert is V + α·b at entry. The premium is {beitrag:.{tarif.stellen}f}.",)
     pkv.emit(table, args)
 
 

@@ -47,8 +47,8 @@ class Uebertragungswert(pkv.Portabilitaet):
     anteil: float = attrs.field(default=1.0, validator=pkv.validators.share)
 
     def __attrs_post_init__(self) -> None:
-        derived = [self.basisstorno is not None, self.basisstorno_gkv is not None]
-        if derived != [self.uebertrittstafel is None] * 2:
+        is_derived = self.uebertrittstafel is None
+        if any((table is not None) != is_derived for table in (self.basisstorno, self.basisstorno_gkv)):
             raise pkv.PkvError("give either uebertrittstafel, or both basisstorno and basisstorno_gkv")
 
     def validate(self, tarif: pkv.Tarif) -> None:
@@ -70,10 +70,8 @@ class Uebertragungswert(pkv.Portabilitaet):
             _ = tarif.derived(tafeln).fiktiv  # so that a table which lacks ages is refused now
         annuity = tarif.derived(tafeln).fuenfjahresrente
         early = max([0.0, *tarif.zuschlagssystem.zuschlag_je_vertragsjahr])
-        bad = np.greater_equal(
-            tarif.proportionalzuschlag(x) + early, 1 - tarif.zillmersatz(x) / (12 * annuity)
-        )
-        if bad.any():
+        limit = 1 - tarif.zillmersatz(x) / (12 * annuity)
+        if (bad := np.greater_equal(tarif.proportionalzuschlag(x) + early, limit)).any():
             raise pkv.PkvError(
                 f"the premium has no unique root at entry ages {pkv.describe_ages(x[bad])}: "
                 "Δ < 1 − α_x/(12·a_{x:x+5}) must hold, so lower the zillmersatz"
@@ -101,11 +99,9 @@ class Uebertragungswert(pkv.Portabilitaet):
         and past its end.
         """
         result = np.zeros((tarif.endalter + 1, len(eintrittsalter)))
-        basis = (
-            self.basistarif
-            if self.basistarif or self.basisrueckstellung
-            else tarif.derived(_without_variants)
-        )
+        basis = self.basistarif
+        if not basis and not self.basisrueckstellung:
+            basis = tarif.derived(_without_variants)
         if basis is None:
             if anfangsrueckstellung is not None:
                 raise pkv.PkvError("entering with a transfer value needs basistarif, not basisrueckstellung")
@@ -155,20 +151,18 @@ class Uebertragungswert(pkv.Portabilitaet):
     def wert(self, tarif: pkv.Tarif, position: pkv.Position, rueckstellung: pkv.Betrag) -> pkv.Betrag:
         """Return Ü at a position that holds this reserve. It is 0 at entry, unless a value was brought in."""
         u = position.alter
-        cap = self._cap(tarif, position) * (
-            ((u > position.eintrittsalter) & (u > tarif.beginnalter)) | (position.anfangsrueckstellung > 0)
-        )
+        after_entry = (u > position.eintrittsalter) & (u > tarif.beginnalter)
+        cap = self._cap(tarif, position) * (after_entry | (position.anfangsrueckstellung > 0))
         value = uebertragungswert(rueckstellung + self.offene_abschlusskosten(tarif, position), cap)
         return value if isinstance(value, np.ndarray) else float(value)
 
     def _cap(self, tarif: pkv.Tarif, position: pkv.Position) -> Any:
         """Return V^BT at a position; 0 in an age group."""
         tables, (x, u, _, _, brought) = tarif.derived(tafeln), position
+        is_adult = u >= tarif.beginnalter
         if is_single(position):
-            return tables.column(max(int(x), tarif.beginnalter), float(brought)).item(u) * (
-                u >= tarif.beginnalter
-            )
-        cap = _at(tables.fiktiv, tarif, position) * (u >= tarif.beginnalter)
+            return tables.column(max(int(x), tarif.beginnalter), float(brought)).item(u) * is_adult
+        cap = _at(tables.fiktiv, tarif, position) * is_adult
         if not np.any(brought):
             return cap
         shape, rows = as_rows(tarif, position)
@@ -203,9 +197,8 @@ class Uebertragungswert(pkv.Portabilitaet):
         """Return the unrounded premiums for Ü = 0 and for Ü = max(0, V^BT), which bracket the true one."""
         plain = tarif.derived(_without_variants)
         lower = np.asarray(plain.ungerundeter_beitrag(alter))
-        slope = (
-            tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
-        ) * tarif.rentenbarwert(alter)
+        je_euro = tarif.zillmerpraemie(alter, lower + 1) - tarif.zillmerpraemie(alter, lower)
+        slope = je_euro * tarif.rentenbarwert(alter)
         more, less = (tarif.anfangsbarwert(pkv.Position(alter, alter, b), alter) for b in (lower + 1, lower))
         barwert = slope - (more - less) - tarif.zillmersatz(alter)
         return lower, lower + hoechstbarwert(tarif, alter) / barwert

@@ -57,33 +57,27 @@ def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
     solved = float(tarif.ungerundeter_beitrag(x))
     senior = int(np.clip(tarif.zuschlagssystem.grenzalter, x, tarif.endalter))
     senior_cell = f"MIN(MAX(Grenzalter,Eintrittsalter),{tarif.endalter})"
+    stepped = tarif.tarifbeitrag(x, senior)
     runs = (
         ("ungerundet", "Vertrag_Beitrag_ungerundet", solved, x, "Eintrittsalter"),
         ("gerundet", "Vertrag_Beitrag", tarif.monatsbeitrag(x), x, "Eintrittsalter"),
-        (
-            "ab Grenzalter",
-            "Vertrag_Beitrag_ab_Grenzalter",
-            tarif.tarifbeitrag(x, senior),
-            senior,
-            senior_cell,
-        ),
+        ("ab Grenzalter", "Vertrag_Beitrag_ab_Grenzalter", stepped, senior, senior_cell),
     )
     for n, (label, cell, b, age, age_cell) in enumerate(runs):
-        zillmer, spent = (
-            (tarif.zillmersatz(x) * solved, cell) if n == 0 else (tarif.zillmerbetrag(x), "Vertrag_Beitrag")
-        )
-        c = tarif.zillmerpraemie(age, b)
+        if n == 0:
+            zillmer, spent = tarif.zillmersatz(x) * solved, cell
+        else:
+            zillmer, spent = tarif.zillmerbetrag(x), "Vertrag_Beitrag"
+        c, c_cell = tarif.zillmerpraemie(age, b), f"Zillmerpraemie_{n + 1}"
         formel = f"12*(1-{_at('Beitraege.delta', age_cell)})*{cell}-{_at('Beitraege.gamma', age_cell)}"
-        inputs.append(
-            _cell(f"Zillmerpraemie_{n + 1}", f"Übertragungswert: Zillmerprämie, {label}", c, formel)
-        )
+        inputs.append(_cell(c_cell, f"Übertragungswert: Zillmerprämie, {label}", c, formel))
         barwert = _paths(tarif, pkv.Position(x, age, b, zillmer))[:-1, 0] * started
         reserve = (tables.rueckstellung(c, ages) + barwert) * started
         paid = regeln.wert(tarif, pkv.Position(x, t, b, zillmer), reserve)
         spread = f"{_at('Tafeln.alpha')}*{spent}*{{a5}}/{_at('a5')}"
         for name, values, formel in (
             ("T", barwert, f"{{Barwerte.vp}}*{{T{n}+1}}+{{w}}*{{U{n}+1}}/(1+Rechnungszins)"),
-            ("V", reserve, f"{{Barwerte.A}}-Zillmerpraemie_{n + 1}*{{Barwerte.a}}+{{T{n}}}"),
+            ("V", reserve, f"{{Barwerte.A}}-{c_cell}*{{Barwerte.a}}+{{T{n}}}"),
             ("U", paid, f"IF({{alter}}=Eintrittsalter,0,MAX(0,MIN({{V{n}}}+{spread},{{cap}})))"),
         ):
             titel = f"{name.replace('U', 'Ü')}, Beitrag {label}"
@@ -130,13 +124,7 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
         columns.append(cell(f"cap{m}", titel, running(caps[x].diagonal(-m - 1)), fest=True))
     for n in range(_ROUNDS):
         if n:
-            slope = (
-                "12*(1-{Beitraege.delta})*{Barwerte.a}-{Tafeln.alpha}"
-                if n == 1
-                else f"({{f{n - 2}}}-{{f{n - 1}}})/({{b{n - 1}}}-{{b{n - 2}}})"
-            )
-            step = f"IF(ABS({{f{n - 1}}})<0.000001,{{b{n - 1}}},{{b{n - 1}}}+{{f{n - 1}}}/({slope}))"
-            columns.append(cell(f"b{n}", f"Runde {n + 1}: Beitrag", b, step))
+            columns.append(cell(f"b{n}", f"Runde {n + 1}: Beitrag", b, _next_trial(n)))
         if 0 < n < last:
             columns.append(cell(f"f{n}", f"Runde {n + 1}: Fehlbetrag", 0.0, _balance(n)))
         formel = f"12*(1-{{Beitraege.delta}})*{{b{n}}}-{{Beitraege.gamma}}"
@@ -153,6 +141,16 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
         eingaben=[balancing],
         ersetzt={"Beitraege.T": f"{{Beitragssuche.T{last}_0}}"},
     )
+
+
+def _next_trial(n: int) -> str:
+    """Return the secant step to round n. The first has one point only, and takes the slope without T."""
+    b, f = f"{{b{n - 1}}}", f"{{f{n - 1}}}"
+    if n == 1:
+        slope = "12*(1-{Beitraege.delta})*{Barwerte.a}-{Tafeln.alpha}"
+    else:
+        slope = f"({{f{n - 2}}}-{f})/({b}-{{b{n - 2}}})"
+    return f"IF(ABS({f})<0.000001,{b},{b}+{f}/({slope}))"
 
 
 def _balance(n: int) -> str:
