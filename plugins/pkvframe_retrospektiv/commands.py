@@ -36,9 +36,8 @@ def _run_policy(args: argparse.Namespace) -> None:
         if args.plot or not args.kennzahlen:
             tabelle = verlauf = police.verlauf(args.methode or "stetig")
         if args.kennzahlen:
-            figures = {
-                name: wert for name, wert in attrs.asdict(police.kennzahlen()).items() if wert is not None
-            }
+            kennzahlen = attrs.asdict(police.kennzahlen())
+            figures = {name: wert for name, wert in kennzahlen.items() if wert is not None}
             werte = np.array(list(figures.values()), dtype=object)
             notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
             tabelle = pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)

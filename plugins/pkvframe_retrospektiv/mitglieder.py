@@ -27,9 +27,8 @@ def _validate(columns: Mapping[str, Any], require: Callable[[Any, str, str], Non
     require(columns["mitglied"] != "", "mitglied", "names no member")
     if len(set(names)) < len(names):
         seen: dict[str, int] = {}
-        require(
-            [seen.setdefault(name, row) == row for row, name in enumerate(names)], "mitglied", "is repeated"
-        )
+        is_first = [seen.setdefault(name, row) == row for row, name in enumerate(names)]
+        require(is_first, "mitglied", "is repeated")
     limits = {"alter": LAST_AGE, "biologisches_alter": LAST_AGE, "sparsummenanteil": 1}
     for name in _NUMBERS:
         high = limits.get(name, pkv.validators.amount.high)
@@ -50,8 +49,9 @@ def as_mitglieder(given: pkv.Tabelle | Mapping[str, Any]) -> pkv.Tabelle:
         raise pkv.PkvError(f"mitglieder must be a table of columns, not {type(given).__name__}")
     stated = {name: given[name] for name in given}
     known = pkv.validators.OneOf(*_REQUIRED, *_OPTIONAL, _FAKTOR)
-    if problem := next(filter(None, map(known.problem, stated)), None):
-        raise pkv.PkvError(f"mitglieder: a column {problem}")
+    for name in stated:
+        if problem := known.problem(name):
+            raise pkv.PkvError(f"mitglieder: a column {problem}")
     if missing := [name for name in _REQUIRED if name not in stated]:
         raise pkv.PkvError(f"mitglieder: lacks the columns {', '.join(missing)}")
     stated.setdefault("biologisches_alter", stated["alter"])

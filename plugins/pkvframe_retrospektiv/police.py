@@ -46,11 +46,8 @@ class Aenderung:
 
     def __attrs_post_init__(self) -> None:
         refuse_tables(self)
-        if (
-            self.sterbesumme is None
-            and self.jahresbeitrag is None
-            and not self.einmalbeitrag + self.vorschuss
-        ):
+        sets_terms = self.sterbesumme is not None or self.jahresbeitrag is not None
+        if not sets_terms and not self.einmalbeitrag + self.vorschuss:
             raise pkv.PkvError("a change needs a sterbesumme, jahresbeitrag, einmalbeitrag or vorschuss")
         if not isinstance(self.erkrankt, bool):
             raise pkv.PkvError(f"erkrankt must be true or false, not {self.erkrankt!r}")
@@ -184,9 +181,10 @@ class Police:
             if abrede.sterbesumme < -noise:
                 raise pkv.PkvError(f"a vorschuss takes the sterbesumme below zero at age {abrede.alter:g}")
             if abrede.sterbesumme > (limit := self._hoechstsumme - abrede.vorschuesse) + noise:
+                lowered = " that the vorschuss leaves" if abrede.vorschuesse else ""
                 raise pkv.PkvError(
                     f"the sterbesumme of {abrede.sterbesumme:.10g} at age {abrede.alter:g} is above the "
-                    f"hoechstsumme of {limit:.10g}{' that the vorschuss leaves' * bool(abrede.vorschuesse)}"
+                    f"hoechstsumme of {limit:.10g}{lowered}"
                 )
 
     @cached_property
@@ -330,9 +328,8 @@ class Police:
             if total > _NOBODY_LEFT:
                 ende = alter + 1
                 break
-        with pkv.located(
-            f"a whole life needs tables up to age {ende}, or a sterbetafel that ends with q = 1"
-        ):
+        advice = f"a whole life needs tables up to age {ende}, or a sterbetafel that ends with q = 1"
+        with pkv.located(advice):
             self._require_tables(ende, "life")
         return ende
 
@@ -352,8 +349,7 @@ class Police:
         if last.end >= 0:
             return [f"The policy reaches the endalter {self.endalter}."]
         if methode == "jaehrlich":
-            alter = int(last.strecke.von)
-            when = f"in the year after age {alter}"
+            when = f"in the year after age {int(last.strecke.von)}"
         else:
             ende = last.zero()
             when = f"after {ende - self.eintrittsalter:.3f} years, at age {ende:.3f}"

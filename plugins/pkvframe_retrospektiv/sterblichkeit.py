@@ -134,9 +134,8 @@ class Sterbeintensitaet:
             # Infants and the accident hump repeat the values of later ages, which are the ones meant.
             kept = np.flatnonzero(werte == np.minimum.accumulate(werte[::-1])[::-1])
             rising = werte[kept]
-            pkv.require(
-                (forces >= rising[0]) & (forces <= rising[-1]), "no normal life has a μ of {:g}", forces
-            )
+            known = (forces >= rising[0]) & (forces <= rising[-1])
+            pkv.require(known, "no normal life has a μ of {:g}", forces)
             ages = np.asarray(first + kept[np.searchsorted(rising, forces)], dtype=np.float64)
         return ages if forces.ndim else float(ages)
 
