@@ -97,7 +97,8 @@ class Ausgleich:
 
     def _describe(self, glaettung: float) -> str:
         """Return the method in words."""
-        return f"{self.methode}{' (least squares)' * (self.kriterium == 'quadrate')} with glaettung {glaettung:g}"
+        kriterium = " (least squares)" if self.kriterium == "quadrate" else ""
+        return f"{self.methode}{kriterium} with glaettung {glaettung:g}"
 
     def _design(self, size: int) -> tuple[Floats, Floats, int]:
         """Return the basis, the differences that are penalised, and how many directions they leave free."""

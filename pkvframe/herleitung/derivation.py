@@ -55,9 +55,8 @@ class Herleitung:
 
     def __attrs_post_init__(self) -> None:
         sources = [self.grossschaeden, self.selbstbehalt, self.kopfschaeden and self.kopfschaeden.datei]
-        if sum(map(bool, sources)) != bool(self.kopfschaeden) or (
-            self.offene_schaeden and not self.kopfschaeden
-        ):
+        needed = 1 if self.kopfschaeden else 0
+        if sum(map(bool, sources)) != needed or (self.offene_schaeden and not self.kopfschaeden):
             raise PkvError(
                 "[kopfschaeden] takes its claims from one of its own datei, [grossschaeden] and "
                 "[selbstbehalt]; those and [offene_schaeden] need it"
@@ -73,7 +72,8 @@ class Herleitung:
         for name, schritt in given.items():
             if isinstance(schritt, Step):
                 with located(name):
-                    done[name] = _, result = self._run(schritt, tables)
+                    as_run, result = self._run(schritt, tables)
+                done[name] = as_run, result
                 tables[name] = result.tabelle
         own = {key: given[key] for key in ("name", "gueltig_ab", "rechnungszins") if given[key] is not None}
         with located("the derived tariff"):
@@ -92,11 +92,13 @@ class Herleitung:
                 known = float(earlier["offene_schaeden"]["anteil"][-1])
                 schritt = attrs.evolve(schritt, anteil_bekannt=known)
             if schritt.datei is None:
-                sums, quellen = earlier.get("grossschaeden") or earlier["selbstbehalt"], list[Quelle]()
+                sums = earlier.get("grossschaeden") or earlier["selbstbehalt"]
                 if not {"jahr", "alter"} <= set(sums):
                     raise PkvError("the persons' claims need the columns jahr and alter")
-                columns, large = {name: sums[name] for name in schritt.columns}, sums.get("grossschaden", 0.0)
-                return schritt, Ergebnis(schritt.of_columns(columns, large, (), quellen), quellen)
+                columns = {name: sums[name] for name in schritt.columns}
+                quellen: list[Quelle] = []
+                tabelle = schritt.of_columns(columns, sums.get("grossschaden", 0.0), (), quellen)
+                return schritt, Ergebnis(tabelle, quellen)
         return schritt, schritt.run()
 
     def _claims(self, tables: dict[str, Tabelle]) -> dict[str, Any]:

@@ -150,9 +150,11 @@ def _trend(
 ) -> tuple[float, str]:
     """Return the extrapolated level relative to the pooled one."""
     require(trendjahre == 0 or trendjahre >= 3, "trendjahre is 0, or 3 and more, not {}", trendjahre)
+    if not trendjahre:
+        return 1.0, "No trend."
     observed = np.unique(years)
-    if not trendjahre or len(observed) < 3 or not fitted.any():
-        return 1.0, "No trend." if not trendjahre else "No trend: it needs claims of three years."
+    if len(observed) < 3 or not fitted.any():
+        return 1.0, "No trend: it needs claims of three years."
     used = observed[-trendjahre:]
     require(np.diff(used) == 1, "a trend needs years in a row, but {} follows {}", used[1:], used[:-1])
     levels = [

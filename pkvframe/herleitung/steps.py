@@ -206,7 +206,8 @@ class Bestand(Step):
 
 
 def _counts(records: Records) -> tuple[dict[str, Any], Einzelalter]:
-    ages = Einzelalter.of(records, *([records.years("jahr")] if records.has("jahr") else []))
+    keys = [records.years("jahr")] if records.has("jahr") else []
+    ages = Einzelalter.of(records, *keys)
     bestand, tod = non_negative(records, "bestand"), non_negative(records, "tod")
     records.require(tod <= bestand, "tod", "is more than the bestand")
     return {"alter": ages.alter, "bestand": ages.spread(bestand), "tod": ages.spread(tod)}, ages
@@ -309,7 +310,7 @@ class Zillmersatz(Step):
         records.require(given["monatsbeitraege"] > 0, "monatsbeitraege", "is not positive")
         given |= {name: non_negative(records, name, 0.0) for name in _COVERING}
         if self.selektionsersparnis is not None:
-            given[_COVERING[2]][jahr.argmax()] = self.selektionsersparnis
+            given["selektionsersparnis"][jahr.argmax()] = self.selektionsersparnis
         rates = [zillmersatz(**row) for row in Tabelle(given).rows()]
         note = f"zillmersatz = max(0, abschlusskosten − {' − '.join(_COVERING)}) / monatsbeitraege."
         return Tabelle({"jahr": jahr, **given, "zillmersatz": rates}, notes=[note]).where(np.argsort(jahr))
@@ -319,12 +320,12 @@ def observed_claims(records: Records) -> tuple[dict[str, Any], Einzelalter]:
     """Return the columns jahr, alter, bestand and schaden, less any risk surcharges, by single ages."""
     jahr, bestand = records.years("jahr"), non_negative(records, "bestand")
     schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
-    bereich = np.array(records.texts("bereich")) if records.has("bereich") else None
-    ages = Einzelalter.of(records, jahr, *([] if bereich is None else [bereich]))
-    keys = {"jahr": jahr[ages.row], "alter": ages.alter}
-    if bereich is not None:
-        keys["bereich"] = bereich[ages.row]
-    return {**keys, "bestand": ages.spread(bestand), "schaden": ages.spread(schaden)}, ages
+    keys = {"jahr": jahr}
+    if records.has("bereich"):
+        keys["bereich"] = np.array(records.texts("bereich"))
+    ages = Einzelalter.of(records, *keys.values())
+    columns = {name: column[ages.row] for name, column in keys.items()} | {"alter": ages.alter}
+    return {**columns, "bestand": ages.spread(bestand), "schaden": ages.spread(schaden)}, ages
 
 
 def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, Any]:
@@ -367,8 +368,9 @@ class Kopfschaeden(Geglaettet):
         self, columns: dict[str, Any], large: Any, gruppen: tuple[int, ...], quellen: list[Quelle]
     ) -> Tabelle:
         """Return the table for observations. The `large` claims of each year are spread over its other claims."""
-        notes, year = [], np.unique(columns["jahr"], return_inverse=True)[1]
+        notes = []
         if np.any(large):
+            year = np.unique(columns["jahr"], return_inverse=True)[1]
             rest = np.bincount(year, columns["schaden"])
             require(rest > 0, "a year has large claims, but no others to spread them over")
             columns = columns | {"schaden": columns["schaden"] * (1 + np.bincount(year, large) / rest)[year]}
