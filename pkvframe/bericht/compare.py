@@ -36,12 +36,7 @@ def compare(a: Tarif, b: Tarif) -> Tabelle:
     causes = dict(zip(URSACHEN, np.asarray(round_commercial(np.diff(rounded, axis=0), places)), strict=False))
     pairs = zip(before.tolist(), after.tolist(), strict=True)
     percent = [100 * (new / old - 1) if old else None for old, new in pairs]
-    notes = [
-        f"{row['Schlüssel']}: {row['bisher']} -> {row['neu']}"
-        + f" ({row['relative Änderung']})" * bool(row["relative Änderung"])
-        for row in changed_settings(a, b).rows()
-    ]
-    notes = ["The tariffs differ in:", *notes] if notes else ["The tariffs do not differ."]
+    notes = _differences(a, b)
     if unlike := describe_ages(ages[(ages < a.beginnalter) != (ages < b.beginnalter)]):
         notes.append(
             f"At ages {unlike} only one of them builds a reserve; anstieg_kosten holds that effect too."
@@ -51,6 +46,14 @@ def compare(a: Tarif, b: Tarif) -> Tabelle:
         places=dict.fromkeys([*amounts, *causes], places),
         notes=notes,
     )
+
+
+def _differences(a: Tarif, b: Tarif) -> list[str]:
+    lines = []
+    for row in changed_settings(a, b).rows():
+        line = f"{row['Schlüssel']}: {row['bisher']} -> {row['neu']}"
+        lines.append(f"{line} ({row['relative Änderung']})" if row["relative Änderung"] else line)
+    return ["The tariffs differ in:", *lines] if lines else ["The tariffs do not differ."]
 
 
 def in_german(vergleich: Tabelle) -> Tabelle:

@@ -50,17 +50,15 @@ def worked_changes(wer: Vertrag | Person, alter: int | None, datum: date | None)
     def wanted(buchung: Buchung) -> bool:
         if alter is None and datum is None:
             return buchung.ursache != "ausloesung"
-        return alter in (None, buchung.vorher[0].alter) and datum in (
-            None,
-            calendar_of(buchung.vorher[0]).stichtag,
-        )
+        stand = buchung.vorher[0]
+        return alter in (None, stand.alter) and datum in (None, calendar_of(stand).stichtag)
 
+    if not changes:
+        raise PkvError("nothing changes")
     sections = [section(buchung) for buchung in changes if wanted(buchung)]
     if not sections:
         known = list(dict.fromkeys(_when(buchung.vorher[0]) for buchung in changes))
-        raise PkvError(
-            f"nothing changes then; there are changes {', '.join(known[:20])}" if known else "nothing changes"
-        )
+        raise PkvError(f"nothing changes then; there are changes {', '.join(known[:20])}")
     return sections
 
 
@@ -73,21 +71,14 @@ def section(buchung: Buchung) -> Abschnitt:
     """Return one change: the reserves held, and for each contract after it the premium that its part gives."""
     _, vorher, nachher, ereignis = buchung
     art = ereignis.art if ereignis else f"Ende {vorher[0].phase.zustand}"
-    first, tag = vorher[0], calendar_of(vorher[0]).stichtag
-    r, held = Rechnung(first.tarif), []
-    for number, stand in enumerate(vorher, 1):
-        held.append(_reserve(r, stand, "alt" + str(number) * (len(vorher) > 1)))
+    r = Rechnung(vorher[0].tarif)
+    tags = [f"alt{number}" for number in range(1, len(vorher) + 1)] if len(vorher) > 1 else ["alt"]
+    held = [_reserve(r, stand, tag) for stand, tag in zip(vorher, tags, strict=True)]
     pooled = art == "tarifwechsel" and (len(vorher) > 1 or len(nachher) > 1)
     if pooled:
-        r.add(
-            "Rückstellungen des Verbunds",
-            "V^alle",
-            sum(s.rueckstellung for s in vorher),
-            " + ".join(held),
-            norm="§ 13 (1) KVAV",
-        )
+        total = sum(s.rueckstellung for s in vorher)
+        r.add("Rückstellungen des Verbunds", "V^alle", total, " + ".join(held), norm="§ 13 (1) KVAV")
     for number, (stand, share) in enumerate(zip(nachher, shares(nachher), strict=True)):
-        own = vorher[number : number + 1] if not pooled else vorher
         booked: dict[str, Any] = dict(stand.buchungen)
         if stand.beendet:
             _leaving(r, stand)
@@ -95,24 +86,22 @@ def section(buchung: Buchung) -> Abschnitt:
             r.add(f"Anteil von {stand.tarif.name}, nach den Leistungsbarwerten", "s", share)
             paid = float(stand.round(share * sum(s.tarifbeitrag for s in vorher)))
             _credited(r, stand, share * r.werte["V^alle"], "[s] * [V^alle]", paid, booked)
-        elif own and _is_credit(own[0], stand, booked):
+        elif number < len(vorher) and _is_credit(alt := vorher[number], stand, booked):
             more = booked.get("einzahlung", 0.0) - booked.get("entnahme", 0.0)
             r.werte["E"] = float(more)
-            _credited(
-                r,
-                stand,
-                float(own[0].rueckstellung + more),
-                held[number] + " + [E]" * bool(more),
-                float(own[0].tarifbeitrag),
-                booked,
-            )
+            formel = f"{held[number]} + [E]" if more else held[number]
+            _credited(r, stand, float(alt.rueckstellung + more), formel, float(alt.tarifbeitrag), booked)
         _outcome(r, stand, booked)
-    names = " → ".join(dict.fromkeys(" + ".join(s.tarif.name for s in side) for side in (vorher, nachher)))
+    return Abschnitt(titel=_title(art, buchung), schritte=r.take())
+
+
+def _title(art: str, buchung: Buchung) -> str:
+    first = buchung.vorher[0]
+    tag = calendar_of(first).stichtag
     when = f"am {tag:%d.%m.%Y}, im Alter {first.alter}" if tag else f"im Alter {first.alter}"
-    return Abschnitt(
-        titel=f"{legend(art)} {when}: {names}" + " (je Euro Tagegeld)" * (first.tagegeld is not None),
-        schritte=r.take(),
-    )
+    sides = (" + ".join(s.tarif.name for s in side) for side in (buchung.vorher, buchung.nachher))
+    unit = "" if first.tagegeld is None else " (je Euro Tagegeld)"
+    return f"{legend(art)} {when}: {' → '.join(dict.fromkeys(sides))}{unit}"
 
 
 def _is_credit(alt: Stand, neu: Stand, booked: dict[str, float]) -> bool:
@@ -138,11 +127,8 @@ def _benefit(r: Rechnung, stand: Stand, tag: str, beitrag: float) -> str:
         r.add("Barwert der Zuschläge der ersten Vertragsjahre", f"F^{tag}", loadings)
         terms = f" + [F^{tag}]"
     if leistung := tarif.zusatzleistung:
-        r.add(
-            f"Barwert der Leistung aus der Variante {legend(leistung.name)}",
-            f"T^{tag}",
-            leistung.barwerte(tarif, position)[0],
-        )
+        name = f"Barwert der Leistung aus der Variante {legend(leistung.name)}"
+        r.add(name, f"T^{tag}", leistung.barwerte(tarif, position)[0])
         terms += f" + [T^{tag}]"
     return terms
 
@@ -154,14 +140,10 @@ def _reserve(r: Rechnung, stand: Stand, tag: str) -> str:
         _bases(r, stand, tag)
         formel = f"[A^{tag}] - (12 * (1 - [Δ^{tag}]) * [b^{tag}] - [Γ^{tag}]) * [a^{tag}]"
         formel += _benefit(r, stand, tag, float(stand.tarifbeitrag))
-    during = f" der Phase {legend(stand.phase.zustand)}" * (stand.phase.zustand != AKTIV)
-    r.add(
-        f"Vorhandene Alterungsrückstellung{during}",
-        f"V^{tag}",
-        stand.rueckstellung,
-        formel,
-        regeln=["zillmerpraemie"],
-    )
+    name = "Vorhandene Alterungsrückstellung"
+    if stand.phase.zustand != AKTIV:
+        name += f" der Phase {legend(stand.phase.zustand)}"
+    r.add(name, f"V^{tag}", stand.rueckstellung, formel, regeln=["zillmerpraemie"])
     return f"[V^{tag}]"
 
 
@@ -174,77 +156,54 @@ def _credited(
     rise = stand.tarifbeitrag - booked.get("anstieg_limitierung", 0.0) - bisher
     kosten = round(float(booked.get("einmalkosten", 0.0) / rise), 9) if rise else 0.0
     exact = float(credit(stand.tarif, stand.position._replace(monatsbeitrag=bisher), betrag, kosten))
-    top, bottom = (
-        "[A^neu] + [Γ^neu] * [a^neu]" + _benefit(r, stand, "neu", exact) + " - [R]",
-        "12 * (1 - [Δ^neu]) * [a^neu]",
-    )
+    top = "[A^neu] + [Γ^neu] * [a^neu]" + _benefit(r, stand, "neu", exact) + " - [R]"
+    bottom = "12 * (1 - [Δ^neu]) * [a^neu]"
     if kosten:
         r.add("Einmalige Kosten in Monatsbeiträgen der Erhöhung", "α''", kosten)
         r.add("Bisher gezahlt", "b^a", bisher)
         top, bottom = f"{top} - [α''] * [b^a]", f"{bottom} - [α'']"
-    r.add(
-        "Beitrag nach Anrechnung",
-        "b^*",
-        exact,
-        f"({top}) / ({bottom})",
-        norm="Anlage 1 B KVAV",
-        regeln=["zillmerpraemie"],
-    )
-    places = stand.tarif.rundung.beitrag
-    r.add(
-        "Gerundet",
-        "b^r",
-        stand.round(exact),
-        "[b^*]" if stand.tagegeld is None else None,
-        runden=places if stand.tagegeld is None else None,
-        regeln=["round_beitrag"],
-    )
+    formel = f"({top}) / ({bottom})"
+    r.add("Beitrag nach Anrechnung", "b^*", exact, formel, norm="Anlage 1 B KVAV", regeln=["zillmerpraemie"])
+    rounded = stand.round(exact)
+    if stand.tagegeld is None:
+        r.add(
+            "Gerundet", "b^r", rounded, "[b^*]", runden=stand.tarif.rundung.beitrag, regeln=["round_beitrag"]
+        )
+    else:
+        r.add("Gerundet", "b^r", rounded, regeln=["round_beitrag"])
     if booked.get("kappungskosten"):
         r.add("Höchstens der Beitrag des Neugeschäfts", "b^max", neugeschaeft(stand), norm="§ 146 (2) VAG")
     if booked.get("limitierungskosten"):
         r.add("Höchstens der limitierte Beitrag", "b^lim", stand.tarifbeitrag, norm="§ 155 (2) VAG")
-    if stand.tarifbeitrag > stand.round(exact):
+    if stand.tarifbeitrag > rounded:
         entry = stand.tarif.tarifbeitrag(max(stand.eintrittsalter, stand.tarif.beginnalter), stand.alter)
-        r.add(
-            f"Zum Vergleich: Beitrag zum ursprünglichen Eintrittsalter {stand.eintrittsalter}", "b^x", entry
-        )
-        r.add(
-            "Untergrenze: null, oder das Kleinste aus diesem, dem bisherigen und dem ohne Rückstellung",
-            "b^min",
-            stand.tarifbeitrag,
-            norm="§ 13 (1) KVAV",
-        )
+        name = f"Zum Vergleich: Beitrag zum ursprünglichen Eintrittsalter {stand.eintrittsalter}"
+        r.add(name, "b^x", entry)
+        name = "Untergrenze: null, oder das Kleinste aus diesem, dem bisherigen und dem ohne Rückstellung"
+        r.add(name, "b^min", stand.tarifbeitrag, norm="§ 13 (1) KVAV")
 
 
 def _leaving(r: Rechnung, stand: Stand) -> None:
     claim = anspruch(stand)
     r.add(f"Geht aus {stand.tarif.name} ganz mit", "Z", claim.fest, norm=gesetz.MITGABE_AB.fundstelle)
-    r.add(
-        "Rückstellung am Stichtag, mit verteilten Abschlusskosten und Überzinskonto",
-        "V^e",
-        claim.eigen,
-        norm="§ 14 (1) KVAV",
-    )
-    r.add(
-        "Fiktive Rückstellung im Basistarif",
-        "V^BT",
-        claim.fiktiv if stand.fiktiv else claim.ersatz,
-        norm="§ 14 (1) KVAV",
-    )
+    name = "Rückstellung am Stichtag, mit verteilten Abschlusskosten und Überzinskonto"
+    r.add(name, "V^e", claim.eigen, norm="§ 14 (1) KVAV")
+    fiktiv = claim.fiktiv if stand.fiktiv else claim.ersatz
+    r.add("Fiktive Rückstellung im Basistarif", "V^BT", fiktiv, norm="§ 14 (1) KVAV")
 
 
 def _outcome(r: Rechnung, stand: Stand, booked: dict[str, float]) -> None:
     if not stand.beendet:
-        during = f" während {legend(stand.phase.zustand)}" * (stand.phase.zustand != AKTIV)
+        during = "" if stand.phase.zustand == AKTIV else f" während {legend(stand.phase.zustand)}"
         r.add(f"Neuer Monatsbeitrag in {stand.tarif.name}{during}", "b^neu", stand.monatsbeitrag)
         r.add("Neue Alterungsrückstellung", "V^neu", stand.rueckstellung)
     for name, betrag in booked.items():
         if abs(betrag) > 1e-7:
-            title, norm = BUCHUNGEN.get(name) or (
-                f"Anstieg durch {ANSTIEGE[name]}" if name in ANSTIEGE else name,
-                "",
-            )
-            r.add(title, "Δb" if name in ANSTIEGE else "M", betrag, norm=norm)
+            if name in ANSTIEGE:
+                r.add(f"Anstieg durch {ANSTIEGE[name]}", "Δb", betrag)
+            else:
+                title, norm = BUCHUNGEN.get(name, (name, ""))
+                r.add(title, "M", betrag, norm=norm)
     if not stand.beendet:
         if zuschlag := gesetzlicher_zuschlag(stand):
             r.add("Gesetzlicher Zuschlag", "b^Z", zuschlag, norm="§ 149 VAG")
