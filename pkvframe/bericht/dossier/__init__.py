@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
@@ -46,18 +45,19 @@ def save_dossier(
 
 
 def _chapters(akte: Akte, findings: list[str]) -> list[Kapitel]:
-    parts: dict[str, tuple[str, Callable[[Akte], list[Abschnitt]]]] = {
-        "entscheidung": ("Entscheidung", partial(entscheidung.summary, findings)),
-        "faktoren": ("Auslösende Faktoren", grundlagen.faktoren),
-        "grundlagen": ("Rechnungsgrundlagen", grundlagen.bases),
-        "beitraege": ("Beiträge", grundlagen.premiums),
-        "bestand": ("Wirkung auf den Bestand", bestand.effect),
-        "limitierung": ("Limitierung", bestand.limitierung),
-        "pruefungen": ("Prüfungen und Nachweise", partial(entscheidung.checks, findings)),
-    }
-    chapters = []
-    for key, (titel, sections) in parts.items():
-        text = getattr(akte.dossier.begruendung, key)
-        reasons = [Abschnitt(titel="Begründung des Aktuars", text=text)] if text else []
-        chapters.append(Kapitel(titel, [*sections(akte), *reasons]))
-    return chapters
+    reasons = akte.dossier.begruendung
+    return [
+        _chapter("Entscheidung", entscheidung.summary(findings, akte), reasons.entscheidung),
+        _chapter("Auslösende Faktoren", grundlagen.faktoren(akte), reasons.faktoren),
+        _chapter("Rechnungsgrundlagen", grundlagen.bases(akte), reasons.grundlagen),
+        _chapter("Beiträge", grundlagen.premiums(akte), reasons.beitraege),
+        _chapter("Wirkung auf den Bestand", bestand.effect(akte), reasons.bestand),
+        _chapter("Limitierung", bestand.limitierung(akte), reasons.limitierung),
+        _chapter("Prüfungen und Nachweise", entscheidung.checks(findings, akte), reasons.pruefungen),
+    ]
+
+
+def _chapter(titel: str, sections: list[Abschnitt], reason: str) -> Kapitel:
+    if reason:
+        sections = [*sections, Abschnitt(titel="Begründung des Aktuars", text=reason)]
+    return Kapitel(titel, sections)

@@ -129,30 +129,36 @@ def read_akte(path: Path, changes: Iterable[str]) -> Akte:
     if isinstance(dossier.limitierung, Path):
         quellen += read_document(dossier.limitierung).origins.values()
         dossier = attrs.evolve(dossier, limitierung=load_file(dossier.limitierung, Limitierung))
-    tag = dossier.stichtag
     with located(path):
         if dossier.budget is not None and dossier.bestand is None:
             raise PkvError("budget needs a bestand")
-        observed: dict[tuple[str, str | None], Beobachtung] = {}
-        for beobachtung in dossier.beobachtungen:
-            tarif = _old(alt, beobachtung.tarif, beobachtung.geschlecht, tag)
-            if observed.setdefault((tarif.name, tarif.geschlecht), beobachtung) is not beobachtung:
-                raise PkvError(f"beobachtung: the tariff {tarif.name} has two")
-        renewed = {
-            (own.name, own.geschlecht) for own in neu if (own.gueltig_ab or date.min) <= (tag or date.max)
-        }
-        blaetter = []
-        for name, sex in sorted(renewed | observed.keys(), key=str):
-            with located(name):
-                before = _old(alt, name, sex, tag)
-                after = neu.find(name, sex, tag) if (name, sex) in renewed else None
-                beobachtung = observed.get((name, sex), Beobachtung(tarif=name))
-                if after != before or (name, sex) in observed:
-                    blaetter.append(
-                        _blatt(dossier, before, None if after == before else after, beobachtung, quellen)
-                    )
+        blaetter = _blaetter(dossier, alt, neu, quellen)
     wirkung = _effect(dossier, alt, neu)
-    return Akte(path, dossier, blaetter, wirkung, [*quellen, *(wirkung.quellen if wirkung else [])])
+    if wirkung:
+        quellen += wirkung.quellen
+    return Akte(path, dossier, blaetter, wirkung, quellen)
+
+
+def _blaetter(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk, quellen: list[Quelle]) -> list[Blatt]:
+    """Return the papers of each tariff that changes or was observed, and add the files read to `quellen`."""
+    tag = dossier.stichtag
+    observed: dict[tuple[str, str | None], Beobachtung] = {}
+    for beobachtung in dossier.beobachtungen:
+        tarif = _old(alt, beobachtung.tarif, beobachtung.geschlecht, tag)
+        if observed.setdefault((tarif.name, tarif.geschlecht), beobachtung) is not beobachtung:
+            raise PkvError(f"beobachtung: the tariff {tarif.name} has two")
+    renewed = {(own.name, own.geschlecht) for own in neu if (own.gueltig_ab or date.min) <= (tag or date.max)}
+    blaetter = []
+    for name, sex in sorted(renewed | observed.keys(), key=str):
+        with located(name):
+            before = _old(alt, name, sex, tag)
+            after = neu.find(name, sex, tag) if (name, sex) in renewed else None
+            beobachtung = observed.get((name, sex), Beobachtung(tarif=name))
+            if after != before:
+                blaetter.append(_blatt(dossier, before, after, beobachtung, quellen))
+            elif (name, sex) in observed:
+                blaetter.append(_blatt(dossier, before, None, beobachtung, quellen))
+    return blaetter
 
 
 def _old(werk: Tarifwerk, name: str, geschlecht: str | None, tag: date | None) -> Tarif:
@@ -163,7 +169,7 @@ def _old(werk: Tarifwerk, name: str, geschlecht: str | None, tag: date | None) -
 def _blatt(
     dossier: Dossier, alt: Tarif, neu: Tarif | None, given: Beobachtung, quellen: list[Quelle]
 ) -> Blatt:
-    abgeleitet, reading = None, {"dezimal": dossier.dezimal, "namen": dossier.namen}
+    abgeleitet = None
     if given.herleitung:
         herleitung = load_file(given.herleitung, Herleitung)
         with located(given.herleitung):
@@ -171,8 +177,8 @@ def _blatt(
         quellen += [*read_document(given.herleitung).origins.values(), *sources(herleitung)]
     done = dict(abgeleitet.schritte) if abgeleitet else {}
     own: dict[str, Step] = {
-        "kopfschaeden": Kopfschaeden(datei=given.schaeden, **reading),  # type: ignore[arg-type]
-        "ausscheideordnung": Ausscheiden(datei=given.abgaenge, **reading),  # type: ignore[arg-type]
+        "kopfschaeden": Kopfschaeden(datei=given.schaeden, dezimal=dossier.dezimal, namen=dossier.namen),
+        "ausscheideordnung": Ausscheiden(datei=given.abgaenge, dezimal=dossier.dezimal, namen=dossier.namen),
     }
     done |= {name: (step, step.run()) for name, step in own.items() if step.datei}
     quellen += [quelle for _, result in done.values() for quelle in result.quellen]
@@ -191,9 +197,8 @@ def _blatt(
         befunde = check(
             neu, vorversion=alt, unternehmenszins=dossier.unternehmenszins, neugeschaeft=given.neugeschaeft
         )
-    return Blatt(
-        alt, neu, faktoren, {name: result.tabelle for name, (_, result) in done.items()}, abgeleitet, befunde
-    )
+    beobachtet = {name: result.tabelle for name, (_, result) in done.items()}
+    return Blatt(alt, neu, faktoren, beobachtet, abgeleitet, befunde)
 
 
 def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
@@ -210,10 +215,8 @@ def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
         terms=Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen),  # type: ignore[arg-type]
         keep_unadjusted=True,
     )
-    runner = Runner(
-        dossier.bestand, None, Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
-    )
-    found = wirkung(runner, job, dossier.budget, dossier.budget_art)
+    options = Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
+    found = wirkung(Runner(dossier.bestand, None, options), job, dossier.budget, dossier.budget_art)
     for text in found.notes:
         note(text)
     return found

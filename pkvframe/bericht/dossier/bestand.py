@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -44,6 +44,10 @@ def _sums(akte: Akte, *keys: str, band: int = 10, ab: int = 0) -> list[dict[str,
     return summed(cells, *keys).to_dicts() if cells.height else []
 
 
+def _band(row: Mapping[str, Any], years: int = 10) -> str:
+    return f"{row['alter']}–{row['alter'] + years - 1}"
+
+
 def _rises(row: Mapping[str, Any]) -> dict[str, Any]:
     count, old, new = row["anzahl"], row["alt"], row["neu"]
     return {
@@ -60,9 +64,8 @@ def _rises(row: Mapping[str, Any]) -> dict[str, Any]:
 def headline(akte: Akte) -> Abschnitt:
     """Return the mean and largest rises, and the cost."""
     [total] = _sums(akte)
-    company, accounts = (
-        german(sum(total[name] for name in names) / 100, "€") for names in ([*_SOURCES][:2], [*_SOURCES][2:])
-    )
+    company = german((total["limitierungskosten"] + total["kappungskosten"]) / 100, "€")
+    accounts = german((total["zuschlagsmittel"] + total["ueberzinsmittel"]) / 100, "€")
     text = (
         f"Die Beitragseinnahme ändert sich um {german(12 * (total['neu'] - total['alt']) / 100, '€')} im Jahr. Die "
         f"Begrenzung der Erhöhungen kostet das Unternehmen einmalig {company}; aus den Konten der Versicherten kommen "
@@ -77,13 +80,12 @@ def effect(akte: Akte) -> list[Abschnitt]:
     if akte.wirkung is None:
         return _MISSING
     rows = [
-        {"Tarif": row["tarif"], "Alter": f"{row['alter']}–{row['alter'] + 9}", **_rises(row)}
-        for row in _sums(akte, "tarif", "alter")
+        {"Tarif": row["tarif"], "Alter": _band(row), **_rises(row)} for row in _sums(akte, "tarif", "alter")
     ]
     by_age = _sums(akte, "alter")
     plot = Diagramm(
         titel="Mittlerer Anstieg nach Alter, über alle Tarife",
-        x=[f"{row['alter']}–{row['alter'] + 9}" for row in by_age],
+        x=[_band(row) for row in by_age],
         y_titel="Euro im Monat",
         saeulen={"Anstieg": [_rises(row)["Anstieg €"] for row in by_age]},
     )
@@ -91,7 +93,8 @@ def effect(akte: Akte) -> list[Abschnitt]:
         "Gezeigt sind mittlere Monatsbeiträge nach Limitierung, ohne gesetzlichen Zuschlag, Risikozuschlag und "
         "Nachlass aus den Konten. Verträge in Tarifen ohne neue Fassung zählen unverändert mit."
     )
-    text += " Zum Einlesen des Bestands gibt es Hinweise." * bool(akte.wirkung.notes)
+    if akte.wirkung.notes:
+        text += " Zum Einlesen des Bestands gibt es Hinweise."
     tables = {"": Tabelle.from_rows(rows), "Hinweise des Programms": Tabelle({"Meldung": akte.wirkung.notes})}
     sections = [Abschnitt(titel="Nach Tarif und Alter", text=text, diagramme=[plot], tabellen=tables)]
     for fall in akte.wirkung.faelle:
@@ -119,11 +122,11 @@ def _caps(limitierung: Limitierung) -> Tabelle:
     )
 
 
-def _shares(rows: Sequence[Mapping[str, Any]], total: Mapping[str, Any]) -> Tabelle:
+def _shares(akte: Akte, total: Mapping[str, Any]) -> Abschnitt:
     def share(row: Mapping[str, Any], name: str) -> float | None:
         return 100 * row[name] / total[name] if total[name] else None
 
-    return Tabelle.from_rows(
+    table = Tabelle.from_rows(
         {
             "Teilbestand": _STANDING[row["zuschlag"]],
             "Verträge": row["anzahl"],
@@ -134,8 +137,31 @@ def _shares(rows: Sequence[Mapping[str, Any]], total: Mapping[str, Any]) -> Tabe
             "Anteil an Mitteln %": share(row, "limitierungskosten"),
             "Anteil an Beiträgen %": share(row, "alt"),
         }
-        for row in reversed(rows)
+        for row in reversed(_sums(akte, "zuschlag"))
     )
+    text = (
+        "Der Treuhänder achtet auf die Angemessenheit dieser Verteilung (§ 155 Absatz 2 VAG). Als Vertrag mit "
+        "Zuschlag zählt, wer ihn zahlt oder Mittel daraus hält."
+    )
+    return with_table("Verteilung auf die Bestände mit und ohne gesetzlichen Zuschlag", table, text)
+
+
+def _older_insured(akte: Akte) -> Abschnitt:
+    rows = [
+        {
+            "Alter": _band(row, 5) if "alter" in row else f"ab {_OLD}",
+            **_rises(row),
+            "nach Nachlass €": (row["neu"] - row["alt"] - row["nachlass"]) / row["anzahl"] / 100,
+        }
+        for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD))
+    ]
+    text = (
+        "Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 VAG). Die letzte "
+        "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."
+    )
+    if not rows:
+        text = f"Niemand ist {_OLD} oder älter."
+    return with_table("Anstieg bei den älteren Versicherten", Tabelle.from_rows(rows), text)
 
 
 def limitierung(akte: Akte) -> list[Abschnitt]:
@@ -154,27 +180,5 @@ def limitierung(akte: Akte) -> list[Abschnitt]:
     amounts = [total[name] / 100 for name in _SOURCES]
     tables = {"Grenzen des Anstiegs": _caps(caps)} if caps else {}
     tables["Mittel"] = Tabelle({"Quelle": list(_SOURCES.values()), "Einmalbetrag €": amounts})
-    old = [
-        {
-            "Alter": f"{row['alter']}–{row['alter'] + 4}" if "alter" in row else f"ab {_OLD}",
-            **_rises(row),
-            "nach Nachlass €": (row["neu"] - row["alt"] - row["nachlass"]) / row["anzahl"] / 100,
-        }
-        for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD))
-    ]
-    fair = (
-        "Der Treuhänder achtet auf die Angemessenheit dieser Verteilung (§ 155 Absatz 2 VAG). Als Vertrag mit "
-        "Zuschlag zählt, wer ihn zahlt oder Mittel daraus hält."
-    )
-    bearable = (
-        "Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 VAG). Die letzte "
-        "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."
-    )
-    shares, nobody = _shares(_sums(akte, "zuschlag"), total), f"Niemand ist {_OLD} oder älter."
-    return [
-        Abschnitt(titel="Grenzen, Kosten und Herkunft der Mittel", text=text, tabellen=tables),
-        with_table("Verteilung auf die Bestände mit und ohne gesetzlichen Zuschlag", shares, fair),
-        with_table(
-            "Anstieg bei den älteren Versicherten", Tabelle.from_rows(old), bearable if old else nobody
-        ),
-    ]
+    costs = Abschnitt(titel="Grenzen, Kosten und Herkunft der Mittel", text=text, tabellen=tables)
+    return [costs, _shares(akte, total), _older_insured(akte)]

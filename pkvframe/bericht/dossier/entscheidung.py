@@ -21,12 +21,14 @@ _ON_FIRST_PAGE = 8
 def summary(findings: list[str], akte: Akte) -> list[Abschnitt]:
     """Return the decision on one page."""
     tag, changed = akte.dossier.stichtag, [blatt.name for blatt in akte.blaetter if blatt.neu]
-    text = (
-        f"Dem Treuhänder wird die Anpassung {'der Tarife' if len(changed) > 1 else 'des Tarifs'} "
-        f"{', '.join(changed)}{f' zum {german(tag)}' * bool(tag)} zur Zustimmung vorgelegt (§ 155 Absatz 1 VAG)."
-        if changed
-        else "Kein Tarif wird angepasst."
-    )
+    text = "Kein Tarif wird angepasst."
+    if changed:
+        which = "der Tarife" if len(changed) > 1 else "des Tarifs"
+        when = f" zum {german(tag)}" if tag else ""
+        text = (
+            f"Dem Treuhänder wird die Anpassung {which} {', '.join(changed)}{when} "
+            "zur Zustimmung vorgelegt (§ 155 Absatz 1 VAG)."
+        )
     factors = [
         {
             "Tarif": blatt.name,

@@ -98,12 +98,12 @@ def bases(akte: Akte) -> list[Abschnitt]:
     for blatt in akte.blaetter:
         if blatt.neu:
             zins, own = akte.dossier.unternehmenszins, german(blatt.neu.rechnungszins, "%")
-            text = f"Der Rechnungszins beträgt {own}. " + (
-                "Es fehlt der aktuarielle Unternehmenszins."
-                if zins is None
-                else f"Der aktuarielle Unternehmenszins beträgt {german(zins, '%')}; der Abstand ist "
-                f"{german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
-            )
+            text = f"Der Rechnungszins beträgt {own}. "
+            if zins is None:
+                text += "Es fehlt der aktuarielle Unternehmenszins."
+            else:
+                text += f"Der aktuarielle Unternehmenszins beträgt {german(zins, '%')}; "
+                text += f"der Abstand ist {german(100 * (zins - blatt.neu.rechnungszins))} Prozentpunkte."
             table = changed_settings(blatt.alt, blatt.neu)
             sections.append(with_table(f"{blatt.name}: Änderungen", table, text))
             sections += [*_tables(blatt, blatt.neu), _derivation(blatt)]
@@ -125,28 +125,28 @@ def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
             yield Abschnitt(titel=f"{blatt.name}: {titel}", text="Unverändert. Es fehlen Beobachtungen dazu.")
             continue
         columns = {"bisher": old}
-        text = "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte."
         if observed is not None:
             for name in ("roh", "effektiv"):
                 by_age = dict(zip(observed["alter"].tolist(), observed[prefix + name].tolist(), strict=True))
                 columns[name] = np.array([by_age.get(age) for age in ages.tolist()], dtype=np.float64)
-            text = (
-                f"Roh sind die Beobachtungen, effektiv die ausgeglichenen Werte. "
-                f"Die Marge ist der {'Abschlag' if prefix else 'Zuschlag'} der neuen Werte auf die "
-                "effektiven, einschließlich des Trends."
-            )
         columns["neu"] = new
-        lines = {name: values for name, values in columns.items() if name != "roh"}
         plot = Diagramm(
             titel=titel,
             x=ages,
             y_titel=_UNITS[prefix],
-            linien=lines,
-            punkte={name: columns[name] for name in columns.keys() - lines.keys()},
+            linien={name: values for name, values in columns.items() if name != "roh"},
+            punkte={} if observed is None else {"roh": columns["roh"]},
             logarithmisch=prefix == "q_",
         )
         places = dict.fromkeys(columns, 5 if prefix else 2)
-        if observed is not None:
+        if observed is None:
+            text = "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte."
+        else:
+            text = (
+                "Roh sind die Beobachtungen, effektiv die ausgeglichenen Werte. "
+                f"Die Marge ist der {'Abschlag' if prefix else 'Zuschlag'} der neuen Werte auf die "
+                "effektiven, einschließlich des Trends."
+            )
             fitted = np.where(columns["effektiv"] > 0, columns["effektiv"], np.nan)
             columns["Marge %"] = 100 * (new / fitted - 1) * (-1 if prefix else 1)
             if (short := columns["Marge %"] < -0.05).any():
