@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from attrs import fields_dict
 
 from pkvframe.errors import PkvError
-from pkvframe.files.scalars import is_percent
+from pkvframe.files.scalars import is_number
 from pkvframe.files.table_spec import TableSpec
 from pkvframe.files.text import decode, read_bytes, sha256
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -105,7 +105,7 @@ def merge(
     for name, value in over.items():
         key, old = (*at, name), base.get(name)
         section = isinstance(value, dict) and not is_age_table(value)
-        if section and "faktor" in value and (type(old) in (int, float) or is_percent(old)):
+        if section and "faktor" in value and is_number(old):
             base[name] = old = {"stufen": {"0": old}}
         if section and isinstance(old, dict) and not _is_other_form(value, old):
             for kept in old:

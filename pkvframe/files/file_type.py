@@ -19,20 +19,16 @@ class FileType(NamedTuple):
 def file_type_of(content: dict[str, Any]) -> FileType | None:
     """Return the kind of a file's content; `None` for a tariff."""
     # Their classes lie in higher layers.
-    for name, key, command in (
-        ("derivation", "vorlage", "derive tarif"),
-        ("dossier", "neue_tarife", "dossier"),
-    ):
-        if key in content:
-            return FileType(name, key, object, command)
+    if "vorlage" in content:
+        return FileType("derivation", "vorlage", object, "derive tarif")
+    if "neue_tarife" in content:
+        return FileType("dossier", "neue_tarife", object, "dossier")
     if "ausscheideordnung" in content or "profil" in content:
         return None
     from pkvframe.person.person import Person
     from pkvframe.vertrag.vertrag import Vertrag
 
-    contract, person = (
-        FileType("contract", "tarif", Vertrag, "project"),
-        FileType("person", "tarifwerk", Person, "project"),
-    )
+    contract = FileType("contract", "tarif", Vertrag, "project")
+    person = FileType("person", "tarifwerk", Person, "project")
     kinds = [*registry().named("pkvframe_file_types", [contract]).values(), person]
     return next((kind for kind in kinds if kind.key in content), None)

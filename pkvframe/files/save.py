@@ -67,14 +67,12 @@ def unstructure(value: Any, declared: Any = Any) -> Any:
         return [unstructure(part, declared) for part in value]
     if isinstance(value, Mapping):
         return {str(key): unstructure(part, declared) for key, part in value.items()}
-    if isinstance(value, Enum | np.generic | Path):
-        return (
-            value.value
-            if isinstance(value, Enum)
-            else value.item()
-            if isinstance(value, np.generic)
-            else str(value)
-        )
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Path):
+        return str(value)
     return False if value is None else value
 
 

@@ -25,6 +25,11 @@ def is_percent(value: Any) -> bool:
     return isinstance(value, str) and value.rstrip().endswith(("%", "‰"))
 
 
+def is_number(value: Any) -> bool:
+    """Say whether a value is a number, plain or in per cent."""
+    return type(value) in (int, float) or is_percent(value)
+
+
 def _number(value: Any) -> float:
     if is_percent(value) and (options := readings(value)):
         # Nobody groups thousands in a rate, so "2,750 %" has a decimal comma.

@@ -20,7 +20,7 @@ from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.changes import SET, Change, changed
 from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
-from pkvframe.files.scalars import SCALARS, is_percent, wrong
+from pkvframe.files.scalars import SCALARS, is_number, is_percent, wrong
 from pkvframe.files.sheets import read_sheets
 from pkvframe.files.table_spec import TableSpec
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel
@@ -120,10 +120,9 @@ def best_fit(value: Any, options: tuple[Any, ...]) -> Any:
             return 0.4 * (get_origin(option) is dict)
         if isinstance(value, list):
             return get_origin(option) in (list, tuple)
-        numeric = type(value) in (int, float) or is_percent(value)
-        return 3 * (option in SCALARS and type(value) is option) + numeric * (
-            2 * (option is float) + (option is Alterstafel)
-        )
+        if option in SCALARS and type(value) is option:
+            return 3
+        return {float: 2, Alterstafel: 1}.get(option, 0) if is_number(value) else 0
 
     return max((option for option in options if option is not type(None)), key=fit)
 
@@ -191,22 +190,26 @@ class Reader:
             names = {str(document.content.get("name")).casefold(), path.stem.casefold()}
             due = [c for c in self._changes if (c.name in names if c.name else not self._in_tariff)]
         else:
-            due = [c for c in self._changes if top and not c.name and c.key[0] in keys_of(cls)]
-            held = isinstance(document.content.get("tarif"), dict)
-            own = [c for c in due if held or c.key[0] != "tarif" or len(c.key) == 1]
-            if top and held:
-                own += [
-                    c._replace(key=("tarif", *c.key)) for c in self._changes if not c.name and c not in due
-                ]
-            if top:
-                # `tarif.KEY` means the file that the key tarif names.
-                stem = Path(str(document.content.get("tarif"))).stem.casefold()
-                passed = [c._replace(name=stem, key=c.key[1:]) for c in due if c not in own]
-                taken = {c.text for c in (*own, *due)}
-                self._changes = [*passed, *(c for c in self._changes if c.text not in taken)]
-            due = own
+            due = self._take_own(document, cls) if top else []
         self._unused -= {change.text for change in due}
         return due
+
+    def _take_own(self, document: Document, cls: type) -> list[Change]:
+        """Return the changes to the file that is run, and leave the others to its tariffs."""
+        unnamed = [c for c in self._changes if not c.name]
+        own = [c for c in unnamed if c.key[0] in keys_of(cls)]
+        tarif = document.content.get("tarif")
+        passed = []
+        if isinstance(tarif, dict):
+            own += [c._replace(key=("tarif", *c.key)) for c in unnamed if c not in own]
+        else:
+            # `tarif.KEY` means the file that the key tarif names.
+            inner = [c for c in own if c.key[0] == "tarif" and len(c.key) > 1]
+            passed = [c._replace(name=Path(str(tarif)).stem.casefold(), key=c.key[1:]) for c in inner]
+            own = [c for c in own if c not in inner]
+        taken = {c.text for c in (*own, *passed)}
+        self._changes = [*passed, *(c for c in self._changes if c.text not in taken)]
+        return own
 
     def require_changes_used(self) -> None:
         """Refuse a change that met no file."""
@@ -220,11 +223,8 @@ class Reader:
             raise PkvError(
                 f"{path}: is a {kind.name} file, not a {cls.__name__}; try pkvframe {kind.command}"
             )
-        if (
-            not kind
-            and not issubclass(cls, Tarif)
-            and "ausscheideordnung" in document.content.keys() - keys_of(cls)
-        ):
+        is_tariff = not kind and "ausscheideordnung" in document.content
+        if is_tariff and not issubclass(cls, Tarif) and "ausscheideordnung" not in keys_of(cls):
             raise PkvError(f"{path}: is a tariff file, not a {cls.__name__}; try pkvframe premiums")
         return document
 
@@ -237,8 +237,9 @@ class Reader:
                 built: Any = self._converter.structure(document.content, cls)
             if self._problems:
                 problems = list(dict.fromkeys(self._problems))
-                more = [f"... and {len(problems) - _MOST_PROBLEMS} more"] * (len(problems) > _MOST_PROBLEMS)
-                raise PkvError("\n".join(problems[:_MOST_PROBLEMS] + more))
+                if (more := len(problems) - _MOST_PROBLEMS) > 0:
+                    problems[_MOST_PROBLEMS:] = [f"... and {more} more"]
+                raise PkvError("\n".join(problems))
         finally:
             self._document, self._key, self._problems = outer
         if isinstance(built, Tarif):
@@ -264,18 +265,15 @@ class Reader:
         finally:
             self._key = outer
 
-    def _each(self, parts: Mapping[Any, Callable[[], Any]]) -> dict[Any, Any]:
-        """Build every part under its key, and fail only after all were tried."""
-        built = {}
-        for key, build in parts.items():
+    def _each(self, keys: Iterable[Any], build: Callable[[Any], Any]) -> dict[Any, Any]:
+        """Build the part under every key, and fail only after all were tried."""
+        wanted, built = dict.fromkeys(keys), {}
+        for key in wanted:
             with self._at(key):
-                built[key] = build()
-        if len(built) < len(parts):
+                built[key] = build(key)
+        if len(built) < len(wanted):
             raise _Reported
         return built
-
-    def _later(self, value: Any, kind: Any) -> Callable[[], Any]:
-        return lambda: self._converter.structure(value, kind)
 
     def _path(self, name: str) -> Path:
         return beside(self._document.origin(self._key).datei, name)
@@ -288,7 +286,8 @@ class Reader:
         if not isinstance(value, dict):
             raise wrong(value, "the name of a tariff file" if issubclass(declared, Tarif) else "a table")
         tag, choose = chooser(declared)
-        return self._fields(value, self._each({tag: lambda: choose(value.get(tag))})[tag], tag)
+        cls = self._each([tag], lambda key: choose(value.get(key)))[tag]
+        return self._fields(value, cls, tag)
 
     def _named_tarif(self, name: str, declared: type) -> Any:
         return self.load(self._path(name), declared)
@@ -297,7 +296,7 @@ class Reader:
         value = {key: part for key, part in section.items() if key != tag}
         fields = fields_of(cls)
         keys = [*value, *(key for key, field in fields.items() if field.default is attrs.NOTHING)]
-        built = self._each({key: partial(self._field, cls, value, key) for key in keys})
+        built = self._each(keys, partial(self._field, cls, value))
         try:
             return cls(**{fields[key].alias: part for key, part in built.items()})
         except (ValueError, TypeError) as error:  # a subclass may use attrs' own validators
@@ -312,9 +311,9 @@ class Reader:
             raise PkvError("is missing")
         field, value = fields[key], section[key]
         rule = field.validator
-        in_euros = (
-            section.get("system") == "starr" if cls is Kosten else isinstance(rule, Between) and not rule.rate
-        )
+        in_euros = isinstance(rule, Between) and not rule.rate
+        if cls is Kosten:
+            in_euros = section.get("system") == "starr"
         if in_euros and is_percent(value):
             raise wrong(value, "an amount")
         if field.type == tuple[Variante, ...]:
@@ -328,10 +327,10 @@ class Reader:
         if not isinstance(value, dict):
             raise wrong(value, "a table")
 
-        def later(name: str) -> Callable[[], Any]:
-            return lambda: self._converter.structure(value[name], registered("pkvframe_varianten", name))
+        def variant(name: str) -> Any:
+            return self._converter.structure(value[name], registered("pkvframe_varianten", name))
 
-        return list(self._each({name: later(name) for name in value if value[name] is not False}).values())
+        return list(self._each((name for name in value if value[name] is not False), variant).values())
 
     def _array(self, value: Any, kind: Any) -> Any:
         if not isinstance(value, list):
@@ -344,14 +343,14 @@ class Reader:
             items = items[:1] * len(value)
         if len(items) != len(value):
             raise PkvError(f"must have {len(items)} values, not {len(value)}")
-        built = self._each({i: self._later(part, items[i]) for i, part in enumerate(value)}).values()
-        return list(built) if get_origin(kind) is list else tuple(built)
+        built = self._each(range(len(value)), lambda i: self._converter.structure(value[i], items[i]))
+        return list(built.values()) if get_origin(kind) is list else tuple(built.values())
 
     def _mapping(self, value: Any, kind: Any) -> dict[Any, Any]:
         if not isinstance(value, dict):
             raise wrong(value, "a table")
         keys, values = get_args(kind) or (str, Any)
-        built = self._each({key: self._later(part, values) for key, part in value.items()})
+        built = self._each(value, lambda key: self._converter.structure(value[key], values))
         if keys is not int:
             return built
         if odd := [key for key in built if not (key.isdecimal() and len(key) < 10 and str(int(key)) == key)]:
@@ -376,7 +375,7 @@ class Reader:
             return Tafelschar(self._mapping(value, dict[int, Alterstafel]))
         if isinstance(value, dict):
             built = self._instance(value, TableSpec).build(self._sheets)
-        elif type(value) in (int, float) or is_percent(value):
+        elif is_number(value):
             built = as_alterstafel(SCALARS[float](value))
         else:
             raise wrong(value, "an age table: a number, { ab_alter, werte }, { stufen } or { datei, spalte }")

@@ -86,8 +86,9 @@ class TableSpec:
             return tafel
         arguments: dict[str, Any] = {"art": rule} if isinstance(rule, str) else attrs.asdict(rule)
         longer = tafel.continued(**arguments)
-        note = f", fortgeschrieben ab {tafel.bis_alter + 1}" * (longer.bis_alter > tafel.bis_alter)
-        quelle = tafel.quelle and tafel.quelle._replace(stelle=tafel.quelle.stelle + note)
+        quelle = tafel.quelle
+        if quelle and longer.bis_alter > tafel.bis_alter:
+            quelle = quelle._replace(stelle=f"{quelle.stelle}, fortgeschrieben ab {tafel.bis_alter + 1}")
         return with_quelle(longer.ab_alter, longer.werte, quelle)
 
 

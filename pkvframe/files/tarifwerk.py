@@ -40,7 +40,7 @@ class WerkReader(Reader):
         if isinstance(value.get("von"), str) or isinstance(value.get("nach"), str):
             raise PkvError('von and nach are arrays of names, such as ["Komfort"]')
         keys = ["datum", *(key for key in ("von", "bis") if key in value)]
-        own = self._each({key: lambda key=key: self._field(Termin, value, key) for key in keys})
+        own = self._each(keys, lambda key: self._field(Termin, value, key))
         self._day = SCALARS[date](value["datum"])
         try:
             if rest.get("art") == Modulwechsel.art and "tarif" not in rest:
