@@ -33,10 +33,11 @@ def read_alterstafel(
     Columns are given by heading, by stacked headings as "upper / lower", or by number from 1. `filter`
     keeps the rows with these values in these columns. `dezimal` settles numbers such as 1.234.
     """
-    options: dict[str, Any] = {"blatt": blatt, "filter": filter, "dezimal": dezimal, "namen": namen}
-    return table_of(
-        open_table(read_sheets(Path(datei)), spalte, altersspalte, **options), spalte, filter, faktor
+    sheets = read_sheets(Path(datei))
+    records = open_table(
+        sheets, spalte, altersspalte, blatt=blatt, filter=filter, dezimal=dezimal, namen=namen
     )
+    return table_of(records, spalte, filter, faktor)
 
 
 def open_table(
@@ -52,7 +53,7 @@ def open_table(
     """Return the rows of the sheet that holds the column."""
 
     def open_sheet(sheet: Sheet, key: Spalte | None = altersspalte) -> Records:
-        if key is None and "alter" in (namen or {}) and find_heading(sheet.rows, (namen or {})["alter"]):
+        if key is None and namen and "alter" in namen and find_heading(sheet.rows, namen["alter"]):
             key = "alter"
         records = Records(sheet, key, is_age, dezimal, namen)
         records.column(spalte)
@@ -81,12 +82,9 @@ def _own_ages(records: Records, column: int) -> int | None:
         # Without a heading, it is known by the empty column before it, and by counting up.
         ages = [as_age(cell) for row in rows if (cell := cell_at(row, other)) != ""]
         apart = other > 0 and not any(shown(cell_at(row, other - 1)) for row in rows)
-        return (
-            apart
-            and len(ages) > 1
-            and ages[0] is not None
-            and ages == list(range(ages[0], ages[0] + len(ages)))
-        )
+        if not apart or len(ages) < 2 or ages[0] is None:
+            return False
+        return ages == list(range(ages[0], ages[0] + len(ages)))
 
     last = max(map(len, rows)) if unheaded else column
     others = [other for other in range(records.key + 1, last) if other != column and holds_ages(other)]
@@ -134,10 +132,11 @@ def table_of(
     if gaps := set(range(ages.min(), ages.max())) - set(ages.tolist()):
         raise PkvError(f"{place}: has a gap: no value for ages {describe_ages(gaps)}")
     stelle = ", ".join([label, *(f"{key} = {value}" for key, value in (filter or {}).items())])
-    scaled = values[np.argsort(ages)] * (1.0 if faktor is None else faktor)
-    return with_quelle(
-        int(ages.min()), scaled, records.quelle(stelle + f", × {faktor}" * (faktor is not None))
-    )
+    values = values[np.argsort(ages)]
+    if faktor is not None:
+        values = values * faktor
+        stelle += f", × {faktor}"
+    return with_quelle(int(ages.min()), values, records.quelle(stelle))
 
 
 def family_of(

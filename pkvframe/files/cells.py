@@ -42,37 +42,16 @@ _DIGITS = {
     for mark, other in (".,", ",.")
 }
 _YEARS = r"(?:j\.?|jahren?|jahr|years?(?: old)?|ans?|-?jährige?)"
-_FROM, _OPEN = (
-    r"(?:alter |age |from |von |ab |>= ?|≥ ?|y_ge|y|alt|\+0*)?",
-    r"(?:\+|(?:und|u\.|oder|and|or|et) (?:älter|aelter|mehr|darüber|over|older|more|plus))",
-)
+_FROM = r"(?:alter |age |from |von |ab |>= ?|≥ ?|y_ge|y|alt|\+0*)?"
+_OPEN = r"(?:\+|(?:und|u\.|oder|and|or|et) (?:älter|aelter|mehr|darüber|over|older|more|plus))"
 _AGE = re.compile(rf"{_FROM}0*([0-9]{{1,3}})(?:[.,]0+|\.)? ?{_YEARS}? ?{_OPEN}? ?{_YEARS}?")
 _BELOW = re.compile(rf"(?:unter|under|less than|moins de|<|y_lt) ?([0-9]{{1,3}}) ?{_YEARS}?")
 _RANGE = re.compile(
     rf"{_FROM}([0-9]{{1,3}}) ?{_YEARS}? ?(?:-|–|bis|to|\.\.) ?(unter|under|<|u\.)? ?([0-9]{{1,3}}) ?{_YEARS}?"
 )
 _TIME = r"(?:[ t:_-](?P<time>[0-9]{1,2}[:.][0-9:.,]+) ?(?P<zone>z|utc|gmt|mes?z|ces?t|[-+][0-9]{2}(?::?[0-9]{2})?)?)?"
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            "jan",
-            "feb",
-            "mar mrz mär",
-            "apr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez",
-        ],
-        1,
-    )
-    for name in names.split()
-}
+_MONTH_NAMES = "jan, feb, mar mrz mär, apr, may mai, jun, jul, aug, sep, oct okt, nov, dec dez"
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _DATES = (
     re.compile(rf"(?P<y>[0-9]{{4}})[-/](?P<m>[0-9]{{1,2}})[-/](?P<d>[0-9]{{1,2}}){_TIME}"),
     re.compile(rf"(?P<d>[0-9]{{1,2}})\. ?(?P<m>[0-9]{{1,2}})\. ?(?P<y>[0-9]{{4}}){_TIME}"),

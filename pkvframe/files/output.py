@@ -35,12 +35,10 @@ def replacing_all() -> Iterator[Callable[[PathLike], Path]]:
         current, target = path, Path(os.path.realpath(path))
         if target.exists() and not target.is_file():
             raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
-        drafts[path] = (
-            target,
-            target.with_name(f".{target.stem[:100]}.{os.getpid()}.{len(drafts)}.part{Path(path).suffix}"),
-        )
-        drafts[path][1].touch()
-        return drafts[path][1]
+        draft = target.with_name(f".{target.stem[:100]}.{os.getpid()}.{len(drafts)}.part{Path(path).suffix}")
+        drafts[path] = target, draft
+        draft.touch()
+        return draft
 
     done: list[tuple[Path, Path]] = []
     try:
@@ -125,7 +123,7 @@ def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
     )
     writer.writerow(map(as_text, tabelle))
     writer.writerows([_csv_cell(cell, german_csv) for cell in row.values()] for row in rows)
-    return "\ufeff" * german_csv + text.getvalue()
+    return "\ufeff" + text.getvalue() if german_csv else text.getvalue()
 
 
 def as_text(text: str) -> str:
@@ -135,9 +133,9 @@ def as_text(text: str) -> str:
 
 def _denoised(cell: Any) -> Any:
     """Drop the float noise in the last digits, which lies far below a cent."""
-    return (
-        round(float(f"{cell:.15g}"), 12 if abs(cell) < 1 else 10) + 0.0 if isinstance(cell, float) else cell
-    )
+    if not isinstance(cell, float):
+        return cell
+    return round(float(f"{cell:.15g}"), 12 if abs(cell) < 1 else 10) + 0.0
 
 
 def _csv_cell(cell: Any, german: bool) -> str:
@@ -146,7 +144,9 @@ def _csv_cell(cell: Any, german: bool) -> str:
         return digits.replace(".", ",") if german else digits
     if isinstance(cell, bool):
         return str(cell).lower()
-    return as_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
+    if isinstance(cell, str):
+        return as_text(cell)
+    return "" if cell is None else str(cell)
 
 
 @contextmanager

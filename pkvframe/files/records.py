@@ -42,11 +42,7 @@ def find_heading(rows: Sequence[Sequence[Cell]], name: str) -> tuple[int, int] |
         for column, cell in enumerate(row):
             if folded(name) in names_of(cell):
                 beside = sum(other != "" for other in row) > 1
-                if (
-                    beside
-                    or narrow
-                    or (cell_at(below, column) == "" and any(shown(other) for other in below))
-                ):
+                if beside or narrow or (cell_at(below, column) == "" and any(map(shown, below))):
                     return index, column
     return None
 
@@ -82,8 +78,10 @@ class Headings:
         for row in header[-HEADER_ROWS:-1]:
             spanning = ""
             for column, stack in enumerate(self._wider):
-                spanning = cell_at(row, column) if shown(cell_at(row, column)) else spanning
-                stack += [spanning] * (spanning != "")
+                if shown(cell := cell_at(row, column)):
+                    spanning = cell
+                if spanning != "":
+                    stack.append(spanning)
 
     def label(self, column: int) -> str:
         """Return a column's headings, or its number if it has none."""
@@ -204,13 +202,12 @@ class Records:
         for index in range(start, len(rows)):
             filled = [j for j, cell in enumerate(rows[index]) if shown(cell)]
             candidate = filled[0] if column is None else column
-            titled = index == 0 and len(filled) == 1
             # Numbers beside an empty corner are headings, and so is a title with a number in it.
             below = rows[index + 1] if index + 1 < len(rows) else []
             left = next((j for j, cell in enumerate(below) if shown(cell)), candidate)
             heads = column is None and left < candidate and self._is_data(below, left)
-            titled = titled or (
-                len(filled) == 1 and not is_age(rows[index][filled[0]]) and _filled(below) > 1
+            titled = len(filled) == 1 and (
+                index == 0 or (not is_age(rows[index][filled[0]]) and _filled(below) > 1)
             )
             if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
@@ -218,11 +215,9 @@ class Records:
             with suppress(NoSuchColumn):
                 return self._find_start(self._theirs("alter"))
             ranges = next((shown(row[0]) for row in rows[:HEADER_ROWS] if cells.as_ages(row[0])), None)
-            cause = (
-                f"holds ranges such as {ranges}, and this table needs single ages"
-                if ranges
-                else "holds no ages; name one with altersspalte"
-            )
+            cause = "holds no ages; name one with altersspalte"
+            if ranges:
+                cause = f"holds ranges such as {ranges}, and this table needs single ages"
             raise NoSuchColumn(f"{self.sheet.place}: the first column {cause}")
         raise NoSuchColumn(f"{self.sheet.place}: the column {key} holds no usable values")
 
@@ -264,15 +259,12 @@ class Records:
         """Say which column was taken where a user's number could be a heading or a position."""
         position, headed = self._headings.position(spalte), self._headings.matches(str(spalte))
         if position is not None and headed and headed != [position]:
-            number, heading = (
-                f"column number {spalte} ({self.label(position)})",
-                f"the column headed {spalte}",
-            )
-            taken, other, way = (
-                (number, heading, f'write "{spalte}" in quotation marks')
-                if isinstance(spalte, int)
-                else (heading, number, f"write {spalte} without quotation marks")
-            )
+            number = f"column number {spalte} ({self.label(position)})"
+            heading = f"the column headed {spalte}"
+            if isinstance(spalte, int):
+                taken, other, way = number, heading, f'write "{spalte}" in quotation marks'
+            else:
+                taken, other, way = heading, number, f"write {spalte} without quotation marks"
             note(f"{self.sheet.place}: read {taken}. For {other}, {way} in a TOML file.")
 
     # Rows
@@ -307,9 +299,8 @@ class Records:
         if not np.all(condition):
             index, column = self._selected[int(np.argmin(condition))], self.column(spalte)
             cell = shown(cell_at(self.sheet.rows[index], column))
-            raise PkvError(
-                f"{self._place(index, column)}: {f'{cell!r}' if cell else 'the empty cell'} {cause}"
-            )
+            found = repr(cell) if cell else "the empty cell"
+            raise PkvError(f"{self._place(index, column)}: {found} {cause}")
 
     def require_unique(self, spalte: Spalte, *keys: Any) -> None:
         """Refuse the first row that repeats an earlier one's keys."""
@@ -357,11 +348,9 @@ class Records:
         """Return a column of dates as datetime64, with NaT for empty cells if they are allowed."""
         self._refuse_stray_rows(self.column(spalte))
         values = self._cells(spalte)
-        found = [None if optional and cells.is_no_date(cell) else cells.as_date(cell) for cell in values]
-        good = [
-            day is not None or (optional and cells.is_no_date(cell))
-            for day, cell in zip(found, values, strict=True)
-        ]
+        empty = [optional and cells.is_no_date(cell) for cell in values]
+        found = [None if skip else cells.as_date(cell) for cell, skip in zip(values, empty, strict=True)]
+        good = [skip or day is not None for day, skip in zip(found, empty, strict=True)]
         self.require(good, spalte, f"is no clear date; {cells.DATE_FORMS}")
         return np.array(found, dtype="datetime64[D]")
 

@@ -81,9 +81,8 @@ def text_lines(text: str) -> tuple[list[str], str]:
 def _text_sheet(path: Path, content: bytes, digest: str) -> Sheet:
     lines, delimiter = text_lines(decode(content, path))
     sheet = Sheet(path, digest, "", delimiter, [], [])
-    for row, line in (
-        aligned_rows(lines, path) if delimiter == ALIGNED else split_rows(lines, delimiter, path)
-    ):
+    rows = aligned_rows(lines, path) if delimiter == ALIGNED else split_rows(lines, delimiter, path)
+    for row, line in rows:
         _add(sheet, list(row), line)
     return sheet
 

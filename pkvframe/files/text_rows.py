@@ -95,12 +95,8 @@ def aligned_rows(lines: Sequence[str], place: object) -> Iterator[tuple[list[str
     words = [list(re.finditer(r'"[^"]*"|\S+', line)) for line in lines]
     data = next((n for n, own in enumerate(words) if _holds_values([word[0] for word in own])), 0)
     above = next((n for n in reversed(range(data)) if words[n]), data)
-    ruler = (
-        above
-        if (len(words[above]) > 1 and re.search(r"\S  +\S|^  ", lines[above]))
-        or len(words[above]) == len(words[data])
-        else data
-    )
+    spaced = len(words[above]) > 1 and re.search(r"\S  +\S|^  ", lines[above])
+    ruler = above if spaced or len(words[above]) == len(words[data]) else data
     spans = [word.span() for word in words[ruler]]
     for number, own in enumerate(words):
         texts = [word[0].strip('"') for word in own]

@@ -89,15 +89,13 @@ def _of_xlsx(path: Path, xml: bytes, never_calculated: bool) -> dict[tuple[int, 
             parts = {_local(part.tag): part.text or "" for part in cell}
             if cell.get("t") == "e":
                 found[line - 1, column - 1] = f"{parts.get('v', '#')} (an Excel error)"
-            elif (
-                "f" in parts
-                and not parts.get("v")
-                and not (cell.get("t") in ("str", "inlineStr") and len(parts) > 1)
-            ):
-                found[line - 1, column - 1] = NO_RESULT
             elif "f" in parts:
-                zeros[line - 1, column - 1] = NO_RESULT
-                never_calculated &= parts.get("v") == "0"
+                has_text = cell.get("t") in ("str", "inlineStr") and len(parts) > 1
+                if parts.get("v") or has_text:
+                    zeros[line - 1, column - 1] = NO_RESULT
+                    never_calculated &= parts.get("v") == "0"
+                else:
+                    found[line - 1, column - 1] = NO_RESULT
     # Some libraries store 0 for every formula, and leave the calculation to Excel.
     return found | zeros if never_calculated else found
 
@@ -136,15 +134,12 @@ def _of_xls(content: bytes) -> Faults:
     book = xlrd.open_workbook(
         file_contents=content, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
     )
-    return {
-        sheet.name: {
-            (
-                line,
-                column,
-            ): f"{xlrd.error_text_from_code.get(sheet.cell_value(line, column), '#')} (an Excel error)"
-            for line in range(sheet.nrows)
-            for column, kind in enumerate(sheet.row_types(line))
-            if kind == xlrd.XL_CELL_ERROR
-        }
-        for sheet in book.sheets()
-    }
+    found: Faults = {}
+    for sheet in book.sheets():
+        found[sheet.name] = {}
+        for line in range(sheet.nrows):
+            for column, kind in enumerate(sheet.row_types(line)):
+                if kind == xlrd.XL_CELL_ERROR:
+                    text = xlrd.error_text_from_code.get(sheet.cell_value(line, column), "#")
+                    found[sheet.name][line, column] = f"{text} (an Excel error)"
+    return found
