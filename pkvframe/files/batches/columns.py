@@ -21,11 +21,14 @@ def decimal_mark(source: Source, names: Iterable[str]) -> str | None:
     marks = cells.proven_marks(cells.readings(text) for column in columns for text in column.drop_nulls())
     if source.delimiter and len(marks) == 1:
         return marks[0]
-    return (
-        "."
-        if source.delimiter == "," and not marks and not any(c.str.contains(",").any() for c in columns)
-        else None
-    )
+    if source.delimiter == "," and not marks and not any(c.str.contains(",").any() for c in columns):
+        return "."
+    return None
+
+
+def _only(texts: pl.Series, wanted: pl.Series) -> pl.Series:
+    """Return a column of text, empty but for the cells wanted."""
+    return texts.zip_with(wanted.fill_null(False), pl.Series([None], dtype=pl.String))
 
 
 class Columns:
@@ -53,7 +56,7 @@ class Columns:
         column = self.frame[name]
         if fast.null_count() == column.null_count():
             return fast
-        left = self._plain(name).cast(pl.String).zip_with(fast.is_null(), pl.Series([None], dtype=pl.String))
+        left = _only(self._plain(name).cast(pl.String), fast.is_null())
         found = {text: read(text) for text in left.drop_nulls().unique()}
         unreadable = [text for text, value in found.items() if value is None and not empty(text)]
         bad = left.is_in(unreadable).fill_null(False).to_numpy()
@@ -63,9 +66,8 @@ class Columns:
     def _plain(self, name: str) -> pl.Series:
         column = self.frame[name]
         if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
-            return pl.Series(
-                name, [None if cell is None else str(cell) for cell in column.to_list()], pl.String
-            )
+            texts = [None if cell is None else str(cell) for cell in column.to_list()]
+            return pl.Series(name, texts, pl.String)
         if getattr(column.dtype, "time_zone", None):
             return column.dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
         if column.dtype == pl.Float32:
@@ -79,17 +81,14 @@ class Columns:
         column = column.cast(pl.String)
         if self.dezimal == ",":
             digits = column.str.replace_many([".", " ", "€", ","], ["", "", "", "."])
-            fast = digits.zip_with(
-                column.str.contains(_GERMAN).fill_null(False), pl.Series([None], dtype=pl.String)
-            )
+            fast = _only(digits, column.str.contains(_GERMAN))
+        elif self.dezimal:
+            fast = column
         else:
-            unclear = (
-                pl.Series([False]) if self.dezimal else column.str.contains(r"\.[0-9]{3}$").fill_null(False)
-            )
-            fast = column if self.dezimal else column.zip_with(~unclear, pl.Series([None], dtype=pl.String))
-        return self._complete(
-            name, fast.cast(pl.Float64, strict=False).fill_nan(None), self._number, self._why_no_number
-        )
+            unclear = column.str.contains(r"\.[0-9]{3}$")
+            fast = _only(column, ~unclear)
+        fast = fast.cast(pl.Float64, strict=False).fill_nan(None)
+        return self._complete(name, fast, self._number, self._why_no_number)
 
     def _number(self, text: str) -> float | None:
         return cells.readings(text).get(self.dezimal) if self.dezimal else cells.clear_number(text)
@@ -116,14 +115,6 @@ class Columns:
             return column.dt.date()
         column = column.cast(pl.String)
         form = "%d.%m.%Y" if "." in (column.drop_nulls().first() or "") else "%Y-%m-%d"  # type: ignore[operator]
-        full_length = column.zip_with(
-            (column.str.len_bytes() == 10).fill_null(False), pl.Series([None], dtype=pl.String)
-        )
-        fast = full_length.str.to_date(form, strict=False)
-        return self._complete(
-            name,
-            fast,
-            cells.as_date,
-            empty=cells.is_no_date,
-            expected=lambda _: f"is no clear date; {cells.DATE_FORMS}",
-        )
+        fast = _only(column, column.str.len_bytes() == 10).str.to_date(form, strict=False)
+        cause = f"is no clear date; {cells.DATE_FORMS}"
+        return self._complete(name, fast, cells.as_date, lambda _: cause, empty=cells.is_no_date)

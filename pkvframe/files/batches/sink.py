@@ -54,13 +54,9 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
         return value.hex() if isinstance(value, bytes) else str(value)
 
     def text(cell: Any) -> str | None:
-        return (
-            json.dumps(cell, ensure_ascii=False, default=plain)
-            if isinstance(cell, list | dict)
-            else None
-            if cell is None
-            else plain(cell)
-        )
+        if isinstance(cell, list | dict):
+            return json.dumps(cell, ensure_ascii=False, default=plain)
+        return None if cell is None else plain(cell)
 
     odd = (
         column
@@ -78,10 +74,9 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
         # All the marks sort before "A" and outside the digits, so the extremes clear most columns at once.
         lowest = str(column.min())
         if lowest < "A" and not (lowest >= "0" and str(column.max()) < "="):
-            risky = (column.str.head(1).is_in(FORMULA_START) & ~column.str.contains(SIGNED_NUMBER)).fill_null(
-                False
-            )
-            frame = frame.with_columns(("'" + column).zip_with(risky, column).alias(column.name))
+            risky = column.str.head(1).is_in(FORMULA_START) & ~column.str.contains(SIGNED_NUMBER)
+            marked = ("'" + column).zip_with(risky.fill_null(False), column)
+            frame = frame.with_columns(marked.alias(column.name))
     return frame
 
 

@@ -98,6 +98,20 @@ def column_names(cells: Sequence[Cell], place: object) -> list[str]:
     return names
 
 
+def _parquet_files(folder: Path) -> list[Path]:
+    """Return the Parquet files that are not hidden, with part-2 before part-10."""
+    files = []
+    for file in folder.rglob("*"):
+        hidden = any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
+        if file.suffix.lower() in (".parquet", ".pq") and file.is_file() and not hidden:
+            files.append(file)
+    return sorted(files, key=lambda file: re.sub("[0-9]+", _padded, str(file)))
+
+
+def _padded(digits: re.Match[str]) -> str:
+    return digits[0].zfill(20)
+
+
 class Parquet(Source):
     """A Parquet file, or a folder of them in the order of their names. Subfolders such as tarif=Komfort are columns."""
 
@@ -105,21 +119,7 @@ class Parquet(Source):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._files = [path]
-        if path.is_dir():
-            found = (
-                file
-                for file in path.rglob("*")
-                if file.suffix.lower() in (".parquet", ".pq") and file.is_file()
-            )
-            visible = (
-                file
-                for file in found
-                if not any(part.startswith((".", "_")) for part in file.relative_to(path).parts)
-            )
-            self._files = sorted(
-                visible, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), str(file))
-            )
+        self._files = _parquet_files(path) if path.is_dir() else [path]
         if not self._files:
             raise PkvError(f"{path}: is a folder without Parquet files")
         hive = any("=" in part for file in self._files for part in file.relative_to(path).parts[:-1])
@@ -236,9 +236,8 @@ class Selected(Source):
         ]
         self._renames |= {name: f"eigene_spalte_{name}" for name in taken}
         self.sample = source.sample.rename(self._renames)
-        known = {folded(name): self._renames.get(name, name) for name in present.values()} | {
-            folded(name): name for name in self.sample.columns
-        }
+        known = {folded(name): self._renames.get(name, name) for name in present.values()}
+        known |= {folded(name): name for name in self.sample.columns}
         if missing := [name for name in filter if folded(name) not in known]:
             raise PkvError(
                 f"{self.path}: no column '{missing[0]}' to filter by{suggestion(missing[0], self.sample.columns)}"
@@ -262,15 +261,8 @@ class Selected(Source):
             return batch
         kept = np.ones(batch.frame.height, dtype=bool)
         for name, wanted in self._filter.items():
-            kept &= (
-                batch.frame[name]
-                .cast(pl.String)
-                .str.strip_chars()
-                .str.to_lowercase()
-                .fill_null("")
-                .to_numpy()
-                == wanted
-            )
+            texts = batch.frame[name].cast(pl.String).str.strip_chars().str.to_lowercase()
+            kept &= texts.fill_null("").to_numpy() == wanted
         # A row that could not be split may be one of those wanted.
         kept[list(batch.broken)] = True
         return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
@@ -311,14 +303,10 @@ class Csv(Source):
         head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
         lines = decode(head, path).split("\n") if b"\0" not in head else [""]
         stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
-        for number, line in enumerate(lines[:HEADER_ROWS]):
-            self.delimiter = stated or find_delimiter([line[:10_000]])
-            cells = next(
-                csv.reader(
-                    [line[:10_000].replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True
-                ),
-                [],
-            )
+        for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
+            self.delimiter = stated or find_delimiter([line])
+            reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
+            cells = next(reader, [])
             if any(find_heading([cells], key) for key in keys):
                 self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
                 break
@@ -334,9 +322,9 @@ class Csv(Source):
         total, rest = file_size(self.path) or 1, b""
         with opened(self.path) as stream:
             on_disk, done = getattr(stream, "fileobj", stream), 0
-            stream.seek(len(codecs.BOM_UTF8) * (self._encoding == "utf-8-sig"))
+            stream.seek(len(codecs.BOM_UTF8) if self._encoding == "utf-8-sig" else 0)
             # With the rest of its last line, a block needs no cutting as a rule, which would copy it.
-            while raw := stream.read(size) + stream.readline(_HEAD_BYTES * (not wide)):
+            while raw := stream.read(size) + stream.readline(0 if wide else _HEAD_BYTES):
                 final = not stream.peek(1)
                 try:
                     data = decoder.decode(raw, final).encode() if wide else raw
@@ -372,10 +360,8 @@ class Csv(Source):
         if self._ruled:
             block = b"\n".join(b"" if is_rule(own.decode()) else own for own in block.split(b"\n"))
         count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
-        if (
-            not block.endswith(b"\n")
-            and 0 < block.count(self.delimiter.encode(), block.rfind(b"\n") + 1) < len(self._names) - 1
-        ):
+        unended = block[block.rfind(b"\n") + 1 :]
+        if 0 < unended.count(self.delimiter.encode()) < len(self._names) - 1:
             return self._parse_slowly(block, line, share)
         spare = [f"\0{number}" for number in range(self._width - len(self._names))]
         schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
@@ -384,7 +370,7 @@ class Csv(Source):
         for types in [self.expected, {}] if self.expected else [{}]:
             with suppress(pl.exceptions.PolarsError):
                 frame = pl.read_csv(
-                    b"-\n" * packed + block,
+                    b"-\n" + block if packed else block,
                     skip_lines=int(packed),
                     has_header=False,
                     separator=self.delimiter,
@@ -410,9 +396,8 @@ class Csv(Source):
         width, unended = len(self._names), line + block.count(b"\n")
         rows: list[list[str | None]] = []
         lines, broken = [], {}
-        for row, start in split_rows(
-            io.StringIO(block.decode(), newline=""), self.delimiter, self.path, line, strict=True
-        ):
+        text = io.StringIO(block.decode(), newline="")
+        for row, start in split_rows(text, self.delimiter, self.path, line, strict=True):
             if any(map(str.strip, row)):
                 if any(map(str.strip, row[width:])):
                     broken[len(rows)] = f"has {len(row)} cells for {width} headings"
@@ -465,9 +450,11 @@ def _by_content(path: Path, keys: list[str], blatt: str | None) -> Source:
         head = stream.read(8)
     if head.startswith(b"PAR1"):
         return Parquet(path)
-    with suppress(NotDelimited):
-        if not is_workbook(head):
+    if not is_workbook(head):
+        with suppress(NotDelimited):
             return Csv(path, keys)
-    if not is_workbook(head) and file_size(path) > MAX_TABLE_BYTES:
-        raise PkvError(f"{path}: no column '{keys[0]}' between delimiters; --namen {keys[-1]}=NAME names it")
+        if file_size(path) > MAX_TABLE_BYTES:
+            raise PkvError(
+                f"{path}: no column '{keys[0]}' between delimiters; --namen {keys[-1]}=NAME names it"
+            )
     return Sheets(path, keys, blatt)
