@@ -60,7 +60,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"; did you mean '{choices[close[0]]}'?"
     listed = sorted(choices.values())
-    return f"; known: {', '.join(listed[:30])}{', ...' * (len(listed) > 30)}" if listed else ""
+    if len(listed) > 30:
+        listed[30:] = ["..."]
+    return f"; known: {', '.join(listed)}" if listed else ""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -57,14 +57,11 @@ class Registry:
     def call(self, hook: str, **arguments: Any) -> list[tuple[str, Any]]:
         """Return every plugin's answers to a hook, each with the plugin's name, in the order of the names."""
         implementations = getattr(self._manager.hook, hook).get_hookimpls()
-        return [
-            (implementation.plugin_name, answer)
-            for implementation in sorted(
-                implementations, key=lambda implementation: implementation.plugin_name
-            )
-            for answer in implementation.function(*(arguments[name] for name in implementation.argnames))
-            or ()
-        ]
+        answers = []
+        for implementation in sorted(implementations, key=lambda own: own.plugin_name):
+            given = implementation.function(*(arguments[name] for name in implementation.argnames))
+            answers += [(implementation.plugin_name, answer) for answer in given or ()]
+        return answers
 
     def package_of(self, name: str) -> str:
         """Return the name and version of the package that installed a plugin."""
@@ -73,11 +70,8 @@ class Registry:
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""
-        return [
-            caller.name
-            for caller in self._manager.get_hookcallers(self.plugins[name]) or ()
-            if caller.name in _HOOKS
-        ]
+        callers = self._manager.get_hookcallers(self.plugins[name]) or ()
+        return [caller.name for caller in callers if caller.name in _HOOKS]
 
     def named(self, hook: str, built_in: Iterable[Any] = ()) -> dict[str, Any]:
         """Return what the core and the plugins offer for a hook, by name."""

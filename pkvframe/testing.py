@@ -105,10 +105,10 @@ def assert_matches(
             elif value is not None and found != value:
                 differences.append(f"{label}: {name} is {found!r}, expected {value!r}")
     if differences:
-        more = ["..."] * (len(differences) > _SHOWN_DIFFERENCES)
-        raise AssertionError(
-            "\n  ".join([f"{len(differences)} differences:", *differences[:_SHOWN_DIFFERENCES], *more])
-        )
+        lines = [f"{len(differences)} differences:", *differences[:_SHOWN_DIFFERENCES]]
+        if len(differences) > _SHOWN_DIFFERENCES:
+            lines.append("...")
+        raise AssertionError("\n  ".join(lines))
 
 
 def _read(path: Path, actual: Tabelle, key: str) -> Tabelle:

@@ -42,7 +42,9 @@ def rounded_number(value: float, *, cents: bool = True) -> str:
     places = 2 if size >= 1000 else 4 if size >= 10 else 6 if size >= 0.01 else 8
     whole, fraction = number(value, places, german=True).split(",")
     fraction = fraction.rstrip("0")
-    return whole + f",{fraction.ljust(2 if cents and size >= 1 else 0, '0')}" * bool(fraction)
+    if not fraction:
+        return whole
+    return f"{whole},{fraction.ljust(2 if cents and size >= 1 else 0, '0')}"
 
 
 class Formel:

@@ -71,7 +71,8 @@ class Angabe(NamedTuple):
         *owners, name = self.key.split(".")
         title = _TITLES.get(".".join([*owners[-1:], name])) or _TITLES.get(name) or legend(name)
         counted = [owner.replace("[", " ").rstrip("]") for owner in owners if "[" in owner]
-        return ": ".join([*map(legend, [*owners[1:2] * (owners[:1] == ["varianten"]), *counted]), title])
+        variant = owners[1:2] if owners[:1] == ["varianten"] else []
+        return ": ".join([*map(legend, variant + counted), title])
 
     @property
     def text(self) -> str:
@@ -92,7 +93,9 @@ def flatten(angabe: Angabe) -> Iterator[Angabe]:
         for name, field in fields_of(cls).items():
             part, rule = getattr(value, field.name), getattr(field.validator, "rule", field.validator)
             fixed = isinstance(value, Kosten) and value.system == "starr" and name in KOSTEN
-            unit = "€" if fixed or name.endswith(_IN_EUROS) else "%" * getattr(rule, "rate", False)
+            unit = "%" if getattr(rule, "rate", False) else ""
+            if fixed or name.endswith(_IN_EUROS):
+                unit = "€"
             yield from flatten(Angabe(f"{key}.{name}".lstrip("."), part, unit, part == field.default))
     elif isinstance(value, tuple) and all(attrs.has(type(part)) for part in value):
         for position, part in enumerate(value, 1):
@@ -123,8 +126,9 @@ def german(value: Any, unit: str = "") -> str:
     if isinstance(value, Alterstafel):
         if is_long(value):
             return f"Tafel, Alter {value.ab_alter} bis {value.bis_alter}"
-        steps = [f"ab {age}: " * bool(age) + german(wert, unit) for age, wert in steps_of(value).items()]
-        return "; ".join(steps) + f" (bis {value.bis_alter})" * (value.bis_alter < MAX_ALTER)
+        steps = {age: german(wert, unit) for age, wert in steps_of(value).items()}
+        text = "; ".join(f"ab {age}: {wert}" if age else wert for age, wert in steps.items())
+        return f"{text} (bis {value.bis_alter})" if value.bis_alter < MAX_ALTER else text
     if isinstance(value, tuple):
         return "; ".join(legend(part) if isinstance(part, str) else german(part, unit) for part in value)
     if isinstance(value, bool):
@@ -135,7 +139,9 @@ def german(value: Any, unit: str = "") -> str:
         else:
             digits = rounded_number(value * (100 if unit == "%" else 1), cents=unit == "€")
         return f"{digits}\u00a0{unit}" if unit else digits
-    return f"{value:%d.%m.%Y}" if isinstance(value, date) else "–" if value is None else str(value)
+    if isinstance(value, date):
+        return f"{value:%d.%m.%Y}"
+    return "–" if value is None else str(value)
 
 
 def settings(tarif: Tarif, wanted: Callable[[str], bool]) -> Tabelle:
@@ -192,4 +198,4 @@ def _change(old: Any, new: Any) -> str:
 
 def percent(share: float) -> str:
     """Return a change with its sign."""
-    return f"{'+' * bool(share > 0)}{number(100 * share, 2, german=True)} %"
+    return f"{'+' if share > 0 else ''}{number(100 * share, 2, german=True)} %"

@@ -86,12 +86,13 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_set_option(parser: argparse.ArgumentParser, whose: str = "") -> None:
     """Add `--set`. A loader takes `args.set` as its `changes`, and `emit` records them."""
+    key = f"a key {whose}" if whose else "a key"
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help=f"change a key {whose}{' ' * bool(whose)}for this run; NAME:KEY=VALUE for one tariff; can be repeated",
+        help=f"change {key} for this run; NAME:KEY=VALUE for one tariff; can be repeated",
     )
 
 

@@ -94,9 +94,9 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     name = unicodedata.name(letter, "").split()
-    greek = (
-        (name[-1].capitalize() if letter.isupper() else name[-1].lower()) if name[:1] == ["GREEK"] else "?"
-    )
+    greek = "?"
+    if name[:1] == ["GREEK"]:
+        greek = name[-1].capitalize() if letter.isupper() else name[-1].lower()
     return _SPELLED.get(letter, greek), error.start + 1
 
 

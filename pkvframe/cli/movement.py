@@ -32,25 +32,17 @@ def _run(args: argparse.Namespace) -> None:
     remarks, options = people(args), portfolio_options(args)
     if args.output:
         refuse_overwriting(args.output, args.alt, args.neu, *filter(None, [args.bad_rows]))
-    found = movement(
-        args.alt,
-        args.neu,
-        load_tarifwerk(args.tarife, changes=args.set),
-        grund=args.grund,
-        **terms(args),
-        **options,
-    )
+    tarifwerk = load_tarifwerk(args.tarife, changes=args.set)
+    found = movement(args.alt, args.neu, tarifwerk, grund=args.grund, **terms(args), **options)
     plot(found.posten, args)
     if args.ungeklaert:
         save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)
     emit(found.posten, args)
     count = len(found.ungeklaert)
     if count:
-        more = f"; these are the largest {_SHOWN}, and --ungeklaert FILE saves all" * (count > _SHOWN)
-        print(
-            f"\nContracts that the step cannot explain: {count}{more}.\n{found.ungeklaert.where(slice(_SHOWN))}",
-            file=remarks,
-        )
+        more = f"; these are the largest {_SHOWN}, and --ungeklaert FILE saves all" if count > _SHOWN else ""
+        print(f"\nContracts that the step cannot explain: {count}{more}.", file=remarks)
+        print(found.ungeklaert.where(slice(_SHOWN)), file=remarks)
     else:
         print("The step explains every contract.", file=remarks)
 

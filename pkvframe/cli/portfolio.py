@@ -131,14 +131,7 @@ def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
     for further in filter(None, (getattr(args, name, None) for name in ("summary", "ungeklaert"))):
         format_of(further)
         refuse_overwriting(further, *filter(None, files))
-    names = (
-        "stichtag",
-        "altersregel",
-        "bad_rows",
-        "batch_size",
-        "german_csv",
-        "scheduler",
-    )
+    names = ("stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return given | reader_options(args) | {"progress": sys.stderr.isatty()}
 
@@ -162,8 +155,7 @@ def run_portfolio(
         save_tabelle(lauf.summen, args.summary, german_csv=args.german_csv)
     counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected"
     counts += f", {lauf.rows_ended} ended." if lauf.rows_ended or hasattr(args, "bis") else "."
-    rule = [f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}."] * bool(args.stichtag)
-    report = "\n".join(
-        [*([] if args.output else [""]), str(lauf.summen), *rule, *set_notes(args), *remarks(lauf), counts]
-    )
-    print(report, file=people(args))
+    lines = [str(lauf.summen)] if args.output else ["", str(lauf.summen)]
+    if args.stichtag:
+        lines.append(f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}.")
+    print("\n".join([*lines, *set_notes(args), *remarks(lauf), counts]), file=people(args))

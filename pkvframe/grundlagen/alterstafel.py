@@ -129,7 +129,7 @@ class Alterstafel:
         if von < self.ab_alter or bis > self.bis_alter:
             missing = [age for age in range(von, bis + 1) if not self.ab_alter <= age <= self.bis_alter]
             origin = f" ({self.quelle.datei})" if self.quelle else ""
-            hint = "; fortschreibung continues a table past its end" * (bis > self.bis_alter)
+            hint = "; fortschreibung continues a table past its end" if bis > self.bis_alter else ""
             raise PkvError(
                 f"{name}{origin} covers ages {self.ab_alter}-{self.bis_alter} "
                 f"and lacks ages {describe_ages(missing)}{hint}"
@@ -187,7 +187,8 @@ class Alterstafel:
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{wert:g}" for wert in self.werte[:3])
-        return f"Alterstafel(ages {self.ab_alter}-{self.bis_alter}: {shown}{', ...' * (len(self.werte) > 3)})"
+        more = ", ..." if len(self.werte) > 3 else ""
+        return f"Alterstafel(ages {self.ab_alter}-{self.bis_alter}: {shown}{more})"
 
 
 def with_quelle(ab_alter: int, werte: Floats, quelle: Quelle | None) -> Alterstafel:

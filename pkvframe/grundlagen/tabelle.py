@@ -208,18 +208,14 @@ def series_of(name: str, cells: list[Any]) -> Any:
     """Return a polars column. Left to itself, polars takes its type from the first cell and cuts the others to it."""
     polars, kinds = import_extra("polars", "bestand"), {type(cell) for cell in cells} - {type(None)}
     numbers = [kind for kind in kinds if issubclass(kind, Number)]
-    if (
-        len(kinds) > 1
-        and len(numbers) == len(kinds)
-        and not all(issubclass(kind, Integral) for kind in kinds)
-    ):
-        return polars.Series(name, [None if cell is None else float(cell) for cell in cells], polars.Float64)
     if len(kinds) > 1 and len(numbers) < len(kinds):
-        # A fourth place keeps 1.234 from being taken for 1234.
-        cells = [
-            cell
-            if cell is None
-            else str(cell) + "0" * bool(isinstance(cell, float) and re.search(r"\.[0-9]{3}$", str(cell)))
-            for cell in cells
-        ]
+        cells = [None if cell is None else _unambiguous(cell) for cell in cells]
+    elif len(kinds) > 1 and not all(issubclass(kind, Integral) for kind in kinds):
+        return polars.Series(name, [None if cell is None else float(cell) for cell in cells], polars.Float64)
     return polars.Series(name, cells, strict=False)
+
+
+def _unambiguous(cell: Any) -> str:
+    """Return a cell as text. A fourth place keeps 1.234 from being taken for 1234."""
+    text = str(cell)
+    return text + "0" if isinstance(cell, float) and re.search(r"\.[0-9]{3}$", text) else text

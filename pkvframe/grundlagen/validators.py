@@ -53,7 +53,7 @@ class Between(Validator):
         if extremes := getattr(value, "_extremes", None):
             return next(filter(None, map(self.problem, extremes())), None)
         if isinstance(value, bool) or not isinstance(value, Integral if self.whole else Real):
-            return f"must be a {'whole ' * self.whole}number, not {value!r}"
+            return f"must be a {'whole number' if self.whole else 'number'}, not {value!r}"
         number: Any = value
         if self.low <= number <= self.high:
             return None
@@ -74,9 +74,8 @@ class Each(Validator):
         return self.rule.read(instance, value)
 
     def problem(self, value: Any) -> str | None:
-        return next(
-            filter(None, map(self.rule.problem, value if isinstance(value, tuple) else [value])), None
-        )
+        parts = value if isinstance(value, tuple) else [value]
+        return next(filter(None, map(self.rule.problem, parts)), None)
 
 
 class OneOf(Validator):

@@ -73,7 +73,8 @@ class Erklaerung:
         lines = [f"{tarif.name} ({tarif.herkunft[''].datei})" if tarif.herkunft else tarif.name]
         lines.append("Rounding is commercial. Inputs without a file are defaults or were set in Python.")
         lines.append("`pkvframe premiums --format csv` lists the present values of all other ages.")
-        lines += ["Amounts are per euro of daily benefit."] * tarif.recht.je_euro
+        if tarif.recht.je_euro:
+            lines.append("Amounts are per euro of daily benefit.")
         if changed := overridden(tarif):
             lines.append(f"Rules changed by a subclass: {', '.join(changed)}")
         for abschnitt in self.abschnitte:
@@ -93,7 +94,9 @@ class Erklaerung:
         first, *sides = dict.fromkeys(filter(None, [*_formulas(schritt).values(), result]))
         lines = [f"{schritt.name}  [{source}]" if source else schritt.name, f"    {symbol} = {first}"]
         lines += [f"    {' ' * len(symbol)} = {side}" for side in sides]
-        return lines + [f"    {remark}" for remark in [_remark(schritt)] if remark]
+        if remark := _remark(schritt):
+            lines.append(f"    {remark}")
+        return lines
 
 
 def _formulas(schritt: Schritt) -> dict[str, str]:
@@ -106,7 +109,7 @@ def _formulas(schritt: Schritt) -> dict[str, str]:
 
 def _remark(schritt: Schritt) -> str:
     if schritt.stimmt:
-        return f"Passes through {', '.join(schritt.regeln)}." * bool(schritt.regeln)
+        return f"Passes through {', '.join(schritt.regeln)}." if schritt.regeln else ""
     return f"Changed by {', '.join(schritt.regeln) or 'a subclass or plugin'}; the standard formula does not apply."
 
 

@@ -121,8 +121,9 @@ def findings_table(befunde: Iterable[Befund]) -> Tabelle:
 def premium_changes(alt: Tarif, neu: Tarif, titel: str) -> Abschnitt:
     """Return the premiums of new business in two versions, with the causes of the change."""
     table = compare(alt, neu)
+    unit = "Euro je Euro Tagegeld" if neu.recht.je_euro else "Euro"
     text = (
-        f"Monatsbeiträge des Neugeschäfts in Euro{' je Euro Tagegeld' * neu.recht.je_euro}. Die Grundlagen werden "
+        f"Monatsbeiträge des Neugeschäfts in {unit}. Die Grundlagen werden "
         "nacheinander ersetzt, in der Reihenfolge der Spalten; die Anteile ergeben zusammen die Änderung."
     )
     return with_table(titel, in_german(table), text, vergleich(table))
@@ -155,11 +156,12 @@ def _settings(tarif: Tarif) -> list[Abschnitt]:
         "proportional": "Die Kosten sind Anteile am Bruttobeitrag.",
         "dynamisch": "Die Kosten sind Anteile am Beitrag eines repräsentativen Alters, erhoben als Stückkosten.",
     }
+    unless_paid = ", soweit sie nicht ausgezahlt wird" if tarif.zusatzleistung else ""
     texts = {
         "ausscheideordnung": (
             "Ausscheideordnung",
             "Versicherte scheiden durch Tod und durch Storno aus (§ 5 KVAV). Ihre Rückstellung fällt den Verbleibenden "
-            "zu" + ", soweit sie nicht ausgezahlt wird" * bool(tarif.zusatzleistung) + ".",
+            f"zu{unless_paid}.",
         ),
         "profil": (
             "Kopfschäden",
@@ -223,12 +225,12 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
         "Monatsbeitrag": tarif.tarifbeitrag(x, later),
         "Rückstellung": tarif.alterungsrueckstellung(x, later),
     }
+    remark = f"Die Beiträge über dem Höchsteintrittsalter {last} dienen nur Vertragsänderungen."
     return [
         Abschnitt(titel="Übersicht", diagramme=beitraege(tarif)),
         Abschnitt(
             titel="Barwerte und Beiträge",
-            text=f"Die Beiträge über dem Höchsteintrittsalter {last} dienen nur Vertragsänderungen."
-            * (last < tarif.endalter),
+            text=remark if last < tarif.endalter else "",
             tabellen={
                 "Altersgruppen": Tabelle.from_rows(groups, places=money),
                 "Erwachsene": Tabelle(premiums, places=money | {"Rentenbarwert": 4}),

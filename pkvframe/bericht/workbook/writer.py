@@ -31,7 +31,9 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 
 def _kind(zelle: Zelle) -> str:
-    return "Formel" if zelle.formel else "fester Wert" if zelle.fest else "Eingabe"
+    if zelle.formel:
+        return "Formel"
+    return "fester Wert" if zelle.fest else "Eingabe"
 
 
 def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
@@ -73,7 +75,8 @@ class _Writer:
             column = self.columns[target][match[2]]
             if match[3] == ":":
                 return f"{target}!{xl_range_abs(1, column, self.rows, column)}"
-            return f"{target}!" * (target != sheet) + str(xl_rowcol_to_cell(row + int(match[3] or 0), column))
+            cell = str(xl_rowcol_to_cell(row + int(match[3] or 0), column))
+            return cell if target == sheet else f"{target}!{cell}"
 
         return "=" + _REFERENCE.sub(address, formel)
 
@@ -114,7 +117,10 @@ class _Writer:
 
     def ages(self, sheet: Blatt) -> None:
         cells = [self._current(cell, f"{sheet.name}.{cell.name}") for cell in sheet.spalten]
-        header = [cell.titel + " (fester Wert)" * (cell.fest and cell.name != "alter") for cell in cells]
+        header = [
+            f"{cell.titel} (fester Wert)" if cell.fest and cell.name != "alter" else cell.titel
+            for cell in cells
+        ]
         page = self._page(sheet.name, header, [8] + [22] * (len(cells) - 1))
         page.set_row(0, 48)
         for column, zelle in enumerate(cells):
