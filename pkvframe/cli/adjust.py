@@ -57,9 +57,7 @@ def _run(args: argparse.Namespace) -> None:
     if saved := args.save_limitierung:
         if not saved.lower().endswith(".toml") or (args.budget is None and not terms(args)["limitierung"]):
             raise PkvError("--save-limitierung needs a cap or a budget, and a name that ends in .toml")
-        refuse_overwriting(
-            saved, *(quelle.datei for quelle in sources([alt, neu])), *filter(None, [args.limitierung])
-        )
+        refuse_overwriting(saved, *sources([alt, neu]), args.limitierung)
     run_portfolio(args, partial(adjust_file, args.bestand, alt, neu, **terms(args), **settings), remarks)
 
 

@@ -27,16 +27,8 @@ def _run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import advance_file
 
     settings = {name: getattr(args, name) for name in ("bis", "kapitalrendite", "ended", "use_adjusted")}
-    run_portfolio(
-        args,
-        partial(
-            advance_file,
-            args.bestand,
-            load_tarifwerk(args.tarife, changes=args.set),
-            **terms(args),
-            **settings,
-        ),
-    )
+    tarife = load_tarifwerk(args.tarife, changes=args.set)
+    run_portfolio(args, partial(advance_file, args.bestand, tarife, **terms(args), **settings))
 
 
 COMMAND = Command(

@@ -106,7 +106,7 @@ def _run_step(args: argparse.Namespace) -> None:
         settings |= {"datei": Path(args.file), **reader_options(args)}
     tabelle, quellen = cls(**settings).run()
     if args.output:
-        refuse_overwriting(args.output, *(quelle.datei for quelle in quellen))
+        refuse_overwriting(args.output, *quellen)
     if cls.plots:
         plot(tabelle, args)
     if not args.output:
@@ -128,7 +128,7 @@ def _run_file(args: argparse.Namespace) -> None:
         found = herleitung.derive()
     inputs = [*read_document(Path(args.file)).origins.values(), *sources(herleitung)]
     inputs += [quelle for _, result in found.schritte.values() for quelle in result.quellen]
-    refuse_overwriting(args.output, *(quelle.datei for quelle in inputs))
+    refuse_overwriting(args.output, *inputs)
     lines = record_of(herleitung, found, Path(args.file), set_notes(args))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
     text = comment + toml_text(found.tarif, Tarif, Path(args.output))

@@ -73,14 +73,8 @@ def _run(args: argparse.Namespace) -> None:
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
     own = {name: getattr(args, name) for name in ("je", "neugeschaeft", "use_adjusted", "output")}
-    prognose = forecast(
-        args.bestand,
-        load_tarifwerk(args.tarife, changes=args.set),
-        args.jahre,
-        szenario=szenarien or None,
-        **own,
-        **options,
-    )
+    tarife = load_tarifwerk(args.tarife, changes=args.set)
+    prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
     plot(prognose, args)
     names = list(prognose)
     short = prognose.select(*names[: names.index("bestand")], *_FOR_PEOPLE)

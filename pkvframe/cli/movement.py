@@ -31,9 +31,9 @@ def _run(args: argparse.Namespace) -> None:
 
     remarks, options = people(args), portfolio_options(args)
     if args.output:
-        refuse_overwriting(args.output, args.alt, args.neu, *filter(None, [args.bad_rows]))
-    tarifwerk = load_tarifwerk(args.tarife, changes=args.set)
-    found = movement(args.alt, args.neu, tarifwerk, grund=args.grund, **terms(args), **options)
+        refuse_overwriting(args.output, args.alt, args.neu, args.bad_rows)
+    tarife = load_tarifwerk(args.tarife, changes=args.set)
+    found = movement(args.alt, args.neu, tarife, grund=args.grund, **terms(args), **options)
     plot(found.posten, args)
     if args.ungeklaert:
         save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)

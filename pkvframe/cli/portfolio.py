@@ -130,7 +130,7 @@ def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
     ]
     for further in filter(None, (getattr(args, name, None) for name in ("summary", "ungeklaert"))):
         format_of(further)
-        refuse_overwriting(further, *filter(None, files))
+        refuse_overwriting(further, *files)
     names = ("stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return given | reader_options(args) | {"progress": sys.stderr.isatty()}

@@ -30,8 +30,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     tarif = load_tarif(args.tarif, changes=args.set)
-    inputs = [quelle.datei for quelle in sources(tarif)]
-    refuse_overwriting(args.output, *inputs, *filter(None, [args.template]))
+    refuse_overwriting(args.output, *sources(tarif), args.template)
     example = {"eintrittsalter": args.eintrittsalter, "alter": args.alter}
     save_report(tarif, args.output, template=args.template, **example, **check_inputs(args))
 

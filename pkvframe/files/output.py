@@ -16,6 +16,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.text import PathLike
+from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 
 # Text that a spreadsheet would run as a formula: anything but a plain number after a sign.
@@ -75,9 +76,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield drafted(path)
 
 
-def refuse_overwriting(output: PathLike, *others: PathLike) -> None:
-    """Refuse an output that would replace an input, or another output."""
-    if any(os.path.realpath(output) == os.path.realpath(other) for other in others):
+def refuse_overwriting(output: PathLike, *others: PathLike | Quelle | None) -> None:
+    """Refuse an output that would replace an input, or another output. `None` is a file that was not given."""
+    paths = (other.datei if isinstance(other, Quelle) else other for other in others if other)
+    if os.path.realpath(output) in map(os.path.realpath, paths):
         raise PkvError(f"{output}: is also an input or another output of this run; choose a different name")
 
 

@@ -27,7 +27,7 @@ def save_dossier(
         raise PkvError(f"{path}: a dossier's ending must be .html; the workbook is written beside it")
     akte = read_akte(Path(datei), changes)
     for output in (page, book):
-        refuse_overwriting(output, *(quelle.datei for quelle in akte.quellen), *filter(None, [template]))
+        refuse_overwriting(output, *akte.quellen, template)
     findings = entscheidung.open_findings(akte)
     kapitel = _chapters(akte, findings)
     text = render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier)
