@@ -43,7 +43,7 @@ def jahresbilanz(stand: Stand) -> Jahresbilanz:
     phase, u, beitrag, traeger = stand.phase, stand.alter, stand.monatsbeitrag, stand.phase.traeger(stand)
     beitraege, netto = 12 * (beitrag - phase.entnahme(stand)), phase.nettopraemie(stand)
     sicherheit = 12 * phase.zuschlagssystem(stand).sicherheit(u, u - stand.eintrittsalter) * beitrag
-    carries = (u >= stand.tarif.beginnalter) & (u < traeger.tarif.endalter)
+    carries = _carries(stand)
     if type(phase) is Phase:
         ende = carried = _closing_reserve(stand, carries)
     else:
@@ -56,6 +56,12 @@ def jahresbilanz(stand: Stand) -> Jahresbilanz:
         auszahlung = leistung.auszahlung(traeger.tarif, position, carried) * carries
     kosten = beitraege - netto - sicherheit
     return Jahresbilanz(beitraege, sicherheit, kosten, netto, carries, ende, auszahlung)
+
+
+def _carries(stand: Stand) -> Any:
+    return (stand.alter >= stand.tarif.beginnalter) & (
+        stand.alter < stand.phase.traeger(stand).tarif.endalter
+    )
 
 
 def _closing_reserve(stand: Stand, carries: Any) -> Any:
@@ -134,6 +140,17 @@ def _reserves(columns: Mapping[str, Betrag]) -> dict[str, Betrag]:
 
 def _riders_reserves(stand: Stand) -> dict[str, Betrag]:
     return _reserves(added_up(rider.columns(stand) for rider in stand.bausteine))
+
+
+def reserves_held(stand: Stand) -> dict[str, Betrag]:
+    """Return the ageing reserve, and those of the phase and the riders."""
+    beside = added_up([_reserves(stand.phase.columns(stand)), _riders_reserves(stand)])
+    return {"alterungsrueckstellung": stand.rueckstellung, **beside}
+
+
+def closing_reserves(stand: Stand) -> dict[str, Betrag]:
+    """Return those reserves at the end of the year of age."""
+    return {name: betrag * _carries(stand) for name, betrag in reserves_held(a_year_later(stand)).items()}
 
 
 def jahresergebnis(stand: Stand, schedule: Schedule, jahr: int, spent: Betrag) -> tuple[dict[str, Any], Any]:

@@ -168,6 +168,21 @@ def test_the_forecast_divided_by_its_survivors_is_the_person(seed):
                 ), name
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_forecasts_closing_reserves_are_those_of_the_persons_on_31_december(seed):
+    company = werk, _, _, cut, _ = random_company(seed, new_years=True)
+    persons, rows = company.under(kapitalrendite=RENDITE)[1:-1], rows_of(company.persons[1:-1], cut)
+    table = bestand.forecast(rows, werk, 4, szenario=persons[0].szenario, je="vertrag").to_polars()
+    table = table.with_columns(bleiben=pl.col("bestand").shift(-1))
+    for jahr in (1, 2, 3):
+        # The forecast's closing reserve comes after the step at the Grenzalter, and none is left at the last age.
+        expected = rows_of(persons, date(cut.year + jahr, 12, 31)).filter(~pl.col("alter").is_in([64, 67]))
+        both = expected.join(table.filter(jahr=jahr), on="vertrag", suffix="_prognose")
+        assert both.height > 5
+        found = both["alterungsrueckstellung_prognose"] / both["bleiben"]
+        assert list(found) == pytest.approx(list(both["stichtagsrueckstellung"]), abs=0.00501)
+
+
 @pytest.mark.parametrize("regel", REGELN)
 @pytest.mark.parametrize("cut", [date(2026, 12, 31), date(2026, 6, 30), date(2027, 2, 28)])
 def test_no_birthday_and_no_stichtag_parts_the_doors(regel, cut):

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar
 
 import attrs
@@ -28,9 +29,9 @@ from pkvframe.vertrag.anfang import entered
 from pkvframe.vertrag.arrays import Sieve, each, rows_where, split, take
 from pkvframe.vertrag.deckung import Konten, aged
 from pkvframe.vertrag.driver import Driver
-from pkvframe.vertrag.jahresbilanz import QUELLEN, jahresergebnis
-from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender
-from pkvframe.vertrag.ledger import Buchung, Ledger, RowTotals
+from pkvframe.vertrag.jahresbilanz import QUELLEN, closing_reserves, jahresergebnis, reserves_held
+from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender, tagnummer
+from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.schedule import Entry, Schedule, Terms
@@ -41,6 +42,7 @@ ANZAHL, JAHR = "anzahl", "jahr"
 _ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
 _CASH_FLOWS = ("beitraege", "leistungen", "kosten")
 _DISCOUNTED = ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
+_REVALUING = (*ANPASSUNGEN, "ziele", "phasenende")
 _SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 
@@ -48,12 +50,14 @@ USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 class _Years(Ledger):
     """The sums of one scenario, by column, group and year. Each row counts with its expected number."""
 
-    def __init__(self, schedule: Schedule, jahre: int, weight: Floats, code: Ints, groups: int) -> None:
+    def __init__(
+        self, schedule: Schedule, jahre: int, weight: Floats, code: Ints, groups: int, sieve: Sieve
+    ) -> None:
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros((groups, jahre)))
         self._schedule, self._jahre, self._code, self._groups = schedule, jahre, code, groups
         # The expected numbers at the start of the last year that was added, and of the next.
         self._jahr, self._at_start, self._lebende = -1, weight.copy(), weight.copy()
-        self._spent = RowTotals(len(weight))
+        self._spent, self._sieve = RowTotals(len(weight)), sieve
 
     def follow(self, driver: Driver) -> None:
         """Add all years of a driver's positions."""
@@ -62,9 +66,9 @@ class _Years(Ledger):
         for jahr in range(self._jahre):
             staende = driver.run(start_of(jahr), stop=False)
             self._jahr, self._at_start, self._lebende = jahr, self._lebende, self._at_start
-            driver.staende = each(staende, self._year, driver.sieve)
+            driver.staende = each(staende, self._year, self._sieve)
             self._spent.euros.clear()
-            each(driver.run(start_of(jahr + 1) - EIN_TAG, stop=False), self._accounts, driver.sieve)
+            each(driver.run(start_of(jahr + 1) - EIN_TAG, stop=False), self._accounts, self._sieve)
 
     def book(self, buchung: Buchung) -> None:
         [stand] = buchung.nachher
@@ -74,6 +78,18 @@ class _Years(Ledger):
         if uses and (jahr := self._schedule.jahr(buchung.tag)) < self._jahre:
             lebende = self._lebende if jahr > self._jahr else self._at_start
             self._add(stand, jahr, lebende.take(stand.zeilen) * stand.menge, uses)
+        if buchung.ursache in _REVALUING and self._schedule.jahr(buchung.tag) == self._jahr:
+            self._sieve.each(buchung.vorher, partial(self._revalued, -1.0))
+            self._sieve.each(buchung.nachher, partial(self._revalued, 1.0))
+
+    def _revalued(self, sign: float, stand: Stand) -> list[None]:
+        """Let the closing reserves follow a change within the year. They are held from the birthday on."""
+        at_start = calendar_of(stand).alter_am(tagnummer(self._schedule.start_of(self._jahr)))
+        parts = split(stand, stand.alter > at_start)
+        found = [(part, reserves_held(part) if older else closing_reserves(part)) for older, part in parts]
+        for part, reserves in found:
+            self._add(part, self._jahr, sign * self._lebende.take(part.zeilen) * part.menge, reserves)
+        return []
 
     def _year(self, stand: Stand) -> list[Stand]:
         jahr, euros = self._jahr, self._spent.euros
@@ -217,8 +233,8 @@ class Forecast(Job):
         )
         if together := schedule.caps_persons(work.staende):
             work.refuse_incomplete_persons()
-        years = _Years(schedule, self.jahre, np.tile(weight, cohorts), np.tile(code, cohorts), groups)
         sieve = Sieve(notes=work.notes)
+        years = _Years(schedule, self.jahre, np.tile(weight, cohorts), np.tile(code, cohorts), groups, sieve)
         person = np.add.outer(height * np.arange(cohorts), work.person).ravel()
         # One tariff at a time, unless a cap joins them, so that its tables stay in the processor's cache.
         by_name: dict[str, list[Stand]] = {}
