@@ -59,14 +59,22 @@ def adjust(
     einmalkosten: float = 0.0,
     keep_unadjusted: bool = False,
     zinsstufen: int = 1,
+    kapitalrendite: float | None = None,
 ) -> Any:
     """Return the portfolio with the new premiums, the causes of their rise and the cost of any cap added.
 
     `stichtag` is the day on which the new tariffs take effect. `keep_unadjusted` lets rows pass whose
-    tariff has no new version by then. Contracts that end the night before are left out.
+    tariff has no new version by then. Contracts that end the night before are left out. `kapitalrendite` is the
+    yield of a year of age that is complete by the end of that day.
     """
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Adjust(reader=reader, neue_tarife=neue_tarife, terms=terms, keep_unadjusted=keep_unadjusted)
+    job = Adjust(
+        reader=reader,
+        neue_tarife=neue_tarife,
+        terms=terms,
+        keep_unadjusted=keep_unadjusted,
+        kapitalrendite=kapitalrendite,
+    )
     return extended(bestand, job)
 
 
@@ -108,10 +116,9 @@ def tightest_limitierung(
     **settings: Any,
 ) -> Limitierung:
     """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
-    keep_unadjusted, reader = settings.pop("keep_unadjusted", False), Reader(tarife, stichtag, altersregel)
-    job = Adjust(
-        reader=reader, neue_tarife=neue_tarife, terms=Terms(**settings), keep_unadjusted=keep_unadjusted
-    )
+    own = {name: settings.pop(name) for name in ("keep_unadjusted", "kapitalrendite") if name in settings}
+    reader = Reader(tarife, stichtag, altersregel)
+    job = Adjust(reader=reader, neue_tarife=neue_tarife, terms=Terms(**settings), **own)
     found = tightest(job, budget, art, lambda trial: run(bestand, trial)[1])[1].terms.limitierung
     assert found
     return found
@@ -151,11 +158,18 @@ def adjust_file(
     budget: float | None = None,
     budget_art: Literal["prozent", "euro"] = "prozent",
     zinsstufen: int = 1,
+    kapitalrendite: float | None = None,
     **options: Any,
 ) -> Lauf:
     """Adjust a file like `adjust`, with the options of `value_file`. A `budget` adds the tightest cap it pays for."""
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Adjust(reader=reader, neue_tarife=neue_tarife, terms=terms, keep_unadjusted=keep_unadjusted)
+    job = Adjust(
+        reader=reader,
+        neue_tarife=neue_tarife,
+        terms=terms,
+        keep_unadjusted=keep_unadjusted,
+        kapitalrendite=kapitalrendite,
+    )
     runner = Runner(Path(bestand), output, Options(**options))
     cap, job = within_budget(runner, job, budget, budget_art)
     lauf = runner.write(

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from pkvframe.cli.command import Command, amount_argument
-from pkvframe.cli.portfolio import add_portfolio_options, add_terms, run_portfolio, terms
+from pkvframe.cli.portfolio import add_portfolio_options, add_terms, add_yield_option, run_portfolio, terms
 from pkvframe.errors import PkvError
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.manifest import sources
@@ -25,6 +25,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--keep-unadjusted", action="store_true", help="let rows pass whose tariff has no new version"
     )
     parser.add_argument("--ended", metavar="FILE", help="write the contracts that end the night before here")
+    add_yield_option(parser)
     group = add_terms(parser)
     group.add_argument(
         "--budget", type=amount_argument, metavar="EUR", help="find the tightest cap that this pays for"
@@ -52,7 +53,8 @@ def _run(args: argparse.Namespace) -> None:
         cap = f"{100 * lauf.cap:.2f} %" if args.budget_art == "prozent" else f"{lauf.cap:.2f} euros"
         return [f"The tightest cap that {args.budget:.2f} pays for is {cap}."]
 
-    settings = {name: getattr(args, name) for name in ("keep_unadjusted", "budget", "budget_art", "ended")}
+    names = ("keep_unadjusted", "budget", "budget_art", "ended", "kapitalrendite")
+    settings = {name: getattr(args, name) for name in names}
     alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife, changes=args.set)
     if saved := args.save_limitierung:
         if not saved.lower().endswith(".toml") or (args.budget is None and not terms(args)["limitierung"]):

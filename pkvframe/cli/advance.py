@@ -5,8 +5,15 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from pkvframe.cli.command import Command, date_argument, number_argument
-from pkvframe.cli.portfolio import add_adjusted_option, add_portfolio_options, add_terms, run_portfolio, terms
+from pkvframe.cli.command import Command, date_argument
+from pkvframe.cli.portfolio import (
+    add_adjusted_option,
+    add_portfolio_options,
+    add_terms,
+    add_yield_option,
+    run_portfolio,
+    terms,
+)
 from pkvframe.files.load import load_tarifwerk
 
 
@@ -15,9 +22,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bis", type=date_argument, required=True, metavar="DATE", help="the day to carry them to"
     )
-    parser.add_argument(
-        "--kapitalrendite", type=number_argument, metavar="RATE", help="the yield, for the Überzins"
-    )
+    add_yield_option(parser)
     parser.add_argument("--ended", metavar="FILE", help="write the contracts that end here")
     add_adjusted_option(parser)
     add_terms(parser)

@@ -91,6 +91,13 @@ def _limitierung(args: argparse.Namespace) -> Limitierung | None:
     return load_file(args.limitierung, Limitierung) if args.limitierung else None
 
 
+def add_yield_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--kapitalrendite`."""
+    parser.add_argument(
+        "--kapitalrendite", type=number_argument, metavar="RATE", help="the yield, for the Überzins"
+    )
+
+
 def add_adjusted_option(parser: argparse.ArgumentParser) -> None:
     """Add `--use-adjusted`."""
     parser.add_argument("--use-adjusted", action="store_true", help="take the _neu columns that adjust wrote")

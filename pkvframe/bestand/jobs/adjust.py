@@ -42,6 +42,7 @@ from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.saved_state import SPALTE, day_of, holds_more
 from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.szenario import Szenario
 from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
 _AGE_BAND, _BANDS = 10, 16
@@ -50,6 +51,7 @@ _PAYABLE = ("gesetzlicher_zuschlag", "zahlbeitrag")
 # Who pays for a lower rise: the company, for its two reasons, and the accounts.
 PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzinsmittel")
 RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
+_NO_YIELD = "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite."
 _NOT_PAYABLE = "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
 
 
@@ -96,12 +98,17 @@ class _Changes(RowWriter):
 
     def __init__(self, work: Work, job: Adjust) -> None:
         super().__init__(work, NEU)
-        self.anstiege, self._stichtag = job.anstiege, job.reader.stichtag
+        self.anstiege, self._job = job.anstiege, job
         self.today: list[Buchung] = []
 
     def book(self, buchung: Buchung) -> None:
         super().book(buchung)
-        if buchung.ursache in (*ANPASSUNGEN, "ziele", "nachlass") and self._stichtag in (None, buchung.tag):
+        if buchung.ursache == "verzinsung" and self._job.kapitalrendite is None:
+            self._work.note(_NO_YIELD, buchung.nachher[0])
+        if buchung.ursache in (*ANPASSUNGEN, "ziele", "nachlass") and self._job.reader.stichtag in (
+            None,
+            buchung.tag,
+        ):
             self.today.append(buchung)
 
 
@@ -113,6 +120,8 @@ class Adjust(Job):
     neue_tarife: Tarifwerk = attrs.field(converter=as_tarifwerk)
     terms: Terms
     keep_unadjusted: bool = False
+    # For a year of age that is complete by the end of the day.
+    kapitalrendite: float | None = None
     # Whether the rises are split by their causes.
     anstiege: bool = True
 
@@ -126,7 +135,11 @@ class Adjust(Job):
         require_usable(self.terms, self.reader.tarifwerk, pairs)
 
     def settings(self) -> dict[str, Any]:
-        return {**recorded(self.terms), "keep_unadjusted": self.keep_unadjusted}
+        return {
+            **recorded(self.terms),
+            "keep_unadjusted": self.keep_unadjusted,
+            "kapitalrendite": self.kapitalrendite,
+        }
 
     def counts_months(self, columns: Sequence[str]) -> bool:
         return "zuschlagskonto" in columns
@@ -192,10 +205,12 @@ class Adjust(Job):
         by_day: dict[date, list[Stand]] = {}
         for stand in work.staende:
             by_day.setdefault(stichtag or calendar_of(stand).tag, []).append(stand)
-        running = []
+        running, szenario = [], Szenario(kapitalrendite=self.kapitalrendite)
         for tag, staende in by_day.items():
             werk = self.reader.tarifwerk if stichtag else None
-            schedule = _NewTariffs(tarife=werk, terms=self.terms, job=self, tag=tag, written=written)
+            schedule = _NewTariffs(
+                tarife=werk, terms=self.terms, szenario=szenario, job=self, tag=tag, written=written
+            )
             driver = work.drive(schedule, staende, tag, ledger)
             running += driver.staende
             for stand in driver.ended:
