@@ -174,6 +174,8 @@ class Pipeline:
             tag, tarifstichtag = self.job.days(self.columns, form and form.tag)
             if form and form.tag and tag != form.tag:
                 work.note(f"a saved state of {form.tag}, so the accounts are those of that day.", rows >= 0)
+            if form and form.tag and form.regel != self.job.reader.altersregel:
+                work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows >= 0)
             return Rows(
                 reader=self.job.reader,
                 group=group,

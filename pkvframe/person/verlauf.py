@@ -142,6 +142,10 @@ def day_table(person: Personalien, schedule: Schedule, stichtag: date, *, arbeit
         plain = {name: value for name, value in state.items() if name in used and name != SPALTE}
         rows.append({**row, **ids, **plain, "stichtag": stichtag, SPALTE: state.get(SPALTE)})
     notes += _notes(person, staende, schedule, arbeitgeber=arbeitgeber)
+    if later := [entry.tag for entry in schedule.entries if entry.tag > stichtag]:
+        notes.append(
+            f"These rows do not hold the person's later entries, ends and events, from {later[0]} on."
+        )
     return Tabelle.from_rows(rows, notes=dict.fromkeys(notes))
 
 

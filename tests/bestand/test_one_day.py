@@ -1,6 +1,6 @@
 """`adjust` as one day of the driver, the invented insurer's year, and the rows of arrays."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import attrs
 import numpy as np
@@ -185,3 +185,27 @@ def test_an_exports_rebate_names_the_account_that_is_taken_to_have_paid_for_it()
     rows = {"tarif": ["Komfort"] * 2, "eintrittsalter": [30] * 2, "alter": [70] * 2, "nachlass": [16.9, 0]}
     [note] = (note for note in bestand.value(rows, ALT).notes if "Zuschlagskonto" in note)
     assert note.startswith("1 row has a nachlass")
+
+
+@pytest.mark.parametrize(
+    ("regel", "day"), [("jahresgenau", date(2027, 12, 31)), ("tagesgenau", date(2027, 6, 30))]
+)
+def test_a_year_of_age_that_ends_on_the_stichtag_earns_its_ueberzins(regel, day):
+    werk = pkv.Tarifwerk([KOMFORT, with_claims(KOMFORT, 1.1, gueltig_ab=day)])
+    person = pkv.Person(
+        tarifwerk=werk, geburtsdatum=date(1970, 7, 5), altersregel=regel,
+        vertraege=[pkv.Modul(tarif="Komfort", beginn=date(2026, 1, 1))],
+        szenario=pkv.Szenario(kapitalrendite=0.04), szenario_ab=date(2026, 1, 1),
+    )  # fmt: skip
+    eve, expected = person.am(day - timedelta(1)), person.am(day)
+    rows = bestand.adjust(eve, werk, werk, stichtag=day, kapitalrendite=0.04)
+    for name in ("zuschlagskonto", "ueberzinskonto"):
+        assert rows[f"{name}_neu"] == pytest.approx(expected[name], abs=1e-6)
+    assert any("no Überzins" in note for note in bestand.adjust(eve, werk, werk, stichtag=day).notes)
+    assert any("ages are tagesgenau" in note for note in rows.notes) == (regel == "tagesgenau")
+
+
+def test_a_persons_rows_say_that_they_do_not_hold_a_later_end():
+    held = [pkv.Modul(tarif="Zahn", beginn=date(2026, 1, 1), ende=date(2027, 6, 30))]
+    person = pkv.Person(tarifwerk=ALT, geburtsdatum=date(1980, 5, 5), vertraege=held)
+    assert any("from 2027-07-01 on" in note for note in person.am("2026-12-31").notes)
