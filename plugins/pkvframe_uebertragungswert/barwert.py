@@ -18,7 +18,7 @@ from pkvframe_uebertragungswert.recursion import (
 )
 
 # A table of knots costs as much as the recursion for some 20,000 rows. One large call announces more of them.
-_LARGE_CALL, _MANY_ROWS = 3_000, 60_000
+_LARGE_CALL, _MANY_ROWS = 3_000, 30_000
 # Rows whose paths are few enough to stay in the processor's cache.
 BLOCK = 1_000
 _FEW_ROWS, _KEPT_PATHS = 200, 32
