@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
-from itertools import count, groupby
+from itertools import count, groupby, takewhile
 from typing import Any
 
 import numpy as np
@@ -121,8 +121,9 @@ class Driver:
             entries.append(self._entries.popleft())
         self.staende = self._reach(self.staende, tag)
         self.staende = self._where(self.staende, _ends_today, "phasenende", self._finished)
-        self._take_versions(self._replaced(entries))
-        for kind, group in groupby(entries, type):
+        sharing = _sharing_a_cap(entries)
+        self._take_versions(self._replaced(entries), sharing)
+        for kind, group in groupby(entries[len(sharing) :], type):
             take: Any = self._take_adjustments if kind is StatedAdjustment else self._take_entries
             take(list(group))
         if together and tag >= schedule.fiktiv_ab and (werk := schedule.tarife):
@@ -260,10 +261,13 @@ class Driver:
                     names |= {stand.angepasster_tarif(entry.anpassung.tarif).name for stand in chosen}
         return names
 
-    def _take_versions(self, replaced: set[str]) -> None:
-        """Adjust the other tariffs of phases, then the contracts' own, and let all that hangs on them follow."""
+    def _take_versions(self, replaced: set[str], stated: Sequence[StatedAdjustment]) -> None:
+        """Adjust the other tariffs of phases, then the contracts' own together with those `stated`.
+
+        All that hangs on them follows.
+        """
         schedule, planned = self.schedule, any(stand.geplant for stand in self.staende)
-        if not (schedule.has_versions or planned):
+        if not (schedule.has_versions or planned or stated):
             return
 
         def due(place: int, stand: Stand) -> Due | None:
@@ -272,8 +276,9 @@ class Driver:
 
         if planned:
             self.staende = [part for stand in self.staende for part in _by_due_steps(stand)]
-        for place in range(max(map(len, map(tarife_of, self.staende)), default=0), 0, -1):
+        for place in range(max(map(len, map(tarife_of, self.staende)), default=0), 1, -1):
             self._adjust(partial(due, place))
+        self._take_adjustments(stated, partial(due, 1))
         staende = [part for stand in self.staende for part in self._change(stand, "ziele", self._retargeted)]
         self.staende = each(staende, lambda own: [schedule.fictitious(_without_past_steps(own))], self.sieve)
 
@@ -342,20 +347,23 @@ class Driver:
 
     # Stated entries
 
-    def _take_adjustments(self, entries: Sequence[StatedAdjustment]) -> None:
-        """Make stated adjustments that follow one another. Each contract takes its own in their order."""
+    def _take_adjustments(
+        self, entries: Sequence[StatedAdjustment], first: Callable[[Stand], Due | None] = lambda _: None
+    ) -> None:
+        """Make stated adjustments that follow one another. Each contract takes any `first`, then its own in order."""
         queues: dict[Any, deque[StatedAdjustment]] = {}
         for entry in entries:
             for stand in entry.chosen([*self.ended, *self.staende]):
                 queues.setdefault(stand.zeilen, deque()).append(entry)
 
         def due(stand: Stand) -> Due | None:
-            if not queues.get(stand.zeilen):
+            if not (queues and queues.get(stand.zeilen)):
                 return None
             entry = queues[stand.zeilen].popleft()
             with located(entry.place):
                 return self.schedule.stated(stand, entry.anpassung, entry.place)
 
+        self._adjust(lambda stand: first(stand) or due(stand))
         while any(queues.values()):
             self._adjust(due)
 
@@ -373,6 +381,12 @@ class Driver:
             place = min(map(self.staende.index, old), default=len(self.staende))
             others = [stand for stand in self.staende if stand not in old]
             self.staende = [*others[:place], *new, *others[place:]]
+
+
+def _sharing_a_cap(entries: Sequence[Entry | StatedAdjustment]) -> list[StatedAdjustment]:
+    """Return the adjustments that a day's entries begin with, if they share a person's cap with its versions."""
+    leading: Any = list(takewhile(lambda entry: isinstance(entry, StatedAdjustment), entries))
+    return leading if any(caps_persons(entry.anpassung.limitierung) for entry in leading) else []
 
 
 def _older(stand: Stand) -> Stand:

@@ -209,3 +209,19 @@ def test_a_persons_rows_say_that_they_do_not_hold_a_later_end():
     held = [pkv.Modul(tarif="Zahn", beginn=date(2026, 1, 1), ende=date(2027, 6, 30))]
     person = pkv.Person(tarifwerk=ALT, geburtsdatum=date(1980, 5, 5), vertraege=held)
     assert any("from 2027-07-01 on" in note for note in person.am("2026-12-31").notes)
+
+
+def test_a_stated_adjustment_and_a_version_of_one_day_share_the_persons_cap():
+    day, cap = date(2027, 1, 1), pkv.Limitierung(person=pkv.Limitierung(euro=20.0))
+    komfort, zahn = (with_claims(tarif, 1.2, gueltig_ab=day) for tarif in (KOMFORT, ZAHN))
+    person = pkv.Person(
+        tarifwerk=pkv.Tarifwerk([KOMFORT, ZAHN, komfort, zahn]), geburtsdatum=date(1980, 5, 5),
+        vertraege=[pkv.Modul(tarif=name, beginn=date(2026, 1, 1)) for name in ("Komfort", "Zahn")],
+        szenario=pkv.Szenario(limitierung=cap), szenario_ab=date(2026, 1, 1),
+    )  # fmt: skip
+    stated = attrs.evolve(
+        person, ereignisse=[pkv.Termin(day, pkv.Beitragsanpassung(tarif=komfort, limitierung=cap))]
+    )
+    before, after = (stated.am(own)["monatsbeitrag"] for own in (day - timedelta(1), day))
+    assert sum(after - before) == pytest.approx(20)
+    assert list(after) == list(person.am(day)["monatsbeitrag"])
