@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Rechnung
+from pkvframe.bericht.explanation.premium import add_further_values
 from pkvframe.bericht.plots.results import ANSTIEGE, legend
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
@@ -122,15 +123,7 @@ def _bases(r: Rechnung, stand: Stand, tag: str) -> None:
 
 
 def _benefit(r: Rechnung, stand: Stand, tag: str, beitrag: float) -> str:
-    tarif, position, terms = stand.tarif, stand.position._replace(monatsbeitrag=beitrag), ""
-    if loadings := tarif.anfangsbarwert(position, stand.alter):
-        r.add("Barwert der Zuschläge der ersten Vertragsjahre", f"F^{tag}", loadings)
-        terms = f" + [F^{tag}]"
-    if leistung := tarif.zusatzleistung:
-        name = f"Barwert der Leistung aus der Variante {legend(leistung.name)}"
-        r.add(name, f"T^{tag}", leistung.barwerte(tarif, position)[0])
-        terms += f" + [T^{tag}]"
-    return terms
+    return add_further_values(r, stand.tarif, stand.position._replace(monatsbeitrag=beitrag), f"^{tag}")
 
 
 def _reserve(r: Rechnung, stand: Stand, tag: str) -> str:

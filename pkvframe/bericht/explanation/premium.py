@@ -9,7 +9,7 @@ from pkvframe.bericht.plots.results import legend
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.zuschlagssystem import stufen
 from pkvframe.tarif.rueckstellung import Position
-from pkvframe.tarif.tarif import representative_premiums
+from pkvframe.tarif.tarif import Tarif, representative_premiums
 
 KOSTEN = {
     "abschluss_unmittelbar": ("Unmittelbare Abschlusskosten", "α^u"),
@@ -228,18 +228,23 @@ def _present_values(r: Rechnung, x: int) -> None:
     r.add("Nettoprämie", "P_x", tarif.nettopraemie(x), "[A_x] / [a_x]", norm=_ANLAGE)
 
 
-def _extra(r: Rechnung, index: str, position: Position) -> str:
+def add_further_values(
+    r: Rechnung, tarif: Tarif, position: Position, mark: str, quelle: str | None = None
+) -> str:
     """Add the present values of loadings by contract year and of a variant's benefit, and return their terms."""
-    tarif, terms = r.tarif, ""
+    terms = ""
     if loadings := tarif.anfangsbarwert(position, position.alter):
-        name = "Barwert der Zuschläge der ersten Vertragsjahre"
-        r.add(name, f"F_{index}", loadings, quelle="zuschlagssystem")
-        terms = f" + [F_{index}]"
+        r.add("Barwert der Zuschläge der ersten Vertragsjahre", f"F{mark}", loadings, quelle=quelle)
+        terms = f" + [F{mark}]"
     if leistung := tarif.zusatzleistung:
         name = f"Barwert der Leistung aus der Variante {legend(leistung.name)}"
-        r.add(name, f"T_{index}", leistung.barwerte(tarif, position)[0])
-        terms += f" + [T_{index}]"
+        r.add(name, f"T{mark}", leistung.barwerte(tarif, position)[0])
+        terms += f" + [T{mark}]"
     return terms
+
+
+def _extra(r: Rechnung, index: str, position: Position) -> str:
+    return add_further_values(r, r.tarif, position, f"_{index}", "zuschlagssystem")
 
 
 def _premium(r: Rechnung, x: int) -> None:
