@@ -106,7 +106,7 @@ class Barwert:
         for block in np.array_split(np.argsort(rows.alter, kind="stable"), (size - 1) // BLOCK + 1):
             part = _select(rows, block)
             von = int(part.alter[0])
-            path = paths(tarif, self.tafeln, part, self.tafeln.caps(part, von), von)
+            path = paths(tarif, self.tafeln, part, von)
             now[block], later[block] = now_and_later(path, part.alter - von, np.arange(block.size))
         return now, later
 
@@ -121,7 +121,7 @@ class Barwert:
         if not all((values.take(like) == values).all() for values in (c, b, zillmer, brought)):
             return None
         part, von = _select(rows, sample[sample >= 0]), int(u.min())
-        path = paths(tarif, self.tafeln, part, self.tafeln.caps(part, von), von)
+        path = paths(tarif, self.tafeln, part, von)
         return now_and_later(path, u - von, (np.cumsum(sample >= 0) - 1).take(group))
 
     def mehrbeitrag(

@@ -128,9 +128,9 @@ def one_path(tafeln: Tafeln, reserve: pkv.Floats, caps: pkv.Floats, von: int) ->
     return path[::-1]
 
 
-def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, caps: pkv.Floats, von: int) -> pkv.Floats:
+def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, von: int) -> pkv.Floats:
     """Return T as [age − von, contract] until one past the last age, each at the c of its position."""
-    ages = np.arange(von, tarif.endalter + 1)[:, None]
+    ages, caps = np.arange(von, tarif.endalter + 1)[:, None], tafeln.caps(rows, von)
     reserve = tafeln.rueckstellung(tarif.zillmerpraemie(rows.alter, rows.monatsbeitrag), ages)
     early = ages[: max(rows.eintrittsalter.max() + tafeln.frist + 1 - von, 0)]
     reserve[: len(early)] += tafeln.anfangsbetrag(tarif, rows, early)

@@ -25,8 +25,7 @@ def _at(column: str, age: str = "Eintrittsalter") -> str:
 
 def _paths(tarif: pkv.Tarif, position: pkv.Position) -> pkv.Floats:
     """Return T as [adult age, contract]."""
-    tables, rows = tarif.derived(tafeln), as_rows(tarif, position)[1]
-    return paths(tarif, tables, rows, tables.caps(rows, tarif.beginnalter), tarif.beginnalter)
+    return paths(tarif, tarif.derived(tafeln), as_rows(tarif, position)[1], tarif.beginnalter)
 
 
 def recursion_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt | None:
