@@ -52,7 +52,11 @@ def schedule_of(person: Personalien) -> Schedule:
     starts = [tarif.gueltig_ab or date.min for tarif in werk if tarif.name.casefold() in names]
     for holder in (person.szenario, *(termin.ereignis for termin in person.ereignisse)):
         require_known_tariffs(getattr(holder, "limitierung", None), (tarif.name for tarif in werk))
-    ends = [Entry(m.ende + EIN_TAG, partial(_ended, person, m)) for m in person.vertraege if m.ende]
+    ends = [
+        Entry(m.ende + EIN_TAG, partial(_ended, person, m), overnight=True)
+        for m in person.vertraege
+        if m.ende
+    ]
     begins = [Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege]
     entries = [*ends, *begins, *(_entry(person, termin) for termin in person.ereignisse)]
     return Schedule(

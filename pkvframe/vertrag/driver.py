@@ -1,8 +1,8 @@
 """The one driver, which takes positions and a schedule to a later day. It is the only loop over time.
 
-On one day the order is: the new age with any Grenzalter step, the end of a phase, new tariff versions, the stated
-entries, and last what the accounts pay from 80. A month's surcharge is paid when the month is complete, and the
-accounts grow when the year of age is.
+On one day the order is: the new age with any Grenzalter step, the end of a phase or a contract, new tariff versions,
+the stated entries, and last what the accounts pay from 80. A month's surcharge is paid when the month is complete, and
+the accounts grow when the year of age is.
 """
 
 from __future__ import annotations
@@ -79,6 +79,7 @@ class Driver:
         self.tag = date.min
         self._entries = deque(schedule.entries)
         self._new_rows = count(row_count(self.staende))
+        self._rises: Rises | None = None
 
     def run(self, bis: date, *, stop: bool = True) -> list[Stand]:
         """Go to the end of a day, and return the positions that still run."""
@@ -116,11 +117,14 @@ class Driver:
 
     def _day(self, tag: date, *, together: bool) -> None:
         """Do all that is due on a day, in its order."""
-        schedule, entries = self.schedule, []
+        schedule, entries, self._rises = self.schedule, [], None
         while self._entries and self._entries[0].tag <= tag:
             entries.append(self._entries.popleft())
         self.staende = self._reach(self.staende, tag)
         self.staende = self._where(self.staende, _ends_today, "phasenende", self._finished)
+        while entries and isinstance(first := entries[0], Entry) and first.overnight:
+            self._take_entries([first])
+            del entries[0]
         sharing = _sharing_a_cap(entries)
         self._take_versions(self._replaced(entries), sharing)
         for kind, group in groupby(entries[len(sharing) :], type):
@@ -271,7 +275,7 @@ class Driver:
             return
 
         def due(place: int, stand: Stand) -> Due | None:
-            tarife = tarife_of(stand)
+            tarife = () if stand.beendet else tarife_of(stand)
             return schedule.due(stand, tarife[-place], replaced) if place <= len(tarife) else None
 
         if planned:
@@ -279,7 +283,7 @@ class Driver:
         for place in range(max(map(len, map(tarife_of, self.staende)), default=0), 1, -1):
             self._adjust(partial(due, place))
         self._take_adjustments(stated, partial(due, 1))
-        staende = [part for stand in self.staende for part in self._change(stand, "ziele", self._retargeted)]
+        staende = self._where(self.staende, lambda stand: not stand.beendet, "ziele", self._retargeted)
         self.staende = each(staende, lambda own: [schedule.fictitious(_without_past_steps(own))], self.sieve)
 
     def _retargeted(self, stand: Stand) -> Stand:
@@ -331,7 +335,7 @@ class Driver:
 
     def _shared_caps(self, pairs: Sequence[tuple[Stand, Due | None]]) -> Floats:
         """Return the euros by which each row may rise within the cap on its person's total."""
-        rises = Rises(self._persons())
+        rises = self._rises = Rises(self._persons(), self._rises)
 
         def enter(due: Due | None, stand: Stand) -> list[None]:
             rises.paid(stand.zeilen, 0.0 if stand.beendet else stand.monatsbeitrag * stand.menge)

@@ -101,11 +101,14 @@ def require_known_tariffs(limitierung: Limitierung | None, names: Iterable[str])
 
 
 class Rises:
-    """One day's premiums and rises in euros, row by row, from which each gets its share of its person's cap."""
+    """Premiums and rises in euros, row by row, from which each gets its share of its person's cap.
 
-    def __init__(self, person: Ints) -> None:
-        self._person = person
-        self._bisher, self._anstieg = np.zeros((2, len(person)))
+    A cap holds once a day, so it is measured from the premiums before the day's `earlier` rises, and less those.
+    """
+
+    def __init__(self, person: Ints, earlier: Rises | None) -> None:
+        self._person, self._earlier = person, earlier
+        self._bisher, self._anstieg, self._used = np.zeros((3, len(person)))
         self._capped: list[tuple[str, Any, Alter, Limitierung]] = []
 
     def paid(self, rows: Any, bisher: Betrag) -> None:
@@ -129,12 +132,23 @@ class Rises:
         def total(values: Any) -> Any:
             return np.bincount(person, values)[person]
 
-        bisher, cap, by_name = total(self._bisher), np.full(len(person), MAX_AMOUNT), np.zeros(len(person))
+        self._bisher, cap, by_name = (
+            total(self._bisher),
+            np.full(len(person), MAX_AMOUNT),
+            np.zeros(len(person)),
+        )
+        if earlier := self._earlier:
+            # Rows that have come since belong to the last person.
+            self._bisher, self._used = np.take(
+                [earlier._bisher, earlier._used], range(len(person)), 1, mode="clip"
+            )
         for place, (_, rows, alter, caps) in enumerate(sorted(self._capped, key=lambda entry: entry[0])):
-            cap[rows], by_name[rows] = round_down(highest_rise(caps, alter, bisher[rows])), place
+            cap[rows], by_name[rows] = round_down(highest_rise(caps, alter, self._bisher[rows])), place
         rises = np.maximum(np.rint(100 * self._anstieg), 0)
         # A fall in one contract leaves room for a rise in another.
-        room = np.minimum(np.rint(100 * (cap - total(np.minimum(self._anstieg, 0)))), total(rises))
+        self._used += total(np.minimum(self._anstieg, 0))
+        room = np.clip(np.rint(100 * (cap - self._used)), 0, total(rises))
+        self._used += room / 100
         exact = rises * room / np.maximum(total(rises), 1)
         whole = np.floor(exact + 1e-9)
         order = np.lexsort((by_name, np.round(whole - exact, 9), person))

@@ -51,10 +51,14 @@ class Terms:
 
 
 class Entry(NamedTuple):
-    """A stated entry, end or event. `changes` is given all contracts so far, those that have ended too."""
+    """A stated entry, end or event. `changes` is given all contracts so far, those that have ended too.
+
+    One that happens `overnight`, as the end of a contract does, comes before the day's versions.
+    """
 
     tag: date
     changes: Callable[[Sequence[Stand], Schedule], Iterable[Buchung]]
+    overnight: bool = False
 
 
 class StatedAdjustment(NamedTuple):

@@ -225,3 +225,47 @@ def test_a_stated_adjustment_and_a_version_of_one_day_share_the_persons_cap():
     before, after = (stated.am(own)["monatsbeitrag"] for own in (day - timedelta(1), day))
     assert sum(after - before) == pytest.approx(20)
     assert list(after) == list(person.am(day)["monatsbeitrag"])
+
+
+def two_modules(cap, *more, ende=None):
+    """Return a person whose two tariffs rise by a fifth on 1 January 2027."""
+    later = [with_claims(tarif, 1.2, gueltig_ab=date(2027, 1, 1)) for tarif in (KOMFORT, ZAHN)]
+    held = [
+        pkv.Modul(tarif="Komfort", beginn=date(2026, 1, 1)),
+        pkv.Modul(tarif="Zahn", beginn=date(2026, 1, 1), ende=ende),
+    ]
+    return pkv.Person(
+        tarifwerk=pkv.Tarifwerk([*ALT, *later]), geburtsdatum=date(1980, 5, 5), vertraege=[*held, *more],
+        szenario=pkv.Szenario(limitierung=cap), szenario_ab=date(2026, 1, 1),
+    )  # fmt: skip
+
+
+def test_a_contract_that_ends_overnight_takes_neither_the_version_nor_a_part_of_the_cap():
+    cap = pkv.Limitierung(person=pkv.Limitierung(prozent=0.03))
+    person = two_modules(cap, ende=date(2026, 12, 31))
+    eve = person.am("2026-12-31")
+    rows = bestand.advance(
+        eve.where(eve["tarif"] == "Komfort"),
+        person.tarifwerk,
+        stichtag="2026-12-31",
+        bis="2027-01-01",
+        limitierung=cap,
+    )
+    assert list(person.am("2027-01-01")["monatsbeitrag"]) == list(rows["monatsbeitrag"])
+    ended = person.verlauf().at(datum=date(2027, 1, 1), tarif="Zahn")
+    assert (ended["ereignis"], ended["limitierungskosten"]) == ("ende", 0)
+    assert ended["freigesetzt"] == pytest.approx(eve.at(tarif="Zahn")["stichtagsrueckstellung"])
+
+
+@pytest.mark.parametrize("caps", [{"euro": 20.0}, {"prozent": 0.025}, {"euro": 5.0}])
+@pytest.mark.parametrize("between", ["entry", "event"])
+def test_a_persons_cap_holds_once_whatever_comes_between_its_adjustments(caps, between):
+    day, cap = date(2027, 1, 1), pkv.Limitierung(person=pkv.Limitierung(**caps))
+    entrant = pkv.Modul(tarif="Krankentagegeld", beginn=day, tagegeld=100.0)
+    person = two_modules(cap, *([entrant] if between == "entry" else []))
+    stated = pkv.Beitragsanpassung(tarif=person.tarif("Komfort", day), limitierung=cap)
+    events = [pkv.Termin(day, pkv.Einmalbeitrag(betrag=0.001), von="Zahn")] if between == "event" else []
+    person = attrs.evolve(person, ereignisse=[*events, pkv.Termin(day, stated)])
+    before, after = person.am(day - timedelta(1))["monatsbeitrag"], person.am(day)["monatsbeitrag"][:2]
+    allowed = caps.get("euro") or np.floor(100 * caps["prozent"] * sum(before)) / 100
+    assert sum(after - before) == pytest.approx(allowed)
