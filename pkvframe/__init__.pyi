@@ -18,9 +18,9 @@ from pkvframe.cli.command import Command as Command
 from pkvframe.cli.command import add_output_options as add_output_options
 from pkvframe.cli.command import add_reader_options as add_reader_options
 from pkvframe.cli.command import add_set_option as add_set_option
-from pkvframe.cli.command import emit as emit
 from pkvframe.cli.command import number_argument as number_argument
 from pkvframe.cli.command import reader_options as reader_options
+from pkvframe.cli.output import emit as emit
 from pkvframe.errors import PkvError as PkvError
 from pkvframe.errors import import_extra as import_extra
 from pkvframe.errors import located as located

@@ -63,10 +63,10 @@ class Registry:
             answers += [(implementation.plugin_name, answer) for answer in given or ()]
         return answers
 
-    def package_of(self, name: str) -> str:
-        """Return the name and version of the package that installed a plugin."""
-        package = self.entries[name].dist if name in self.entries else None
-        return f"{package.name} {package.version}" if package else "not installed"
+    def packages(self) -> dict[str, str]:
+        """Return for each plugin the name and version of the package that installed it."""
+        found = {name: self.entries[name].dist if name in self.entries else None for name in self.plugins}
+        return {name: f"{own.name} {own.version}" if own else "not installed" for name, own in found.items()}
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""

@@ -19,11 +19,8 @@ LOCAL = "local"
 
 def installation() -> dict[str, str]:
     """Return the version of pkvframe and of each plugin."""
-    plugins = registry()
-    return {
-        "pkvframe": __version__,
-        **{f"the plugin {name}": plugins.package_of(name) for name in plugins.plugins},
-    }
+    plugins = {f"the plugin {name}": package for name, package in registry().packages().items()}
+    return {"pkvframe": __version__, **plugins}
 
 
 def _require_same(worker: str, there: dict[str, str], here: dict[str, str]) -> None:

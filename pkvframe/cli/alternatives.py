@@ -1,20 +1,22 @@
-"""`pkvframe alternatives`."""
+"""`pkvframe alternatives`: what each lawful Tarifwechsel would cost a person.
+
+pkvframe alternatives tarife/personen/brief.toml --stichtag 2026-07-01
+"""
 
 from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, add_output_options, add_set_option, date_argument, emit, shows_all
+from pkvframe.cli.command import add_output_options, add_set_option, option
+from pkvframe.cli.output import emit, shows_all
 from pkvframe.errors import located
 from pkvframe.files.load import load_person
 from pkvframe.grundlagen.tabelle import Tabelle
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("person", metavar="PERSON", help="a person's file")
-    parser.add_argument(
-        "--stichtag", type=date_argument, required=True, metavar="DATE", help="the day of the move"
-    )
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "PERSON", "a person's file")
+    option(parser, "--stichtag DATE", "the day of the move", required=True)
     add_set_option(parser)
     add_output_options(parser)
 
@@ -34,17 +36,8 @@ def _for_people(tabelle: Tabelle) -> Tabelle:
     return Tabelle({name: priced[name] for name in list(tabelle)[:-2]}, notes=[*texts, "", *tabelle.notes])
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     person = load_person(args.person, changes=args.set)
     with located(args.person):
         tabelle = person.alternativen(args.stichtag)
     emit(tabelle if shows_all(args) else _for_people(tabelle), args)
-
-
-COMMAND = Command(
-    "alternatives",
-    "what each lawful Tarifwechsel would cost a person",
-    "pkvframe alternatives tarife/personen/brief.toml --stichtag 2026-07-01",
-    _configure,
-    _run,
-)

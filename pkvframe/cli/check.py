@@ -1,4 +1,7 @@
-"""`pkvframe check`."""
+"""`pkvframe check`: statutory checks; exit status 1 if one is violated.
+
+pkvframe check tarife/2027/komfort.toml --vorversion tarife/komfort.toml --unternehmenszins 2.6%
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,13 @@ from typing import Any
 import numpy as np
 
 from pkvframe.cli.command import (
-    Command,
     add_output_options,
     add_reader_options,
     add_set_option,
-    emit,
-    number_argument,
+    option,
     reader_options,
-    shows_all,
 )
+from pkvframe.cli.output import emit, shows_all
 from pkvframe.errors import located
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import read_records
@@ -27,11 +28,9 @@ from pkvframe.pruefung.check import check
 
 def add_check_options(parser: argparse.ArgumentParser) -> None:
     """Add the inputs that some rules need."""
-    parser.add_argument("--vorversion", metavar="TARIF", help="the tariff's previous version")
-    parser.add_argument("--unternehmenszins", type=number_argument, metavar="RATE", help="the company's AUZ")
-    parser.add_argument(
-        "--neugeschaeft", metavar="FILE", help="a year's entrants, in the columns alter and anzahl"
-    )
+    option(parser, "--vorversion TARIF", "the tariff's previous version")
+    option(parser, "--unternehmenszins RATE", "the company's AUZ")
+    option(parser, "--neugeschaeft FILE", "a year's entrants, in the columns alter and anzahl")
     add_reader_options(parser, rows=True)
 
 
@@ -47,14 +46,14 @@ def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
     return {"vorversion": previous, "unternehmenszins": args.unternehmenszins, "neugeschaeft": entrants}
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "TARIF", "a tariff file")
     add_check_options(parser)
     add_set_option(parser)
     add_output_options(parser)
 
 
-def _run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> int:
     tarif, inputs = load_tarif(args.tarif, changes=args.set), check_inputs(args)
     with located(args.tarif):
         befunde = check(tarif, **inputs)
@@ -64,12 +63,3 @@ def _run(args: argparse.Namespace) -> int:
         rows = [row | {n: f"{row[n]:.8g}" for n in ("wert", "grenze") if row[n] is not None} for row in rows]
     emit(Tabelle.from_rows(rows), args)
     return int(any(befund.status == "verletzt" for befund in befunde))
-
-
-COMMAND = Command(
-    "check",
-    "statutory checks; exit status 1 if one is violated",
-    "pkvframe check tarife/2027/komfort.toml --vorversion tarife/komfort.toml --unternehmenszins 2.6%",
-    _configure,
-    _run,
-)

@@ -1,4 +1,8 @@
-"""`pkvframe compare`."""
+"""`pkvframe compare`: two tariffs' premiums, with the causes of the difference.
+
+pkvframe compare tarife/komfort.toml tarife/2027/komfort.toml --plot vergleich.png
+pkvframe compare tarife/komfort.toml --set rechnungszins=2% --alter 30 50
+"""
 
 from __future__ import annotations
 
@@ -7,29 +11,22 @@ import argparse
 import numpy as np
 
 from pkvframe.bericht.compare import compare
-from pkvframe.cli.command import (
-    Command,
-    add_output_options,
-    add_plot_option,
-    add_set_option,
-    age_argument,
-    emit,
-    plot,
-)
+from pkvframe.cli.command import add_output_options, add_plot_option, add_set_option, option
+from pkvframe.cli.output import emit, plot
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_tarif
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("a", metavar="A", help="a tariff file")
-    parser.add_argument("b", metavar="B", nargs="?", help="another one; default: A with the changes of --set")
-    parser.add_argument("--alter", type=age_argument, nargs="+", metavar="X", help="only these entry ages")
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "A", "a tariff file")
+    option(parser, "B", "another one; default: A with the changes of --set", nargs="?")
+    option(parser, "--alter AGE...", "only these entry ages")
     add_set_option(parser, "of B")
     add_plot_option(parser, "the premiums and the causes")
     add_output_options(parser)
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     if not (args.b or args.set):
         raise PkvError("give a second tariff, or --set KEY=VALUE")
     a, b = load_tarif(args.a), load_tarif(args.b or args.a, changes=args.set)
@@ -39,13 +36,3 @@ def _run(args: argparse.Namespace) -> None:
             raise PkvError(f"{odd[0]} is not an entry age of both")
     plot(tabelle, args)
     emit(tabelle.where(np.isin(tabelle["alter"], args.alter)) if args.alter else tabelle, args)
-
-
-COMMAND = Command(
-    "compare",
-    "two tariffs' premiums, with the causes of the difference",
-    "pkvframe compare tarife/komfort.toml tarife/2027/komfort.toml --plot vergleich.png\n"
-    "pkvframe compare tarife/komfort.toml --set rechnungszins=2% --alter 30 50",
-    _configure,
-    _run,
-)

@@ -1,5 +1,8 @@
-"""`pkvframe derive`: one subcommand for each step, with the step's fields as its options, and one for a whole
-tariff.
+"""`pkvframe derive`: Rechnungsgrundlagen, or a whole tariff, from observations.
+
+pkvframe derive kopfschaeden tarife/daten/schaeden.csv --sicherheit 3% --output kopfschaeden.csv
+pkvframe derive ausscheideordnung tarife/daten/abgaenge.csv --plot abgaenge.png
+pkvframe derive tarif tarife/herleitung/komfort.toml --output neu/komfort.toml
 """
 
 from __future__ import annotations
@@ -12,26 +15,22 @@ from typing import Any, Literal, get_args, get_origin
 import attrs
 
 from pkvframe.cli.command import (
-    Command,
     add_output_options,
     add_plot_option,
     add_reader_options,
     add_set_option,
     amount_argument,
-    emit,
     number_argument,
-    output_format,
-    plot,
-    print_notes,
+    option,
     reader_options,
-    set_notes,
     whole_argument,
 )
+from pkvframe.cli.output import emit, output_format, plot, print_notes, set_notes
 from pkvframe.errors import PkvError, located
 from pkvframe.files.document import read_document
 from pkvframe.files.load import load_file
-from pkvframe.files.manifest import manifest, manifest_path, sources
-from pkvframe.files.output import refuse_overwriting, replacing_all, save_tabelle
+from pkvframe.files.manifest import beside_manifest, manifest, sources
+from pkvframe.files.output import refuse_overwriting, save_tabelle
 from pkvframe.files.save import toml_text
 from pkvframe.herleitung.derivation import Herleitung, record_of
 from pkvframe.herleitung.steps import READING, STEPS, Step
@@ -47,34 +46,33 @@ def _options(cls: type[Step]) -> list[Any]:
 
 def _add_option(parser: argparse.ArgumentParser, field: Any) -> None:
     kind = field.type if get_origin(field.type) in (Literal, tuple, None) else get_args(field.type)[0]
-    settings: dict[str, Any] = {"help": field.metadata["help"]}
+    flag, (help, value) = f"--{field.name.replace('_', '-')}", field.metadata["option"]
     if field.default not in (attrs.NOTHING, None, (), False) or type(field.default) is float:
-        settings["help"] += f"; default {field.default}"
+        help += f"; default {field.default}"
+    given: Any = {"required": True} if field.default is attrs.NOTHING else {"default": field.default}
     if kind is bool:
-        settings["action"] = "store_true"
+        option(parser, flag, help)
     elif get_origin(kind) is Literal:
-        settings["choices"] = get_args(kind)
+        option(parser, flag, help, **given, choices=get_args(kind))
     elif get_origin(kind) is tuple:
-        settings |= {"type": whole_argument, "metavar": field.metadata["metavar"], "nargs": "+"}
+        option(parser, f"{flag} {value}...", help, **given, type=whole_argument)
     else:
-        read = amount_argument if field.metadata["metavar"] == "EUR" else _READERS.get(kind, kind)
-        settings |= {"type": read, "metavar": field.metadata["metavar"]}
-    settings |= {"required": True} if field.default is attrs.NOTHING else {"default": field.default}
-    parser.add_argument(f"--{field.name.replace('_', '-')}", **settings)
+        read = amount_argument if value == "EUR" else _READERS.get(kind, kind)
+        option(parser, f"{flag} {value}", help, **given, type=read)
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(dest="what", required=True, metavar="WHAT")
     summary = "a complete tariff, from a file that names the observations and each step"
     whole = kinds.add_parser(_WHOLE, help=summary, description=summary, allow_abbrev=False)
-    whole.add_argument("file", metavar="FILE", help="a derivation file")
-    whole.add_argument("--output", required=True, metavar="FILE", help="the tariff file to write")
+    option(whole, "FILE", "a derivation file")
+    option(whole, "--output FILE", "the tariff file to write", required=True)
     add_set_option(whole)
     for cls in STEPS.values():
         sub = kinds.add_parser(cls.name, help=cls.summary, description=cls.summary, allow_abbrev=False)
         if cls.columns:
             optional = f"; optionally {cls.optional}" if cls.optional else ""
-            sub.add_argument("file", metavar="FILE", help=f"columns {', '.join(cls.columns)}{optional}")
+            option(sub, "FILE", f"columns {', '.join(cls.columns)}{optional}")
             add_reader_options(sub, rows=True)
         for field in _options(cls):
             _add_option(sub, field)
@@ -114,9 +112,8 @@ def _run_step(args: argparse.Namespace) -> None:
         return
     results = {"repeat": _repeat(args), "notes": tabelle.notes}
     record = manifest(f"derive {args.what}", vars(args), quellen, results)
-    with replacing_all() as drafted:
-        save_tabelle(tabelle, drafted(args.output), german_csv=args.german_csv)
-        drafted(manifest_path(args.output)).write_bytes(record.encode())
+    with beside_manifest(args.output, record) as draft:
+        save_tabelle(tabelle, draft, german_csv=args.german_csv)
     print_notes(tabelle, kind)
 
 
@@ -134,18 +131,10 @@ def _run_file(args: argparse.Namespace) -> None:
     text = comment + toml_text(found.tarif, Tarif, Path(args.output))
     record = manifest("derive tarif", vars(args), inputs, {"notes": lines})
     Path(args.output).parent.mkdir(parents=True, exist_ok=True)
-    with replacing_all() as drafted:
-        drafted(args.output).write_bytes(text.encode())
-        drafted(manifest_path(args.output)).write_bytes(record.encode())
+    with beside_manifest(args.output, record) as draft:
+        draft.write_bytes(text.encode())
     print(*lines, "", f"Wrote {args.output}.", sep="\n")
 
 
-COMMAND = Command(
-    "derive",
-    "Rechnungsgrundlagen, or a whole tariff, from observations",
-    "pkvframe derive kopfschaeden tarife/daten/schaeden.csv --sicherheit 3% --output kopfschaeden.csv\n"
-    "pkvframe derive ausscheideordnung tarife/daten/abgaenge.csv --plot abgaenge.png\n"
-    "pkvframe derive tarif tarife/herleitung/komfort.toml --output neu/komfort.toml",
-    _configure,
-    lambda args: (_run_file if args.what == _WHOLE else _run_step)(args),
-)
+def run(args: argparse.Namespace) -> None:
+    (_run_file if args.what == _WHOLE else _run_step)(args)

@@ -1,69 +1,37 @@
-"""`pkvframe forecast`."""
+"""`pkvframe forecast`: a portfolio's expected premiums, claims, reserves and result, year by year.
+
+pkvframe forecast bestand.csv --tarife tarife --jahre 30 --szenario tarife/szenarien/trend.toml --plot prognose.png
+"""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from pkvframe.cli.command import (
-    Command,
-    add_plot_option,
-    age_argument,
-    emit,
-    number_argument,
-    people,
-    plot,
-    set_notes,
-    shows_all,
-)
-from pkvframe.cli.portfolio import add_adjusted_option, add_portfolio_options, portfolio_options
+from pkvframe.cli.command import add_plot_option, keywords, option
+from pkvframe.cli.output import emit, people, plot, set_notes, shows_all
+from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfolio_options
 from pkvframe.errors import PkvError
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
 from pkvframe.vertrag.szenario import Szenario
 
-_FOR_PEOPLE = (
-    "bestand",
-    "beitraege",
-    "leistungen",
-    "kosten",
-    "gesamtrueckstellung",
-    "ergebnis",
-    "limitierungskosten",
-)
+_FOR_PEOPLE = ("beitraege", "leistungen", "kosten", "gesamtrueckstellung", "ergebnis", "limitierungskosten")
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser) -> None:
     add_portfolio_options(parser, "the day at whose end the rows stand; default: that of their saved state")
-    parser.add_argument("--jahre", type=age_argument, required=True, metavar="N", help="the number of years")
-    parser.add_argument(
-        "--szenario",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a scenario; repeat it for sensitivities",
-    )
-    parser.add_argument(
-        "--je", action="append", default=[], metavar="COLUMN", help="group by this column; can be repeated"
-    )
-    parser.add_argument(
-        "--neugeschaeft", metavar="FILE", help="entrants: tarif, eintrittsalter, anzahl, and any jahr"
-    )
-    parser.add_argument(
-        "--diskontzins",
-        type=number_argument,
-        nargs="+",
-        metavar="RATE",
-        help="a rate, or spot rates by year, for the present value of the result",
-    )
-    parser.add_argument(
-        "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
-    )
+    option(parser, "--jahre YEARS", "the number of years", required=True)
+    option(parser, "--szenario FILE", "a scenario; repeat it for sensitivities", repeated=True)
+    option(parser, "--je COLUMN", "group by this column; can be repeated", repeated=True)
+    option(parser, "--neugeschaeft FILE", "entrants: tarif, eintrittsalter, anzahl, and any jahr")
+    option(parser, "--diskontzins RATE...", "a rate, or spot rates by year, for the result's present value")
+    option(parser, "--all-columns", "in the aligned table too, as in CSV and JSON")
     add_plot_option(parser, "the run-off, the mean premium and the sources of profit")
-    add_adjusted_option(parser)
+    option(parser, *USE_ADJUSTED)
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import forecast, sensitivities
 
     remarks, options = people(args), portfolio_options(args)
@@ -72,12 +40,12 @@ def _run(args: argparse.Namespace) -> None:
         raise PkvError("scenarios go by the names of their files, so these must differ")
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
-    own = {name: getattr(args, name) for name in ("je", "neugeschaeft", "use_adjusted", "output")}
+    own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
     prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
     plot(prognose, args)
     names = list(prognose)
-    short = prognose.select(*names[: names.index("bestand")], *_FOR_PEOPLE)
+    short = prognose.select(*names[: names.index("bestand") + 1], *_FOR_PEOPLE)
     if args.output:
         print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")
     else:
@@ -88,13 +56,3 @@ def _run(args: argparse.Namespace) -> None:
             save_tabelle(table, args.summary, german_csv=args.german_csv)
     elif len(szenarien) > 1:
         print("--diskontzins RATE adds the table of sensitivities.", file=remarks)
-
-
-COMMAND = Command(
-    "forecast",
-    "a portfolio's expected premiums, claims, reserves and result, year by year",
-    "pkvframe forecast bestand.csv --tarife tarife --jahre 30 --szenario tarife/szenarien/trend.toml "
-    "--plot prognose.png",
-    _configure,
-    _run,
-)

@@ -1,11 +1,13 @@
-"""`pkvframe init`."""
+"""`pkvframe init`: copy the example tariffs, to start from.
+
+pkvframe init tarife
+"""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from pkvframe.cli.command import Command
 from pkvframe.errors import PkvError
 from pkvframe.files.output import replacing
 
@@ -16,11 +18,11 @@ def _examples() -> Path:
     return next(folder for folder in (package / "_tariffs", package.parent / "tariffs") if folder.is_dir())
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="created if need be; no file is overwritten")
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     source = _examples()
     examples = filter(Path.is_file, source.rglob("*.*"))
     files = {args.folder / path.relative_to(source): path.read_bytes() for path in examples}
@@ -33,6 +35,3 @@ def _run(args: argparse.Namespace) -> None:
     print(
         f"Copied {len(files)} invented example files. Next: pkvframe premiums {args.folder / 'komfort.toml'}"
     )
-
-
-COMMAND = Command("init", "copy the example tariffs, to start from", "pkvframe init tarife", _configure, _run)

@@ -38,8 +38,10 @@ _SPELLED = _SIGNS | {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe",
 
 
 def _built_in(name: str) -> Command:
-    command: Command = importlib.import_module(f"pkvframe.cli.{name}").COMMAND
-    return command
+    """Return a module's command. Its docstring holds the summary, and then the examples."""
+    module = importlib.import_module(f"pkvframe.cli.{name}")
+    summary, _, example = (module.__doc__ or "").partition(": ")[2].partition(".\n\n")
+    return Command(name, summary, example, module.configure, module.run)
 
 
 def commands() -> dict[str, Command]:

@@ -1,10 +1,14 @@
-"""`pkvframe movement`."""
+"""`pkvframe movement`: from one valuation's reserve to the next, and what cannot be explained.
+
+pkvframe movement 2026.csv 2027.csv --tarife tarife --tarife tarife/2027 --plot bewegung.png
+"""
 
 from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, add_plot_option, emit, people, plot
+from pkvframe.cli.command import add_plot_option, option
+from pkvframe.cli.output import emit, people, plot
 from pkvframe.cli.portfolio import add_reading_options, add_terms, portfolio_options, terms
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.output import refuse_overwriting, save_tabelle
@@ -12,21 +16,17 @@ from pkvframe.files.output import refuse_overwriting, save_tabelle
 _SHOWN = 20
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("alt", metavar="ALT", help="the portfolio at the start")
-    parser.add_argument("neu", metavar="NEU", help="the portfolio a year later")
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "ALT", "the portfolio at the start")
+    option(parser, "NEU", "the portfolio a year later")
     add_reading_options(parser, "the day of ALT; default: from a saved state")
-    parser.add_argument(
-        "--grund", default="abgangsgrund", metavar="COLUMN", help="why a contract left; default abgangsgrund"
-    )
-    parser.add_argument(
-        "--ungeklaert", metavar="FILE", help="save the contracts that the step cannot explain"
-    )
+    option(parser, "--grund COLUMN", "why a contract left; default abgangsgrund", default="abgangsgrund")
+    option(parser, "--ungeklaert FILE", "save the contracts that the step cannot explain")
     add_plot_option(parser, "the waterfall")
     add_terms(parser)
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import movement
 
     remarks, options = people(args), portfolio_options(args)
@@ -45,12 +45,3 @@ def _run(args: argparse.Namespace) -> None:
         print(found.ungeklaert.where(slice(_SHOWN)), file=remarks)
     else:
         print("The step explains every contract.", file=remarks)
-
-
-COMMAND = Command(
-    "movement",
-    "from one valuation's reserve to the next, and what cannot be explained",
-    "pkvframe movement 2026.csv 2027.csv --tarife tarife --tarife tarife/2027 --plot bewegung.png",
-    _configure,
-    _run,
-)

@@ -1,18 +1,24 @@
-"""`pkvframe plugins`."""
+"""`pkvframe plugins`: what is installed, and what each adds.
+
+pkvframe plugins
+"""
 
 from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import Command, add_output_options, emit
+from pkvframe.cli.command import add_output_options
+from pkvframe.cli.output import emit
 from pkvframe.files.structure import offered
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import NAMED_HOOKS, registry
 
 _UNNAMED = {"pkvframe_befunde": "checks", "pkvframe_abschnitte": "report sections"}
 
+configure = add_output_options
 
-def _run(args: argparse.Namespace) -> None:
+
+def run(args: argparse.Namespace) -> None:
     plugins = registry()
     adds: dict[str, list[str]] = {name: [] for name in plugins.plugins}
     for hook, (kind, attribute) in NAMED_HOOKS.items():
@@ -21,14 +27,5 @@ def _run(args: argparse.Namespace) -> None:
             adds[name].append(f"{kind} {getattr(item, attribute)}")
     for name, listed in adds.items():
         listed += [label for hook, label in _UNNAMED.items() if hook in plugins.hooks_of(name)]
-    columns = {
-        "plugin": list(adds),
-        "package": [plugins.package_of(name) for name in adds],
-        "adds": [", ".join(listed) for listed in adds.values()],
-    }
-    emit(Tabelle(columns), args)
-
-
-COMMAND = Command(
-    "plugins", "what is installed, and what each adds", "pkvframe plugins", add_output_options, _run
-)
+    packages, texts = list(plugins.packages().values()), [", ".join(listed) for listed in adds.values()]
+    emit(Tabelle({"plugin": list(adds), "package": packages, "adds": texts}), args)

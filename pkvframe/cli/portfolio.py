@@ -13,16 +13,11 @@ from pkvframe.cli.command import (
     add_output_options,
     add_reader_options,
     add_set_option,
-    age_argument,
-    amount_argument,
-    date_argument,
-    number_argument,
-    output_format,
-    people,
+    keywords,
+    option,
     reader_options,
-    set_notes,
-    write,
 )
+from pkvframe.cli.output import output_format, people, set_notes, write
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_file
 from pkvframe.files.output import format_of, refuse_overwriting, save_tabelle
@@ -32,51 +27,30 @@ from pkvframe.vertrag.limitierung import Limitierung
 if TYPE_CHECKING:
     from pkvframe.bestand import Lauf
 
+KAPITALRENDITE = "--kapitalrendite RATE", "the yield, for the Überzins"
+USE_ADJUSTED = "--use-adjusted", "take the _neu columns that adjust wrote"
+
 
 def add_tarife_option(parser: argparse.ArgumentParser) -> None:
     """Add `--tarife`."""
-    parser.add_argument(
-        "--tarife",
-        required=True,
-        action="append",
-        metavar="DIR",
-        help="a folder of tariff files; repeat it for several",
-    )
+    option(parser, "--tarife DIR", "a folder of tariffs; can be repeated", repeated=True, required=True)
     add_set_option(parser, "of the tariffs (in adjust, of the new ones)")
 
 
 def add_terms(parser: argparse.ArgumentParser) -> Any:
     """Add the terms of a Beitragsanpassung, and return the group of those on Limitierung."""
-    parser.add_argument(
-        "--einmalkosten",
-        type=number_argument,
-        default=0.0,
-        metavar="N",
-        help="in monthly premiums of the rise",
-    )
-    parser.add_argument(
-        "--zinsstufen",
-        type=age_argument,
-        default=1,
-        metavar="N",
-        help="spread a cut in interest over up to N years",
-    )
+    option(parser, "--einmalkosten F", "in monthly premiums of the rise", default=0.0)
+    option(parser, "--zinsstufen YEARS", "spread a cut in interest over up to so many years", default=1)
     group = parser.add_argument_group("Limitierung")
-    group.add_argument("--limit-euro", type=amount_argument, metavar="EUR", help="the largest rise a month")
-    group.add_argument(
-        "--limit-prozent", type=number_argument, metavar="RATE", help="the largest rise, as 0.1 or 10%%"
-    )
-    group.add_argument("--limitierung", metavar="FILE", help="a TOML file with euro and prozent by age band")
+    option(group, "--limit-euro EUR", "the largest rise a month")
+    option(group, "--limit-prozent RATE", "the largest rise, as 0.1 or 10%%")
+    option(group, "--limitierung FILE", "a TOML file with euro and prozent by age band")
     return group
 
 
 def terms(args: argparse.Namespace) -> dict[str, Any]:
     """Return those terms as keywords."""
-    return {
-        "einmalkosten": args.einmalkosten,
-        "zinsstufen": args.zinsstufen,
-        "limitierung": _limitierung(args),
-    }
+    return {**keywords(args, "einmalkosten", "zinsstufen"), "limitierung": _limitierung(args)}
 
 
 def _limitierung(args: argparse.Namespace) -> Limitierung | None:
@@ -91,55 +65,33 @@ def _limitierung(args: argparse.Namespace) -> Limitierung | None:
     return load_file(args.limitierung, Limitierung) if args.limitierung else None
 
 
-def add_yield_option(parser: argparse.ArgumentParser) -> None:
-    """Add `--kapitalrendite`."""
-    parser.add_argument(
-        "--kapitalrendite", type=number_argument, metavar="RATE", help="the yield, for the Überzins"
-    )
-
-
-def add_adjusted_option(parser: argparse.ArgumentParser) -> None:
-    """Add `--use-adjusted`."""
-    parser.add_argument("--use-adjusted", action="store_true", help="take the _neu columns that adjust wrote")
-
-
 def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
     """Add the Tarifwerk and the options for reading portfolios and writing a result."""
     add_tarife_option(parser)
-    parser.add_argument("--stichtag", type=date_argument, required=needs_day, metavar="DATE", help=stichtag)
-    parser.add_argument(
-        "--altersregel",
-        choices=ALTERSREGELN,
-        default="jahresgenau",
-        help="for ages from dates; default jahresgenau",
-    )
-    parser.add_argument("--bad-rows", metavar="FILE", help="set bad rows aside here instead of failing")
+    option(parser, "--stichtag DATE", stichtag, required=needs_day)
+    rule = "for ages from dates; default jahresgenau"
+    option(parser, "--altersregel", rule, choices=ALTERSREGELN, default="jahresgenau")
+    option(parser, "--bad-rows FILE", "set bad rows aside here instead of failing")
     add_reader_options(parser, rows=True)
     add_output_options(parser)
 
 
 def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
     """Add one portfolio with those options, and how it is worked through."""
-    parser.add_argument("bestand", metavar="BESTAND", help="CSV, Excel, Parquet or a folder of Parquet files")
+    option(parser, "BESTAND", "CSV, Excel, Parquet or a folder of Parquet files")
     add_reading_options(parser, stichtag, needs_day=needs_day)
-    parser.add_argument("--summary", metavar="FILE", help="also save the totals")
-    parser.add_argument("--batch-size", type=int, metavar="N", help="rows at a time; changes no result")
-    parser.add_argument(
-        "--scheduler", metavar="ADDRESS", help='calculate on a Dask cluster; "local" starts one'
-    )
+    option(parser, "--summary FILE", "also save the totals")
+    option(parser, "--batch-size N", "rows at a time; changes no result")
+    option(parser, "--scheduler ADDRESS", 'calculate on a Dask cluster; "local" starts one')
 
 
 def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the options that were given, as keywords. Refuses a further output that would replace another file."""
-    files = [
-        getattr(args, name, None)
-        for name in ("bestand", "alt", "neu", "neugeschaeft", "output", "bad_rows", "ended")
-    ]
-    for further in filter(None, (getattr(args, name, None) for name in ("summary", "ungeklaert"))):
+    files = keywords(args, "bestand", "alt", "neu", "neugeschaeft", "output", "bad_rows", "ended")
+    for further in filter(None, keywords(args, "summary", "ungeklaert").values()):
         format_of(further)
-        refuse_overwriting(further, *files)
-    names = ("stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
-    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+        refuse_overwriting(further, *files.values())
+    given = keywords(args, "stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
     return given | reader_options(args) | {"progress": sys.stderr.isatty()}
 
 

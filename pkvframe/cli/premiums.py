@@ -1,4 +1,8 @@
-"""`pkvframe premiums`."""
+"""`pkvframe premiums`: premiums and present values by entry age.
+
+pkvframe premiums tarife/komfort.toml
+pkvframe premiums tarife/komfort.toml --alter 30 40 --format csv
+"""
 
 from __future__ import annotations
 
@@ -6,21 +10,22 @@ import argparse
 
 import numpy as np
 
-from pkvframe.cli.command import Command, add_output_options, add_set_option, age_argument, emit
+from pkvframe.cli.command import add_output_options, add_set_option, option
+from pkvframe.cli.output import emit
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.files.load import load_tarif
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
-    parser.add_argument("--alter", type=age_argument, nargs="+", metavar="X", help="only these entry ages")
-    parser.add_argument("--variante", metavar="NAME", help="the premiums of one of the tariff's variants")
-    parser.add_argument("--dauer", type=age_argument, nargs="+", metavar="N", help="durations, for a variant")
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "TARIF", "a tariff file")
+    option(parser, "--alter AGE...", "only these entry ages")
+    option(parser, "--variante NAME", "the premiums of one of the tariff's variants")
+    option(parser, "--dauer YEARS...", "durations, for a variant")
     add_set_option(parser)
     add_output_options(parser)
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     tarif = load_tarif(args.tarif, changes=args.set)
     with located(args.tarif):
         ages = np.array(args.alter or tarif.neugeschaeftsalter)
@@ -38,12 +43,3 @@ def _run(args: argparse.Namespace) -> None:
             tabelle = tarif.beitragstabelle()
             tabelle = tabelle.where(ages - tarif.mindestalter) if args.alter else tabelle
     emit(tabelle, args)
-
-
-COMMAND = Command(
-    "premiums",
-    "premiums and present values by entry age",
-    "pkvframe premiums tarife/komfort.toml\npkvframe premiums tarife/komfort.toml --alter 30 40 --format csv",
-    _configure,
-    _run,
-)

@@ -1,4 +1,8 @@
-"""`pkvframe project`."""
+"""`pkvframe project`: a contract year by year, or a person's history.
+
+pkvframe project tarife/vertrag.toml
+pkvframe project tarife/personen/angestellte.toml --stichtag 2026-06-30
+"""
 
 from __future__ import annotations
 
@@ -7,16 +11,8 @@ from pathlib import Path
 
 import attrs
 
-from pkvframe.cli.command import (
-    Command,
-    add_output_options,
-    add_plot_option,
-    add_set_option,
-    date_argument,
-    emit,
-    plot,
-    shows_all,
-)
+from pkvframe.cli.command import add_output_options, add_plot_option, add_set_option, option
+from pkvframe.cli.output import emit, plot, shows_all
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_any
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -29,22 +25,11 @@ _HELD = ("stichtagsrueckstellung", "zuschlagskonto", "ueberzinskonto", "nachlass
 _OF_A_PERSON = ("datum", "tarif", "alter", "zustand", *_PREMIUMS, *_HELD, "ereignis")
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("vertrag", metavar="VERTRAG", help="a contract or person file")
-    parser.add_argument(
-        "--stichtag",
-        type=date_argument,
-        metavar="DATE",
-        help="a person at the end of this day, as portfolio rows",
-    )
-    parser.add_argument(
-        "--arbeitgeberzuschuss",
-        action="store_true",
-        help="add the employer's subsidy and what is left to pay",
-    )
-    parser.add_argument(
-        "--all-columns", action="store_true", help="in the aligned table too, as in CSV and JSON"
-    )
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "VERTRAG", "a contract or person file")
+    option(parser, "--stichtag DATE", "a person at the end of this day, as portfolio rows")
+    option(parser, "--arbeitgeberzuschuss", "add the employer's subsidy and what is left to pay")
+    option(parser, "--all-columns", "in the aligned table too, as in CSV and JSON")
     add_plot_option(parser, "premium and reserves")
     add_set_option(parser)
     add_output_options(parser)
@@ -71,7 +56,7 @@ def _person_for_people(tabelle: Tabelle) -> Tabelle:
     return Tabelle.from_rows([*rows, total | {"tarif": "Summe"}], notes=[*shares, *tabelle.notes])
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     wer = load_any(args.vertrag, default=Vertrag, changes=args.set)
     is_person = isinstance(wer, Person)
     if is_person and not wer.name:
@@ -85,12 +70,3 @@ def _run(args: argparse.Namespace) -> None:
     plot(drawn, args)
     short = _person_for_people if is_person else _for_people
     emit(verlauf if args.all_columns or shows_all(args) else short(verlauf), args)
-
-
-COMMAND = Command(
-    "project",
-    "a contract year by year, or a person's history",
-    "pkvframe project tarife/vertrag.toml\npkvframe project tarife/personen/angestellte.toml --stichtag 2026-06-30",
-    _configure,
-    _run,
-)

@@ -1,17 +1,14 @@
-"""`pkvframe trigger`."""
+"""`pkvframe trigger`: the auslösende Faktoren for claims and mortality.
+
+pkvframe trigger tarife/komfort.toml --schaeden tarife/daten/schaeden.csv
+"""
 
 from __future__ import annotations
 
 import argparse
 
-from pkvframe.cli.command import (
-    Command,
-    add_output_options,
-    add_set_option,
-    emit,
-    number_argument,
-    reader_options,
-)
+from pkvframe.cli.command import add_output_options, add_set_option, keywords, option, reader_options
+from pkvframe.cli.output import emit
 from pkvframe.cli.table import add_table_options
 from pkvframe.errors import PkvError, located
 from pkvframe.files.age_tables import read_alterstafel
@@ -23,19 +20,13 @@ from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, fa
 from pkvframe.tarif.tarif import Tarif
 
 
-def _configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("tarif", metavar="TARIF", help="a tariff file")
-    parser.add_argument("--schaeden", metavar="FILE", help="columns jahr, alter, bestand, schaden")
-    parser.add_argument(
-        "--anteil-bekannt",
-        type=number_argument,
-        default=1.0,
-        metavar="RATE",
-        help="of the last year's claims",
-    )
-    parser.add_argument("--kinder-mit-jugendlichen", action="store_true", help="observe them as one unit")
-    parser.add_argument("--sterbetafel", metavar="FILE", help="the newest mortality table")
-    parser.add_argument("--spalte", metavar="C", help="its column")
+def configure(parser: argparse.ArgumentParser) -> None:
+    option(parser, "TARIF", "a tariff file")
+    option(parser, "--schaeden FILE", "columns jahr, alter, bestand, schaden")
+    option(parser, "--anteil-bekannt RATE", "of the last year's claims", default=1.0)
+    option(parser, "--kinder-mit-jugendlichen", "observe them as one unit")
+    option(parser, "--sterbetafel FILE", "the newest mortality table")
+    option(parser, "--spalte C", "its column")
     add_table_options(parser)
     add_set_option(parser)
     add_output_options(parser)
@@ -50,14 +41,14 @@ def _claims(tarif: Tarif, args: argparse.Namespace) -> list[AusloesenderFaktor]:
         return faktor_leistungen(tarif, **columns, kinder_mit_jugendlichen=args.kinder_mit_jugendlichen)
 
 
-def _run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     if not (args.schaeden or args.sterbetafel) or bool(args.sterbetafel) != bool(args.spalte):
         raise PkvError("give --schaeden FILE, or --sterbetafel FILE with --spalte C, or both")
     tarif = load_tarif(args.tarif, changes=args.set)
     faktoren = _claims(tarif, args) if args.schaeden else []
     notes = []
     if args.sterbetafel:
-        options = {name: getattr(args, name) for name in ("altersspalte", "faktor")} | reader_options(args)
+        options = keywords(args, "altersspalte", "faktor") | reader_options(args)
         tafel = read_alterstafel(args.sterbetafel, args.spalte, **options)
         if tafel.bis_alter < tarif.endalter:
             notes.append(
@@ -71,12 +62,3 @@ def _run(args: argparse.Namespace) -> None:
     ]
     places = {name: 4 for row in rows for name in row if name.startswith(("faktor", "mittel"))}
     emit(Tabelle.from_rows(rows, places=places, notes=notes), args)
-
-
-COMMAND = Command(
-    "trigger",
-    "the auslösende Faktoren for claims and mortality",
-    "pkvframe trigger tarife/komfort.toml --schaeden tarife/daten/schaeden.csv",
-    _configure,
-    _run,
-)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from pkvframe.files.changes import SET
+from pkvframe.files.output import replacing_all
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry
@@ -19,6 +21,14 @@ from pkvframe.version import __version__
 def manifest_path(output: PathLike) -> Path:
     """Return where the manifest of an output file goes."""
     return Path(f"{output}.manifest.json")
+
+
+@contextmanager
+def beside_manifest(output: PathLike, record: str) -> Iterator[Path]:
+    """Yield a draft of an output, which takes its place together with its manifest."""
+    with replacing_all() as drafted:
+        yield drafted(output)
+        drafted(manifest_path(output)).write_bytes(record.encode())
 
 
 def sources(value: Any) -> Iterator[Quelle]:
@@ -33,22 +43,18 @@ def sources(value: Any) -> Iterator[Quelle]:
             yield from sources(part)
 
 
-def changes_in(value: Any) -> list[str]:
-    """Return what was changed for this run."""
-    return sorted({quelle.stelle for quelle in sources(value) if quelle.datei == SET})
-
-
 def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]) -> str:
     """Return version, plugins, settings and the hashes of all inputs as JSON. It holds no time of day."""
-    plugins = registry()
+    quellen = list(sources(inputs))
+    changes = sorted({quelle.stelle for quelle in quellen if quelle.datei == SET})
     content = {
         "format": 1,
         "pkvframe": __version__,
-        "plugins": {name: plugins.package_of(name) for name in plugins.plugins},
+        "plugins": registry().packages(),
         "command": command,
         "settings": dict(settings),
-        "sha256": dict(sorted((q.datei, q.sha256) for q in sources(inputs) if q.datei != SET)),
-        **({"set": changes} if (changes := changes_in(inputs)) else {}),
+        "sha256": dict(sorted((q.datei, q.sha256) for q in quellen if q.datei != SET)),
+        **({"set": changes} if changes else {}),
         **results,
     }
     return json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n"

@@ -35,7 +35,7 @@ READING = ("datei", "blatt", "dezimal", "filter", "namen")
 
 def option(help: str, metavar: str = "N", default: Any = None) -> Any:
     """Return a field with its words for the command line."""
-    return attrs.field(default=default, metadata={"help": help, "metavar": metavar})
+    return attrs.field(default=default, metadata={"option": (help, metavar)})
 
 
 def required(help: str, metavar: str = "N") -> Any:

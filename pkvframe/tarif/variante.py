@@ -12,9 +12,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen.numeric import Betrag, Ints, refuse_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
-from pkvframe.tarif.rueckstellung import (
-    Position,
-)
+from pkvframe.tarif.rueckstellung import Position
 
 if TYPE_CHECKING:
     # The imports that point upward: the signatures of `Variante` name these.
