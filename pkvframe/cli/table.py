@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pkvframe.cli.command import add_output_options, add_reader_options, keywords, option, reader_options
 from pkvframe.cli.output import emit
+from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.sheets import read_sheets
-from pkvframe.files.table_spec import TableSpec
 from pkvframe.grundlagen.alterstafel import Tafelschar
 from pkvframe.grundlagen.tabelle import Tabelle
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 from attrs import fields_dict
 
 from pkvframe.errors import PkvError
+from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.scalars import is_number
-from pkvframe.files.table_spec import TableSpec
 from pkvframe.files.text import decode, read_bytes, sha256
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_FILE_DEPTH, MAX_TOML_BYTES

@@ -13,10 +13,10 @@ import numpy as np
 import tomli_w
 
 from pkvframe.errors import PkvError
+from pkvframe.files.age_tables import as_toml
 from pkvframe.files.document import FORMAT, Document
 from pkvframe.files.output import write_text
 from pkvframe.files.structure import Reader, fields_of, is_event, offered, registered
-from pkvframe.files.table_spec import as_toml
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar
 from pkvframe.tarif.tarif import Tarif
