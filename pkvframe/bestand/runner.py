@@ -28,6 +28,7 @@ from pkvframe.files.batches.source import Batch, Source, open_source
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import manifest, manifest_path
 from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
+from pkvframe.files.sheets import Reading
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -54,19 +55,15 @@ class Lauf:
 
 
 @attrs.frozen(kw_only=True)
-class Options:
+class Options(Reading):
     """How a file is read and written."""
 
     bad_rows: PathLike | None = None
-    blatt: str | None = None
-    dezimal: str | None = None
     german_csv: bool = False
     batch_size: int = 600_000
     progress: bool = False
     ended: PathLike | None = None
     scheduler: Any = None
-    namen: Mapping[str, str] | None = None
-    filter: Mapping[str, Any] | None = None
 
 
 @attrs.define
@@ -117,9 +114,7 @@ class Runner:
             if kind == "parquet" and any(path.resolve() in Path(target).resolve().parents for path in inputs):
                 raise PkvError(f"{target}: would become part of the folder that is read")
             require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
-        self.source = open_source(
-            bestand, "tarif", blatt=options.blatt, namen=options.namen, filter=options.filter
-        )
+        self.source = open_source(bestand, "tarif", options)
 
     def saved_day(self) -> date | None:
         """Return the day of the first rows' saved state, if they have one."""

@@ -36,9 +36,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     own = keywords(args, "spalte", "altersspalte", "faktor", "je", "fortschreibung")
-    spec = TableSpec(datei=args.file, **own, **reader_options(args))
-    records = spec.records(read_sheets)
-    found = spec.build(read_sheets, records)
+    spec = TableSpec(**own, **reader_options(args))
+    records = spec.records(read_sheets(args.file))
+    found = spec.tables(records)
     rows = [
         {"eintrittsalter": entry, "alter": age, "wert": wert}
         for entry, tafel in (found.tafeln if isinstance(found, Tafelschar) else [(0, found)])

@@ -12,14 +12,14 @@ import numpy as np
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import as_age, names_of, shown, unit_of
 from pkvframe.files.records import Records, Spalte, cell_at, find_heading, is_age, pick_sheet
-from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.sheets import Reading, Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, steps_of, with_quelle
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.limits import MAX_ALTER
 
-_FILE_KEYS = ("spalte", "altersspalte", "blatt", "filter", "dezimal", "namen", "je")
+_FILE_KEYS = ("spalte", "altersspalte", *attrs.fields_dict(Reading), "je")
 
 
 @attrs.frozen(kw_only=True)
@@ -33,7 +33,7 @@ class Fortschreibung:
 
 
 @attrs.frozen(kw_only=True)
-class TableSpec:
+class TableSpec(Reading):
     """`{ ab_alter, werte }`, `{ stufen }` or `{ datei, spalte }`, with their options."""
 
     ab_alter: int | None = None
@@ -42,30 +42,17 @@ class TableSpec:
     datei: Path | None = None
     spalte: str | int | None = None
     altersspalte: str | int | None = None
-    blatt: str | int | None = None
-    filter: dict[str, str | int] | None = None
-    dezimal: str | None = None
-    namen: dict[str, str] | None = None
     je: str | int | None = None
     faktor: float | None = None
     fortschreibung: str | Fortschreibung | None = None
 
-    def build(
-        self, sheets_of: Callable[[Path], list[Sheet]], records: Records | None = None
-    ) -> Alterstafel | Tafelschar:
-        """Return the table: read, unless its `records` are at hand, multiplied by `faktor`, then continued."""
+    def build(self, sheets_of: Callable[[Path], list[Sheet]]) -> Alterstafel | Tafelschar:
+        """Return the table: read, multiplied by `faktor`, then continued."""
         listed = self.werte is not None or self.ab_alter is not None
         if listed + (self.stufen is not None) + (self.datei is not None) != 1:
             raise PkvError("an age table has one of: ab_alter and werte, stufen, or datei and spalte")
         if self.datei is not None:
-            if self.spalte is None:
-                raise PkvError("datei needs spalte")
-            rows: Any = self.filter
-            records = records or self.records(sheets_of)
-            if self.je is None:
-                return self._continue(table_of(records, self.spalte, rows, self.faktor))
-            family = family_of(records, self.spalte, self.je, rows, self.faktor)
-            return Tafelschar({key: self._continue(tafel) for key, tafel in family.tafeln})
+            return self.tables(self.records(sheets_of(self.datei)))
         if stray := [key for key in _FILE_KEYS if getattr(self, key) is not None]:
             raise PkvError(f"{stray[0]} goes with datei")
         if self.stufen is not None:
@@ -76,12 +63,71 @@ class TableSpec:
             tafel = Alterstafel(self.ab_alter, self.werte)
         return self._continue(tafel if self.faktor is None else tafel.scaled(self.faktor))
 
-    def records(self, sheets_of: Callable[[Path], list[Sheet]]) -> Records:
-        """Return the rows of the file."""
-        assert self.datei
-        assert self.spalte is not None
-        options = {name: getattr(self, name) for name in ("blatt", "filter", "dezimal", "namen")}
-        return open_table(sheets_of(self.datei), self.spalte, self.altersspalte, **options)
+    @property
+    def _column(self) -> Spalte:
+        if self.spalte is None:
+            raise PkvError("datei needs spalte")
+        return self.spalte
+
+    def records(self, sheets: list[Sheet]) -> Records:
+        """Return the rows of the sheet that holds the column."""
+        spalte, altersspalte, namen = self._column, self.altersspalte, self.namen or {}
+
+        def open_sheet(sheet: Sheet, key: Spalte | None = altersspalte) -> Records:
+            if key is None and "alter" in namen and find_heading(sheet.rows, namen["alter"]):
+                key = "alter"
+            records = Records(sheet, key, is_age, self.dezimal, namen)
+            records.column(spalte)
+            return records
+
+        records: Records = pick_sheet(sheets, self.blatt, open_sheet)
+        if isinstance(altersspalte, str) and not altersspalte.isdecimal():
+            _ = records.column(altersspalte)
+        if altersspalte is None and (own := _own_ages(records, records.column(spalte))) is not None:
+            records = open_sheet(records.sheet, own + 1)
+        records._remark_on(spalte)
+        records.keep(self.filter or {})
+        return records
+
+    def tables(self, records: Records) -> Alterstafel | Tafelschar:
+        """Return the column as an age table, or with `je` as one for each entry age."""
+        if self.je is None:
+            return self.table(records)
+        keys = records.ages(self.je)
+        return Tafelschar({key: self.table(records, keys == key) for key in set(keys.tolist())})
+
+    def table(self, records: Records, rows: Any = True) -> Alterstafel:
+        """Return the column in some rows as an age table. Ages without a value at either end are left out."""
+        spalte, faktor = self._column, self.faktor
+        label = records.label(records.column(spalte))
+        place = f"{records.sheet.place}, column {label}"
+        ages, values = records.ages(records.key + 1), records.numbers(spalte, optional=True)
+        size = unit_of(label)
+        if size and faktor is None and not any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
+            raise PkvError(
+                f"{place}: the heading states a unit but the cells do not; "
+                f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
+            )
+        kept = np.broadcast_to(rows, ages.shape)
+        ages, values, lines = ages[kept], values[kept], np.array(records.lines)[kept]
+        if (repeated := np.flatnonzero(np.bincount(ages) > 1)).size:
+            first, second = lines[ages == repeated[0]][:2]
+            raise PkvError(
+                f"{place}: ages {describe_ages(repeated)} are repeated, {repeated[0]} in lines {first} and {second}; "
+                "if the file holds several tables, choose one with filter"
+            )
+        given = ~np.isnan(values)
+        if not given.any():
+            raise PkvError(f"{place}: holds no values")
+        ages, values = ages[given], values[given]
+        if gaps := set(range(ages.min(), ages.max())) - set(ages.tolist()):
+            raise PkvError(f"{place}: has a gap: no value for ages {describe_ages(gaps)}")
+        stelle = ", ".join([label, *(f"{key} = {value}" for key, value in (self.filter or {}).items())])
+        values = values[np.argsort(ages)]
+        if faktor is not None:
+            values = values * faktor
+            stelle += f", × {faktor}"
+        return self._continue(with_quelle(int(ages.min()), values, records.quelle(stelle)))
 
     def _continue(self, tafel: Alterstafel) -> Alterstafel:
         rule: Any = self.fortschreibung
@@ -105,11 +151,8 @@ def as_toml(tafel: Alterstafel) -> Any:
         return werte[0]
     if len(steps) <= 20:
         return {"stufen": {str(age): wert for age, wert in steps.items()}}
-    return {
-        "ab_alter": int(tafel.ab_alter),
-        "werte": werte[: max(steps) - tafel.ab_alter + 1],
-        "fortschreibung": "konstant",
-    }
+    changing = werte[: max(steps) - tafel.ab_alter + 1]
+    return {"ab_alter": int(tafel.ab_alter), "werte": changing, "fortschreibung": "konstant"}
 
 
 def read_alterstafel(
@@ -128,40 +171,9 @@ def read_alterstafel(
     Columns are given by heading, by stacked headings as "upper / lower", or by number from 1. `filter`
     keeps the rows with these values in these columns. `dezimal` settles numbers such as 1.234.
     """
-    sheets = read_sheets(Path(datei))
-    records = open_table(
-        sheets, spalte, altersspalte, blatt=blatt, filter=filter, dezimal=dezimal, namen=namen
-    )
-    return table_of(records, spalte, filter, faktor)
-
-
-def open_table(
-    sheets: list[Sheet],
-    spalte: Spalte,
-    altersspalte: Spalte | None,
-    *,
-    blatt: str | int | None = None,
-    filter: Mapping[Spalte, Any] | None = None,
-    dezimal: str | None = None,
-    namen: Mapping[str, str] | None = None,
-) -> Records:
-    """Return the rows of the sheet that holds the column."""
-
-    def open_sheet(sheet: Sheet, key: Spalte | None = altersspalte) -> Records:
-        if key is None and namen and "alter" in namen and find_heading(sheet.rows, namen["alter"]):
-            key = "alter"
-        records = Records(sheet, key, is_age, dezimal, namen)
-        records.column(spalte)
-        return records
-
-    records: Records = pick_sheet(sheets, blatt, open_sheet)
-    if isinstance(altersspalte, str) and not altersspalte.isdecimal():
-        _ = records.column(altersspalte)
-    if altersspalte is None and (own := _own_ages(records, records.column(spalte))) is not None:
-        records = open_sheet(records.sheet, own + 1)
-    records._remark_on(spalte)
-    records.keep(filter or {})
-    return records
+    reading: Any = {"blatt": blatt, "filter": filter, "dezimal": dezimal, "namen": namen}
+    spec = TableSpec(spalte=spalte, altersspalte=altersspalte, faktor=faktor, **reading)
+    return spec.table(spec.records(read_sheets(Path(datei))))
 
 
 def _own_ages(records: Records, column: int) -> int | None:
@@ -193,52 +205,3 @@ def _own_ages(records: Records, column: int) -> int | None:
             f"altersspalte which belongs to {records.label(column)}, probably {own + 1}"
         )
     return own
-
-
-def table_of(
-    records: Records,
-    spalte: Spalte,
-    filter: Mapping[Spalte, Any] | None,
-    faktor: float | None,
-    rows: Any = True,
-) -> Alterstafel:
-    """Return a column as an age table. Ages without a value at either end are left out."""
-    label = records.label(records.column(spalte))
-    place = f"{records.sheet.place}, column {label}"
-    ages, values = records.ages(records.key + 1), records.numbers(spalte, optional=True)
-    size = unit_of(label)
-    if size and faktor is None and not any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
-        raise PkvError(
-            f"{place}: the heading states a unit but the cells do not; "
-            f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
-        )
-    kept = np.broadcast_to(rows, ages.shape)
-    ages, values, lines = ages[kept], values[kept], np.array(records.lines)[kept]
-    if (repeated := np.flatnonzero(np.bincount(ages) > 1)).size:
-        first, second = lines[ages == repeated[0]][:2]
-        raise PkvError(
-            f"{place}: ages {describe_ages(repeated)} are repeated, {repeated[0]} in lines {first} and {second}; "
-            "if the file holds several tables, choose one with filter"
-        )
-    given = ~np.isnan(values)
-    if not given.any():
-        raise PkvError(f"{place}: holds no values")
-    ages, values = ages[given], values[given]
-    if gaps := set(range(ages.min(), ages.max())) - set(ages.tolist()):
-        raise PkvError(f"{place}: has a gap: no value for ages {describe_ages(gaps)}")
-    stelle = ", ".join([label, *(f"{key} = {value}" for key, value in (filter or {}).items())])
-    values = values[np.argsort(ages)]
-    if faktor is not None:
-        values = values * faktor
-        stelle += f", × {faktor}"
-    return with_quelle(int(ages.min()), values, records.quelle(stelle))
-
-
-def family_of(
-    records: Records, spalte: Spalte, je: Spalte, filter: Mapping[Spalte, Any] | None, faktor: float | None
-) -> Tafelschar:
-    """Return one age table for each entry age in the column `je`."""
-    keys = records.ages(je)
-    return Tafelschar(
-        {key: table_of(records, spalte, filter, faktor, keys == key) for key in set(keys.tolist())}
-    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
@@ -45,6 +45,12 @@ def find_heading(rows: Sequence[Sequence[Cell]], name: str) -> tuple[int, int] |
                 if beside or narrow or (cell_at(below, column) == "" and any(map(shown, below))):
                     return index, column
     return None
+
+
+def no_column(sheet: Sheet, name: str) -> str:
+    """Say that a sheet lacks a heading, and which is like it in the row with the most words."""
+    widest = max(sheet.rows[:HEADER_ROWS], key=lambda row: sum(not has_digit(c) and c != "" for c in row))
+    return f"{sheet.place}: no column '{name}'{suggestion(name, map(shown, widest))}"
 
 
 def _splits(name: str) -> Iterator[list[str]]:
@@ -192,12 +198,7 @@ class Records:
         start = 0
         if isinstance(key, str) and column is None:
             if not (found := find_heading(rows, key)):
-                widest = max(
-                    rows[:HEADER_ROWS], key=lambda row: sum(not has_digit(c) and c != "" for c in row)
-                )
-                raise NoSuchColumn(
-                    f"{self.sheet.place}: no column '{key}'{suggestion(key, map(shown, widest))}"
-                )
+                raise NoSuchColumn(no_column(self.sheet, key))
             start, column = found
         for index in range(start, len(rows)):
             filled = [j for j, cell in enumerate(rows[index]) if shown(cell)]
@@ -269,7 +270,7 @@ class Records:
 
     # Rows
 
-    def keep(self, filter: Mapping[Spalte, Any]) -> None:
+    def keep(self, filter: Mapping[Any, Any]) -> None:
         """Keep only the rows that have these values in these columns."""
         for spalte, value in filter.items():
             column, wanted = self.column(spalte), folded(str(value))
@@ -304,9 +305,13 @@ class Records:
 
     def require_unique(self, spalte: Spalte, *keys: Any) -> None:
         """Refuse the first row that repeats an earlier one's keys."""
-        seen: dict[Any, int] = {}
-        first = [seen.setdefault(key, row) == row for row, key in enumerate(zip(*keys, strict=True))]
-        self.require(first, spalte, "is repeated; if the file holds several tables, choose one with --filter")
+        self._refuse_repeats(spalte, enumerate(zip(*keys, strict=True)))
+
+    def _refuse_repeats(self, spalte: Spalte, claims: Iterable[tuple[int, Any]]) -> None:
+        """Refuse the first row that claims what an earlier one has."""
+        seen, new = dict[Any, int](), np.ones(len(self._selected), dtype=bool)
+        new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
+        self.require(new, spalte, "is repeated; if the file holds several tables, choose one with --filter")
 
     # Values
 

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import attrs
+
 from pkvframe import limits
-from pkvframe.errors import PkvError, import_extra, require
+from pkvframe.errors import PkvError, import_extra
 from pkvframe.files.cells import Cell
 from pkvframe.files.text import GZIP, decode, opened, read_bytes, sha256
-from pkvframe.files.text_rows import (
-    ALIGNED,
-    aligned_rows,
-    find_delimiter,
-    is_aligned,
-    is_rule,
-    split_rows,
-    stated_delimiter,
-)
+from pkvframe.files.text_rows import ALIGNED, aligned_rows, split_rows, text_lines
 
-_SAMPLE_LINES = 60
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@attrs.frozen(kw_only=True)
+class Reading:
+    """What a table's file leaves open: the sheet, the decimal mark, the rows to keep, and its names for our columns."""
+
+    blatt: str | int | None = None
+    dezimal: str | None = None
+    filter: Mapping[str, str | int] | None = None
+    namen: Mapping[str, str] | None = None
 
 
 class Sheet(NamedTuple):
@@ -50,55 +54,37 @@ def is_workbook(head: bytes) -> bool:
 
 def read_sheets(path: Path) -> list[Sheet]:
     """Return the sheets of a file that hold anything."""
-    content = read_bytes(path, limits.MAX_TABLE_BYTES)
-    digest = sha256(content)
+    content = read_bytes(path, limit := limits.MAX_TABLE_BYTES)
+    blank = Sheet(path, sha256(content), "", "", [], [])
     if content.startswith(GZIP):
         with opened(path) as stream:
-            content = stream.read(limits.MAX_TABLE_BYTES + 1)
-        require(
-            len(content) <= limits.MAX_TABLE_BYTES,
-            "{}: unpacks to more than {} MiB, which is the limit",
-            str(path),
-            limits.MAX_TABLE_BYTES // 2**20,
-        )
-    sheets = (
-        _workbook(path, content, digest) if is_workbook(content) else [_text_sheet(path, content, digest)]
-    )
+            content = stream.read(limit + 1)
+        if len(content) > limit:
+            raise PkvError(f"{path}: unpacks to more than {limit // 2**20} MiB, which is the limit")
+    sheets = _workbook(blank, content) if is_workbook(content) else [_text_sheet(blank, content)]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise PkvError(f"{path}: is empty")
     return sheets
 
 
-def text_lines(text: str) -> tuple[list[str], str]:
-    """Return a text's lines, with those that are only drawn left blank, and what divides their cells."""
-    lines = ["\n" if is_rule(line) else line for line in io.StringIO(text, newline=None)]
-    if lines and (stated := stated_delimiter(lines[0])):
-        return ["\n", *lines[1:]], stated
-    sample = [line[:10_000] for line in lines[:2000] if line.strip()][:_SAMPLE_LINES]
-    return lines, ALIGNED if is_aligned(sample) else find_delimiter(sample)
-
-
-def _text_sheet(path: Path, content: bytes, digest: str) -> Sheet:
-    lines, delimiter = text_lines(decode(content, path))
-    sheet = Sheet(path, digest, "", delimiter, [], [])
+def _text_sheet(blank: Sheet, content: bytes) -> Sheet:
+    lines, delimiter = text_lines(decode(content, path := blank.path))
     rows = aligned_rows(lines, path) if delimiter == ALIGNED else split_rows(lines, delimiter, path)
-    for row, line in rows:
-        _add(sheet, list(row), line)
-    return sheet
+    return _with_rows(blank._replace(delimiter=delimiter), rows)
 
 
-def _add(sheet: Sheet, row: list[Cell], line: int) -> None:
-    if any(not isinstance(cell, str) or cell.strip() for cell in row):
-        sheet.rows.append(row)
-        sheet.lines.append(line)
+def _with_rows(sheet: Sheet, rows: Iterable[tuple[list[Any], int]]) -> Sheet:
+    """Return a sheet with the rows that hold anything, each given with its line."""
+    kept = {line: row for row, line in rows if any(not isinstance(cell, str) or cell.strip() for cell in row)}
+    return sheet._replace(rows=list(kept.values()), lines=list(kept))
 
 
-def _workbook(path: Path, content: bytes, digest: str) -> list[Sheet]:
+def _workbook(blank: Sheet, content: bytes) -> list[Sheet]:
     from pkvframe.files.workbooks import faults
 
     calamine = import_extra("python_calamine", "excel")
     try:
-        faulty = faults(path, content)
+        faulty = faults(blank.path, content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         pages = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
         grids = {
@@ -109,7 +95,7 @@ def _workbook(path: Path, content: bytes, digest: str) -> list[Sheet]:
     except (PkvError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
-        raise PkvError(f"{path}: cannot be read as a workbook: {error}") from None
+        raise PkvError(f"{blank.path}: cannot be read as a workbook: {error}") from None
 
     sheets = []
     for name, (grid, merged) in grids.items():
@@ -118,9 +104,8 @@ def _workbook(path: Path, content: bytes, digest: str) -> list[Sheet]:
             row = rows.setdefault(line, [])
             row += [""] * (column + 1 - len(row))
             row[column] = cause
-        sheets.append(sheet := Sheet(path, digest, name, "", [], [], tuple(merged or ())))
-        for line in sorted(rows):
-            _add(sheet, rows[line], line + 1)
+        named = blank._replace(name=name, merged=tuple(merged or ()))
+        sheets.append(_with_rows(named, ((rows[line], line + 1) for line in sorted(rows))))
     return sheets
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -12,7 +13,18 @@ from pkvframe.files.cells import as_age, as_date, readings
 
 ALIGNED = " "
 _DELIMITERS = ";\t,|"
+_SAMPLE_LINES = 60
+_DIVIDES = re.compile(r"[;\t|]|,(?![0-9])|(?<![0-9]),")
 _END = "\x1e"
+
+
+def text_lines(text: str) -> tuple[list[str], str]:
+    """Return a text's lines, with those that are only drawn left blank, and what divides their cells."""
+    lines = ["\n" if is_rule(line) else line for line in io.StringIO(text, newline=None)]
+    if lines and (stated := stated_delimiter(lines[0])):
+        return ["\n", *lines[1:]], stated
+    sample = [line[:10_000] for line in lines[:2000] if line.strip()][:_SAMPLE_LINES]
+    return lines, ALIGNED if is_aligned(sample) else find_delimiter(sample)
 
 
 def stated_delimiter(line: str) -> str | None:
@@ -50,11 +62,7 @@ def is_aligned(lines: Sequence[str]) -> bool:
     """Say whether spaces divide the lines that hold values. Any comma in those is then part of a number."""
     rows = [line.split() for line in lines]
     values = [cells for cells in rows if _holds_values(cells)]
-    divided = [
-        line
-        for line in lines
-        if re.search(r"[;\t|]|,(?![0-9])|(?<![0-9]),", line) and re.search("[0-9]", line)
-    ]
+    divided = [line for line in lines if _DIVIDES.search(line) and re.search("[0-9]", line)]
     unspaced = [cells for cells in rows if len(cells) == 1 and "," in cells[0]]
     return len(values) > len(divided) + len(unspaced) and not any(line.split() in values for line in divided)
 

@@ -15,11 +15,11 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, require
-from pkvframe.files.age_tables import open_table, read_alterstafel, table_of
+from pkvframe.files.age_tables import TableSpec, read_alterstafel
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import Records, read_records
-from pkvframe.files.sheets import read_sheets
+from pkvframe.files.sheets import Reading, read_sheets
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints
@@ -30,7 +30,7 @@ from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_ste
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
 
-READING = ("datei", "blatt", "dezimal", "filter", "namen")
+READING = ("datei", *attrs.fields_dict(Reading))
 
 
 def option(help: str, metavar: str = "N", default: Any = None) -> Any:
@@ -51,7 +51,7 @@ class Ergebnis(NamedTuple):
 
 
 @attrs.frozen(kw_only=True)
-class Step:
+class Step(Reading):
     """A step. It reads the `columns` of `datei`, unless it has none; `optional` says what else it would read."""
 
     name: ClassVar[str]
@@ -61,10 +61,6 @@ class Step:
     plots: ClassVar[bool] = False
 
     datei: Path | None = None
-    blatt: str | int | None = None
-    dezimal: str | None = None
-    filter: dict[str, str | int] | None = None
-    namen: dict[str, str] | None = None
 
     def run(self) -> Ergebnis:
         """Return the table."""
@@ -80,12 +76,7 @@ class Step:
 
     def records(self, datei: Path) -> Records:
         """Return the observations."""
-        return read_records(datei, *self.columns, **self.reading)
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The options for reading."""
-        return self.keywords(*READING[1:])
+        return read_records(datei, *self.columns, **self.keywords(*READING[1:]))
 
     def keywords(self, *names: str) -> dict[str, Any]:
         """Return these fields, for a function whose parameters have their names."""
@@ -157,13 +148,8 @@ class Einzelalter(NamedTuple):
         first, last = records.age_ranges("alter")
         row = np.repeat(np.arange(len(first)), last - first + 1)
         alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
-        seen: dict[Any, int] = {}
         cells = zip(alter.tolist(), *(np.asarray(key)[row].tolist() for key in keys), strict=True)
-        twice = [
-            own for own, cell in zip(row.tolist(), cells, strict=True) if seen.setdefault(cell, own) != own
-        ]
-        cause = "is repeated; if the file holds several tables, choose one with --filter"
-        records.require(~np.isin(np.arange(len(first)), twice), "alter", cause)
+        records._refuse_repeats("alter", zip(row.tolist(), cells, strict=True))
         gruppen = tuple(np.unique(first).tolist()) if (last > first).any() else ()
         return cls(alter, row, 1 / (last - first + 1)[row], gruppen)
 
@@ -577,21 +563,24 @@ class Unisex(Step):
 
     def _table(self, spalte: str | int) -> Records:
         assert self.datei
-        sheets = read_sheets(self.datei)
+        sheets, spec = (
+            read_sheets(self.datei),
+            TableSpec(spalte=spalte, **self.keywords(*READING, "altersspalte")),
+        )
         if self.altersspalte is None:
             with suppress(PkvError):
-                return open_table(sheets, spalte, "alter", **self.reading)
-        return open_table(sheets, spalte, self.altersspalte, **self.reading)
+                return attrs.evolve(spec, altersspalte="alter").records(sheets)
+        return spec.records(sheets)
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        men = table_of(self._table(self.maenner), self.maenner, None, self.faktor)
-        women = table_of(self._table(self.frauen), self.frauen, None, self.faktor)
+        men = TableSpec(spalte=self.maenner, faktor=self.faktor).table(records)
+        women = TableSpec(spalte=self.frauen, faktor=self.faktor).table(self._table(self.frauen))
         stated = self.frauenanteil
-        share = table_of(records, "frauenanteil", None, None) if stated is None else as_alterstafel(stated)
+        share = TableSpec(spalte="frauenanteil").table(records) if stated is None else as_alterstafel(stated)
         mixed = kopfschaeden.unisex(men, women, share)
         werte, ages = mixed.werte, (mixed.ab_alter, mixed.bis_alter)
         if records.has("schwangerschaft"):
-            per_woman = table_of(records, "schwangerschaft", None, self.faktor).between(*ages)
+            per_woman = TableSpec(spalte="schwangerschaft", faktor=self.faktor).table(records).between(*ages)
             own = share.between(*ages)
             werte = werte + kopfschaeden.schwangerschaftsumlage(per_woman * own, maenner=1 - own, frauen=own)
         return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})

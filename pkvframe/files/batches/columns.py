@@ -26,6 +26,11 @@ def decimal_mark(source: Source, names: Iterable[str]) -> str | None:
     return None
 
 
+def is_odd(column: pl.Series) -> bool:
+    """Say whether a column holds what no CSV file does, such as lists or bytes."""
+    return column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object)
+
+
 def _only(texts: pl.Series, wanted: pl.Series) -> pl.Series:
     """Return a column of text, empty but for the cells wanted."""
     return texts.zip_with(wanted.fill_null(False), pl.Series([None], dtype=pl.String))
@@ -65,7 +70,7 @@ class Columns:
 
     def _plain(self, name: str) -> pl.Series:
         column = self.frame[name]
-        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
+        if is_odd(column):
             texts = [None if cell is None else str(cell) for cell in column.to_list()]
             return pl.Series(name, texts, pl.String)
         if getattr(column.dtype, "time_zone", None):

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from pkvframe.errors import PkvError
+from pkvframe.files.batches.columns import is_odd
 from pkvframe.files.output import (
     FORMULA_START,
     SIGNED_NUMBER,
@@ -58,14 +59,8 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
             return json.dumps(cell, ensure_ascii=False, default=plain)
         return None if cell is None else plain(cell)
 
-    odd = (
-        column
-        for column in frame
-        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object)
-    )
-    return frame.with_columns(
-        pl.Series(column.name, map(text, column.to_list()), pl.String) for column in odd
-    )
+    odd = filter(is_odd, frame)
+    return frame.with_columns(pl.Series(own.name, map(text, own.to_list()), pl.String) for own in odd)
 
 
 def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
@@ -81,9 +76,7 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
-    dialect: dict[str, Any] = (
-        {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
-    )
+    dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
         _flat(empty).rename(as_text).write_csv(stream, include_bom=german, **dialect)
         yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)

@@ -20,8 +20,8 @@ import polars as pl
 
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.cells import Cell, folded, readings, shown, spelt_plainly
-from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, pick_sheet
-from pkvframe.files.sheets import Sheet, is_workbook, read_sheets
+from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, no_column, pick_sheet
+from pkvframe.files.sheets import Reading, Sheet, is_workbook, read_sheets
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
 from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -43,14 +43,8 @@ class Batch(NamedTuple):
 
 def part_of(batch: Batch, rows: Any) -> Batch:
     """Return the rows of a slice or an index."""
-    broken = {}
-    if batch.broken:
-        picked = np.arange(batch.frame.height)[rows]
-        broken = {
-            new: batch.broken[int(picked[new])]
-            for new in np.flatnonzero(np.isin(picked, list(batch.broken))).tolist()
-        }
-    lines = batch.lines[rows]
+    lines, causes = batch.lines[rows], {int(batch.lines[row]): cause for row, cause in batch.broken.items()}
+    broken = {row: causes[lines[row]] for row in np.flatnonzero(np.isin(lines, list(causes))).tolist()}
     return Batch(batch.frame[rows], lines, broken, batch.share * lines.size / max(batch.frame.height, 1))
 
 
@@ -105,11 +99,7 @@ def _parquet_files(folder: Path) -> list[Path]:
         hidden = any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
         if file.suffix.lower() in (".parquet", ".pq") and file.is_file() and not hidden:
             files.append(file)
-    return sorted(files, key=lambda file: re.sub("[0-9]+", _padded, str(file)))
-
-
-def _padded(digits: re.Match[str]) -> str:
-    return digits[0].zfill(20)
+    return sorted(files, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), str(file)))
 
 
 class Parquet(Source):
@@ -161,10 +151,7 @@ class Frame(Source):
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         for start in range(0, self._frame.height, rows):
-            frame = self._frame.slice(start, rows)
-            yield partial(
-                Batch, frame, self._lines[start : start + rows], {}, frame.height / self._frame.height
-            )
+            yield partial(part_of, Batch(self._frame, self._lines, {}, 1.0), slice(start, start + rows))
 
 
 class Sheets(Frame):
@@ -173,31 +160,19 @@ class Sheets(Frame):
     word = "line"
     quelle = Source.quelle
 
-    def __init__(self, path: Path, keys: Sequence[str], blatt: str | None) -> None:
+    def __init__(self, path: Path, keys: Sequence[str], blatt: str | int | None) -> None:
         def find_header(sheet: Sheet) -> tuple[Sheet, int, int]:
             if found := next(filter(None, (find_heading(sheet.rows, key) for key in keys)), None):
                 return sheet, *found
-            widest = max(
-                sheet.rows[:HEADER_ROWS],
-                key=lambda row: sum(isinstance(cell, str) and cell != "" for cell in row),
-            )
-            raise NoSuchColumn(
-                f"{sheet.place}: no column '{keys[0]}'{suggestion(keys[0], map(shown, widest))}; "
-                f"--namen {keys[-1]}=NAME names it"
-            )
+            raise NoSuchColumn(f"{no_column(sheet, keys[0])}; --namen {keys[-1]}=NAME names it")
 
         sheet, header, column = pick_sheet(read_sheets(path), blatt, find_header)
         headings, header = _lowest_headings(sheet, header, column)
         rows, width = sheet.rows[header + 1 :], max(map(len, sheet.rows))
-        used = [
-            j
-            for j in range(width)
-            if cell_at(headings, j) != "" or any(cell_at(row, j) != "" for row in rows)
-        ]
+        used = [j for j in range(width) if any(cell_at(row, j) != "" for row in (headings, *rows))]
         names = column_names([shown(cell_at(headings, j)) or f"spalte_{j + 1}" for j in used], sheet.place)
-        frame = pl.DataFrame(
-            [_series(name, [cell_at(row, j) for row in rows]) for name, j in zip(names, used, strict=True)]
-        )
+        columns = ([cell_at(row, j) for row in rows] for j in used)
+        frame = pl.DataFrame(list(map(_series, names, columns)))
         super().__init__(path, frame, np.array(sheet.lines[header + 1 :], dtype=np.int64))
         self.delimiter = sheet.delimiter
 
@@ -428,21 +403,15 @@ def _last_row_end(data: bytes) -> int:
     return last  # a stray quotation mark, not a cell of a thousand lines
 
 
-def open_source(
-    bestand: Path | Source,
-    key: str,
-    *,
-    blatt: str | None,
-    namen: Mapping[str, str] | None,
-    filter: Mapping[Any, Any] | None,
-) -> Source:
-    """Return the table that has the column `key`, with the options that every reader has."""
-    keys = [*([namen[key]] if namen and key in namen else []), key]
-    source = _by_content(bestand, keys, blatt) if isinstance(bestand, Path) else bestand
-    return Selected(source, namen or {}, filter or {}) if namen or filter else source
+def open_source(bestand: Path | Source, key: str, reading: Reading) -> Source:
+    """Return the table that has the column `key`."""
+    namen, filter = reading.namen or {}, reading.filter or {}
+    keys = [namen[key], key] if key in namen else [key]
+    source = _by_content(bestand, keys, reading.blatt) if isinstance(bestand, Path) else bestand
+    return Selected(source, namen, filter) if namen or filter else source
 
 
-def _by_content(path: Path, keys: list[str], blatt: str | None) -> Source:
+def _by_content(path: Path, keys: list[str], blatt: str | int | None) -> Source:
     if path.is_dir():
         return Parquet(path)
     file_size(path)
