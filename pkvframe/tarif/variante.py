@@ -51,8 +51,8 @@ class Variante:
         raise PkvError(f"the variant {self.name} has no premium table")
 
     def with_trend(self, faktor: float) -> Self:
-        """Return the settings after claims have risen by a factor, in a scenario."""
-        return self
+        """Return the settings after claims have risen by a factor, in a scenario. By default the targets rise too."""
+        return self.with_targets(lambda tarif: tarif.with_trend(faktor))
 
     def with_targets(self, version: Callable[[Tarif], Tarif]) -> Self:
         """Return the settings with each tariff that a contract may move into replaced by `version` of it."""

@@ -9,6 +9,7 @@ import attrs
 
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen import validators
+from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import Konten, booked
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Stand, own_reserves
@@ -43,7 +44,18 @@ class Ereignis:
 
     def with_trend(self, faktor: float) -> Self:
         """Return the event for a scenario in which claims have by then risen by a factor."""
-        return self
+        risen: dict[str, Any] = {
+            name: tarif.with_trend(faktor) for name, tarif in named_tariffs(self).items()
+        }
+        return attrs.evolve(self, **risen) if risen else self
+
+
+def named_tariffs(event: Ereignis) -> dict[str, Tarif]:
+    """Return the tariffs among an event's arguments."""
+    given = {
+        str(field.alias): getattr(event, field.name) for field in attrs.fields(type(event)) if field.init
+    }
+    return {name: value for name, value in given.items() if isinstance(value, Tarif)}
 
 
 def shares(staende: Sequence[Stand]) -> list[float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -58,9 +58,6 @@ class Notlage(Ereignis):
             ende=ende, rueckstellung=stand.rueckstellung, tarif=self.tarif, anteil=self.entnahme, teil=teil
         )
         return stand.start(phase)
-
-    def with_trend(self, faktor: float) -> Self:
-        return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
 
 
 @attrs.frozen(kw_only=True, eq=False)

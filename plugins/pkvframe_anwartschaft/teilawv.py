@@ -31,9 +31,6 @@ class TeilAwVRegeln(pkv.Variante):
         if self.zieltarif:
             tarif.require_same_kind(self.zieltarif, anrechnung=False)
 
-    def with_trend(self, faktor: float) -> Self:
-        return self.with_targets(lambda tarif: tarif.with_trend(faktor))
-
     def with_targets(self, version: Callable[[pkv.Tarif], pkv.Tarif]) -> Self:
         return attrs.evolve(self, zieltarif=version(self.zieltarif)) if self.zieltarif else self
 
@@ -218,9 +215,6 @@ class TeilAwV(pkv.Ereignis):
             konten = stand.konten._replace(ueberzinskonto=stand.konten.ueberzinskonto - parked)
             stand = stand.evolve(konten=konten).book(geparkt=-parked)
         return stand.start(Teil(ende=ende, ziel=ziel))
-
-    def with_trend(self, faktor: float) -> Self:
-        return attrs.evolve(self, zieltarif=self.zieltarif.with_trend(faktor)) if self.zieltarif else self
 
 
 @pkv.hookimpl

@@ -109,7 +109,7 @@ class Option(pkv.Variante):
         return stand.with_baustein(Optionsrecht.at_entry(self, stand.tarif, x))
 
     def with_trend(self, faktor: float) -> Self:
-        risen = self.with_targets(lambda tarif: tarif.with_trend(faktor))
+        risen = super().with_trend(faktor)
         if not self.risikozuschlag:
             return risen
         return attrs.evolve(risen, risikozuschlag=self.risikozuschlag.scaled(faktor))

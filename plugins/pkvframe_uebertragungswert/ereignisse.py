@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import attrs
 
@@ -95,8 +95,3 @@ class Austritt(pkv.Ereignis):
         if len(staende) == 1:
             neu = neu.evolve(buchungen=ended[0].buchungen)
         return [*ended, neu.credited(betrag).book(angerechnet=betrag)]
-
-    def with_trend(self, faktor: float) -> Self:
-        if not self.zusatztarif:
-            return self
-        return attrs.evolve(self, zusatztarif=self.zusatztarif.with_trend(faktor))

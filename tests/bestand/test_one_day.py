@@ -269,3 +269,21 @@ def test_a_persons_cap_holds_once_whatever_comes_between_its_adjustments(caps, b
     before, after = person.am(day - timedelta(1))["monatsbeitrag"], person.am(day)["monatsbeitrag"][:2]
     allowed = caps.get("euro") or np.floor(100 * caps["prozent"] * sum(before)) / 100
     assert sum(after - before) == pytest.approx(allowed)
+
+
+def test_a_plugins_event_finds_its_tariff_at_the_level_of_the_trend():
+    @attrs.frozen(kw_only=True)
+    class Umzug(pkv.Ereignis):
+        art = "umzug"
+        ziel: pkv.Tarif
+
+        def apply(self, stand):
+            return pkv.Tarifwechsel(alter=self.alter, tarif=self.ziel).apply(stand)
+
+    ziel, trend = ALT.find("Premium"), pkv.Szenario(schadentrend=0.04)
+    own, built_in = (
+        pkv.Vertrag(KOMFORT, 30, [event], szenario=trend).verlauf()
+        for event in (Umzug(alter=50, ziel=ziel), pkv.Tarifwechsel(alter=50, tarif=ziel))
+    )
+    assert own.at(alter=50)["monatsbeitrag"] > ziel.monatsbeitrag(50)
+    assert list(own["monatsbeitrag"]) == list(built_in["monatsbeitrag"])
