@@ -45,7 +45,7 @@ def value(
     A polars or pandas frame comes back as one, with any remarks logged, and a dictionary of arrays as a `Tabelle`
     with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`.
     """
-    return extended(bestand, Value(reader=Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted))
+    return extended(bestand, Value(Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted))
 
 
 def adjust(
@@ -68,14 +68,7 @@ def adjust(
     yield of a year of age that is complete by the end of that day.
     """
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Adjust(
-        reader=reader,
-        neue_tarife=neue_tarife,
-        terms=terms,
-        keep_unadjusted=keep_unadjusted,
-        kapitalrendite=kapitalrendite,
-    )
-    return extended(bestand, job)
+    return extended(bestand, Adjust(reader, neue_tarife, terms, keep_unadjusted, kapitalrendite))
 
 
 def advance(
@@ -98,9 +91,7 @@ def advance(
     out; with `ended` they, and only they, are returned.
     """
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Advance(
-        reader=reader, bis=bis, terms=terms, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted
-    )
+    job = Advance(reader, bis, terms, kapitalrendite, use_adjusted=use_adjusted)
     return extended(bestand, job, ended=ended)
 
 
@@ -117,8 +108,7 @@ def tightest_limitierung(
 ) -> Limitierung:
     """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
     own = {name: settings.pop(name) for name in ("keep_unadjusted", "kapitalrendite") if name in settings}
-    reader = Reader(tarife, stichtag, altersregel)
-    job = Adjust(reader=reader, neue_tarife=neue_tarife, terms=Terms(**settings), **own)
+    job = Adjust(Reader(tarife, stichtag, altersregel), neue_tarife, Terms(**settings), **own)
     found = tightest(job, budget, art, lambda trial: run(bestand, trial)[1])[1].terms.limitierung
     assert found
     return found
@@ -140,7 +130,7 @@ def value_file(
     options are `blatt`, `dezimal`, `namen`, `filter`, `german_csv`, `batch_size` (rows, roughly), `progress`,
     and `scheduler`: a Dask `Client`, its address, or "local".
     """
-    job = Value(reader=Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted)
+    job = Value(Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted)
     return Runner(Path(bestand), output, Options(**options)).write(job)
 
 
@@ -163,19 +153,11 @@ def adjust_file(
 ) -> Lauf:
     """Adjust a file like `adjust`, with the options of `value_file`. A `budget` adds the tightest cap it pays for."""
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Adjust(
-        reader=reader,
-        neue_tarife=neue_tarife,
-        terms=terms,
-        keep_unadjusted=keep_unadjusted,
-        kapitalrendite=kapitalrendite,
-    )
+    job = Adjust(reader, neue_tarife, terms, keep_unadjusted, kapitalrendite)
     runner = Runner(Path(bestand), output, Options(**options))
     cap, job = within_budget(runner, job, budget, budget_art)
-    lauf = runner.write(
-        job, {} if budget is None else {"budget": budget, "budget_art": budget_art, "cap": cap}
-    )
-    return attrs.evolve(lauf, cap=cap, limitierung=job.terms.limitierung)
+    budgeted = {} if budget is None else {"budget": budget, "budget_art": budget_art, "cap": cap}
+    return attrs.evolve(runner.write(job, budgeted), cap=cap, limitierung=job.terms.limitierung)
 
 
 def advance_file(
@@ -195,9 +177,7 @@ def advance_file(
 ) -> Lauf:
     """Advance a file like `advance`, with the options of `value_file`. `ended` names a file for contracts that end."""
     reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    job = Advance(
-        reader=reader, bis=bis, terms=terms, kapitalrendite=kapitalrendite, use_adjusted=use_adjusted
-    )
+    job = Advance(reader, bis, terms, kapitalrendite, use_adjusted=use_adjusted)
     return Runner(Path(bestand), output, Options(**options)).write(job)
 
 

@@ -177,7 +177,7 @@ class Pipeline:
             if form and form.tag and form.regel != self.job.reader.altersregel:
                 work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows >= 0)
             return Rows(
-                reader=self.job.reader,
+                job=self.job,
                 group=group,
                 nummern=rows,
                 werte=werte,
@@ -185,8 +185,6 @@ class Pipeline:
                 tarifstichtag=tarifstichtag,
                 form=form,
                 zahlen=_numbers(saved["numbers"].gather(rows), form) if form and saved is not None else (),
-                exact_ages=self.job.moves,
-                counts_months=self.job.counts_months(self.columns),
             ).staende(work)
         except PkvError as error:
             parts = work.set_aside(error, rows)

@@ -188,7 +188,7 @@ class Work(Sieve):
         return pl.concat([own, *(texts for _, texts in parts)], rechunk=True).gather(source).alias(name)
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Job:
     """A job on a portfolio. Jobs differ only in the schedule that they choose, and in what they write down."""
 
@@ -199,7 +199,7 @@ class Job:
     moves: ClassVar[bool] = False
 
     reader: Reader
-    use_adjusted: bool = False
+    use_adjusted: bool = attrs.field(default=False, kw_only=True)
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         """Return the day that rows stand on, and the day of their tariff versions. `saved` is that of a saved state."""

@@ -11,17 +11,18 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import AMOUNTS, ID, LARGEST_AMOUNT, MERKMALE, Group, Reader
-from pkvframe.bestand.job import Work
+from pkvframe.bestand.columns import AMOUNTS, ID, LARGEST_AMOUNT, MERKMALE, Group
+from pkvframe.bestand.job import Job, Work
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import GESCHLECHTER, folded
+from pkvframe.grundlagen.alter import JAHR, UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Betrag, Ints, anywhere, whole_ages
 from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.anfang import attaches, paid_so_far, with_amounts
 from pkvframe.vertrag.arrays import Sieve, size, split, take
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.kalender import EIN_TAG, JAHR, UNBEKANNT, Kalender, tagnummer
+from pkvframe.vertrag.kalender import EIN_TAG, Kalender
 from pkvframe.vertrag.ledger import Buchung, RowTotals
 from pkvframe.vertrag.saved_state import SPALTE, Form, amounts_of, as_row, check_number
 from pkvframe.vertrag.stand import AKTIV, Angaben, Merkmale, Stand
@@ -47,7 +48,7 @@ class Rows:
     saved state.
     """
 
-    reader: Reader
+    job: Job
     group: Group
     nummern: Ints
     werte: Mapping[str, Any]
@@ -55,9 +56,6 @@ class Rows:
     tarifstichtag: date | None
     form: Form | None = None
     zahlen: tuple[Any, ...] = ()
-    # Whether a job needs the months, which given ages that contradict the dates would leave unclear.
-    exact_ages: bool = False
-    counts_months: bool = False
 
     def staende(self, sieve: Sieve) -> list[Stand]:
         """Return the positions."""
@@ -91,12 +89,12 @@ class Rows:
         parts = (
             self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben, sieve)
         )
-        if not (self.counts_months and kalender) or (self.form and self.form.tag):
+        if not (kalender and self.job.counts_months(list(werte))) or (self.form and self.form.tag):
             return parts
         return sieve.each(parts, lambda part: [part.evolve(eingezahlt=paid_so_far(part))])
 
     def _tarif(self) -> Tarif:
-        werk, form = self.reader.tarifwerk, self.form
+        werk, form = self.job.reader.tarifwerk, self.form
         if form is None:
             return find(werk, self.group, self.tarifstichtag)
         group = self.group._replace(geschlecht=self.group.geschlecht or form.tarif.geschlecht)
@@ -108,8 +106,8 @@ class Rows:
         return form.tarif.at_its_rate(tarif)
 
     def _ages(self, tarif: Tarif) -> tuple[Kalender | None, Any, Any]:
-        werte, tag, stichtag = self.werte, self.tag, self.reader.stichtag or self.tag
-        regel: Any = self.form.regel if self.form and self.form.tag else self.reader.altersregel
+        werte, tag, stichtag = self.werte, self.tag, self.job.reader.stichtag or self.tag
+        regel: Any = self.form.regel if self.form and self.form.tag else self.job.reader.altersregel
         beginn = tagnummer(werte["beginn"]) if "beginn" in werte else UNBEKANNT
         born = tagnummer(werte["geburtsdatum"]) if "geburtsdatum" in werte else None
         dates = None if born is None else Kalender.from_birth(born, regel, tag or date.max - EIN_TAG, beginn)
@@ -154,7 +152,8 @@ class Rows:
         fits = np.abs((today - born) / JAHR - alter) <= 1.5
         require(~known | fits, "alter {} does not fit the geburtsdatum {}", alter, stated)
         off = dates.alter_am(today) - alter
-        if self.exact_ages:
+        if self.job.moves:
+            # It needs the months, which an age that contradicts the dates would leave unclear.
             message = "alter {} is not the age of the geburtsdatum {} on {} by the altersregel {}"
             require(~known | (off == 0), message, alter, stated, str(dates.tag), dates.regel)
         if known.all():

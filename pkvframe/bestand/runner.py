@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -38,6 +37,7 @@ from pkvframe.vertrag.saved_state import SPALTE, day_of
 T = TypeVar("T")
 # One batch is calculated while the next is parsed and the last is written.
 _THREADS = 2
+_PROGRESS = "{percentage:3.0f}% {bar} {elapsed}<{remaining}"
 
 
 @attrs.frozen(kw_only=True)
@@ -169,7 +169,10 @@ class Runner:
             scheduler = self.options.scheduler
             client = None if scheduler is None else stack.enter_context(connected(scheduler))
             pool = stack.enter_context(ThreadPoolExecutor(_THREADS))
-            bar = stack.enter_context(_progress_bar()) if self.options.progress else None
+            bar = None
+            if self.options.progress:
+                tqdm = import_extra("tqdm", "bestand").tqdm
+                bar = stack.enter_context(tqdm(total=1.0, bar_format=_PROGRESS, delay=1, leave=False))
             results = self._results(pipeline, pool, client)
             for batch, result in results:
                 if refuses and not self.options.bad_rows:
@@ -266,9 +269,8 @@ class Runner:
             def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
                 if path is None:
                     return None
-                return sinks.enter_context(
-                    open_sink(drafted(path), format_of(path), like, options.german_csv)
-                )
+                opened = open_sink(drafted(path), format_of(path), like, options.german_csv)
+                return sinks.enter_context(opened)
 
             like = pipeline.run(empty).frame
             good, ended = sink(self.output if pipeline.outputs else None, like), sink(options.ended, like)
@@ -299,10 +301,3 @@ class Runner:
         lines = pl.Series("fehlerzeile", batch.lines[rows])
         texts = pl.Series("fehler", [causes[row] for row in rows], pl.String)
         return batch.frame[rows].cast(self.source.sample.schema).with_columns(lines, texts)
-
-
-def _progress_bar() -> Any:
-    layout = "{percentage:3.0f}% {bar} {elapsed}<{remaining}"
-    return import_extra("tqdm", "bestand").tqdm(
-        total=1.0, bar_format=layout, delay=1, leave=False, file=sys.stderr
-    )

@@ -17,10 +17,10 @@ from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_any
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.person import Person
+from pkvframe.person.verlauf import GESAMT
 from pkvframe.vertrag.vertrag import Vertrag
 
-_WHOLE = ("zahlbeitrag_gesamt", "arbeitgeberzuschuss", "eigenanteil")
-_PREMIUMS = ("monatsbeitrag", "zahlbeitrag", *_WHOLE)
+_PREMIUMS = ("monatsbeitrag", "zahlbeitrag", *GESAMT)
 _HELD = ("stichtagsrueckstellung", "zuschlagskonto", "ueberzinskonto", "nachlass", "uebertragungsbetrag")
 _OF_A_PERSON = ("datum", "tarif", "alter", "zustand", *_PREMIUMS, *_HELD, "ereignis")
 
@@ -47,12 +47,12 @@ def _person_for_people(tabelle: Tabelle) -> Tabelle:
     shown = [name for name in known if any(cell and cell != "aktiv" for cell in tabelle[name])]
     if "datum" in tabelle:
         return tabelle.select(*shown)
-    rows = tabelle.select(*(name for name in shown if name not in _WHOLE)).rows()
+    rows = tabelle.select(*(name for name in shown if name not in GESAMT)).rows()
     total = {
         name: sum(row[name] for row in rows) if isinstance(cell, float) and name != "basisbeitrag" else None
         for name, cell in rows[0].items()
     }
-    shares = [f"{name}: {tabelle[name][0]:.2f}" for name in _WHOLE[1:] if name in tabelle]
+    shares = [f"{name}: {tabelle[name][0]:.2f}" for name in GESAMT[1:] if name in tabelle]
     return Tabelle.from_rows([*rows, total | {"tarif": "Summe"}], notes=[*shares, *tabelle.notes])
 
 

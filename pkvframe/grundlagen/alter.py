@@ -1,4 +1,7 @@
-"""Ages from dates."""
+"""Ages from dates.
+
+Days are numbered 32 to a month, so that birthdays and months of whole arrays are plain integer arithmetic.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,8 @@ from pkvframe.grundlagen.numeric import Alter
 
 Altersregel: TypeAlias = Literal["jahresgenau", "monatsgenau", "monatsende", "tagesgenau"]
 ALTERSREGELN: tuple[str, ...] = get_args(Altersregel)
+MONAT, JAHR = 32, 12 * 32
+UNBEKANNT = 0
 
 
 def year_month_day(dates: Any) -> tuple[Any, Any, Any]:
@@ -21,6 +26,28 @@ def year_month_day(dates: Any) -> tuple[Any, Any, Any]:
     months = days.astype("datetime64[M]")
     count = months.astype(np.int64)
     return count // 12 + 1970, count % 12 + 1, (days - months).astype(np.int64) + 1
+
+
+def tagnummer(tag: Any) -> Any:
+    """Return the number of a date, or of each in an array; `UNBEKANNT` for a missing one."""
+    if isinstance(tag, date):
+        return (tag.year * 12 + tag.month - 1) * MONAT + tag.day
+    missing = np.isnat(tag)
+    days = np.where(missing, 0, tag.astype("datetime64[D]", copy=False).view(np.int64))
+    first, last = days.min(initial=0), days.max(initial=0)
+    # A portfolio has far fewer different days than rows.
+    few = last - first < days.size
+    year, month, day = year_month_day((np.arange(first, last + 1) if few else days).astype("datetime64[D]"))
+    numbers = (year * 12 + month - 1) * MONAT + day
+    return (numbers.take(days - first) if few else numbers) * ~missing
+
+
+def alterswechsel(geboren: Any, regel: Altersregel) -> tuple[Any, Any]:
+    """Return the year of a numbered day of birth, and the day of each year on which the age rises."""
+    jahrgang, birthday = divmod(geboren, JAHR)
+    first = birthday - birthday % MONAT + 1
+    days = {"jahresgenau": 1, "monatsgenau": first, "monatsende": first + MONAT, "tagesgenau": birthday}
+    return jahrgang, days[regel]
 
 
 def alter_am(geburtsdatum: Any, stichtag: Any, regel: Altersregel) -> Alter:
@@ -36,16 +63,10 @@ def alter_am(geburtsdatum: Any, stichtag: Any, regel: Altersregel) -> Alter:
     if regel not in ALTERSREGELN:
         raise PkvError(f"unknown age rule {regel!r}{suggestion(regel, ALTERSREGELN)}")
     born, on = np.asarray(geburtsdatum, "datetime64[D]"), np.asarray(stichtag, "datetime64[D]")
-    birth_year, birth_month, birth_day = year_month_day(born)
-    year, month, day = year_month_day(on)
+    require(~np.isnat(born) & ~np.isnat(on), "a date is missing")
     require(born <= on, "the date of birth {} is after {}", born, on)
-    not_yet = {
-        "jahresgenau": False,
-        "monatsgenau": month < birth_month,
-        "monatsende": month <= birth_month,
-        "tagesgenau": month * 32 + day < birth_month * 32 + birth_day,
-    }[regel]
-    ages = np.maximum(year - birth_year - not_yet, 0)
+    jahrgang, wechsel = alterswechsel(tagnummer(born), regel)
+    ages = np.maximum((tagnummer(on) - wechsel) // JAHR - jahrgang, 0)
     return ages if ages.ndim else int(ages)
 
 

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.person.modulwechsel import lapsed, move
 from pkvframe.person.personalien import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
@@ -21,7 +22,7 @@ from pkvframe.vertrag.anfang import entered, require_entry, resumed
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.fiktiv import first_valid_day, portable_since
-from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before, tagnummer
+from pkvframe.vertrag.kalender import EIN_TAG, Kalender, months_before
 from pkvframe.vertrag.ledger import Buchung, Journal
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.schedule import Entry, Schedule, StatedAdjustment, Terms

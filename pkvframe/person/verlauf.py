@@ -9,15 +9,17 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 from pkvframe.errors import PkvError
+from pkvframe.grundlagen.alter import JAHR, MONAT, tagnummer
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.sozialversicherung import RECHENGROESSEN, rechengroessen
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.personalien import Personalien
 from pkvframe.person.schedule import days, known_from
 from pkvframe.vertrag import mitgabe
+from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.driver import at_evening
 from pkvframe.vertrag.ereignisse import shares
-from pkvframe.vertrag.kalender import EIN_TAG, JAHR, MONAT, tagnummer
+from pkvframe.vertrag.kalender import EIN_TAG
 from pkvframe.vertrag.ledger import Buchung
 from pkvframe.vertrag.saved_state import SPALTE, as_row
 from pkvframe.vertrag.schedule import Schedule
@@ -25,15 +27,10 @@ from pkvframe.vertrag.stand import Stand, added_up, calendar_of, reserves_in
 from pkvframe.vertrag.szenario import Szenario
 from pkvframe.vertrag.verlauf import SONSTIGE, betraege, in_euros, notes_of, remarks_in
 
-_FIRST = (
-    "monatsbeitrag",
-    "alterungsrueckstellung",
-    "stichtagsrueckstellung",
-    "zuschlagskonto",
-    "ueberzinskonto",
-    "basisbeitrag",
-    "uebertragungsbetrag",
-)
+# The person's totals, which each of its rows repeats.
+GESAMT = ("zahlbeitrag_gesamt", "arbeitgeberzuschuss", "eigenanteil")
+_RESERVES = ("alterungsrueckstellung", "stichtagsrueckstellung", *KONTEN)
+_FIRST = ("monatsbeitrag", *_RESERVES, "basisbeitrag", "uebertragungsbetrag")
 _PRIOR_YEARS = 5
 
 

@@ -23,6 +23,9 @@ class Konten(NamedTuple):
     nachlass: Betrag = 0.0
 
 
+KONTEN = Konten._fields[:2]
+
+
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class Deckung:
     """A premium in a tariff at an age, with the personal accounts.

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError, located, note
+from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.numeric import Floats, Ints, anywhere, plain
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.alterskonten import paid_until, year_closed
@@ -26,7 +27,7 @@ from pkvframe.vertrag.arrays import Sieve, each, join, row_count, size, split
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted, own_rise
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.fiktiv import a_year_older, with_fictitious
-from pkvframe.vertrag.kalender import EIN_TAG, months_before, tagnummer, years_later
+from pkvframe.vertrag.kalender import EIN_TAG, months_before, years_later
 from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals, Ursache
 from pkvframe.vertrag.limitierung import Limitierung, Rises, caps_persons
 from pkvframe.vertrag.schedule import (

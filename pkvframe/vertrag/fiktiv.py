@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Alter, Betrag, Ints, anywhere, choose, plain
 from pkvframe.tarif.rueckstellung import reserve_pair
 from pkvframe.tarif.tarif import Tarif
@@ -17,7 +18,7 @@ from pkvframe.tarif.tarifwerk import Tarifwerk, version_days
 from pkvframe.tarif.variante import portabilitaet, vergleichstarif
 from pkvframe.vertrag.arrays import Sieve, each, rows_where, split
 from pkvframe.vertrag.deckung import Deckung, aged
-from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tagnummer
+from pkvframe.vertrag.kalender import Kalender
 from pkvframe.vertrag.ruhephase import Ruhephase
 from pkvframe.vertrag.stand import Fiktiv, Stand, calendar_of
 from pkvframe.vertrag.szenario import Version, risen

@@ -1,7 +1,4 @@
-"""Where a contract stands in time.
-
-Days are numbered 32 to a month, so that birthdays and months of whole arrays are plain integer arithmetic.
-"""
+"""Where a contract stands in time."""
 
 from __future__ import annotations
 
@@ -11,28 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.grundlagen.alter import Altersregel, year_month_day
+from pkvframe.grundlagen.alter import JAHR, MONAT, UNBEKANNT, Altersregel, alterswechsel, tagnummer
 from pkvframe.grundlagen.numeric import Alter, Betrag
 
-MONAT, JAHR = 32, 12 * 32
-UNBEKANNT = 0
 EIN_TAG = timedelta(days=1)
 # The day on which a contract without dates is taken to stand. It decides no amount.
 UNDATED = date(3000, 1, 1)
-
-
-def tagnummer(tag: Any) -> Any:
-    """Return the number of a date, or of each in an array; `UNBEKANNT` for a missing one."""
-    if isinstance(tag, date):
-        return (tag.year * 12 + tag.month - 1) * MONAT + tag.day
-    missing = np.isnat(tag)
-    days = np.where(missing, 0, tag.astype("datetime64[D]", copy=False).view(np.int64))
-    first, last = days.min(initial=0), days.max(initial=0)
-    # A portfolio has far fewer different days than rows.
-    few = last - first < days.size
-    year, month, day = year_month_day((np.arange(first, last + 1) if few else days).astype("datetime64[D]"))
-    numbers = (year * 12 + month - 1) * MONAT + day
-    return (numbers.take(days - first) if few else numbers) * ~missing
 
 
 def tag_von(nummer: int) -> date:
@@ -51,7 +32,7 @@ def months_before(tag: date) -> int:
     return tag.year * 12 + tag.month - 1
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Kalender:
     """The day that a position has reached, and the months that are complete and paid for.
 
@@ -77,30 +58,12 @@ class Kalender:
     @classmethod
     def from_birth(cls, geboren: Any, regel: Altersregel, tag: date, beginn: Alter = UNBEKANNT) -> Kalender:
         """Return the end of a day for those born on the days of these numbers."""
-        jahrgang, birthday = divmod(geboren, JAHR)
-        first = birthday - birthday % MONAT + 1
-        wechsel = {
-            "jahresgenau": 1,
-            "monatsgenau": first,
-            "monatsende": first + MONAT,
-            "tagesgenau": birthday,
-        }
-        monat = months_before(tag + EIN_TAG)
-        return cls(
-            tag=tag, monat=monat, jahrgang=jahrgang, wechsel=wechsel[regel], beginn=beginn, regel=regel
-        )
+        jahrgang, wechsel = alterswechsel(geboren, regel)
+        return cls(tag, months_before(tag + EIN_TAG), jahrgang, wechsel, beginn, regel)
 
     def at(self, tag: date, monat: Alter) -> Kalender:
         """Return the calendar on another day."""
-        return Kalender(
-            tag=tag,
-            monat=monat,
-            jahrgang=self.jahrgang,
-            wechsel=self.wechsel,
-            beginn=self.beginn,
-            regel=self.regel,
-            datiert=self.datiert,
-        )
+        return Kalender(tag, monat, self.jahrgang, self.wechsel, self.beginn, self.regel, self.datiert)
 
     @property
     def stichtag(self) -> date | None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.tarif.variante import portabilitaet
 from pkvframe.vertrag.fiktiv import fiktive_rueckstellung, is_altvertrag
-from pkvframe.vertrag.kalender import tagnummer
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Sockel, Stand, a_year_later, calendar_of, own_reserves
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose, plain
-from pkvframe.vertrag.deckung import D, Deckung, Konten, booked, where_due
+from pkvframe.vertrag.deckung import KONTEN, D, Deckung, Konten, booked, where_due
 
 
 def nachlassrueckstellung(deckung: Deckung) -> Betrag:
@@ -50,7 +50,7 @@ def _bought(deckung: Deckung, nachlass: Betrag, reihenfolge: Sequence[str]) -> t
     if anywhere(nachlass < affordable):
         price = deckung.rueckstellung_bei(beitrag - bought) - held
         paid = choose(nachlass >= affordable, mittel, np.minimum(price, mittel))
-    first, second = (name for name in reihenfolge if name in Konten._fields[:2])
+    first, second = (name for name in reihenfolge if name in KONTEN)
     rest = {
         first: plain(np.maximum(getattr(konten, first) - paid, 0) * (mittel > paid)),
         second: plain(np.minimum(getattr(konten, second), mittel - paid)),

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose, find_root, plain
 from pkvframe.tarif.rueckstellung import carry
 from pkvframe.vertrag.deckung import booked, parked
-from pkvframe.vertrag.kalender import UNBEKANNT, tagnummer
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
 from pkvframe.vertrag.stand import Phase, Stand
 from pkvframe.vertrag.umstellung import Umstellung

@@ -32,6 +32,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError
+from pkvframe.grundlagen.alter import UNBEKANNT
 from pkvframe.grundlagen.alterstafel import Alterstafel, steps_of
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.tarif.tarif import Tarif
@@ -40,7 +41,7 @@ from pkvframe.tarif.variante import Variante
 from pkvframe.vertrag.arrays import NUMBERS, SETTINGS, build, fields, split
 from pkvframe.vertrag.beitragsanpassung import with_rate
 from pkvframe.vertrag.deckung import Konten
-from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von
+from pkvframe.vertrag.kalender import Kalender, tag_von
 from pkvframe.vertrag.notlage import Ruhen
 from pkvframe.vertrag.ruhephase import Ruhephase
 from pkvframe.vertrag.stand import (

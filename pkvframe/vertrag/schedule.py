@@ -20,7 +20,7 @@ from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.tarif.tarifwerk import Tarifwerk, newer_version, targets, version_days, with_targets
 from pkvframe.vertrag.anfang import as_adult
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, at_own_share, most_steps
-from pkvframe.vertrag.ereignisse import Ereignis
+from pkvframe.vertrag.ereignisse import Ereignis, named_tariffs
 from pkvframe.vertrag.fiktiv import on_new_bases
 from pkvframe.vertrag.kalender import EIN_TAG, months_before, tag_von, years_later
 from pkvframe.vertrag.ledger import Buchung, Ursache
@@ -303,7 +303,7 @@ class Schedule:
 
     def applied(self, event: Ereignis, staende: Sequence[Stand], ende: date | None = None) -> Buchung:
         """Return a stated event on single contracts of one person. A phase that it starts runs until any `ende`."""
-        named = [value for value in attrs.astuple(event, recurse=False) if isinstance(value, Tarif)]
+        named = list(named_tariffs(event).values())
         pfad = self.on_offer(named[0], calendar_of(staende[0]).tag)[1] if named else pfad_of(staende[0])
         priced = event if pfad.niveau == 1 else event.with_trend(pfad.niveau)
         together = len(staende) > 1 or event.gemeinsam

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, require
+from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, anywhere, choose, plain, whole_ages
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
@@ -18,7 +19,7 @@ from pkvframe.limits import MAX_ALTER
 from pkvframe.tarif.rueckstellung import Position, reserve_pair
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import Deckung, aged, booked
-from pkvframe.vertrag.kalender import Kalender, tagnummer
+from pkvframe.vertrag.kalender import Kalender
 from pkvframe.vertrag.limitierung import QUELLEN, Limitierung
 from pkvframe.vertrag.nachlass import lower_premium, nachlassrueckstellung, pay_for_rise, with_rebate_reserve
 from pkvframe.vertrag.szenario import Schadenpfad

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple
 
 import attrs
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz, validators
+from pkvframe.grundlagen.alter import JAHR, MONAT, UNBEKANNT, tagnummer
 from pkvframe.tarif.rechnungsgrundlagen import require_same_cover, require_same_sex
 from pkvframe.tarif.tarif import Tarif, with_share
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.fiktiv import is_altvertrag
-from pkvframe.vertrag.kalender import JAHR, MONAT, UNBEKANNT, tagnummer
 from pkvframe.vertrag.mitgabe import with_sockel
 from pkvframe.vertrag.stand import Quote, Rueckkehr, Stand, calendar_of, followed
 from pkvframe.vertrag.umstellung import Umstellung
@@ -39,9 +39,6 @@ class Tarifwechsel(Ereignis):
             art="tarifwechsel", tarif=self.tarif, einmalkosten=self.einmalkosten, untergrenze=self.untergrenze
         )
         return arrived(stand, stand.evolve(geplant=()).change(umstellung))
-
-    def with_trend(self, faktor: float) -> Self:
-        return attrs.evolve(self, tarif=self.tarif.with_trend(faktor))
 
 
 @attrs.frozen(kw_only=True)

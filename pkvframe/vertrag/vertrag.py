@@ -10,6 +10,7 @@ import attrs
 
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
@@ -25,7 +26,7 @@ from pkvframe.vertrag.anfang import (
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ereignisse import Ereignis
-from pkvframe.vertrag.kalender import UNBEKANNT, Kalender, tag_von, tagnummer
+from pkvframe.vertrag.kalender import Kalender, tag_von
 from pkvframe.vertrag.ledger import Buchung, Journal
 from pkvframe.vertrag.schedule import Entry, Schedule, StatedAdjustment
 from pkvframe.vertrag.stand import Merkmale, Stand

@@ -31,6 +31,9 @@ from pkvframe.vertrag.beitragsanpassung import require_new_version
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.schedule import Terms
 
+if TYPE_CHECKING:
+    from pkvframe.bestand.jobs.effect import Wirkung
+
 
 @attrs.frozen(kw_only=True)
 class Beobachtung:
@@ -81,10 +84,6 @@ class Dossier:
     einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
     zinsstufen: int = attrs.field(default=1, validator=validators.years)
     begruendung: Begruendung = Begruendung()
-
-
-if TYPE_CHECKING:
-    from pkvframe.bestand.jobs.effect import Wirkung
 
 
 class Blatt(NamedTuple):
@@ -209,12 +208,8 @@ def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
     from pkvframe.bestand.jobs.effect import wirkung
     from pkvframe.bestand.runner import Options, Runner
 
-    job = Adjust(
-        reader=Reader(tarifwerk=alt, stichtag=dossier.stichtag, altersregel=dossier.altersregel),
-        neue_tarife=neu,
-        terms=Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen),  # type: ignore[arg-type]
-        keep_unadjusted=True,
-    )
+    terms = Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen)  # type: ignore[arg-type]
+    job = Adjust(Reader(alt, dossier.stichtag, dossier.altersregel), neu, terms, keep_unadjusted=True)
     options = Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
     found = wirkung(Runner(dossier.bestand, None, options), job, dossier.budget, dossier.budget_art)
     for text in found.notes:

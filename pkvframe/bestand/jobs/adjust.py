@@ -112,7 +112,7 @@ class _Changes(RowWriter):
             self.today.append(buchung)
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Adjust(Job):
     """A Beitragsanpassung to `neue_tarife`, on these `terms`: one day of the driver, the stichtag."""
 

@@ -28,27 +28,18 @@ from pkvframe.bestand.rows import RowWriter
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.deckung import Konten
+from pkvframe.person.verlauf import GESAMT
+from pkvframe.vertrag.deckung import KONTEN, Konten
 from pkvframe.vertrag.saved_state import SPALTE
 from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.stand import Stand
 from pkvframe.vertrag.szenario import Szenario
 
-_ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
-_SUMS = ("monatsbeitrag", "monatsbeitrag_neu", *_ACCOUNTS, *PAYMENTS)
-_OF_A_DAY = (
-    "stichtag",
-    "stichtagsrueckstellung",
-    "uebertragungsbetrag",
-    "basisbeitrag",
-    "verbleibende_rueckstellung",
-    "zahlbeitrag_gesamt",
-    "arbeitgeberzuschuss",
-    "eigenanteil",
-)
+_SUMS = ("monatsbeitrag", "monatsbeitrag_neu", *KONTEN, *PAYMENTS)
+_OF_A_DAY = ("stichtag", "basisbeitrag", "verbleibende_rueckstellung", *GESAMT)
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Advance(Job):
     """The step from the end of the stichtag to the end of `bis`, with the whole state written back."""
 
@@ -79,7 +70,7 @@ class Advance(Job):
         return list(dict.fromkeys([*always, *own, SPALTE]))
 
     def outdates(self, name: str) -> bool:
-        valued = Value(reader=self.reader).outputs([SPALTE, "nachlass"])
+        valued = Value(self.reader).outputs([SPALTE, "nachlass", PERSON])
         return name in (*valued, *RESULTS, *_OF_A_DAY)
 
     def calculate(self, work: Work) -> None:
@@ -107,7 +98,7 @@ class Advance(Job):
         names, code = work.tariff_codes(work.each([*driver.staende, *driver.ended], closing))
         for cause, rows in work.misfits().items() if has_persons else ():
             work.refuse(rows, cause)
-        held = [work.column(name) * ~work.ended for name in ("monatsbeitrag", *_ACCOUNTS)]
+        held = [work.column(name) * ~work.ended for name in ("monatsbeitrag", *KONTEN)]
         paid = [round_commercial(ledger.euros[name]) for name in PAYMENTS]
         amounts = [cents(np.nan_to_num(column)) for column in (work.column("_monatsbeitrag"), *held, *paid)]
         work.sums = sums_by([(name,) for name in names], code, [work.ended, *amounts], work.good())

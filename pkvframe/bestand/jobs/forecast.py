@@ -19,6 +19,7 @@ from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.save import unstructure
 from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.numeric import Floats, Ints, amounts, anywhere, power
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.limits import MAX_ALTER
@@ -27,10 +28,10 @@ from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag, mindestzufuehrung, ueberzins
 from pkvframe.vertrag.anfang import entered
 from pkvframe.vertrag.arrays import Sieve, each, rows_where, split, take
-from pkvframe.vertrag.deckung import Konten, aged
+from pkvframe.vertrag.deckung import KONTEN, aged
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.jahresbilanz import QUELLEN, closing_reserves, jahresergebnis, reserves_held
-from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender, tagnummer
+from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender
 from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
@@ -107,7 +108,7 @@ class _Years(Ledger):
 
     def _accounts(self, stand: Stand) -> list[Stand]:
         """Add the accounts at the end of the year, and the reserve that the rebates then need."""
-        amounts = dict(zip(Konten._fields[:2], stand.konten, strict=False))
+        amounts = dict(zip(KONTEN, stand.konten, strict=False))
         if anywhere(stand.konten.nachlass):
             kalender = calendar_of(stand)
             complete = kalender.jahresende(stand.alter) <= kalender.monat

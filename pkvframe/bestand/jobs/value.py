@@ -18,6 +18,7 @@ from pkvframe.registry import registry
 from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.arrays import split
+from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.fiktiv import is_altvertrag, with_fictitious
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.saved_state import SPALTE, descendants
@@ -26,11 +27,10 @@ from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
 from pkvframe.vertrag.verlauf import SONSTIGE
 
 _AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
-_ACCOUNTS = ("zuschlagskonto", "ueberzinskonto")
 _LEAVING = "uebertragungsbetrag"
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Value(Job):
     """The reserves of each row, and with a stichtag and a person what it would take along."""
 
@@ -90,7 +90,7 @@ class Value(Job):
             self._leaving(work, staende)
         names, code = work.tariff_codes(staende)
         columns = [work.column(name) for name in outputs]
-        columns += [round_commercial(work.werte[name]) for name in _ACCOUNTS if name in work.werte]
+        columns += [round_commercial(work.werte[name]) for name in KONTEN if name in work.werte]
         whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
         work.sums = sums_by([(name,) for name in names], code, whole, work.good())
 
@@ -118,7 +118,7 @@ class Value(Job):
             work.note(f"no {_LEAVING}, because {cause}.", rows)
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
-        names = [*outputs, *(name for name in _ACCOUNTS if name in columns)]
+        names = [*outputs, *(name for name in KONTEN if name in columns)]
         held = [
             name for name in names if name.endswith(("rueckstellung", "konto")) and name not in _AGEING[::2]
         ]
