@@ -9,7 +9,7 @@ import attrs
 
 from pkvframe.bericht.formel import Formel, number
 from pkvframe.bericht.plots.diagramm import Diagramm
-from pkvframe.errors import require
+from pkvframe.errors import PkvError
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -27,11 +27,9 @@ class Beispiel:
 
     def __attrs_post_init__(self) -> None:
         self.tarif.tarifbeitrag(self.eintrittsalter, self.alter)  # refuses ages that the tariff lacks
-        require(
-            self.eintrittsalter >= self.tarif.beginnalter or self.alter < self.tarif.beginnalter,
-            "an adult's reserve starts from the adult entry age, which is at least {}",
-            self.tarif.beginnalter,
-        )
+        first = self.tarif.beginnalter
+        if self.eintrittsalter < first <= self.alter:
+            raise PkvError(f"an adult's reserve starts from the adult entry age, which is at least {first}")
 
 
 @attrs.frozen(kw_only=True)
@@ -131,12 +129,9 @@ def overridden(tarif: Tarif, *methods: str) -> tuple[str, ...]:
 
     A method of a part of the tariff is given as `zuschlagssystem.stueckkosten`.
     """
-    parts = {
-        "": tarif,
-        **{name: getattr(tarif, name) for name in ("ausscheideordnung", "profil", "zuschlagssystem")},
-    }
+    parts = {name: getattr(tarif, name) for name in ("ausscheideordnung", "profil", "zuschlagssystem")}
     found = []
-    for prefix, part in parts.items():
+    for prefix, part in {"": tarif, **parts}.items():
         own = [cls for cls in type(part).__mro__ if not cls.__module__.startswith("pkvframe.")][:-1]
         base = next(cls for cls in type(part).__mro__ if cls.__module__.startswith("pkvframe."))
         for name in dir(base):

@@ -41,11 +41,8 @@ def compare(a: Tarif, b: Tarif) -> Tabelle:
         notes.append(
             f"At ages {unlike} only one of them builds a reserve; anstieg_kosten holds that effect too."
         )
-    return Tabelle(
-        {"alter": ages, **amounts, "unterschied_prozent": percent, **causes},
-        places=dict.fromkeys([*amounts, *causes], places),
-        notes=notes,
-    )
+    columns = {"alter": ages, **amounts, "unterschied_prozent": percent, **causes}
+    return Tabelle(columns, places=dict.fromkeys([*amounts, *causes], places), notes=notes)
 
 
 def _differences(a: Tarif, b: Tarif) -> list[str]:
@@ -66,7 +63,5 @@ def in_german(vergleich: Tabelle) -> Tabelle:
         "unterschied_prozent": "in %",
     }
     titles |= {name: title for name, title in ANSTIEGE.items() if name in vergleich and vergleich[name].any()}
-    return Tabelle(
-        {title: vergleich[name] for name, title in titles.items()},
-        places={titles[name]: places for name, places in vergleich.places.items() if name in titles},
-    )
+    places = {titles[name]: digits for name, digits in vergleich.places.items() if name in titles}
+    return Tabelle({title: vergleich[name] for name, title in titles.items()}, places=places)

@@ -52,9 +52,8 @@ class Formel:
 
     def __init__(self, text: str) -> None:
         self.symbols: list[str] = list(dict.fromkeys(_SYMBOL.findall(text)))
-        self.tree = ast.parse(
-            _SYMBOL.sub(lambda match: f"s{self.symbols.index(match[1])}", text), mode="eval"
-        ).body
+        python = _SYMBOL.sub(lambda match: f"s{self.symbols.index(match[1])}", text)
+        self.tree = ast.parse(python, mode="eval").body
 
     def evaluate(self, werte: Mapping[str, float]) -> float:
         """Return the formula's value."""

@@ -23,15 +23,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _for_people(tabelle: Tabelle) -> Tabelle:
     """Put the long texts under the table."""
-    texts = [
-        f"{row['nach']} {word}: {text}."
-        for row in tabelle.rows()
-        for word, text in (
-            ("gives up", row["verzicht"]),
-            ("is closed" if row["status"] == "geschlossen" else "is not checked", row["grund"]),
-        )
-        if text
-    ]
+    texts = []
+    for row in tabelle.rows():
+        status = "is closed" if row["status"] == "geschlossen" else "is not checked"
+        said = {"gives up": row["verzicht"], status: row["grund"]}
+        texts += [f"{row['nach']} {word}: {text}." for word, text in said.items() if text]
     priced = tabelle.where(tabelle["status"] != "geschlossen")
     return Tabelle({name: priced[name] for name in list(tabelle)[:-2]}, notes=[*texts, "", *tabelle.notes])
 

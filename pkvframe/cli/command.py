@@ -111,12 +111,9 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     for text in getattr(args, "namen", ()):
         is_pair = "=" in text and not text.endswith(".toml")
         namen |= dict([text.split("=", 1)]) if is_pair else load_file(text, Namen).namen
-    return {
-        "blatt": args.blatt,
-        "dezimal": args.dezimal,
-        "filter": dict(text.split("=", 1) for text in filters) or None,
-        "namen": {spelt_plainly(ours): theirs for ours, theirs in namen.items()} or None,
-    }
+    kept = dict(text.split("=", 1) for text in filters)
+    namen = {spelt_plainly(ours): theirs for ours, theirs in namen.items()}
+    return {"blatt": args.blatt, "dezimal": args.dezimal, "filter": kept or None, "namen": namen or None}
 
 
 def add_set_option(parser: argparse.ArgumentParser, whose: str = "") -> None:

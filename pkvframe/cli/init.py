@@ -32,6 +32,5 @@ def run(args: argparse.Namespace) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_bytes(content)
-    print(
-        f"Copied {len(files)} invented example files. Next: pkvframe premiums {args.folder / 'komfort.toml'}"
-    )
+    first = args.folder / "komfort.toml"
+    print(f"Copied {len(files)} invented example files. Next: pkvframe premiums {first}")

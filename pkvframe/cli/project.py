@@ -49,8 +49,7 @@ def _person_for_people(tabelle: Tabelle) -> Tabelle:
         return tabelle.select(*shown)
     rows = tabelle.select(*(name for name in shown if name not in GESAMT)).rows()
     total = {
-        name: sum(row[name] for row in rows) if isinstance(cell, float) and name != "basisbeitrag" else None
-        for name, cell in rows[0].items()
+        name: sum(row[name] for row in rows) for name, cell in rows[0].items() if isinstance(cell, float)
     }
     shares = [f"{name}: {tabelle[name][0]:.2f}" for name in GESAMT[1:] if name in tabelle]
     return Tabelle.from_rows([*rows, total | {"tarif": "Summe"}], notes=[*shares, *tabelle.notes])

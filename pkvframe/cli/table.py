@@ -27,9 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option(parser, "FILE", "CSV, xls, xlsx or ods", type=Path)
     option(parser, "--spalte C", 'a heading, "upper / lower", or a number', required=True)
     option(parser, "--je C", "the column of entry ages, for one table each")
-    option(
-        parser, "--fortschreibung", "continue it past its end", choices=["konstant", "linear", "geometrisch"]
-    )
+    ways = ["konstant", "linear", "geometrisch"]
+    option(parser, "--fortschreibung", "continue it past its end", choices=ways)
     add_table_options(parser)
     add_output_options(parser)
 

@@ -57,8 +57,6 @@ def run(args: argparse.Namespace) -> None:
         with located(args.sterbetafel):
             faktoren.append(faktor_sterblichkeit(tarif, tafel))
     names = ("art", "einheit", "faktor", "schwelle", "ausgeloest")
-    rows = [
-        {name: getattr(faktor, name) for name in names} | dict(faktor.zwischenwerte) for faktor in faktoren
-    ]
+    rows = [{name: getattr(own, name) for name in names} | dict(own.zwischenwerte) for own in faktoren]
     places = {name: 4 for row in rows for name in row if name.startswith(("faktor", "mittel"))}
     emit(Tabelle.from_rows(rows, places=places, notes=notes), args)

@@ -143,9 +143,8 @@ def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if tarif.geschlecht and day is None:
         yield regel.lacks("eingefuehrt", "das Datum der Einführung")
     elif tarif.geschlecht:
-        yield regel.befund(
-            "ok" if older else "verletzt", f"introduced {day}", f"eingeführt am {day:%d.%m.%Y}"
-        )
+        remark = f"introduced {day}", f"eingeführt am {day:%d.%m.%Y}"
+        yield regel.befund("ok" if older else "verletzt", *remark)
     elif older:
         remark = "this one is older, yet unisex", "dieser Tarif ist älter, aber geschlechtsunabhängig"
         yield regel.befund("hinweis", *remark)

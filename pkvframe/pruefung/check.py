@@ -22,9 +22,8 @@ def check(
     auftrag = Pruefauftrag(
         tarif=tarif, vorversion=vorversion, unternehmenszins=unternehmenszins, neugeschaeft=neugeschaeft
     )
-    befunde = [
-        befund for rule in (*grundlagen.RULES, *beitraege.RULES, *plausibel.RULES) for befund in rule(auftrag)
-    ]
+    rules = (*grundlagen.RULES, *beitraege.RULES, *plausibel.RULES)
+    befunde = [befund for rule in rules for befund in rule(auftrag)]
     befunde += [befund for _, befund in registry().call("pkvframe_befunde", auftrag=auftrag)]
     return sorted(befunde, key=_order)
 

@@ -47,12 +47,9 @@ def faktor_leistungen(
     `bestand` is the mean count and `schaden` the claims incurred, less risk surcharges. Ages above
     `endalter` count as that age.
     """
-    ages = np.minimum(
-        whole_ages(alter, tarif.mindestalter, MAX_ALTER, f"the tariff {tarif.name}"), tarif.endalter
-    )
-    years, ages, counts, claims = np.broadcast_arrays(
-        jahr, ages, amounts(bestand, "bestand"), amounts(schaden, "schaden")
-    )
+    ages = whole_ages(alter, tarif.mindestalter, MAX_ALTER, f"the tariff {tarif.name}")
+    given = np.minimum(ages, tarif.endalter), amounts(bestand, "bestand"), amounts(schaden, "schaden")
+    years, ages, counts, claims = np.broadcast_arrays(jahr, *given)
     require(counts >= 0, "bestand must not be negative, but is {} at age {}", counts, ages)
     last_three = np.unique(years)[-3:].tolist()
     if len(last_three) < 3 or last_three[2] - last_three[0] != 2:
@@ -114,13 +111,10 @@ def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> Ausloesender
     message = "the new sterbetafel is {} at age {}, which is no probability"
     require((new >= 0) & (new <= 1), message, new, ages[: len(new)])
     claims = tarif.kopfschaden(ages) + np.zeros(len(ages))
-    values = [
-        barwerte(claims, (1 - q) / (1 + tarif.rechnungszins), None)
-        for q in (np.append(new, own[len(new) :]), own)
-    ]
-    ranges = (
-        gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if is_krankentagegeld(tarif) else gesetz.STERBLICHKEIT_BEREICHE
-    ).wert
+    tables = np.append(new, own[len(new) :]), own
+    values = [barwerte(claims, (1 - q) / (1 + tarif.rechnungszins), None) for q in tables]
+    daily = is_krankentagegeld(tarif)
+    ranges = (gesetz.STERBLICHKEIT_BEREICHE_TAGEGELD if daily else gesetz.STERBLICHKEIT_BEREICHE).wert
     means = {}
     for low, high in ranges:
         if (inside := (low <= ages) & (ages <= high) & (values[1] > 0)).any():

@@ -77,10 +77,8 @@ def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "Ebenso in den ersten Jahren, nach Abzug der Abschlusskosten",
     )
     x = tarif.neugeschaeftsalter
-    early = [
-        system.sicherheit(np.minimum(x + year, tarif.endalter), year)
-        for year in range(system.abschluss_aus_sicherheit_jahre)
-    ]
+    years = range(system.abschluss_aus_sicherheit_jahre)
+    early = [system.sicherheit(np.minimum(x + year, tarif.endalter), year) for year in years]
     yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
     for name, own in _variant_loadings(tarif).items():
         regel = Regel(
@@ -124,9 +122,8 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
     elif addition:
         yield regel.befund("ok", wert=addition)
     else:
-        yield regel.befund(
-            "hinweis", "none is stated, so the profile must contain it", "nicht gesondert ausgewiesen"
-        )
+        remark = "none is stated, so the profile must contain it", "nicht gesondert ausgewiesen"
+        yield regel.befund("hinweis", *remark)
 
 
 def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:

@@ -79,16 +79,12 @@ def effect(akte: Akte) -> list[Abschnitt]:
     """Return the rises by tariff and age, and a few rows worked to the cent."""
     if akte.wirkung is None:
         return _MISSING
-    rows = [
-        {"Tarif": row["tarif"], "Alter": _band(row), **_rises(row)} for row in _sums(akte, "tarif", "alter")
-    ]
+    by_tariff = _sums(akte, "tarif", "alter")
+    rows = [{"Tarif": row["tarif"], "Alter": _band(row), **_rises(row)} for row in by_tariff]
     by_age = _sums(akte, "alter")
-    plot = Diagramm(
-        titel="Mittlerer Anstieg nach Alter, über alle Tarife",
-        x=[_band(row) for row in by_age],
-        y_titel="Euro im Monat",
-        saeulen={"Anstieg": [_rises(row)["Anstieg €"] for row in by_age]},
-    )
+    bands, rises = [_band(row) for row in by_age], [_rises(row)["Anstieg €"] for row in by_age]
+    titel = "Mittlerer Anstieg nach Alter, über alle Tarife"
+    plot = Diagramm(titel=titel, x=bands, y_titel="Euro im Monat", saeulen={"Anstieg": rises})
     text = (
         "Gezeigt sind mittlere Monatsbeiträge nach Limitierung, ohne gesetzlichen Zuschlag, Risikozuschlag und "
         "Nachlass aus den Konten. Verträge in Tarifen ohne neue Fassung zählen unverändert mit."
@@ -106,20 +102,13 @@ def effect(akte: Akte) -> list[Abschnitt]:
 
 
 def _caps(limitierung: Limitierung) -> Tabelle:
-    parts = {
-        "übrige Tarife" if limitierung.tarife else "alle Tarife": limitierung,
-        **limitierung.tarife,
-        "Summe je Person": limitierung.person,
-    }
-    return Tabelle.from_rows(
-        {
-            "gilt für": name,
-            "höchstens im Monat": german(own.euro, "€"),
-            "höchstens vom bisherigen Beitrag": german(own.prozent, "%"),
-        }
-        for name, own in parts.items()
-        if own and (own.euro or own.prozent)
-    )
+    general, rows = "übrige Tarife" if limitierung.tarife else "alle Tarife", []
+    parts = {general: limitierung, **limitierung.tarife, "Summe je Person": limitierung.person}
+    for name, own in parts.items():
+        if own and (own.euro or own.prozent):
+            row = {"gilt für": name, "höchstens im Monat": german(own.euro, "€")}
+            rows.append(row | {"höchstens vom bisherigen Beitrag": german(own.prozent, "%")})
+    return Tabelle.from_rows(rows)
 
 
 def _shares(akte: Akte, total: Mapping[str, Any]) -> Abschnitt:
@@ -147,14 +136,11 @@ def _shares(akte: Akte, total: Mapping[str, Any]) -> Abschnitt:
 
 
 def _older_insured(akte: Akte) -> Abschnitt:
-    rows = [
-        {
-            "Alter": _band(row, 5) if "alter" in row else f"ab {_OLD}",
-            **_rises(row),
-            "nach Nachlass €": (row["neu"] - row["alt"] - row["nachlass"]) / row["anzahl"] / 100,
-        }
-        for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD))
-    ]
+    rows = []
+    for row in (*_sums(akte, "alter", band=5, ab=_OLD), *_sums(akte, ab=_OLD)):
+        band = _band(row, 5) if "alter" in row else f"ab {_OLD}"
+        left = (row["neu"] - row["alt"] - row["nachlass"]) / row["anzahl"] / 100
+        rows.append({"Alter": band, **_rises(row), "nach Nachlass €": left})
     text = (
         "Für die Zumutbarkeit zählen der prozentuale und der absolute Anstieg (§ 155 Absatz 2 VAG). Die letzte "
         "Spalte zeigt, was vom mittleren Anstieg nach dem Einsatz der Konten bleibt."

@@ -130,14 +130,10 @@ def _tables(blatt: Blatt, neu: Tarif) -> Iterator[Abschnitt]:
                 by_age = dict(zip(observed["alter"].tolist(), observed[prefix + name].tolist(), strict=True))
                 columns[name] = np.array([by_age.get(age) for age in ages.tolist()], dtype=np.float64)
         columns["neu"] = new
-        plot = Diagramm(
-            titel=titel,
-            x=ages,
-            y_titel=_UNITS[prefix],
-            linien={name: values for name, values in columns.items() if name != "roh"},
-            punkte={} if observed is None else {"roh": columns["roh"]},
-            logarithmisch=prefix == "q_",
-        )
+        lines = {name: values for name, values in columns.items() if name != "roh"}
+        points = {} if observed is None else {"roh": columns["roh"]}
+        unit, log = _UNITS[prefix], prefix == "q_"
+        plot = Diagramm(titel=titel, x=ages, y_titel=unit, linien=lines, punkte=points, logarithmisch=log)
         places = dict.fromkeys(columns, 5 if prefix else 2)
         if observed is None:
             text = "Es fehlen Beobachtungen; gezeigt sind nur die bisherigen und die neuen Werte."
@@ -169,8 +165,7 @@ def _derivation(blatt: Blatt) -> Abschnitt:
         rows.append({"Schritt": _STEPS[name], "Schlüssel": ", ".join([f"[{name}]", *settings])})
         if "alter" not in (own := result.tabelle):
             cells = {
-                legend(key): list(map(legend, column)) if column.dtype.kind == "U" else column
-                for key, column in own.items()
+                legend(key): list(map(legend, c)) if c.dtype.kind == "U" else c for key, c in own.items()
             }
             places = {legend(key): digits for key, digits in own.places.items() if key in own}
             tables[legend(name)] = Tabelle(cells, places=places)

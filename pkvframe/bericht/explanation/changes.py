@@ -109,9 +109,8 @@ def _is_credit(alt: Stand, neu: Stand, booked: dict[str, float]) -> bool:
     """Say whether the change came to its premium by crediting the reserve held."""
     plain = neu.phase.zustand == AKTIV and alt.tagegeld == neu.tagegeld and not booked.get("zillmerung")
     changed = alt.tarif is not neu.tarif or alt.tarifbeitrag != neu.tarifbeitrag
-    return bool(
-        plain and changed and alt.alter >= alt.tarif.beginnalter and alt.phase.traeger(alt).tarif is alt.tarif
-    )
+    holds = alt.alter >= alt.tarif.beginnalter and alt.phase.traeger(alt).tarif is alt.tarif
+    return bool(plain and changed and holds)
 
 
 def _bases(r: Rechnung, stand: Stand, tag: str) -> None:

@@ -170,9 +170,8 @@ def vertragsregeln(beispiel: Beispiel) -> list[Abschnitt]:
     r.take()
     if u < grenze <= tarif.endalter:
         _reserve(r, x, grenze)
-        sections.append(
-            Abschnitt(titel=f"Beitrag und Rückstellung im Grenzalter u = {grenze}", schritte=r.take())
-        )
+        titel = f"Beitrag und Rückstellung im Grenzalter u = {grenze}"
+        sections.append(Abschnitt(titel=titel, schritte=r.take()))
     b, reserve = tarif.tarifbeitrag(x, u), tarif.alterungsrueckstellung(x, u)
     known = {"A_u": tarif.leistungsbarwert(u), "a_u": tarif.rentenbarwert(u), "V_u": reserve, "b_u": b}
     r = Rechnung(tarif, known | {"Γ_u": tarif.stueckkosten(u), "Δ_u": tarif.proportionalzuschlag(u)})

@@ -129,13 +129,10 @@ def explain(
     """
     if isinstance(tarif, Herleitung):
         found = tarif.derive()
-        sections = [
-            Abschnitt(
-                titel=f"[{name}] {schritt.summary}",
-                belege={settings_text(schritt) or "Result": result.tabelle},
-            )
-            for name, (schritt, result) in found.schritte.items()
-        ]
+        sections = []
+        for name, (schritt, result) in found.schritte.items():
+            belege = {settings_text(schritt) or "Result": result.tabelle}
+            sections.append(Abschnitt(titel=f"[{name}] {schritt.summary}", belege=belege))
         x = found.tarif.beginnalter if eintrittsalter is None else eintrittsalter
         worked = explain(found.tarif, x, alter, dauer=dauer)
         return Erklaerung(worked.beispiel, [*sections, *worked.abschnitte])

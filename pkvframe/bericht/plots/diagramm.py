@@ -116,13 +116,12 @@ def _label_marks(axes: Any, diagramm: Diagramm) -> None:
     """Draw the marks. A label that would touch the one before it is moved along."""
     span, free = float(np.ptp(diagramm.x)) if diagramm.marken else 0.0, -np.inf
     where = {"xycoords": ("data", "axes fraction"), "xytext": (1.5, -2), "textcoords": "offset points"}
+    look = {"rotation": 90, "ha": "left", "va": "top", "fontsize": 6.5, "color": "#444444"}
     for position, label in sorted(diagramm.marken.items()):
         axes.axvline(position, color="#999999", linewidth=0.7, zorder=0)
         if label:
             free = max(free + 0.022 * span, position)
-            axes.annotate(
-                label, (free, 1), **where, rotation=90, ha="left", va="top", fontsize=6.5, color="#444444"
-            )
+            axes.annotate(label, (free, 1), **where, **look)
 
 
 def _draw(axes: Any, diagramm: Diagramm) -> None:
@@ -159,6 +158,5 @@ def _draw(axes: Any, diagramm: Diagramm) -> None:
     labels = [*diagramm.saeulen, *diagramm.flaechen, *diagramm.punkte, *diagramm.linien]
     if len(labels) > 1 and diagramm.x_titel:
         columns = min(len(labels), max(2, 95 // (max(map(len, labels)) + 8)))
-        axes.legend(
-            handles, labels, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.19)
-        )
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.19)}
+        axes.legend(handles, labels, frameon=False, ncols=columns, **below)

@@ -178,16 +178,11 @@ def prognose(tabelle: Tabelle) -> list[Diagramm]:
         return Diagramm(titel=titel, x=years, x_titel="Jahr der Prognose", y_titel=y_titel, **series)
 
     counts = {name: total("bestand", name) for name in names}
-    premiums = {
-        name: total("beitraege", name) / np.where(count > 0, 12 * count, np.nan)
-        for name, count in counts.items()
-    }
+    months = {name: np.where(count > 0, 12 * count, np.nan) for name, count in counts.items()}
+    premiums = {name: total("beitraege", name) / months[name] for name in names}
     reserves = {name: total("gesamtrueckstellung", name) for name in names}
-    sources = {
-        legend(name.removeprefix("ergebnis_")): total(name)
-        for name in tabelle
-        if name.startswith("ergebnis_") or name == "residuum"
-    }
+    parts = [name for name in tabelle if name.startswith("ergebnis_") or name == "residuum"]
+    sources = {legend(name.removeprefix("ergebnis_")): total(name) for name in parts}
     (held, held_unit), (earned, unit) = in_unit(*reserves.values()), in_unit(*sources.values())
     reserves = {name: own / held for name, own in reserves.items()}
     return [
@@ -211,16 +206,10 @@ def wasserfall(posten: Tabelle) -> list[Diagramm]:
     level = np.cumsum(amounts)[:-1]
     floor = level.min() - 0.3 * (np.ptp(level) or 1.0)
     falls, rises = np.minimum(amounts * ~ends, 0), np.maximum(amounts * ~ends, 0)
-    return [
-        Diagramm(
-            titel="Entwicklung der Alterungsrückstellung",
-            x=[legend(name) for name in shown["posten"].tolist()],
-            x_titel="",
-            y_titel=unit,
-            saeulen={"Stand": (amounts - floor) * ends, "Abnahme": falls, "Zunahme": rises},
-            sockel=np.where(ends, floor, np.append(0, level)),
-        )
-    ]
+    titel, x = "Entwicklung der Alterungsrückstellung", [legend(name) for name in shown["posten"].tolist()]
+    bars = {"Stand": (amounts - floor) * ends, "Abnahme": falls, "Zunahme": rises}
+    starts = np.where(ends, floor, np.append(0, level))
+    return [Diagramm(titel=titel, x=x, x_titel="", y_titel=unit, saeulen=bars, sockel=starts)]
 
 
 def vergleich(tabelle: Tabelle) -> list[Diagramm]:
@@ -247,8 +236,6 @@ def stufen(tabelle: Tabelle) -> list[Diagramm]:
     for titel, (names, unit) in STAGES.items():
         if set(names) <= set(tabelle):
             raw, effective, final = (np.array(tabelle[name].tolist(), dtype=np.float64) for name in names)
-            lines, log = {"effektiv": effective, "rechnungsmäßig": final}, unit == _LOGARITHMIC
-            found.append(
-                by_age(titel=titel, y_titel=unit, punkte={"roh": raw}, linien=lines, logarithmisch=log)
-            )
+            series: Any = {"punkte": {"roh": raw}, "linien": {"effektiv": effective, "rechnungsmäßig": final}}
+            found.append(by_age(titel=titel, y_titel=unit, **series, logarithmisch=unit == _LOGARITHMIC))
     return found

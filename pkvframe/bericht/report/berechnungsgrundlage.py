@@ -108,14 +108,12 @@ def _chapters(beispiel: Beispiel, alt: Tarif | None) -> list[Kapitel]:
 
 def findings_table(befunde: Iterable[Befund]) -> Tabelle:
     """Return findings in German."""
-    return Tabelle.from_rows(
-        {"Norm": b.norm, "Ergebnis": _STATUS[b.status], "Regel": b.deutsch or b.text, "Alter": b.alter}
-        | {
-            name: "" if value is None else german(float(value))
-            for name, value in (("Wert", b.wert), ("Grenze", b.grenze))
-        }
-        for b in befunde
-    )
+    rows = []
+    for b in befunde:
+        wert, grenze = ("" if value is None else german(float(value)) for value in (b.wert, b.grenze))
+        rule = {"Norm": b.norm, "Ergebnis": _STATUS[b.status], "Regel": b.deutsch or b.text}
+        rows.append({**rule, "Alter": b.alter, "Wert": wert, "Grenze": grenze})
+    return Tabelle.from_rows(rows)
 
 
 def premium_changes(alt: Tarif, neu: Tarif, titel: str) -> Abschnitt:
@@ -210,21 +208,14 @@ def _results(beispiel: Beispiel) -> list[Abschnitt]:
         "Zillmersatz": tarif.zillmersatz(ages),
         "Monatsbeitrag": tarif.monatsbeitrag(ages),
     }
-    groups = [
-        {
-            "Gruppe": g.name,
-            "Alter": f"{g.von} bis {g.bis}",
-            "Kopfschaden": float(tarif.kopfschaden(g.von)),
-            "Monatsbeitrag": float(tarif.monatsbeitrag(g.von)),
-        }
-        for g in tarif.altersgruppen
-    ]
+    groups = []
+    for g in tarif.altersgruppen:
+        row = {"Gruppe": g.name, "Alter": f"{g.von} bis {g.bis}"}
+        claims, b = float(tarif.kopfschaden(g.von)), float(tarif.monatsbeitrag(g.von))
+        groups.append({**row, "Kopfschaden": claims, "Monatsbeitrag": b})
     last, later = int(tarif.neugeschaeftsalter[-1]), ages[ages >= x]
-    reserves = {
-        "Alter": later,
-        "Monatsbeitrag": tarif.tarifbeitrag(x, later),
-        "Rückstellung": tarif.alterungsrueckstellung(x, later),
-    }
+    paid, held = tarif.tarifbeitrag(x, later), tarif.alterungsrueckstellung(x, later)
+    reserves = {"Alter": later, "Monatsbeitrag": paid, "Rückstellung": held}
     remark = f"Die Beiträge über dem Höchsteintrittsalter {last} dienen nur Vertragsänderungen."
     return [
         Abschnitt(titel="Übersicht", diagramme=beitraege(tarif)),

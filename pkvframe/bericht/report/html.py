@@ -110,9 +110,6 @@ def _layout(tabelle: Tabelle) -> dict[str, Any]:
     width = sum(max([1.15 * len(name), *map(len, column)]) + 2 for name, column in columns.items())
     count = min(3, max(1, int(_PAGE_WIDTH // width))) if len(tabelle) > _LONG and all(numeric) else 1
     rows, height = list(zip(*columns.values(), strict=True)), -(-len(tabelle) // count)
-    return {
-        "kopf": list(tabelle),
-        "zahl": numeric,
-        "code": [name in _VERBATIM for name in tabelle],
-        "bloecke": [rows[start : start + height] for start in range(0, len(rows), height)],
-    }
+    blocks = [rows[start : start + height] for start in range(0, len(rows), height)]
+    verbatim = [name in _VERBATIM for name in tabelle]
+    return {"kopf": list(tabelle), "zahl": numeric, "code": verbatim, "bloecke": blocks}

@@ -155,24 +155,20 @@ def _contract_inputs(beispiel: Beispiel) -> list[Zelle]:
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     system, places = tarif.zuschlagssystem, tarif.rundung.beitrag
     name, titel, cell = "Vertrag_Beitrag", "Vertrag: Monatsbeitrag", partial(_calculated, tarif)
-    exact = Zelle(
-        name=f"{name}_ungerundet",
-        titel="Vertrag: ungerundeter Beitrag",
-        wert=tarif.ungerundeter_beitrag(x),
-        formel=None
-        if tarif.zusatzleistung or system.anfangsjahre
-        else _at("Beitraege.b_exakt", "Eintrittsalter"),
-        format="#,##0.00000000",
-    )
+    solved = tarif.ungerundeter_beitrag(x)
+    exact = _stated(f"{name}_ungerundet", "Vertrag: ungerundeter Beitrag", solved, "#,##0.00000000")
+    if not (tarif.zusatzleistung or system.anfangsjahre):
+        exact = attrs.evolve(exact, formel=_at("Beitraege.b_exakt", "Eintrittsalter"))
     stepped, later = name, tarif.tarifbeitrag(x, tarif.endalter)
     if system.am_grenzalter == "beitrag_sinkt" and tarif.beginnalter < system.grenzalter <= tarif.endalter:
         delta, gamma = partial(_at, "Beitraege.delta"), partial(_at, "Beitraege.gamma")
         c = f"12*(1-{delta('Grenzalter-1')})*{name}-{gamma('Grenzalter-1')}"
         senior = rounded(f"({c}+{gamma('Grenzalter')})/(12*(1-{delta('Grenzalter')}))", places)
         stepped = f"IF(Eintrittsalter<Grenzalter,{senior},{name})"
+    paid = cell(name, titel, tarif.monatsbeitrag(x), rounded(exact.name, places), *premium.ROUNDED_RULES)
     return [
         exact,
-        cell(name, titel, tarif.monatsbeitrag(x), rounded(exact.name, places), *premium.ROUNDED_RULES),
+        paid,
         cell(name + SENIOR, f"{titel} ab dem Grenzalter", later, stepped, *premium.SENIOR_RULES),
     ]
 
@@ -258,10 +254,7 @@ def _contract(beispiel: Beispiel) -> list[Zelle]:
 
 def from_entry(zelle: Zelle, beispiel: Beispiel) -> Zelle:
     """Return a column that is empty before the entry age."""
-    ages = beispiel.tarif.erwachsenenalter
-    values = [
-        value if age >= beispiel.eintrittsalter else ""
-        for age, value in zip(ages, (zelle.wert + np.zeros(len(ages))).tolist(), strict=True)
-    ]
+    before = beispiel.eintrittsalter - beispiel.tarif.beginnalter
+    values = [""] * before + (zelle.wert + np.zeros(len(beispiel.tarif.erwachsenenalter))).tolist()[before:]
     formel = zelle.formel and f'IF({{Tafeln.alter}}<Eintrittsalter,"",{zelle.formel})'
     return attrs.evolve(zelle, wert=values, formel=formel)

@@ -59,9 +59,7 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
 class _Writer:
     def __init__(self, book: Any, sheets: Sequence[Blatt], rows: int) -> None:
         self.book, self.sheets, self.rows = book, sheets, rows
-        self.columns = {
-            sheet.name: {cell.name: n for n, cell in enumerate(sheet.spalten)} for sheet in sheets
-        }
+        self.columns = {sheet.name: [cell.name for cell in sheet.spalten] for sheet in sheets}
         self.replaced = {name: formel for sheet in sheets for name, formel in sheet.ersetzt.items()}
         self.look = cache(
             lambda kind, digits="General": book.add_format({**_LOOKS[kind], "num_format": digits})
@@ -72,7 +70,7 @@ class _Writer:
 
         def address(match: re.Match[str]) -> str:
             target = match[1] or sheet
-            column = self.columns[target][match[2]]
+            column = self.columns[target].index(match[2])
             if match[3] == ":":
                 return f"{target}!{xl_range_abs(1, column, self.rows, column)}"
             cell = str(xl_rowcol_to_cell(row + int(match[3] or 0), column))
@@ -103,9 +101,8 @@ class _Writer:
 
     def inputs(self, beispiel: Beispiel) -> None:
         page = self._page("Eingaben", ("Angabe", "Wert", "Name", "Art"), (62, 18, 42, 12), row=3)
-        page.write_string(
-            0, 0, f"Tarif {beispiel.tarif.name}", self.book.add_format({"bold": True, "font_size": 14})
-        )
+        title = self.book.add_format({"bold": True, "font_size": 14})
+        page.write_string(0, 0, f"Tarif {beispiel.tarif.name}", title)
         legend = "Gelb: Eingabe. Weiß: Formel. Grau: fester Wert aus pkvframe {}, der keiner Eingabe folgt."
         page.write_string(1, 0, legend.format(__version__))
         cells = [self._current(cell, cell.name) for sheet in self.sheets for cell in sheet.eingaben]
@@ -117,10 +114,7 @@ class _Writer:
 
     def ages(self, sheet: Blatt) -> None:
         cells = [self._current(cell, f"{sheet.name}.{cell.name}") for cell in sheet.spalten]
-        header = [
-            f"{cell.titel} (fester Wert)" if cell.fest and cell.name != "alter" else cell.titel
-            for cell in cells
-        ]
+        header = [c.titel + (" (fester Wert)" if c.fest and c.name != "alter" else "") for c in cells]
         page = self._page(sheet.name, header, [8] + [22] * (len(cells) - 1))
         page.set_row(0, 48)
         for column, zelle in enumerate(cells):
