@@ -32,10 +32,8 @@ class Change(NamedTuple):
         """Read `[NAME:]KEY=VALUE`. The value is written as in a file, but a text needs no quotation marks."""
         if not (match := _CHANGE.fullmatch(text)):
             raise PkvError(f"{SET} takes KEY=VALUE, such as profil.grundkopfschaden=3300, not '{text}'")
-        key = [
-            int(part[1:-1]) - 1 if part.startswith("[") else part
-            for part in re.findall(r"[\w-]+|\[[0-9]+\]", match[2])
-        ]
+        parts = re.findall(r"[\w-]+|\[[0-9]+\]", match[2])
+        key = [int(part[1:-1]) - 1 if part.startswith("[") else part for part in parts]
         try:
             (value,) = tomllib.loads(f"value = {match[3]}").values()
         except (ValueError, RecursionError):

@@ -120,9 +120,8 @@ def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
 
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False, default=str) for row in rows) + "\n]\n"
     text = io.StringIO()
-    writer = csv.writer(
-        text, delimiter=";" if german_csv else ",", lineterminator="\r\n" if german_csv else "\n"
-    )
+    delimiter, line_end = (";", "\r\n") if german_csv else (",", "\n")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator=line_end)
     writer.writerow(map(as_text, tabelle))
     writer.writerows([_csv_cell(cell, german_csv) for cell in row.values()] for row in rows)
     return "\ufeff" + text.getvalue() if german_csv else text.getvalue()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -171,15 +171,12 @@ class Records:
         namen: Mapping[str, str] | None = None,
     ) -> None:
         cells.check_dezimal(dezimal)
-        self._namen = {
-            ours: theirs for ours, theirs in (namen or {}).items() if find_heading(sheet.rows, theirs)
-        }
+        self._namen = {ours: own for ours, own in (namen or {}).items() if find_heading(sheet.rows, own)}
         self.sheet, self._is_key, self._dezimal = sheet, is_key, dezimal
         self._first, self.key = self._find_start(self._theirs(key))
         self._header = sheet.rows[: self._first]
-        self._data = [
-            i for i in range(self._first, len(sheet.rows)) if self._is_data(sheet.rows[i], self.key)
-        ]
+        below = range(self._first, len(sheet.rows))
+        self._data = [index for index in below if self._is_data(sheet.rows[index], self.key)]
         self._selected = self._data
         self._headings = Headings(sheet.place, self._header, [sheet.rows[i] for i in self._data], self.key)
         self._refuse_wide_rows()
@@ -188,9 +185,8 @@ class Records:
         return self._namen.get(spalte, spalte)
 
     def _is_data(self, row: list[Cell], key: int) -> bool:
-        return self._is_key(cell_at(row, key)) and (
-            _filled(row) > 1 or bool(readings(row[key])) or is_age(row[key])
-        )
+        cell = cell_at(row, key)
+        return self._is_key(cell) and (_filled(row) > 1 or bool(readings(cell)) or is_age(cell))
 
     def _find_start(self, key: Spalte | None) -> tuple[int, int]:
         rows = self.sheet.rows
@@ -207,9 +203,8 @@ class Records:
             below = rows[index + 1] if index + 1 < len(rows) else []
             left = next((j for j, cell in enumerate(below) if shown(cell)), candidate)
             heads = column is None and left < candidate and self._is_data(below, left)
-            titled = len(filled) == 1 and (
-                index == 0 or (not is_age(rows[index][filled[0]]) and _filled(below) > 1)
-            )
+            heads_more = not is_age(rows[index][filled[0]]) and _filled(below) > 1
+            titled = len(filled) == 1 and (index == 0 or heads_more)
             if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
@@ -275,9 +270,7 @@ class Records:
         for spalte, value in filter.items():
             column, wanted = self.column(spalte), folded(str(value))
             present = self.texts(column + 1)
-            self._selected = [
-                i for i, text in zip(self._selected, present, strict=True) if folded(text) == wanted
-            ]
+            self._selected = list(compress(self._selected, (folded(text) == wanted for text in present)))
             if not self._selected:
                 hint = suggestion(str(value), set(present))
                 raise PkvError(
@@ -291,9 +284,8 @@ class Records:
 
     def quelle(self, stelle: str = "") -> Quelle:
         """Return where values from here came from."""
-        return Quelle(
-            str(self.sheet.path), self.sheet.sha256, ", ".join(filter(None, [self.sheet.name, stelle]))
-        )
+        place = ", ".join(filter(None, [self.sheet.name, stelle]))
+        return Quelle(str(self.sheet.path), self.sheet.sha256, place)
 
     def require(self, condition: Any, spalte: Spalte, cause: str) -> None:
         """Refuse the first row for which a condition fails."""
@@ -334,18 +326,14 @@ class Records:
         """Return the first and the last age of each row, in a column of ages or of ranges such as 21-25."""
         self._refuse_stray_rows(self.column(spalte))
         ranges = [cells.as_ages(cell) for cell in self._cells(spalte)]
-        self.require(
-            [own is not None for own in ranges], spalte, "is no age in whole years, and no range of them"
-        )
+        self.require(list(map(bool, ranges)), spalte, "is no age in whole years, and no range of them")
         first, last = np.array(ranges, dtype=np.int64).reshape(-1, 2).T
         return first, last
 
     def years(self, spalte: Spalte) -> Ints:
         """Return a column of years, which spreadsheets sometimes write as 2.024."""
-        found = [
-            [n for n in readings(cell).values() if n.is_integer() and 0 <= n < 1e4]
-            for cell in self._cells(spalte)
-        ]
+        options = [readings(cell).values() for cell in self._cells(spalte)]
+        found = [[n for n in numbers if n.is_integer() and 0 <= n < 1e4] for numbers in options]
         self.require([bool(years) for years in found], spalte, "is no year")
         return np.array([max(years) for years in found], dtype=np.int64)
 

@@ -71,9 +71,8 @@ def read_tarifwerk(folders: list[Path], reader: Reader) -> Tarifwerk:
     for folder in folders:
         if not folder.is_dir():
             raise PkvError(f"{folder}: is no folder")
-        paths = sorted(
-            p for p in folder.iterdir() if p.suffix.lower() == ".toml" and not p.name.startswith(".")
-        )
+        visible = (path for path in folder.iterdir() if not path.name.startswith("."))
+        paths = sorted(path for path in visible if path.suffix.lower() == ".toml")
         found = []
         for path in paths:
             try:

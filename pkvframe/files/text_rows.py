@@ -47,9 +47,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     def score(delimiter: str) -> float:
         try:
-            rows = [
-                row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if len(row) > 1
-            ]
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            rows = [row for row in reader if len(row) > 1]
         except csv.Error:
             return -1
         return len(rows) + sum(_is_value(cell) for row in rows for cell in row[:50])
@@ -93,9 +92,8 @@ def split_rows(
 
 def _swallows(cell: str, delimiter: str, width: int) -> bool:
     inner = [line.split(delimiter) for line in cell.split("\n")[1:]]
-    return cell.endswith(_END) or any(
-        len(row) >= width and sum(map(_is_value, row[:50])) >= min(2, width - 1) for row in inner
-    )
+    has_rows = any(len(row) >= width and sum(map(_is_value, row[:50])) >= min(2, width - 1) for row in inner)
+    return cell.endswith(_END) or has_rows
 
 
 def aligned_rows(lines: Sequence[str], place: object) -> Iterator[tuple[list[str], int]]:

@@ -7,6 +7,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from xml.etree.ElementTree import Element, iterparse
 
@@ -43,9 +44,8 @@ def faults(path: Path, content: bytes) -> Faults:
         for sheet in _elements(book, "sheet"):
             part = posixpath.normpath(posixpath.join("/xl", targets.get(_attribute(sheet, "id"), "")))[1:]
             if part in names:
-                found[sheet.get("name", "")] = _of_xlsx(
-                    path, archive.read(part), b'fullCalcOnLoad="1"' in book
-                )
+                never_calculated = b'fullCalcOnLoad="1"' in book
+                found[sheet.get("name", "")] = _of_xlsx(path, archive.read(part), never_calculated)
         return found
 
 
@@ -121,9 +121,8 @@ def _of_ods(path: Path, xml: bytes) -> Faults:
             if "error" in kinds or (formula and (text.startswith(("#", "Err:")) or not (kinds or len(cell)))):
                 _require_small(path, 100 * (len(own) + height * count))
                 cause = f"{text} (a spreadsheet error)" if text else NO_RESULT
-                own |= {
-                    (line + down, column + right): cause for down in range(height) for right in range(count)
-                }
+                cells = product(range(line, line + height), range(column, column + count))
+                own |= dict.fromkeys(cells, cause)
             column += count
         line += height
     return found

@@ -158,9 +158,8 @@ class Alterstafel:
             raise PkvError(f"unknown fortschreibung {art!r}{suggestion(art, arten)}")
         if endwert is not None and (art != "linear" or bis_alter == MAX_ALTER):
             raise PkvError('endwert goes with art = "linear" and bis_alter')
-        steps = np.arange(
-            1, int(whole_ages(bis_alter, 0, MAX_ALTER, "the range of ages")) - self.bis_alter + 1
-        )
+        end = int(whole_ages(bis_alter, 0, MAX_ALTER, "the range of ages"))
+        steps = np.arange(1, end - self.bis_alter + 1)
         last = self.werte[-1]
         if art == "konstant" or not steps.size:
             tail = np.full(steps.size, last)

@@ -80,11 +80,9 @@ class Tabelle(dict[str, NDArray[Any]]):
         return len(next(iter(self._columns.values()), ()))
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Tabelle)
-            and list(self) == list(other)
-            and all(np.array_equal(self[name], other[name]) for name in self)
-        )
+        if not isinstance(other, Tabelle) or list(self) != list(other):
+            return False
+        return all(np.array_equal(self[name], other[name]) for name in self)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -128,19 +126,11 @@ class Tabelle(dict[str, NDArray[Any]]):
 
     def to_polars(self) -> Any:
         """Return a polars data frame."""
-        return import_extra("polars", "bestand").DataFrame(
-            [series_of(name, self[name].tolist()) for name in self]
-        )
+        polars = import_extra("polars", "bestand")
+        return polars.DataFrame([series_of(name, self[name].tolist()) for name in self])
 
     def _texts(self, name: str) -> list[str]:
-        places = self.places.get(name, 2)
-        column = self[name]
-        if column.dtype.kind == "f":
-            return [f"{value:.{places}f}" for value in np.asarray(round_commercial(column, places)).tolist()]
-        return [
-            f"{round_commercial(cell, places):.{places}f}" if isinstance(cell, float) else _word(cell)
-            for cell in column.tolist()
-        ]
+        return [_word(cell, self.places.get(name, 2)) for cell in self[name].tolist()]
 
     def __str__(self) -> str:
         columns = []
@@ -187,7 +177,9 @@ class Sichtbar:
         return views.as_html(self)
 
 
-def _word(cell: Any) -> str:
+def _word(cell: Any, places: int) -> str:
+    if isinstance(cell, float):
+        return f"{round_commercial(cell, places):.{places}f}"
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     return "" if cell is None else str(cell)

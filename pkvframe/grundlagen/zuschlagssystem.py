@@ -39,11 +39,9 @@ class Zweistufig:
 
 def stufen(zuschlag: float | Zweistufig, *, endet: bool = False) -> tuple[float, float]:
     """Return a loading below and from the Grenzalter. A plain number that `endet` is 0 from there."""
-    return (
-        attrs.astuple(zuschlag)
-        if isinstance(zuschlag, Zweistufig)
-        else (zuschlag, 0.0 if endet else zuschlag)
-    )
+    if isinstance(zuschlag, Zweistufig):
+        return zuschlag.vor_grenzalter, zuschlag.ab_grenzalter
+    return zuschlag, 0.0 if endet else zuschlag
 
 
 @attrs.frozen(kw_only=True)
@@ -74,10 +72,8 @@ class Kosten:
 
     def summe(self) -> tuple[float, float]:
         """Return the sum of the four below and from the Grenzalter, where α^u ends unless it has two values."""
-        parts = [
-            stufen(self.abschluss_unmittelbar, endet=True),
-            *map(stufen, (self.abschluss_mittelbar, self.schadenregulierung, self.verwaltung)),
-        ]
+        lasting = (self.abschluss_mittelbar, self.schadenregulierung, self.verwaltung)
+        parts = [stufen(self.abschluss_unmittelbar, endet=True), *map(stufen, lasting)]
         return sum(part[0] for part in parts), sum(part[1] for part in parts)
 
 
@@ -133,11 +129,8 @@ class Zuschlagssystem:
 
     def proportionalzuschlag(self, alter: Alter) -> Betrag:
         """Return Δ = σ + Ω^BT + Ω^ST, plus the costs where they are proportional."""
-        delta = (
-            self.sicherheit(alter)
-            + self._at(alter, stufen(self.basistarifzuschlag))
-            + self._at(alter, stufen(self.standardtarifzuschlag, endet=True))
-        )
+        basis, standard = stufen(self.basistarifzuschlag), stufen(self.standardtarifzuschlag, endet=True)
+        delta = self.sicherheit(alter) + self._at(alter, basis) + self._at(alter, standard)
         return delta + self._at(alter, self.kosten.summe()) if self.kosten.system == "proportional" else delta
 
     def rueckerstattung(self, alter: Alter) -> Betrag:

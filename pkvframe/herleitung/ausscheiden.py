@@ -47,9 +47,8 @@ def derive_ausscheideordnung(
     and from `storno_fallend_ab` on w does not rise.
     """
     base = counts(bestand if rueckstellung is None else rueckstellung, "the base of lapse")
-    ages, (heads, deaths, base, lapses) = by_age(
-        alter, counts(bestand, "bestand"), counts(tod, "tod"), base, counts(storno, "storno")
-    )
+    observed = counts(bestand, "bestand"), counts(tod, "tod"), base, counts(storno, "storno")
+    ages, (heads, deaths, base, lapses) = by_age(alter, *observed)
     gone = deaths + (lapses if rueckstellung is None else 0)
     require((gone <= heads) & (lapses <= base), "at age {} more have left than were there", ages)
     columns: dict[str, Any] = {"alter": ages}
@@ -107,9 +106,8 @@ def derive_sterbetafel(
             require(deaths.any(), "there are no deaths")
             events = heads * pooled(ages, deaths, heads, gruppen) if gruppen else deaths
             rates = ausgleich.graduate(ages, events, heads).werte
-            require(
-                rates > 0, "least squares give no positive rate at age {}; take the kriterium poisson", ages
-            )
+            message = "least squares give no positive rate at age {}; take the kriterium poisson"
+            require(rates > 0, message, ages)
             logs.append(elementwise(math.log, np.minimum(rates, 1)))
     slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
     yearly, mean = elementwise(math.exp, [slope, np.mean(logs, axis=0)])

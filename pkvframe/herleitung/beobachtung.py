@@ -121,9 +121,7 @@ def group_ages(alter: Any, grenzen: Sequence[int], **spalten: Any) -> Tabelle:
     require(starts.size > 0 and starts[0] <= ages[0], "the first age group must begin by age {}", ages[0])
     ends = np.append(starts[1:] - 1, ages[-1])
     group = np.searchsorted(starts, ages, side="right") - 1
-    totals = {
-        name: np.bincount(group, column, len(starts)) for name, column in zip(spalten, sums, strict=True)
-    }
+    totals = {name: np.bincount(group, own, len(starts)) for name, own in zip(spalten, sums, strict=True)}
     return Tabelle({"von": starts, "bis": ends, "mittleres_alter": (starts + ends + 1) / 2, **totals})
 
 

@@ -162,11 +162,8 @@ class Herleitung:
 def settings_of(schritt: Step) -> dict[str, Any]:
     """Return a step's settings, the defaults too, apart from those that are unset and its files."""
     given = attrs.asdict(schritt, recurse=False)
-    return {
-        name: value
-        for name, value in given.items()
-        if value not in (None, ()) and value is not False and not isinstance(value, Path)
-    }
+    stated = {name: value for name, value in given.items() if value not in (None, ()) and value is not False}
+    return {name: value for name, value in stated.items() if not isinstance(value, Path)}
 
 
 def settings_text(schritt: Step) -> str:

@@ -84,11 +84,8 @@ class Barwerte(Rechnungsgrundlagen):
         """Return l, D, N and U for the adult ages, with l = 100,000 at `beginnalter`."""
         x = self.erwachsenenalter
         lebende = self.bestandsentwicklung(self.beginnalter, 100_000)["bestand"]
-        d = (
-            100_000
-            * self.erlebensbarwert(self.beginnalter, x)
-            / power(1 + self.rechnungszins, self.beginnalter)
-        )
+        d = 100_000 * self.erlebensbarwert(self.beginnalter, x)
+        d /= power(1 + self.rechnungszins, self.beginnalter)
         dk = d * self.kopfschaden(x) / (self.profil.grundkopfschaden * self.leistungssatz)
         sums = {"N": np.cumsum(np.flip(d))[::-1], "U": np.cumsum(np.flip(dk))[::-1]}
         return Tabelle({"alter": x, "l": lebende, "D": d, **sums})

@@ -141,9 +141,8 @@ class Rechnungsgrundlagen:
     @property
     def erwachsenenalter(self) -> Ints:
         """The ages with a reserve."""
-        return (
-            self.alle_alter[self.beginnalter - self.mindestalter :] if self.altersgruppen else self.alle_alter
-        )
+        young = self.beginnalter - self.mindestalter
+        return self.alle_alter[young:] if young else self.alle_alter
 
     @property
     def stellen(self) -> int:
@@ -195,9 +194,8 @@ class Rechnungsgrundlagen:
 
     @cached_property
     def _verbleib(self) -> Floats:
-        return self._with_groups(
-            self.ausscheideordnung.verbleib(self.beginnalter, self.endalter), lambda _: 0
-        )
+        adults = self.ausscheideordnung.verbleib(self.beginnalter, self.endalter)
+        return self._with_groups(adults, lambda _: 0)
 
     def kopfschaden(self, alter: Alter) -> Betrag:
         """Return K = G·k times the `leistungssatz`, the expected claims of a year (§ 6 KVAV)."""

@@ -116,9 +116,8 @@ def credit(
 
     start = bisher._replace(monatsbeitrag=b, zillmerbetrag=bisher.zillmerbetrag + zillmersatz * b)
     terms = (wanted, einmalkosten, zillmersatz, slope)
-    more = (
-        tarif.zusatzleistung.mehrbeitrag(tarif, _adult(tarif, start), slope, zillmersatz) if linear else None
-    )
+    leistung = tarif.zusatzleistung
+    more = leistung.mehrbeitrag(tarif, _adult(tarif, start), slope, zillmersatz) if linear else None
     if more is None:
         return _searched(tarif, start, *terms)
     found = np.array(b + _zero_in_groups(tarif, start, more))

@@ -65,22 +65,16 @@ class Tarif(Barwerte, Sichtbar):
         refuse_ages(delta >= 1, ages, "zuschlagssystem: the proportional loadings take the whole premium")
         if delta.max() + max(self.zuschlagssystem.zuschlag_je_vertragsjahr, default=0) >= 1:
             raise PkvError("zuschlagssystem.zuschlag_je_vertragsjahr: the loadings take the whole premium")
-        refuse_ages(
-            12 * (1 - delta) * self._all(self.rentenbarwert) <= self._all(self.zillmersatz),
-            ages,
-            "zuschlagssystem.zillmersatz: no premium can pay it, because it reaches 12·(1 − Δ)·a,",
-        )
+        unpaid = 12 * (1 - delta) * self._all(self.rentenbarwert) <= self._all(self.zillmersatz)
+        cause = "no premium can pay it, because it reaches 12·(1 − Δ)·a,"
+        refuse_ages(unpaid, ages, f"zuschlagssystem.zillmersatz: {cause}")
         for variante in self.varianten:
             with located(f"varianten.{variante.name}"):
                 variante.validate(self)
 
     def __repr__(self) -> str:
-        parts = [
-            repr(self.name),
-            self.art,
-            self.geschlecht,
-            f"from {self.gueltig_ab}" if self.gueltig_ab else "",
-        ]
+        since = f"from {self.gueltig_ab}" if self.gueltig_ab else ""
+        parts = [repr(self.name), self.art, self.geschlecht, since]
         parts += [f"ages {self.mindestalter}-{self.endalter}", f"{100 * self.rechnungszins:g} %"]
         parts += [variante.name for variante in self.varianten]
         return f"{type(self).__name__}({', '.join(filter(None, parts))})"
@@ -111,11 +105,8 @@ class Tarif(Barwerte, Sichtbar):
         share, senior_share = system.kosten.summe()
         if system.kosten.bezug == "beitrag":
             young, old = self.derived(representative_premiums)
-            both = (
-                round_commercial(12 * own, self.rundung.stueckkosten)
-                for own in (share * young, senior_share * old)
-            )
-            return plain(np.where(np.less(alter, system.grenzalter), *both))
+            borne = np.where(np.less(alter, system.grenzalter), share * young, senior_share * old)
+            return round_commercial(12 * borne, self.rundung.stueckkosten)
         rest = 1 - self.proportionalzuschlag(r) - share - self.zillmersatz(r) / (12 * self.rentenbarwert(r))
         if rest <= 0:
             raise PkvError(
@@ -134,10 +125,8 @@ class Tarif(Barwerte, Sichtbar):
     def anfangszuschlag(self, vertragsjahr: Alter, monatsbeitrag: Betrag) -> Betrag:
         """Return what the loadings of a contract year, counted from 0, take beyond Δ and Γ: 12·Δ_m·b + Γ_m."""
         system = self.zuschlagssystem
-        share, amount = (
-            np.array([*values, 0.0]).take(vertragsjahr, mode="clip")
-            for values in (system.zuschlag_je_vertragsjahr, system.stueckkosten_je_vertragsjahr)
-        )
+        share = np.array([*system.zuschlag_je_vertragsjahr, 0.0]).take(vertragsjahr, mode="clip")
+        amount = np.array([*system.stueckkosten_je_vertragsjahr, 0.0]).take(vertragsjahr, mode="clip")
         return plain(12 * share * monatsbeitrag + amount)
 
     @final
@@ -252,11 +241,9 @@ class Tarif(Barwerte, Sichtbar):
         """Credit a reserve: return the rounded b with V_u(b) = R − α''·(b − b_old) (KVAV Anlage 1 B)."""
         position = self._position(eintrittsalter, alter, 0.0)
         require(position.alter >= self.beginnalter, "at age {} the tariff holds no reserve", position.alter)
+        bisher = position._replace(monatsbeitrag=amounts(bisheriger_beitrag, "bisheriger_beitrag"))
         b = credit(
-            self,
-            position._replace(monatsbeitrag=amounts(bisheriger_beitrag, "bisheriger_beitrag")),
-            amounts(rueckstellung, "rueckstellung"),
-            amounts(einmalkosten, "einmalkosten"),
+            self, bisher, amounts(rueckstellung, "rueckstellung"), amounts(einmalkosten, "einmalkosten")
         )
         return self.round_beitrag(b)
 
@@ -352,9 +339,8 @@ def with_share(tarif: Tarif, leistungssatz: float) -> Tarif:
     """Return a tariff that pays another share of the claims."""
     if leistungssatz == tarif.leistungssatz:
         return tarif
-    return remembered(
-        tarif, ("leistungssatz", leistungssatz), lambda: attrs.evolve(tarif, leistungssatz=leistungssatz)
-    )
+    key = ("leistungssatz", leistungssatz)
+    return remembered(tarif, key, lambda: attrs.evolve(tarif, leistungssatz=leistungssatz))
 
 
 def remembered(tarif: Tarif, key: Hashable, compute: Callable[[], T]) -> T:

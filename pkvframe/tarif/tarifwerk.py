@@ -146,9 +146,8 @@ def with_targets(werk: Tarifwerk, tarif: Tarif, tag: date | None) -> Tarif:
         known = [t for t in versions(werk, target) if tag is None or _start(t) <= tag]
         if not known or (tag is None and len(known) > 1):
             return target
-        later = _start(known[-1]) > _start(target) or (
-            tag is None and known[-1].gueltig_ab == target.gueltig_ab
-        )
+        the_only = tag is None and known[-1].gueltig_ab == target.gueltig_ab
+        later = the_only or _start(known[-1]) > _start(target)
         return werk._find(target.name, target.geschlecht, tag) if later else target
 
     named = targets(tarif)

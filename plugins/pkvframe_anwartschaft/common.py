@@ -84,13 +84,9 @@ class Anwartschaftsregeln(pkv.Variante):
 
 def aktiv(tarif: pkv.Tarif, eintrittsalter: pkv.Alter, alter: pkv.Alter) -> pkv.Stand:
     """Return positions that pay the tariff premium."""
-    return pkv.Stand(
-        tarif=tarif,
-        eintrittsalter=eintrittsalter,
-        alter=alter,
-        tarifbeitrag=tarif.tarifbeitrag(eintrittsalter, alter),
-        zillmerbetrag=tarif.zillmerbetrag(eintrittsalter),
-    )
+    x, u = eintrittsalter, alter
+    b, zillmer = tarif.tarifbeitrag(x, u), tarif.zillmerbetrag(x)
+    return pkv.Stand(tarif=tarif, eintrittsalter=x, alter=u, tarifbeitrag=b, zillmerbetrag=zillmer)
 
 
 def mean(values: pkv.Betrag, weights: pkv.Floats) -> float:

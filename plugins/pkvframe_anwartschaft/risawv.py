@@ -76,11 +76,9 @@ class RisAwVRegeln(Anwartschaftsregeln):
         assert isinstance(then.phase, Risiko)
         phase = then.phase
         while np.any(behind := then.alter < stand.alter):
-            phase = attrs.evolve(
-                phase,
-                rueckstellung=np.where(behind, then.rueckstellungen[1], phase.rueckstellung),
-                angespart=np.where(behind, phase.angespart_next_year(then), phase.angespart),
-            )
+            carried = np.where(behind, then.rueckstellungen[1], phase.rueckstellung)
+            saved = np.where(behind, phase.angespart_next_year(then), phase.angespart)
+            phase = attrs.evolve(phase, rueckstellung=carried, angespart=saved)
             then = then.evolve(alter=then.alter + behind, phase=phase)
         held = angaben.betrag(stand, "ruhende_rueckstellung", phase.rueckstellung)
         praemie = angaben.betrag(stand, "rvz_praemie", phase.praemie)

@@ -52,12 +52,8 @@ class TeilAwVRegeln(pkv.Variante):
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         aktiv = common.aktiv(tarif, alter, alter)
         ziel = _target(aktiv, self._ziel(), alter, None)
-        blended = aktiv.start(Teil(ziel=ziel)).monatsbeitrag
-        columns = {
-            "tarifbeitrag": aktiv.tarifbeitrag,
-            "zielbeitrag": ziel.tarifbeitrag,
-            "monatsbeitrag": blended,
-        }
+        columns = {"tarifbeitrag": aktiv.tarifbeitrag, "zielbeitrag": ziel.tarifbeitrag}
+        columns["monatsbeitrag"] = aktiv.start(Teil(ziel=ziel)).monatsbeitrag
         return pkv.Tabelle({"alter": alter, **columns}, places=dict.fromkeys(columns, tarif.stellen))
 
 

@@ -36,9 +36,8 @@ def abschnitt(beispiel: pkv.Beispiel) -> pkv.Abschnitt:
         "beitrag_mit_option": "Beitrag mit Option",
     }
     shown = pkv.Tabelle({german: course[name] for name, german in names.items()})
-    return pkv.Abschnitt(
-        titel="Option", text=_TEXT, schritte=r.take(), tabellen={f"Verlauf bei Eintritt mit {x}": shown}
-    )
+    tables = {f"Verlauf bei Eintritt mit {x}": shown}
+    return pkv.Abschnitt(titel="Option", text=_TEXT, schritte=r.take(), tabellen=tables)
 
 
 def _add_part(r: pkv.Rechnung, teil: Ausuebung, n: int, x: int, praemie: pkv.Betrag) -> None:

@@ -234,9 +234,8 @@ class Optionsausuebung(pkv.Ereignis):
             raise pkv.PkvError(
                 f"the contract holds no option: {stand.tarif.name} offers none, or it has lapsed"
             )
-        dates = [
-            (teil.zieltarif, recht.eintrittsalter + teil.nach_jahren) for teil in recht.regeln.ausuebungen
-        ]
+        x = recht.eintrittsalter
+        dates = [(teil.zieltarif, x + teil.nach_jahren) for teil in recht.regeln.ausuebungen]
         due = [ziel for ziel, age in dates if age == stand.alter and self.zieltarif in (None, ziel.name)]
         if len(due) != 1:
             offers = (f"{ziel.name} at {age}" for ziel, age in dates)

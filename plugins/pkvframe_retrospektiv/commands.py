@@ -18,11 +18,8 @@ _LARGEST = 1e15
 def _configure_policy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("police", metavar="FILE", help="a retrospective policy")
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
-        "--methode",
-        choices=["stetig", "geschlossen", "jaehrlich"],
-        help="Thiele's differential equation (default), its closed form, or the yearly difference equation",
-    )
+    text = "Thiele's differential equation (default), its closed form, or the yearly difference equation"
+    choice.add_argument("--methode", choices=["stetig", "geschlossen", "jaehrlich"], help=text)
     choice.add_argument("--kennzahlen", action="store_true", help="show the key figures instead of the years")
     parser.add_argument("--plot", metavar="FILE", help="draw the Sparsumme into a .png, .svg or .pdf file")
     pkv.add_output_options(parser)
@@ -72,15 +69,9 @@ def _plots(verlauf: pkv.Tabelle) -> list[pkv.Diagramm]:
 
 def _configure_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("periode", metavar="PERIODE", help="a year's interest, costs, deaths and leavers")
-    parser.add_argument(
-        "--mitglieder",
-        required=True,
-        metavar="FILE",
-        help="columns mitglied, alter, sparsumme, sterbesumme, jahresbeitrag",
-    )
-    parser.add_argument(
-        "--prognose", type=int, metavar="JAHRE", help="add the Sparsumme after so many more years"
-    )
+    columns = "columns mitglied, alter, sparsumme, sterbesumme, jahresbeitrag"
+    parser.add_argument("--mitglieder", required=True, metavar="FILE", help=columns)
+    parser.add_argument("--prognose", type=int, metavar="JAHRE", help="add the Sparsumme after so many years")
     parser.add_argument("--folgejahr", metavar="FILE", help="write the member list for the next year")
     pkv.add_reader_options(parser, rows=True)
     pkv.add_output_options(parser)

@@ -288,14 +288,10 @@ class Police:
                     summe, lowered = change.sterbesumme, 0.0
                 if change.jahresbeitrag is not None:
                     beitrag = change.jahresbeitrag
-            yield _Abrede(
-                alter,
-                float(self.sterbesumme(int(alter)) if summe is None else summe) - lowered,
-                float(self.jahresbeitrag(int(alter)) if beitrag is None else beitrag),
-                advanced,
-                change.einmalbeitrag if change else 0.0,
-                change.vorschuss if change else 0.0,
-            )
+            paid = (change.einmalbeitrag, change.vorschuss) if change else (0.0, 0.0)
+            sterbesumme = float(self.sterbesumme(int(alter)) if summe is None else summe) - lowered
+            jahresbeitrag = float(self.jahresbeitrag(int(alter)) if beitrag is None else beitrag)
+            yield _Abrede(alter, sterbesumme, jahresbeitrag, advanced, *paid)
 
     def _cut(self, bis: int, aenderungen: tuple[Aenderung, ...]) -> list[Strecke]:
         """Return the stretches up to an age. The last has no length, and holds what falls due at that age."""
@@ -368,10 +364,8 @@ class Police:
             for strecke in optierung.by_sums(recht, strecken, self._hoechstsumme)
         ]
         bound = optierung.opting_at_death(strecken, self._hoechstsumme)
-        return (
-            [year.start for year in _birthdays(roll(selected, self.anfangssparsumme, methode))],
-            [year.start for year in _birthdays(roll(bound, 0.0, methode))],
-        )
+        with_right, most = roll(selected, self.anfangssparsumme, methode), roll(bound, 0.0, methode)
+        return [year.start for year in _birthdays(with_right)], [year.start for year in _birthdays(most)]
 
     def _kennzahlen_optierung(self, recht: Optierungsrecht, strecken: list[Strecke]) -> dict[str, Any]:
         """Return the fields of `Kennzahlen` that describe the Optierungsrecht."""
@@ -383,12 +377,8 @@ class Police:
         faktoren = optierung.selektion(
             recht, self.eintrittsalter, strecken[0].sterbesumme, self._hoechstsumme
         )
-        return {
-            "hoechstsumme": self._hoechstsumme,
-            **faktoren._asdict(),
-            "lebenslang_optierung": _is_covered(bilanzen),
-            "grenzbeitrag_optierung": grenzbeitrag,
-        }
+        lifelong = {"lebenslang_optierung": _is_covered(bilanzen), "grenzbeitrag_optierung": grenzbeitrag}
+        return {"hoechstsumme": self._hoechstsumme, **faktoren._asdict(), **lifelong}
 
     def _grenzbeitrag_by_rule(self, recht: Optierungsrecht, regel: str, strecken: list[Strecke]) -> float:
         """Return the grenzbeitrag under a rule, where another premium brings another M and another mortality."""

@@ -86,15 +86,9 @@ def discounted(strecken: Iterable[Strecke]) -> Iterator[Barwert]:
 
 def _differential(strecke: Strecke, start: float) -> Kurve:
     size = max(start, strecke.beitrag, strecke.kosten, abs(strecke.sterbesumme), 1e-30)
-    result = _scipy("integrate").solve_ivp(
-        strecke.slope,
-        (strecke.von, strecke.bis),
-        [start],
-        method="DOP853",
-        rtol=_TOLERANCE,
-        atol=_TOLERANCE * size / 100,
-        dense_output=True,
-    )
+    accuracy = {"method": "DOP853", "rtol": _TOLERANCE, "atol": _TOLERANCE * size / 100}
+    ages = strecke.von, strecke.bis
+    result = _scipy("integrate").solve_ivp(strecke.slope, ages, [start], dense_output=True, **accuracy)
     if not result.success:
         raise pkv.PkvError(f"Thiele's equation cannot be solved at age {strecke.von:g}: {result.message}")
     return lambda alter: float(result.sol(alter)[0])

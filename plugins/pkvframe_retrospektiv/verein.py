@@ -138,15 +138,12 @@ class Verein:
         gone = teilnahme.tod | teilnahme.austritt
         ended = ~gone & (guthaben < 0)
         stays = ~gone & ~ended
-        buchungen |= {
-            "vorlaeufig": paid,
-            "nachzahlung": (guthaben - paid) * ~stays,
-            "sparsumme": guthaben * stays,
-        }
+        buchungen["vorlaeufig"] = paid
+        buchungen["nachzahlung"] = (guthaben - paid) * ~stays
+        buchungen["sparsumme"] = guthaben * stays
         euros = {name: column / 100 for name, column in buchungen.items()}
-        zustand = np.select(
-            [teilnahme.tod, teilnahme.austritt, ended], ["tod", "austritt", "erloschen"], "aktiv"
-        )
+        ends = {"tod": teilnahme.tod, "austritt": teilnahme.austritt, "erloschen": ended}
+        zustand = np.select(list(ends.values()), list(ends), "aktiv")
 
         older = {name: mitglieder[name] + 1 for name in ("alter", "biologisches_alter")}
         following = {**mitglieder, **older, "sparsumme": euros["sparsumme"]}
@@ -191,9 +188,8 @@ class Verein:
             saetze = _risikosaetze(self.sterbeintensitaet, members, whole, jahr)
             sparsumme[running] = _on_rates(members, sparsumme[running], whole, saetze, erfahrung)
             dauer += sparsumme >= 0
-        return pkv.Tabelle(
-            {"mitglied": self.mitglieder["mitglied"], "sparsumme": np.maximum(sparsumme, 0), "jahre": dauer}
-        )
+        names = self.mitglieder["mitglied"]
+        return pkv.Tabelle({"mitglied": names, "sparsumme": np.maximum(sparsumme, 0), "jahre": dauer})
 
 
 @attrs.frozen(kw_only=True)
@@ -236,12 +232,10 @@ def _risikosaetze(
     """Return the weight of each euro at risk: μ at the biological age, added up over a survivor's year."""
     alter = mitglieder["biologisches_alter"] + jahr
     first, end = span(mu)
+    known = (first <= alter) & (alter + zeit <= end) & (alter < end)
+    cause = f"is outside sterbeintensitaet, which runs from age {first} until {end}"
     pkv.require(
-        (first <= alter) & (alter + zeit <= end) & (alter < end),
-        f"mitglied {{}}: the year from biological age {{:g}} is outside sterbeintensitaet, "
-        f"which runs from age {first} until {end}",
-        mitglieder["mitglied"],
-        alter,
+        known, "mitglied {}: the year from biological age {:g} " + cause, mitglieder["mitglied"], alter
     )
     return np.asarray(risikosatz(hazard(mu, alter, zeit), mitglieder["sparsummenanteil"]))
 

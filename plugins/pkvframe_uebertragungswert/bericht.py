@@ -51,10 +51,8 @@ def _search(loesung: Loesung) -> pkv.Tabelle:
     steps = schritte(loesung)
     names = {"von": "untere Grenze", "bis": "obere Grenze", "monatsbeitrag": "Beitrag b", "wert": "V + α·b"}
     labels = ["Schranke ohne Ü", "Schranke mit höchstem Ü", *steps["schritt"][2:]]
-    return pkv.Tabelle(
-        {"Schritt": labels, **{german: steps[name] for name, german in names.items()}},
-        places=dict.fromkeys(names.values(), 4),
-    )
+    columns = {german: steps[name] for name, german in names.items()}
+    return pkv.Tabelle({"Schritt": labels, **columns}, places=dict.fromkeys(columns, 4))
 
 
 def _steps(beispiel: pkv.Beispiel) -> tuple[pkv.Schritt, ...]:

@@ -127,20 +127,10 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("tarif", metavar="TARIF", help="a tariff file with a transfer value")
     parser.add_argument("--eintrittsalter", type=int, required=True, metavar="X")
     for name, symbol in (("proportionalzuschlag", "Δ"), ("stueckkosten", "Γ")):
-        parser.add_argument(
-            f"--{name}",
-            type=pkv.number_argument,
-            nargs="+",
-            metavar="N",
-            help=f"{symbol} by contract year, instead of the tariff's; the last holds",
-        )
-    parser.add_argument(
-        "--toleranz",
-        type=pkv.number_argument,
-        default=1e-6,
-        metavar="EUR",
-        help="of the premium; default 0.000001",
-    )
+        text = f"{symbol} by contract year, instead of the tariff's; the last holds"
+        parser.add_argument(f"--{name}", type=pkv.number_argument, nargs="+", metavar="N", help=text)
+    text = "of the premium; default 0.000001"
+    parser.add_argument("--toleranz", type=pkv.number_argument, default=1e-6, metavar="EUR", help=text)
     pkv.add_set_option(parser)
     pkv.add_output_options(parser)
 
@@ -149,13 +139,8 @@ def _run(args: argparse.Namespace) -> None:
     tarif = pkv.load_tarif(args.tarif, changes=args.set)
     with pkv.located(args.tarif):
         pkv.require(args.toleranz > 0, "toleranz must be positive")
-        loesung = regula_falsi(
-            tarif,
-            args.eintrittsalter,
-            proportionalzuschlag=args.proportionalzuschlag,
-            stueckkosten=args.stueckkosten,
-            toleranz=args.toleranz,
-        )
+        loadings = {"proportionalzuschlag": args.proportionalzuschlag, "stueckkosten": args.stueckkosten}
+        loesung = regula_falsi(tarif, args.eintrittsalter, toleranz=args.toleranz, **loadings)
     table = schritte(loesung)
     beitrag = tarif.round_beitrag(loesung.monatsbeitrag)
     table.notes = (f"wert is V + α·b at entry. The premium is {beitrag:.{tarif.stellen}f}.",)

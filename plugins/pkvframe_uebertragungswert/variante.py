@@ -223,9 +223,8 @@ def _basis_reserves(
     if mitgebracht is not None:
         beitrag = np.maximum(basis.beitrag_fuer_rueckstellung(x, x, mitgebracht), 0)
     paid = basis.beitrag_im_alter(beitrag, x, ages, basis.round_beitrag)
-    stand = pkv.Stand(
-        tarif=basis, eintrittsalter=x, alter=np.maximum(ages, x), tarifbeitrag=paid, zillmerbetrag=zillmer
-    )
+    u = np.maximum(ages, x)
+    stand = pkv.Stand(tarif=basis, eintrittsalter=x, alter=u, tarifbeitrag=paid, zillmerbetrag=zillmer)
     return np.where(ages >= np.maximum(eintrittsalter, x), stand.rueckstellung, 0.0)
 
 

@@ -134,12 +134,8 @@ def search_sheet(beispiel: pkv.Beispiel) -> pkv.Blatt:
         ]
     titel, own = "Vertrag: ausgleichender Beitrag, ungerundet", b[beispiel.eintrittsalter - x[0]]
     balancing = cell("Beitrag_im_Gleichgewicht", titel, own, _at("Beitraege.b_exakt"))
-    return pkv.Blatt(
-        name="Beitragssuche",
-        spalten=columns,
-        eingaben=[balancing],
-        ersetzt={"Beitraege.T": f"{{Beitragssuche.T{last}_0}}"},
-    )
+    solved = {"Beitraege.T": f"{{Beitragssuche.T{last}_0}}"}
+    return pkv.Blatt(name="Beitragssuche", spalten=columns, eingaben=[balancing], ersetzt=solved)
 
 
 def _next_trial(n: int) -> str:

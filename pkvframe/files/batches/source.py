@@ -182,9 +182,8 @@ def _lowest_headings(sheet: Sheet, header: int, key: int) -> tuple[list[Cell], i
     line = sheet.lines[header] - 1
     spans = {left: (top, bottom) for (top, left), (bottom, _) in sheet.merged if top <= line <= bottom}
     top, bottom = min((own[0] for own in spans.values()), default=line), spans.get(key, (line, line))[1]
-    stack = [
-        index for index, own in enumerate(sheet.lines[: header + HEADER_ROWS]) if top <= own - 1 <= bottom
-    ]
+    lines = sheet.lines[: header + HEADER_ROWS]
+    stack = [index for index, own in enumerate(lines) if top <= own - 1 <= bottom]
     headings: list[Cell] = [""] * max(map(len, sheet.rows))
     for index in stack:
         for column, cell in enumerate(sheet.rows[index]):
@@ -200,15 +199,10 @@ class Selected(Source):
         super().__init__(source.path)
         self._source, self.delimiter, self.word = source, source.delimiter, source.word
         present = {folded(name): name for name in source.sample.columns}
-        self._renames = {
-            present[folded(theirs)]: ours for ours, theirs in namen.items() if folded(theirs) in present
-        }
+        self._renames = {present[folded(own)]: ours for ours, own in namen.items() if folded(own) in present}
         # A column that only happens to have our name makes way.
-        taken = [
-            name
-            for name in present.values()
-            if name not in self._renames and spelt_plainly(name) in self._renames.values()
-        ]
+        others = [name for name in present.values() if name not in self._renames]
+        taken = [name for name in others if spelt_plainly(name) in self._renames.values()]
         self._renames |= {name: f"eigene_spalte_{name}" for name in taken}
         self.sample = source.sample.rename(self._renames)
         known = {folded(name): self._renames.get(name, name) for name in present.values()}
@@ -224,9 +218,8 @@ class Selected(Source):
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         theirs = {ours: name for name, ours in self._renames.items()}
-        self._source.expected = {
-            theirs.get(name, name): kind for name, kind in self.expected.items() if name not in self._filter
-        }
+        typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
+        self._source.expected = {theirs.get(name, name): kind for name, kind in typed.items()}
         return (partial(self._selected, parse) for parse in self._source.batches(rows))
 
     def _selected(self, parse: Callable[[], Batch]) -> Batch:

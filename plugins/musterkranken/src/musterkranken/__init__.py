@@ -1,5 +1,7 @@
 """The rules of the invented Musterkranken: a subclass of `Tarif`, and a variant of its own."""
 
+from typing import Literal
+
 import pkvframe as pkv
 from musterkranken.entlastung import Beitragsentlastung, Entlastungsregeln
 from musterkranken.tarif import MusterTarif
@@ -28,11 +30,8 @@ def pkvframe_befunde(auftrag: pkv.Pruefauftrag) -> list[pkv.Befund]:
         return []
     age = auftrag.tarif.variante(Entlastungsregeln).ab_alter
     text = "The relief starts by retirement"
-    return [
-        pkv.Befund(
-            norm="Musterkranken AVB", status="ok" if age <= 67 else "verletzt", text=text, wert=age, grenze=67
-        )
-    ]
+    status: Literal["ok", "verletzt"] = "ok" if age <= 67 else "verletzt"
+    return [pkv.Befund(norm="Musterkranken AVB", status=status, text=text, wert=age, grenze=67)]
 
 
 @pkv.hookimpl

@@ -47,9 +47,8 @@ class Entlastungsregeln(pkv.Variante):
     def beitragstabelle(self, tarif: pkv.Tarif, alter: pkv.Ints, dauer: Sequence[int]) -> pkv.Tabelle:
         ages = alter[alter < self.ab_alter]
         stand = pkv.Stand(tarif=tarif, eintrittsalter=ages, alter=ages)
-        return pkv.Tabelle(
-            {"alter": ages, "zuschlag_je_100_euro": self.priced(tarif, ages, 100.0).zuschlag(stand)}
-        )
+        surcharge = self.priced(tarif, ages, 100.0).zuschlag(stand)
+        return pkv.Tabelle({"alter": ages, "zuschlag_je_100_euro": surcharge})
 
     def abschnitte(self, beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
         """Return the worked surcharge for `explain` and the report."""
@@ -80,9 +79,8 @@ class Entlastung(pkv.Baustein):
     def rueckstellung(self, stand: pkv.Stand) -> pkv.Betrag:
         """Return the value of the cut, less that of the premiums still to come."""
         tarif, alter = stand.tarif, np.maximum(stand.alter, stand.tarif.beginnalter)
-        return self.regeln.bedarf(tarif, alter, self.betrag) - self.praemie * tarif.zeitrente(
-            alter, self.regeln.ab_alter
-        )
+        due = self.praemie * tarif.zeitrente(alter, self.regeln.ab_alter)
+        return self.regeln.bedarf(tarif, alter, self.betrag) - due
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
         return {
