@@ -69,14 +69,12 @@ class Pipeline:
         adjusted = {column: name for column, name in adjusted.items() if column not in replaced}
         kept = [adjusted.get(column, column) for column in columns if column not in replaced]
         named = job.reader.renames(kept)
-        self.renames = {
-            c: named[name] for c in columns if c not in replaced and (name := adjusted.get(c, c)) in named
-        }
+        proper = {column: adjusted.get(column, column) for column in columns if column not in replaced}
+        self.renames = {column: named[name] for column, name in proper.items() if name in named}
         self.renames |= {column: name for column, name in adjusted.items() if column not in self.renames}
         spelt = {spelt_plainly(name): name for name in reversed(kept)}
-        self.optional = {
-            name: spelt[name] for name in job.optional([*named.values(), *spelt]) if name in spelt
-        }
+        wanted = job.optional([*named.values(), *spelt])
+        self.optional = {name: spelt[name] for name in wanted if name in spelt}
         self.columns = [*named.values(), *self.optional]
         self.outputs = job.outputs(self.columns)
         others = [name for name in kept if name not in named and name not in self.optional.values()]
@@ -122,9 +120,7 @@ class Pipeline:
     def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Outcome:
         """Return the result for a batch."""
         job, causes = self.job, dict(broken or {})
-        frame = frame.with_columns(
-            **{name: pl.nth(frame.columns.index(own)) for name, own in self._twin.items()}
-        )
+        frame = frame.with_columns(frame[own].alias(name) for name, own in self._twin.items())
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
         frame = job.reader.typed(Columns(frame, self.dezimal, causes))
         names = (*AGES, *DATES, *job.reader.numeric())
@@ -133,9 +129,7 @@ class Pipeline:
         further = frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items())
         optional = Columns(further, self.dezimal, unclear)
         werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
-        work = Work(
-            frame=frame, werte=werte, outputs=self.outputs, causes=causes, unclear=unclear, optional=optional
-        )
+        work = Work(frame, werte, self.outputs, optional, unclear, causes=causes)
         saved = saved_parts(frame)
         grouped = list(groups(frame, saved))
         if causes:
@@ -176,16 +170,8 @@ class Pipeline:
                 work.note(f"a saved state of {form.tag}, so the accounts are those of that day.", rows >= 0)
             if form and form.tag and form.regel != self.job.reader.altersregel:
                 work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows >= 0)
-            return Rows(
-                job=self.job,
-                group=group,
-                nummern=rows,
-                werte=werte,
-                tag=tag,
-                tarifstichtag=tarifstichtag,
-                form=form,
-                zahlen=_numbers(saved["numbers"].gather(rows), form) if form and saved is not None else (),
-            ).staende(work)
+            zahlen = _numbers(saved["numbers"].gather(rows), form) if form and saved is not None else ()
+            return Rows(self.job, group, rows, werte, tag, tarifstichtag, form, zahlen).staende(work)
         except PkvError as error:
             parts = work.set_aside(error, rows)
         staende = []

@@ -125,9 +125,8 @@ def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gr
     # In the file's order, so that sums of floats are the same in every run.
     rows = rows.sort(pl.col("row").list.first())
     for key, own in zip(rows.drop("row").iter_rows(named=True), rows["row"], strict=True):
-        tarif, geschlecht, zustand, methode, form = (
-            None if is_missing(key.get(name) or "") else key[name].strip() for name in (*WORDS, "form")
-        )
+        words = [None if is_missing(key.get(name) or "") else key[name].strip() for name in (*WORDS, "form")]
+        tarif, geschlecht, zustand, methode, form = words
         group = Group(tarif or "", geschlecht, folded(zustand or AKTIV), methode and folded(methode), form)
         yield group, own.to_numpy().astype(np.int64)
 

@@ -78,9 +78,8 @@ def extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
         way = "; ended=True returns them" if job.moves else ""
         notes.append(f"{count} contracts ended on the way and were left out{way}.")
     # A column that the job writes, or takes from adjust, gets its proper name.
-    renames = {
-        own: name for own, name in pipeline.renames.items() if name in pipeline.outputs or own.endswith(NEU)
-    }
+    read = pipeline.renames.items()
+    renames = {own: name for own, name in read if name in pipeline.outputs or own.endswith(NEU)}
     written = result.frame.select(pipeline.outputs)
     if not isinstance(bestand, Mapping):
         for text in notes:

@@ -54,7 +54,7 @@ def euros(stand: Deckung, betrag: Betrag) -> Any:
     return round_commercial(betrag if stand.tagegeld is None else betrag * stand.tagegeld)
 
 
-@attrs.define(kw_only=True, eq=False)
+@attrs.define(eq=False)
 class Work(Sieve):
     """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
 
@@ -251,10 +251,8 @@ def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = 
         whole = np.asarray(column, dtype=np.int64)
         small = not whole.size or max(int(whole.max()), -int(whole.min())) * whole.size < 2**53
         parts = [(whole, 1)] if small else [(whole >> 24, 2**24), (whole & (2**24 - 1), 1)]
-        totals = [
-            np.bincount(code, part, len(keys)).astype(np.int64).astype(object) * unit for part, unit in parts
-        ]
-        sums.append(sum(totals).tolist())  # type: ignore[union-attr]
+        totals = [(np.bincount(code, part, len(keys)).astype(np.int64), unit) for part, unit in parts]
+        sums.append(np.sum([total.astype(object) * unit for total, unit in totals], axis=0).tolist())
     return {key: list(row) for key, row in zip(keys, zip(*sums, strict=True), strict=True) if row[0]}
 
 

@@ -44,9 +44,8 @@ _DEFAULTS = {
 def _range(tarif: Tarif) -> tuple[np.ndarray, np.ndarray]:
     premiums = np.zeros(tarif.endalter + 1)
     premiums[tarif.mindestalter :] = tarif.monatsbeitrag(tarif.alle_alter)
-    lowest = np.where(
-        np.arange(premiums.size) < tarif.beginnalter, premiums, premiums[tarif.beginnalter :].min()
-    )
+    young = np.arange(premiums.size) < tarif.beginnalter
+    lowest = np.where(young, premiums, premiums[~young].min())
     return _TOO_LOW * lowest, _TOO_HIGH * np.maximum.accumulate(premiums)
 
 
@@ -54,16 +53,13 @@ def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accou
     """Name each default that a missing column leads to, and any column that looks meant for it."""
     remarks = []
     for name, (default, likeness) in _DEFAULTS.items():
-        alike = [
-            other for other in others if re.search(likeness, spelt_plainly(other)) and not other.endswith(NEU)
-        ]
+        alike = [own for own in others if re.search(likeness, spelt_plainly(own)) and not own.endswith(NEU)]
         always = name == "monatsbeitrag" or (accounts and name.endswith("konto"))
         if name not in present and (alike or always):
             remark = f"There is no column {name}, so {default}."
             if alike:
-                remark += (
-                    f" If {' or '.join(alike)} is meant, give --namen {shlex.quote(f'{name}={alike[0]}')}."
-                )
+                flag = f"--namen {shlex.quote(f'{name}={alike[0]}')}"
+                remark += f" If {' or '.join(alike)} is meant, give {flag}."
             remarks.append(remark)
     return remarks
 

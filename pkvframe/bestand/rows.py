@@ -40,7 +40,7 @@ def find(tarifwerk: Tarifwerk, group: Group, stichtag: date | None) -> Tarif:
     return tarifwerk.find(group.tarif, sex, stichtag)
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Rows:
     """The rows of one group. Empty cells are NaN or NaT.
 
@@ -86,9 +86,8 @@ class Rows:
             _refuse_youths_premium(stand)
         else:
             stand = with_amounts(stand, angaben, stand.round(tarif.tarifbeitrag(x, u)))
-        parts = (
-            self._restored(stand, angaben, self.form) if self.form else self._attached(stand, angaben, sieve)
-        )
+        form = self.form
+        parts = self._restored(stand, angaben, form) if form else self._attached(stand, angaben, sieve)
         if not (kalender and self.job.counts_months(list(werte))) or (self.form and self.form.tag):
             return parts
         return sieve.each(parts, lambda part: [part.evolve(eingezahlt=paid_so_far(part))])
@@ -131,9 +130,8 @@ class Rows:
         require(x <= u, "alter {:g} is below eintrittsalter {}", u, x)
         if dates and tag and "alter" not in werte:
             # The day before, for an adjustment. Those who begin overnight are as old as they will be.
-            u = np.where(
-                beginn > tagnummer(tag), u, np.minimum(u, np.maximum(dates.alter_am(tagnummer(tag)), x))
-            )
+            eve = np.minimum(u, np.maximum(dates.alter_am(tagnummer(tag)), x))
+            u = np.where(beginn > tagnummer(tag), u, eve)
         u = whole_ages(u, tarif.mindestalter, tarif.endalter, owner)
         if tarif.altersgruppen:
             x = np.where(u >= tarif.beginnalter, np.maximum(x, tarif.beginnalter), x)
@@ -181,16 +179,14 @@ class Rows:
                 )
             return [part]
 
-        parts = split(
-            stand.evolve(angaben=angaben), attaches(stand) and stand.alter < stand.tarif.beginnalter
-        )
+        waits = attaches(stand) and stand.alter < stand.tarif.beginnalter
+        parts = split(stand.evolve(angaben=angaben), waits)
         return sieve.each((part for _, part in parts), attach)
 
     def _restored(self, stand: Stand, angaben: Angaben, form: Form) -> list[Stand]:
         *numbers, check = self.zahlen
-        require(
-            check == check_number(numbers), f"{SPALTE} is damaged: its numbers are not as pkvframe wrote them"
-        )
+        intact = check == check_number(numbers)
+        require(intact, f"{SPALTE} is damaged: its numbers are not as pkvframe wrote them")
         parts = form.parts(stand.tarif, numbers)
         alter = parts.pop("alter", stand.alter)
         message = "alter is {}, but its saved state is that of age {}; advance moves it on"
@@ -292,9 +288,7 @@ def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
     rows: dict[int, Stand] = {}
     for parted, group in groupby(staende, lambda stand: stand.zeilen is not None):
         parts = list(group)
-        places = [
-            np.atleast_1d(stand.zeilen if parted else np.arange(size(stand))).tolist() for stand in parts
-        ]
+        places = [np.atleast_1d(own.zeilen if parted else np.arange(size(own))).tolist() for own in parts]
         one_array = parted and len({row for own in places for row in own}) == sum(map(len, places))
         first = max(rows, default=0) + 1
         for stand, own in zip(parts, places, strict=True):
@@ -306,7 +300,6 @@ def to_rows(staende: Iterable[Stand]) -> pl.DataFrame:
                 first = max(rows, default=0) + 1
             for place, row in enumerate(own):
                 rows[first + row] = take(stand, place) if np.ndim(stand.alter) else stand
-    frame = pl.DataFrame(
-        [{ID: str(row), **as_row(rows[row])} for row in sorted(rows)], infer_schema_length=None
-    )
+    listed = [{ID: str(row), **as_row(rows[row])} for row in sorted(rows)]
+    frame = pl.DataFrame(listed, infer_schema_length=None)
     return frame.select(column.name for column in frame if column.dtype != pl.Null)

@@ -22,7 +22,7 @@ from pkvframe.vertrag.ledger import Buchung
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
 from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import AKTIV, Sockel, Stand, calendar_of, with_riders_changed
-from pkvframe.vertrag.tarifwechsel import Tarifwechsel, arrived, require_open
+from pkvframe.vertrag.tarifwechsel import Tarifwechsel, arrived, as_umstellung, require_open
 from pkvframe.vertrag.umstellung import Umstellung
 
 _OWN_AMOUNTS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
@@ -72,16 +72,17 @@ def move(
                 stand = entered(schedule.begun(alt[0].new_contract(tarif)))
                 result.append(Buchung("beginn", [], [stand], event))
         elif len(pool.alt) == len(pool.neu) == 1:
-            single = Tarifwechsel(
-                tarif=pool.neu[0], einmalkosten=event.einmalkosten, untergrenze=event.untergrenze
-            )
-            result.append(schedule.applied(single, pool.alt))
+            result.append(schedule.applied(_into(event, pool.neu[0]), pool.alt))
         else:
             offers = [schedule.on_offer(tarif, calendar_of(alt[0]).tag) for tarif in pool.neu]
             pooled = _pooled(event, pool.alt, [tarif for tarif, _ in offers])
             own = [stand.evolve(**pfad._asdict()) for stand, (_, pfad) in zip(pooled, offers, strict=True)]
             result.append(Buchung("ereignis", pool.alt, own, event))
     return result
+
+
+def _into(event: Modulwechsel, tarif: Tarif) -> Tarifwechsel:
+    return Tarifwechsel(tarif=tarif, einmalkosten=event.einmalkosten, untergrenze=event.untergrenze)
 
 
 def lapsed(stand: Stand) -> Stand:
@@ -118,14 +119,8 @@ def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Sta
     result = []
     for tarif, share in zip(neu, weights, strict=True):
         before = _share_of(alt, first, tarif, share)
-        umstellung = Umstellung(
-            art="tarifwechsel",
-            tarif=tarif,
-            anteil=0.0,
-            einzahlung=share * sum(stand.rueckstellung for stand in alt),
-            einmalkosten=event.einmalkosten,
-            untergrenze=event.untergrenze,
-        )
+        held = share * sum(stand.rueckstellung for stand in alt)
+        umstellung = attrs.evolve(as_umstellung(_into(event, tarif)), anteil=0.0, einzahlung=held)
         after = with_rebate_reserve(umstellung.apply(before), share * sum(map(nachlassrueckstellung, alt)))
         after = arrived(before, as_adult(after) if not adults and after.alter >= tarif.beginnalter else after)
         result.append(after if before.sockel else _with_entitlement(after, alt, share))

@@ -39,7 +39,5 @@ class Person(Personalien, Sichtbar):
 
     def __repr__(self) -> str:
         held = ", ".join(f"{modul.tarif} from {modul.beginn}" for modul in self.vertraege)
-        return (
-            f"Person({self.name + ', ' if self.name else ''}born {self.geburtsdatum}: {held}; "
-            f"{len(self.ereignisse)} events)"
-        )
+        who = f"{self.name + ', ' if self.name else ''}born {self.geburtsdatum}"
+        return f"Person({who}: {held}; {len(self.ereignisse)} events)"

@@ -53,22 +53,13 @@ def schedule_of(person: Personalien) -> Schedule:
     starts = [tarif.gueltig_ab or date.min for tarif in werk if tarif.name.casefold() in names]
     for holder in (person.szenario, *(termin.ereignis for termin in person.ereignisse)):
         require_known_tariffs(getattr(holder, "limitierung", None), (tarif.name for tarif in werk))
-    ends = [
-        Entry(m.ende + EIN_TAG, partial(_ended, person, m), overnight=True)
-        for m in person.vertraege
-        if m.ende
-    ]
+    ends = [Entry(m.ende + EIN_TAG, partial(_ended, person, m), True) for m in person.vertraege if m.ende]
     begins = [Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege]
     entries = [*ends, *begins, *(_entry(person, termin) for termin in person.ereignisse)]
-    return Schedule(
-        tarife=werk,
-        terms=Terms(limitierung=person.szenario.limitierung),
-        szenario=person.szenario,
-        ab=person.szenario_ab or max([known_from(person), *starts]),
-        entries=sorted(entries, key=lambda entry: entry.tag),
-        birthdays=True,
-        fiktiv_ab=known_from(person),
-    )
+    entries.sort(key=lambda entry: entry.tag)
+    szenario, first = person.szenario, known_from(person)
+    ab = person.szenario_ab or max([first, *starts])
+    return Schedule(werk, Terms(szenario.limitierung), szenario, ab, entries, birthdays=True, fiktiv_ab=first)
 
 
 def days(schedule: Schedule, bis: date = date.max) -> Iterator[Day]:
@@ -100,22 +91,16 @@ def _ended(person: Personalien, modul: Modul, staende: Sequence[Stand], _: Sched
 
 def _started(person: Personalien, modul: Modul, others: Sequence[Stand], schedule: Schedule) -> list[Buchung]:
     tag, known = modul.start, modul.anfangsstand
-    kalender = Kalender.from_birth(
-        tagnummer(person.geburtsdatum), person.altersregel, tag, tagnummer(modul.beginn)
-    )
+    born = tagnummer(person.geburtsdatum)
+    kalender = Kalender.from_birth(born, person.altersregel, tag, tagnummer(modul.beginn))
     entry, alter = (int(kalender.alter_am(tagnummer(day))) for day in (modul.beginn, tag))
     with located(modul.tarif):
         tarif = person.tarif(modul.tarif, tag)
         require_entry(tarif, entry, modul.tagegeld, sold=known is None)
         tarif.monatsbeitrag(alter)  # refuses an age past the tariff's end
-        empty = Stand(
-            tarif=tarif,
-            eintrittsalter=entry,
-            alter=alter,
-            tagegeld=modul.tagegeld,
-            kalender=kalender if known else kalender.at(tag, months_before(tag)),
-            merkmale=Merkmale.of(modul, person),
-        )
+        empty = Stand(tarif=tarif, eintrittsalter=entry, alter=alter, tagegeld=modul.tagegeld)
+        morning = kalender.at(tag, months_before(tag))
+        empty = empty.evolve(kalender=kalender if known else morning, merkmale=Merkmale.of(modul, person))
         stand = resumed(schedule.begun(empty), known) if known else entered(schedule.begun(empty))
         if known and known.basisbeitrag is not None:
             stand = stand.evolve(fiktiv=_known_fictitious(person, stand, known.basisbeitrag, schedule))
@@ -152,9 +137,8 @@ def _named(person: Personalien, running: Sequence[Stand], words: Sequence[str], 
     found = []
     for word in words:
         meant = names_meant(person.tarifwerk, word)
-        stand = next(
-            (s for s in running if meant & {s.tarif.name.casefold(), file_stem(s.tarif).casefold()}), None
-        )
+        fitting = (s for s in running if meant & {s.tarif.name.casefold(), file_stem(s.tarif).casefold()})
+        stand = next(fitting, None)
         if stand is None:
             hint = suggestion(word, [stand.tarif.name for stand in running])
             raise PkvError(f"{key} names {word}, which the person does not hold on that day{hint}")

@@ -178,9 +178,7 @@ def _by_contract(buchungen: Sequence[Buchung]) -> Mapping[Any, _Posten]:
 
 def _residuals(before: Sequence[Stand], after: Sequence[Stand], booked: Mapping[Any, _Posten]) -> list[float]:
     """Return what the conventions within a year add to each contract's reserve without a payment behind it."""
-    earlier = {
-        stand.tarif.name: stand for stand in before if not stand.beendet and stand.alter == after[0].alter
-    }
+    earlier = {own.tarif.name: own for own in before if not own.beendet and own.alter == after[0].alter}
     names = [stand.tarif.name for stand in after]
     gone = sum(_rest_of_year(stand, after[0]) for name, stand in earlier.items() if name not in names)
     heirs = [s for s in after if s.tarif.name not in earlier and "beginn" not in booked[s.zeilen].ereignisse]

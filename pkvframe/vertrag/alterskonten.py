@@ -76,17 +76,15 @@ def year_closed(stand: Stand, kapitalrendite: float | None, where: Any) -> Stand
     tarif, (zuschlag, saved, nachlass) = stand.phase.traeger(stand).tarif, stand.konten
     if not stand.phase.versichert and anywhere(nachlass):
         # The rebate rests with the cover, so the year's worth of it goes back into the accounts.
-        full, reduced = (
-            tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag - less) for less in (0, nachlass)
-        )
+        full = tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag)
+        reduced = tarif.zillmerpraemie(stand.alter, stand.tarifbeitrag - nachlass)
         zuschlag = zuschlag + (full - reduced) * stand.zuschlagsanteil
         saved = saved + (full - reduced) * (1 - stand.zuschlagsanteil)
     elif kapitalrendite is None and not (anywhere(zuschlag) or anywhere(saved)):
         return stand
     gutschrift = ueberzins(stand, kapitalrendite)
-    q = tarif.ausscheideordnung.sterbetafel(
-        choose(stand.alter < tarif.beginnalter, tarif.beginnalter, stand.alter)
-    )
+    adult_age = choose(stand.alter < tarif.beginnalter, tarif.beginnalter, stand.alter)
+    q = tarif.ausscheideordnung.sterbetafel(adult_age)
     growth = (1 + tarif.rechnungszins) / choose(q < 1, 1 - q, 1.0)
     konten = stand.konten._replace(
         zuschlagskonto=plain(choose(where, zuschlag * growth + gutschrift.zuschlagskonto, stand.konten[0])),

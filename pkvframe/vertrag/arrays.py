@@ -177,15 +177,14 @@ def _joined(shape: Any, staende: Sequence[Stand], numbers: Sequence[list[Any]]) 
         if single or not any(np.ndim(part) for part in parts):
             values = np.array(parts)
             return parts[0] if (values == values[0]).all() else np.repeat(values, sizes, axis=0)
-        return np.concatenate(
-            [np.broadcast_to(part, count) for part, count in zip(parts, sizes, strict=True)]
-        )
+        filled = [np.broadcast_to(part, count) for part, count in zip(parts, sizes, strict=True)]
+        return np.concatenate(filled)
 
     stand: Stand = _filled(shape, map(column, zip(*numbers, strict=True)))
     return stand if np.ndim(stand.alter) else stand.evolve(alter=np.full(sum(sizes), stand.alter))
 
 
-@attrs.define(eq=False)
+@attrs.define(kw_only=True, eq=False)
 class Sieve:
     """Lets work go on without the rows that it fails on. It keeps each bad row's cause, and counts remarks."""
 

@@ -32,9 +32,8 @@ from pkvframe.vertrag.nachlass import nachlassrueckstellung, pay_for_rise, with_
 from pkvframe.vertrag.stand import Phase, Stand, Zinsstufe, followed
 from pkvframe.vertrag.umstellung import Umstellung
 
-URSACHEN = tuple(
-    f"anstieg_{name}" for name in ("schaden", "zins", "sterblichkeit", "storno", "kosten", "limitierung")
-)
+_BASES = ("schaden", "zins", "sterblichkeit", "storno", "kosten")
+URSACHEN = tuple(f"anstieg_{name}" for name in (*_BASES, "limitierung"))
 # What a version may differ in without pricing differently.
 _LABELS = ("name", "beschreibung", "gueltig_ab", "eingefuehrt", "schwellenwert", "hoechstbeitraege")
 
@@ -81,10 +80,8 @@ def adjusted(
         tag = stand.kalender.stichtag if stand.kalender else None
         geplant = [step for step in stand.geplant if step.tarif.name != alt.name]
         for n, tarif in enumerate(later, 1):
-            datum = tag and years_later(tag, n)
-            geplant.append(
-                Zinsstufe(alter=stand.alter + n, datum=datum, tarif=tarif, limitierung=limitierung)
-            )
+            alter, datum = stand.alter + n, tag and years_later(tag, n)
+            geplant.append(Zinsstufe(alter=alter, datum=datum, tarif=tarif, limitierung=limitierung))
         neu = neu.evolve(geplant=tuple(geplant))
     return neu.book(**_causes(stand, alt, umstellung, free.monatsbeitrag, neu)) if ursachen else neu
 

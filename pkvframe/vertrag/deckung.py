@@ -202,9 +202,8 @@ def aged(deckung: D, alter: Alter) -> D:
         deckung = deckung.evolve(alter=start).as_new_business(where=young)
 
     def stepped(own: Deckung) -> Betrag:
-        return tarif.beitrag_im_alter(
-            own.tarifbeitrag, own.alter, tarif.zuschlagssystem.grenzalter, own.round
-        )
+        grenzalter = tarif.zuschlagssystem.grenzalter
+        return tarif.beitrag_im_alter(own.tarifbeitrag, own.alter, grenzalter, own.round)
 
     beitrag = where_due(deckung, passes_grenzalter(tarif, start, alter), deckung.tarifbeitrag, stepped)
     return deckung.evolve(alter=alter, tarifbeitrag=beitrag)

@@ -457,17 +457,12 @@ def step(
     tag = bis if isinstance(bis, date) else years_later(kalender.tag, 1 if bis is None else bis)
     if tag < kalender.tag:
         raise PkvError(f"a position cannot go back from {kalender.tag} to {tag}")
-    schedule = Schedule(
-        tarife=tarife,
-        terms=Terms(limitierung=limitierung),
-        szenario=Szenario(kapitalrendite=kapitalrendite),
-        ab=kalender.tag,
-    )
+    terms, szenario = Terms(limitierung), Szenario(kapitalrendite=kapitalrendite)
+    schedule = Schedule(tarife, terms, szenario, ab=kalender.tag)
     sieve = Sieve() if np.ndim(stand.alter) else None
     rows = np.arange(size(stand)) if sieve else 0
-    start = stand.evolve(
-        zeilen=rows if stand.zeilen is None else stand.zeilen, buchungen={}, protokoll=Protokoll()
-    )
+    start = stand.evolve(zeilen=rows) if stand.zeilen is None else stand
+    start = start.evolve(buchungen={}, protokoll=Protokoll())
     ledger = RowTotals(row_count([start]))
     driver = Driver(schedule, [start], ledger=ledger, sieve=sieve)
     parts = [*driver.run(tag), *driver.ended]
@@ -475,11 +470,9 @@ def step(
         raise PkvError(sieve.causes[min(sieve.causes)])
     for text in sieve.notes if sieve else ():
         note(text)
-    return [
-        part.evolve(
-            buchungen={name: plain(euros[part.zeilen] / part.menge) for name, euros in ledger.euros.items()},
-            zeilen=part.zeilen if sieve else stand.zeilen,
-            protokoll=Protokoll(),
-        )
-        for part in parts
-    ]
+    results = []
+    for part in parts:
+        booked = {name: plain(euros[part.zeilen] / part.menge) for name, euros in ledger.euros.items()}
+        zeilen = part.zeilen if sieve else stand.zeilen
+        results.append(part.evolve(buchungen=booked, zeilen=zeilen, protokoll=Protokoll()))
+    return results

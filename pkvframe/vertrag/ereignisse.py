@@ -44,17 +44,13 @@ class Ereignis:
 
     def with_trend(self, faktor: float) -> Self:
         """Return the event for a scenario in which claims have by then risen by a factor."""
-        risen: dict[str, Any] = {
-            name: tarif.with_trend(faktor) for name, tarif in named_tariffs(self).items()
-        }
+        risen: Any = {name: tarif.with_trend(faktor) for name, tarif in named_tariffs(self).items()}
         return attrs.evolve(self, **risen) if risen else self
 
 
 def named_tariffs(event: Ereignis) -> dict[str, Tarif]:
     """Return the tariffs among an event's arguments."""
-    given = {
-        str(field.alias): getattr(event, field.name) for field in attrs.fields(type(event)) if field.init
-    }
+    given = {field.alias: getattr(event, field.name) for field in attrs.fields(type(event)) if field.init}
     return {name: value for name, value in given.items() if isinstance(value, Tarif)}
 
 

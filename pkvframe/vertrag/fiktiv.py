@@ -141,9 +141,8 @@ def with_fictitious(
         found = []
         for part in rows_where(stand, rows & (since[stand.zeilen] >= first_valid_day(werk, basis))):
             kalender = calendar_of(part)
-            fiktiv = replayed(
-                history(basis, kalender.tag), kalender, since[part.zeilen], brought[part.zeilen]
-            )
+            versions = history(basis, kalender.tag)
+            fiktiv = replayed(versions, kalender, since[part.zeilen], brought[part.zeilen])
             found.append(part.evolve(fiktiv=fiktiv))
         return found
 

@@ -12,13 +12,12 @@ from pkvframe.tarif.rueckstellung import has_standard_loadings
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import aged, where_due
 from pkvframe.vertrag.schedule import Schedule
-from pkvframe.vertrag.stand import Phase, Stand, a_year_later, added_up, calendar_of, reserves_in
+from pkvframe.vertrag.stand import Phase, Stand, a_year_later, added_up, calendar_of, own_columns, reserves_in
 from pkvframe.vertrag.szenario import Szenario, in_year, moves_claims, true_claims
 
 ZERLEGUNG = ("risikopraemie", "sparpraemie", "kosten", "sicherheitszuschlag", "zins", "vererbung", "residuum")
-QUELLEN = tuple(
-    f"ergebnis_{name}" for name in ("sicherheit", "schaden", "kosten", "sterblichkeit", "storno", "zins")
-)
+_SOURCES = ("sicherheit", "schaden", "kosten", "sterblichkeit", "storno", "zins")
+QUELLEN = tuple(f"ergebnis_{name}" for name in _SOURCES)
 
 
 class Jahresbilanz(NamedTuple):
@@ -59,27 +58,23 @@ def jahresbilanz(stand: Stand) -> Jahresbilanz:
 
 
 def _carries(stand: Stand) -> Any:
-    return (stand.alter >= stand.tarif.beginnalter) & (
-        stand.alter < stand.phase.traeger(stand).tarif.endalter
-    )
+    last = stand.phase.traeger(stand).tarif.endalter
+    return (stand.alter >= stand.tarif.beginnalter) & (stand.alter < last)
 
 
 def _closing_reserve(stand: Stand, carries: Any) -> Any:
     """Return V' for ordinary cover. It is V_{u+1} at c_u, apart from those whose loadings or premium change."""
-    changes = stand.tarif.derived(_last_years_of_loadings).take(stand.alter)
+    changes = stand.tarif.derived(_last_years_of_loadings).take(stand.alter) & carries
     at_same_premium = stand.rueckstellungen[1] * carries
-    return where_due(
-        stand, changes & carries, at_same_premium, lambda own: aged(own, own.alter + 1).rueckstellung
-    )
+    return where_due(stand, changes, at_same_premium, lambda own: aged(own, own.alter + 1).rueckstellung)
 
 
 def _last_years_of_loadings(tarif: Tarif) -> Any:
     """Say by age whether the next year has other loadings, or the step at the Grenzalter."""
     ages, changes = tarif.alle_alter, np.zeros(tarif.endalter + 1, dtype=bool)
     delta, gamma, _ = np.broadcast_arrays(tarif.proportionalzuschlag(ages), tarif.stueckkosten(ages), ages)
-    changes[ages[:-1]] = (
-        (np.diff(delta) != 0) | (np.diff(gamma) != 0) | (ages[1:] == tarif.zuschlagssystem.grenzalter)
-    )
+    steps = ages[1:] == tarif.zuschlagssystem.grenzalter
+    changes[ages[:-1]] = (np.diff(delta) != 0) | (np.diff(gamma) != 0) | steps
     return changes | (not has_standard_loadings(tarif))
 
 
@@ -144,8 +139,7 @@ def _riders_reserves(stand: Stand) -> dict[str, Betrag]:
 
 def reserves_held(stand: Stand) -> dict[str, Betrag]:
     """Return the ageing reserve, and those of the phase and the riders."""
-    beside = added_up([_reserves(stand.phase.columns(stand)), _riders_reserves(stand)])
-    return {"alterungsrueckstellung": stand.rueckstellung, **beside}
+    return {"alterungsrueckstellung": stand.rueckstellung, **_reserves(own_columns(stand))}
 
 
 def closing_reserves(stand: Stand) -> dict[str, Betrag]:

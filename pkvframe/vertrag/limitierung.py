@@ -81,9 +81,8 @@ def highest_premium(limitierung: Limitierung, stand: Deckung, erlaubt: Betrag | 
     bisher, alter = stand.tarifbeitrag * stand.menge, np.maximum(stand.alter, stand.tarif.beginnalter)
     rise = highest_rise(of_tariff(limitierung, stand.tarif.name), alter, bisher)
     if limitierung.person:
-        rise = np.minimum(
-            rise, highest_rise(limitierung.person, alter, bisher) if erlaubt is None else erlaubt
-        )
+        share = highest_rise(limitierung.person, alter, bisher) if erlaubt is None else erlaubt
+        rise = np.minimum(rise, share)
     return round_down(bisher + rise, stand.stellen) / stand.menge
 
 
@@ -132,16 +131,12 @@ class Rises:
         def total(values: Any) -> Any:
             return np.bincount(person, values)[person]
 
-        self._bisher, cap, by_name = (
-            total(self._bisher),
-            np.full(len(person), MAX_AMOUNT),
-            np.zeros(len(person)),
-        )
+        self._bisher = total(self._bisher)
+        cap, by_name = np.full(len(person), MAX_AMOUNT), np.zeros(len(person))
         if earlier := self._earlier:
             # Rows that have come since belong to the last person.
-            self._bisher, self._used = np.take(
-                [earlier._bisher, earlier._used], range(len(person)), 1, mode="clip"
-            )
+            known = np.minimum(np.arange(len(person)), len(earlier._person) - 1)
+            self._bisher, self._used = earlier._bisher[known], earlier._used[known]
         for place, (_, rows, alter, caps) in enumerate(sorted(self._capped, key=lambda entry: entry[0])):
             cap[rows], by_name[rows] = round_down(highest_rise(caps, alter, self._bisher[rows])), place
         rises = np.maximum(np.rint(100 * self._anstieg), 0)
@@ -177,9 +172,7 @@ def capped_premium(bisher: Deckung, neu: Deckung, hoechstbeitrag: Betrag) -> Bet
 def limited(bisher: Deckung, neu: D, hoechstbeitrag: Betrag) -> D:
     """Cap the premium, at the cost V(capped) − V(b)."""
     beitrag = capped_premium(bisher, neu, hoechstbeitrag)
-    if not anywhere(beitrag < neu.tarifbeitrag):
+    if not anywhere(binds := beitrag < neu.tarifbeitrag):
         return neu.book(limitierungskosten=0.0)
     kosten = neu.rueckstellung_bei(beitrag) - neu.rueckstellung_bei(neu.tarifbeitrag)
-    return neu.evolve(tarifbeitrag=beitrag).book(
-        limitierungskosten=choose(beitrag < neu.tarifbeitrag, kosten, 0.0)
-    )
+    return neu.evolve(tarifbeitrag=beitrag).book(limitierungskosten=choose(binds, kosten, 0.0))

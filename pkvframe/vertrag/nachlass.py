@@ -34,9 +34,8 @@ def spend(deckung: D, nachlass: Betrag, due: Any, reihenfolge: Sequence[str] = K
     if not anywhere(due):
         return deckung
     wanted = np.asarray(nachlass)[due] if np.ndim(nachlass) and np.ndim(due) else nachlass
-    *accounts, share = where_due(
-        deckung, due, (*konten, deckung.zuschlagsanteil), lambda own: _bought(own, wanted, reihenfolge)
-    )
+    kept = (*konten, deckung.zuschlagsanteil)
+    *accounts, share = where_due(deckung, due, kept, lambda own: _bought(own, wanted, reihenfolge))
     return deckung.evolve(konten=Konten(*accounts), zuschlagsanteil=share)
 
 
@@ -81,11 +80,8 @@ def pay_for_rise(vorher: Deckung, nachher: D, reihenfolge: Sequence[str] = Konte
     due = nachher.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
     paid_so_far = vorher.tarifbeitrag - vorher.konten.nachlass
     neu = spend(nachher, nachher.tarifbeitrag - paid_so_far, due, reihenfolge)
-    return booked(
-        neu,
-        zuschlagsmittel=konten.zuschlagskonto - neu.konten.zuschlagskonto,
-        ueberzinsmittel=konten.ueberzinskonto - neu.konten.ueberzinskonto,
-    )
+    zuschlag, ueberzins = (getattr(konten, name) - getattr(neu.konten, name) for name in KONTEN)
+    return booked(neu, zuschlagsmittel=zuschlag, ueberzinsmittel=ueberzins)
 
 
 def lower_premium(deckung: D) -> D:

@@ -85,8 +85,7 @@ def _with_limits(bisher: Stand, neu: Stand, umstellung: Umstellung) -> Stand:
     if not anywhere(binds):
         return neu.book(limitierungskosten=0.0) if umstellung.limitierung else neu
     needed = choose(binds, free.rueckstellung_bei(wanted), end.rueckstellung)
-    held = find_root(
-        lambda now: needed - _at_its_end(_holding(neu, now)).rueckstellung, neu.rueckstellung, -1.0
-    )
+    start = neu.rueckstellung
+    held = find_root(lambda now: needed - _at_its_end(_holding(neu, now)).rueckstellung, start, -1.0)
     added = plain(held - neu.rueckstellung)
     return parked(booked(_holding(neu, held), limitierungskosten=np.maximum(added, 0)), np.maximum(-added, 0))

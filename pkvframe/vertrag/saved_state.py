@@ -160,9 +160,8 @@ def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]
         steps = ((str(age), wert, True) for age, wert in steps_of(value).items())
         return "stufen", [("bis", value.bis_alter, True), *steps]
     if isinstance(value, dict):
-        return "dict", [
-            ("", part, own) for key, item in value.items() for part, own in ((key, True), (item, shared))
-        ]
+        pairs = ((("", key, True), ("", item, shared)) for key, item in value.items())
+        return "dict", [part for pair in pairs for part in pair]
     if isinstance(value, tuple | list):
         container = "list" if cls is list else ""
         kind = _class_name(cls) if hasattr(value, "_make") else container
@@ -268,11 +267,8 @@ def _made(kind: Any, parts: list[tuple[str, Any]]) -> Any:
             raise PkvError(f"{kind.__name__} needs the field {name}, which was not saved")
     if issubclass(kind, SETTINGS):
         return kind(**{str(known[name].alias): value for name, value in named.items()})
-    usual = {
-        name: getattr(field.default, "factory", lambda f=field: f.default)()
-        for name, field in known.items()
-        if name not in named
-    }
+    defaults: Any = {name: field.default for name, field in known.items() if name not in named}
+    usual = {name: own.factory() if hasattr(own, "factory") else own for name, own in defaults.items()}
     return build(kind, {**usual, **named}.items())
 
 
@@ -405,13 +401,8 @@ def read_form(text: str, werk: Tarifwerk) -> Form:
 
 def amounts_of(stand: Stand) -> dict[str, Betrag]:
     """Return the plain columns of amounts in euros, with the digits that a later step needs."""
-    amounts: dict[str, Betrag] = {
-        "monatsbeitrag": stand.monatsbeitrag,
-        "tarifbeitrag": stand.tarifbeitrag,
-        "zillmerbetrag": stand.zillmerbetrag,
-        **stand.konten._asdict(),
-        **angaben_of(stand),
-    }
+    own = {name: getattr(stand, name) for name in ("monatsbeitrag", "tarifbeitrag", "zillmerbetrag")}
+    amounts = {**own, **stand.konten._asdict(), **angaben_of(stand)}
     # Ten places undo the noise of float arithmetic, and lie far below what could move a cent.
     return {name: np.round(betrag * stand.menge, 10) + 0.0 for name, betrag in amounts.items()}
 
@@ -428,9 +419,7 @@ def as_row(stand: Stand) -> dict[str, Any]:
     known = kalender and kalender.datiert and kalender.beginn != UNBEKANNT
     amounts, of_variants = amounts_of(stand), angaben_of(stand)
     own = attrs.asdict(stand.merkmale, recurse=False)
-    numbers = {
-        name: float(value) for name, value in own.items() if not isinstance(value, Alterstafel) and value
-    }
+    numbers = {name: float(v) for name, v in own.items() if not isinstance(v, Alterstafel) and v}
     return {
         "tarif": stand.tarif.name,
         "geschlecht": stand.tarif.geschlecht,

@@ -79,7 +79,7 @@ class Due(NamedTuple):
     place: str
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(eq=False)
 class Schedule:
     """The `tarife` whose versions contracts follow, and the `entries` in their order.
 
@@ -162,12 +162,8 @@ class Schedule:
             return None
         if neu := self.new_version(tarif, tag, own=own):
             terms = self.terms if tag > self.ab else Terms()
-            anpassung = Beitragsanpassung(
-                tarif=neu,
-                einmalkosten=terms.einmalkosten,
-                zinsstufen=min(terms.zinsstufen, most_steps(tarif, neu)),
-                limitierung=terms.limitierung,
-            )
+            terms = attrs.evolve(terms, zinsstufen=min(terms.zinsstufen, most_steps(tarif, neu)))
+            anpassung = Beitragsanpassung(tarif=neu, **attrs.asdict(terms, recurse=False))
             since = f" of {neu.gueltig_ab}" if neu.gueltig_ab else ""
             return self.stated(stand, anpassung, f"the new version of {neu.name}{since}")
         if steps := [step for step in stand.geplant if step.tarif.name == tarif.name]:
@@ -175,9 +171,8 @@ class Schedule:
             step = next((step for step in reversed(steps) if anywhere(is_due(step, stand))), None)
             if step is None:
                 return None
-            anpassung = Beitragsanpassung(
-                tarif=self.with_targets(step.tarif, tag), limitierung=step.limitierung
-            )
+            neu = self.with_targets(step.tarif, tag)
+            anpassung = Beitragsanpassung(tarif=neu, limitierung=step.limitierung)
             return Due("zinsstufe", anpassung, pfad_of(stand), f"the interest step of {tarif.name}")
         if not self._is_new_year(tag):
             return None
@@ -190,9 +185,8 @@ class Schedule:
             later = self._triggered(tarif, pfad, tag)
         if later is None:
             return None
-        anpassung = Beitragsanpassung(
-            tarif=risen(tarif, later.niveau / pfad.niveau), limitierung=self.szenario.limitierung
-        )
+        tarif = risen(tarif, later.niveau / pfad.niveau)
+        anpassung = Beitragsanpassung(tarif=tarif, limitierung=self.szenario.limitierung)
         return Due("ausloesung", anpassung, later, f"the triggered adjustment of {tarif.name}")
 
     def stated(self, stand: Stand, anpassung: Beitragsanpassung, place: str) -> Due:

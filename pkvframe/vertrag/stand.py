@@ -45,10 +45,8 @@ class Merkmale:
         own: dict[str, Any] = {}
         for name in attrs.fields_dict(cls):
             value: Any = next((getattr(h, name) for h in holders if hasattr(h, name)), None) or 0.0
-            level = (
-                isinstance(value, Alterstafel) and value.ab_alter == 0 and len(set(value.werte.tolist())) == 1
-            )
-            own[name] = value(0) if level and value.bis_alter == MAX_ALTER else value
+            whole = isinstance(value, Alterstafel) and (value.ab_alter, value.bis_alter) == (0, MAX_ALTER)
+            own[name] = value(0) if whole and len(set(value.werte.tolist())) == 1 else value
         return cls(**own)
 
     def at(self, name: str, alter: Alter) -> Betrag:
@@ -202,9 +200,8 @@ class Phase:
         c = tarif.zillmerpraemie(u, stand.tarifbeitrag)
         if not tarif.zuschlagssystem.anfangsjahre:
             return c
-        return c - tarif.anfangszuschlag(u - stand.eintrittsalter, stand.tarifbeitrag) * (
-            u >= tarif.beginnalter
-        )
+        early = tarif.anfangszuschlag(u - stand.eintrittsalter, stand.tarifbeitrag)
+        return c - early * (u >= tarif.beginnalter)
 
     def risikopraemie(self, stand: Stand) -> Betrag:
         """Return the part of that which does not go to the ageing reserve."""
@@ -351,13 +348,8 @@ class Stand(Deckung):
     def columns(self) -> dict[str, Betrag]:
         """Return the amounts that variants, the phase and the riders add to the output."""
         traeger = self.phase.traeger(self)
-        return added_up(
-            [
-                *(variante.columns(traeger) for variante in traeger.tarif.varianten),
-                self.phase.columns(self),
-                *(baustein.columns(self) for baustein in self.bausteine),
-            ]
-        )
+        of_variants = [variante.columns(traeger) for variante in traeger.tarif.varianten]
+        return added_up([*of_variants, own_columns(self)])
 
     # Changes
 
@@ -371,15 +363,8 @@ class Stand(Deckung):
         if kalender and kalender.datiert:
             kalender = attrs.evolve(kalender, beginn=tagnummer(kalender.tag))
         own = attrs.evolve(self.merkmale, risikozuschlag=0.0, gruppenrabatt=0.0, ausschlussrabatt=0.0)
-        return Stand(
-            tarif=tarif,
-            eintrittsalter=self.alter,
-            alter=self.alter,
-            kalender=kalender,
-            merkmale=own,
-            niveau=self.niveau,
-            angerechnet=self.angerechnet,
-        )
+        neu = Stand(tarif=tarif, eintrittsalter=self.alter, alter=self.alter, kalender=kalender, merkmale=own)
+        return neu.evolve(**pfad_of(self)._asdict())
 
     def with_varianten(self, angaben: Angaben) -> Stand:
         """Return the position with whatever the tariff's variants attach to it."""
@@ -428,9 +413,8 @@ def followed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:
     neu = with_rebate_reserve(neu, nachlassrueckstellung(vorher) * umstellung.anteil)
     if umstellung.art != "beitragsanpassung" or not neu.phase.versichert:
         return neu
-    return pay_for_rise(
-        vorher, neu, umstellung.limitierung.reihenfolge if umstellung.limitierung else QUELLEN
-    )
+    reihenfolge = umstellung.limitierung.reihenfolge if umstellung.limitierung else QUELLEN
+    return pay_for_rise(vorher, neu, reihenfolge)
 
 
 def added_up(parts: Iterable[Mapping[str, Betrag]]) -> dict[str, Betrag]:
@@ -447,11 +431,14 @@ def reserves_in(columns: Mapping[str, Betrag]) -> Betrag:
     return sum((betrag for name, betrag in columns.items() if name.endswith("rueckstellung")), 0.0)
 
 
+def own_columns(stand: Stand) -> dict[str, Betrag]:
+    """Return the amounts that the phase and the riders add to the output."""
+    return added_up([stand.phase.columns(stand), *(rider.columns(stand) for rider in stand.bausteine)])
+
+
 def own_reserves(stand: Stand) -> Betrag:
     """Return the reserves that the phase and the riders hold beside the ageing reserve."""
-    return reserves_in(
-        added_up([stand.phase.columns(stand), *(rider.columns(stand) for rider in stand.bausteine)])
-    )
+    return reserves_in(own_columns(stand))
 
 
 def with_riders_changed(vorher: Stand, nachher: Stand, umstellung: Umstellung) -> Stand:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import attrs
 
@@ -35,10 +35,13 @@ class Tarifwechsel(Ereignis):
     def apply(self, stand: Stand) -> Stand:
         require_same_cover(stand.tarif, self.tarif)
         require_open(stand, self.tarif)
-        umstellung = Umstellung(
-            art="tarifwechsel", tarif=self.tarif, einmalkosten=self.einmalkosten, untergrenze=self.untergrenze
-        )
-        return arrived(stand, stand.evolve(geplant=()).change(umstellung))
+        return arrived(stand, stand.evolve(geplant=()).change(as_umstellung(self)))
+
+
+def as_umstellung(wechsel: Tarifwechsel) -> Umstellung:
+    """Return the change that a move makes."""
+    terms: Any = {"einmalkosten": wechsel.einmalkosten, "untergrenze": wechsel.untergrenze}
+    return Umstellung(art="tarifwechsel", tarif=wechsel.tarif, **terms)
 
 
 @attrs.frozen(kw_only=True)

@@ -38,12 +38,8 @@ class Umstellung:
     def apply(self, stand: D) -> D:
         """Return a position with ordinary cover after the change."""
         in_group = stand.alter < stand.tarif.beginnalter
-        require(
-            in_group | (stand.alter >= self.tarif.beginnalter),
-            "at age {} the tariff {} holds no reserve, so none can be credited to it",
-            stand.alter,
-            self.tarif.name,
-        )
+        message = "at age {} the tariff {} holds no reserve, so none can be credited to it"
+        require(in_group | (stand.alter >= self.tarif.beginnalter), message, stand.alter, self.tarif.name)
         neu = stand.evolve(tarif=self.tarif)
         if anywhere(in_group):
             neu = neu.as_new_business(where=in_group)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, ClassVar
 
 import attrs
@@ -88,9 +88,8 @@ class _NewTariffs(Schedule):
 
     def with_targets(self, tarif: Tarif, tag: date) -> Tarif:
         tarif = super().with_targets(tarif, tag)
-        return (
-            with_targets(self.job.neue_tarife, tarif, self.job.reader.stichtag) if tag == self.tag else tarif
-        )
+        is_the_day = tag == self.tag
+        return with_targets(self.job.neue_tarife, tarif, self.job.reader.stichtag) if is_the_day else tarif
 
 
 class _Changes(RowWriter):
@@ -126,20 +125,13 @@ class Adjust(Job):
     anstiege: bool = True
 
     def __attrs_post_init__(self) -> None:
-        pairs = [
-            (alt, neu)
-            for alt in self.reader.tarifwerk
-            for neu in self.neue_tarife
-            if neu.name == self._name(alt) or file_stem(neu) == self._name(alt)
-        ]
+        all_pairs = product(self.reader.tarifwerk, self.neue_tarife)
+        pairs = [(alt, neu) for alt, neu in all_pairs if self._name(alt) in (neu.name, file_stem(neu))]
         require_usable(self.terms, self.reader.tarifwerk, pairs)
 
     def settings(self) -> dict[str, Any]:
-        return {
-            **recorded(self.terms),
-            "keep_unadjusted": self.keep_unadjusted,
-            "kapitalrendite": self.kapitalrendite,
-        }
+        own = {"keep_unadjusted": self.keep_unadjusted, "kapitalrendite": self.kapitalrendite}
+        return recorded(self.terms) | own
 
     def counts_months(self, columns: Sequence[str]) -> bool:
         return "zuschlagskonto" in columns

@@ -76,13 +76,9 @@ class Advance(Job):
     def calculate(self, work: Work) -> None:
         ledger, work.ended = RowWriter(work), np.zeros(work.frame.height, dtype=bool)
         has_persons = PERSON in work.optional.frame
-        schedule = Schedule(
-            tarife=self.reader.tarifwerk,
-            terms=self.terms,
-            szenario=Szenario(kapitalrendite=self.kapitalrendite),
-            ab=self.reader.stichtag or date.min,
-            fiktiv_ab=self.bis if has_persons else date.max,
-        )
+        szenario, ab = Szenario(kapitalrendite=self.kapitalrendite), self.reader.stichtag or date.min
+        fiktiv_ab = self.bis if has_persons else date.max
+        schedule = Schedule(self.reader.tarifwerk, self.terms, szenario, ab, fiktiv_ab=fiktiv_ab)
 
         def opening(stand: Stand) -> list[Stand]:
             work.write(stand, {"_monatsbeitrag": euros(stand, stand.monatsbeitrag)})

@@ -104,11 +104,8 @@ def _largest(work: Work, buchung: Buchung) -> Iterator[Fall]:
 
 def summed(zellen: pl.DataFrame, *keys: Any) -> pl.DataFrame:
     """Return the cells joined by some keys, or without any all in one."""
-    totals = [
-        pl.col(name).max() if name in _LARGEST else pl.col(name).sum()
-        for name in zellen.columns
-        if name not in _KEYS
-    ]
+    amounts = [name for name in zellen.columns if name not in _KEYS]
+    totals = [pl.col(name).max() if name in _LARGEST else pl.col(name).sum() for name in amounts]
     if not keys:
         return zellen.select(totals)
     found = zellen.group_by(keys).agg(totals)

@@ -135,21 +135,16 @@ class _Years(Ledger):
 def _cohort(staende: Sequence[Stand], year: Ints, schedule: Schedule, jahr: int, sieve: Sieve) -> Entry:
     """Return the entry of the rows whose `year` has come, in their tariff as it is then on offer."""
     tag = schedule.start_of(jahr)
-    due = [
-        part for stand in staende for part in rows_where(stand, np.isin(year[stand.zeilen], (-1, jahr + 1)))
-    ]
+    enters = np.isin(year, (-1, jahr + 1))
+    due = [part for stand in staende for part in rows_where(stand, enters[stand.zeilen])]
     rows = [part.evolve(zeilen=np.add(part.zeilen, jahr * len(year))) for part in due]
 
     def enter(like: Stand) -> list[Stand]:
         alter = like.eintrittsalter
-        stand = Stand(
-            tarif=schedule.with_targets(schedule.history(like.tarif, tag)[-1].stated, tag),
-            eintrittsalter=alter,
-            alter=alter,
-            tagegeld=like.tagegeld,
-            zeilen=like.zeilen,
-            kalender=attrs.evolve(Kalender.from_ages(alter, tag), datiert=calendar_of(like).datiert),
-        )
+        tarif = schedule.with_targets(schedule.history(like.tarif, tag)[-1].stated, tag)
+        kalender = attrs.evolve(Kalender.from_ages(alter, tag), datiert=calendar_of(like).datiert)
+        stand = Stand(tarif=tarif, eintrittsalter=alter, alter=alter, kalender=kalender)
+        stand = stand.evolve(tagegeld=like.tagegeld, zeilen=like.zeilen)
         return [entered(part) for _, part in split(schedule.begun(stand), alter >= stand.tarif.beginnalter)]
 
     return Entry(tag, lambda *_: [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)])
@@ -226,12 +221,8 @@ class Forecast(Job):
     ) -> Mapping[str, Floats]:
         """Return a scenario's sums. Entrants have a row for each year, so that each cohort has its own numbers."""
         stichtag, height, cohorts = self.reader.stichtag, len(weight), self.jahre if self.neugeschaeft else 1
-        schedule = Schedule(
-            tarife=self.reader.tarifwerk if stichtag else None,
-            terms=Terms(szenario.limitierung),
-            szenario=szenario,
-            ab=stichtag or UNDATED,
-        )
+        werk = self.reader.tarifwerk if stichtag else None
+        schedule = Schedule(werk, Terms(szenario.limitierung), szenario, ab=stichtag or UNDATED)
         if together := schedule.caps_persons(work.staende):
             work.refuse_incomplete_persons()
         sieve = Sieve(notes=work.notes)

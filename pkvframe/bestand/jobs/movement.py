@@ -145,9 +145,7 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     rows = alt.join(neu, on=ID, how="left", suffix="_neu", maintain_order="left")
     rows = rows.join(gone, on=ID, how="left", maintain_order="left")
     entrants = neu.join(alt, on=ID, how="anti")["_rueckstellung"]
-    column = {
-        name: rows[name].fill_null(0).to_numpy() for name in rows.columns if rows[name].dtype.is_numeric()
-    }
+    column = {own.name: own.fill_null(0).to_numpy() for own in rows if own.dtype.is_numeric()}
     stays, due = rows["_tarif_neu"].is_not_null().to_numpy(), rows["_tarif"].is_not_null().to_numpy()
 
     def differs(name: str) -> Any:
@@ -186,9 +184,8 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
         return {"posten": name, "betrag": total, "anzahl": count, "erwartet": erwartet}
 
     everyone, limit = np.ones(rows.height, dtype=bool), column["_limitierungskosten"] * stays + gap * capped
-    stepped = (
-        column["_rueckstellung"] - column["_ende"] - column["_limitierungskosten"] + column["_zillmerung"]
-    )
+    booked = column["_limitierungskosten"] - column["_zillmerung"]
+    stepped = column["_rueckstellung"] - column["_ende"] - booked
     leavers = _leavers(rows, ~stays, due, column)
     lines = [
         line("anfang", column["_anfang"], everyone),
@@ -221,10 +218,8 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     }
     order = np.flatnonzero(reason != "")
     order = order[np.argsort(-np.abs(gap[order]), kind="stable")]
-    return Bewegung(
-        posten=Tabelle.from_rows(lines, notes=notes),
-        ungeklaert=Tabelle({name: values[order] for name, values in listed.items()}),
-    )
+    ungeklaert = Tabelle({name: values[order] for name, values in listed.items()})
+    return Bewegung(posten=Tabelle.from_rows(lines, notes=notes), ungeklaert=ungeklaert)
 
 
 def _leavers(rows: pl.DataFrame, left: Any, due: Any, column: dict[str, Any]) -> list[tuple[str, Any, Any]]:
@@ -280,13 +275,9 @@ def _side(run: Runner, job: Job, grund: str) -> _Side:
     cause = ids(result.frame[causes[0]]).cast(pl.String) if causes else pl.lit(None, pl.String)
     written = result.frame[ID].cast(pl.String).alias("_vertrag")
     frame = result.frame.select(_id(written), written, cause.alias(GRUND), *pipeline.outputs)
-    return _Side(
-        frame.filter(result.mask()),
-        bool(causes),
-        frame[ID].filter(~result.mask()),
-        run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(path)),
-        [f"{path}: {note}" for note in remarks(pipeline, result.notes)],
-    )
+    good, rejected = result.mask(), run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(path))
+    notes = [f"{path}: {note}" for note in remarks(pipeline, result.notes)]
+    return _Side(frame.filter(good), bool(causes), frame[ID].filter(~good), rejected, notes)
 
 
 def _id(column: pl.Series) -> pl.Series:

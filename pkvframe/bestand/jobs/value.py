@@ -119,18 +119,15 @@ class Value(Job):
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         names = [*outputs, *(name for name in KONTEN if name in columns)]
-        held = [
-            name for name in names if name.endswith(("rueckstellung", "konto")) and name not in _AGEING[::2]
-        ]
+        balances = [name for name in names if name.endswith(("rueckstellung", "konto"))]
+        held = [name for name in balances if name not in _AGEING[::2]]
         rows: list[dict[str, Any]] = []
         for tarif, (count, *sums) in with_total(by_tarif, len(names) + 1):
             total = sum(amount for name, amount in zip(names, sums, strict=True) if name in held)
-            rows.append(
-                {"tarif": tarif, "anzahl": count, **in_euros(names, sums), "gesamtrueckstellung": total / 100}
-            )
-        floored = {
-            name: max(rows[-1][name], 0.0) for name in (*_AGEING, "gesamtrueckstellung") if name in rows[-1]
-        }
+            amounts = in_euros([*names, "gesamtrueckstellung"], [*sums, total])
+            rows.append({"tarif": tarif, "anzahl": count, **amounts})
+        reserves = rows[-1].keys() & {*_AGEING, "gesamtrueckstellung"}
+        floored = {name: max(rows[-1][name], 0.0) for name in reserves}
         notes = [
             f"gesamtrueckstellung is the sum of {', '.join(held)}.",
             "Bilanz shows a negative total reserve as zero (§ 25 (5) RechVersV).",
