@@ -79,9 +79,7 @@ class Anspruch(common.OhneSchutz):
     def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
         if self.methode != "nettosatz":
             return _exact_net(stand)
-        with pkv.located("nettosatz"):
-            satz: pkv.Betrag = regeln.given("nettosatz")(stand.eintrittsalter)
-        return satz * pkv.Phase.nettopraemie(self, stand)
+        return regeln._nettosatz(stand.eintrittsalter) * pkv.Phase.nettopraemie(self, stand)
 
     def _vorsprung(self, tarif: pkv.Tarif, alter: pkv.Alter) -> pkv.Betrag:
         """Return V'_t − V_t = K̄·a_{t:e} − G·(U_t − U_e)/D_t. With a flat rate the reserve held is V_t."""

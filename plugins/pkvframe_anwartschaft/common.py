@@ -40,6 +40,11 @@ class Anwartschaftsregeln(pkv.Variante):
             raise pkv.PkvError(f"the tariff's [varianten.{self.name}] has no {key}")
         return value
 
+    def _nettosatz(self, alter: pkv.Alter) -> pkv.Betrag:
+        table: pkv.Alterstafel = self.given("nettosatz")
+        with pkv.located("nettosatz"):
+            return table(alter)
+
     def _offered(self) -> list[str]:
         return [key for key in self.pauschalen if getattr(self, key) is not None]
 
@@ -147,7 +152,7 @@ def checked_end(stand: pkv.Stand, ereignis: pkv.Ereignis, dauer: int | None) -> 
     return ende
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class OhneSchutz(pkv.Phase):
     """A phase without cover beside a dormant premium, under the tariff's settings of the class `regeln`."""
 
@@ -160,12 +165,16 @@ class OhneSchutz(pkv.Phase):
         """Return P', exactly or by the `nettosatz`."""
         raise NotImplementedError
 
+    def _bezug(self, stand: pkv.Stand) -> pkv.Betrag:
+        """Return the premium of which the `prozentsatz` is a share."""
+        return stand.tarifbeitrag
+
     def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
         regeln = stand.tarif.variante(self.regeln)
         if self.methode == "festbetrag":
             return stand.round(regeln.given("festbetrag") + 0 * stand.alter)
         if self.methode == "prozentsatz":
-            return stand.round(regeln.given("prozentsatz") * stand.tarifbeitrag)
+            return stand.round(regeln.given("prozentsatz") * self._bezug(stand))
         netto = self._netto(stand, regeln)
         return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
 
@@ -192,8 +201,7 @@ class Kindheit(OhneSchutz):
     def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
         if self.methode == EXAKT:
             return 0.0 * stand.alter
-        satz: pkv.Betrag = regeln.given("nettosatz")(stand.tarif.beginnalter)
-        return satz * pkv.Phase.nettopraemie(self, stand)
+        return regeln._nettosatz(stand.tarif.beginnalter) * pkv.Phase.nettopraemie(self, stand)
 
 
 def example_end(beispiel: pkv.Beispiel) -> int | None:

@@ -111,15 +111,15 @@ class RisAwVRegeln(Anwartschaftsregeln):
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Risiko(pkv.Ruhephase):
+class Risiko(common.OhneSchutz, pkv.Ruhephase):
     """A running RisAwV. `praemie` is the exact P'; `neu` marks those who had no cover before.
 
     `angespart` is what the premiums of a flat rate have really built up towards the RVZ reserve.
     """
 
     zustand: ClassVar[str] = "risawv"
+    regeln: ClassVar[type[Anwartschaftsregeln]] = RisAwVRegeln
     beginn: pkv.Alter
-    methode: str
     neu: Any
     rvz: pkv.Betrag | None
     praemie: pkv.Betrag = 0.0
@@ -166,23 +166,17 @@ class Risiko(pkv.Ruhephase):
     def leistung(self, stand: pkv.Stand) -> pkv.Betrag:
         return 0.0
 
-    def monatsbeitrag(self, stand: pkv.Stand) -> pkv.Betrag:
-        tarif, regeln, netto = stand.tarif, stand.tarif.variante(RisAwVRegeln), self.praemie
-        if self.methode == "festbetrag":
-            return stand.round(regeln.given("festbetrag") + 0 * stand.alter)
-        if self.methode == "prozentsatz":
-            return stand.round(regeln.given("prozentsatz") * tarif.tarifbeitrag(self.beginn, stand.alter))
-        if self.methode == "nettosatz":
-            with pkv.located("nettosatz"):
-                satz = regeln.given("nettosatz")(self.beginn)
-            netto = satz * tarif.zillmerpraemie(self.beginn, tarif.monatsbeitrag(self.beginn))
-        return stand.round(regeln.given("zuschlagssystem").bruttobeitrag(stand.alter, netto))
+    def _bezug(self, stand: pkv.Stand) -> pkv.Betrag:
+        return stand.tarif.tarifbeitrag(self.beginn, stand.alter)
 
-    def zuschlagssystem(self, stand: pkv.Stand) -> pkv.Zuschlagssystem:
-        return stand.tarif.variante(RisAwVRegeln).zuschlagssystem or pkv.Zuschlagssystem()
+    def _netto(self, stand: pkv.Stand, regeln: Anwartschaftsregeln) -> pkv.Betrag:
+        if self.methode == EXAKT:
+            return self.praemie
+        c = stand.tarif.zillmerpraemie(self.beginn, stand.tarif.monatsbeitrag(self.beginn))
+        return regeln._nettosatz(self.beginn) * c
 
     def risikopraemie(self, stand: pkv.Stand) -> pkv.Betrag:
-        return self.zuschlagssystem(stand).nettopraemie(stand.alter, stand.monatsbeitrag)
+        return self.nettopraemie(stand)
 
     def columns(self, stand: pkv.Stand) -> Mapping[str, pkv.Betrag]:
         return {"rvz_rueckstellung": self.rvz_rueckstellung(stand)}
