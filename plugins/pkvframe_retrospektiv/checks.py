@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, get_args
 
 import attrs
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 import pkvframe as pkv
 
 
-def refuse_tables(instance: attrs.AttrsInstance) -> None:
-    """Refuse an age table in a field that holds one number. The validators let either pass."""
-    for field in attrs.fields(type(instance)):
-        takes_tables = "Alterstafel" in str(field.type)
-        if isinstance(getattr(instance, field.name), pkv.Alterstafel) and not takes_tables:
+def require_kinds(instance: attrs.AttrsInstance) -> None:
+    """Refuse an age table in a field for one number, which the validators let pass, and an object of a wrong class."""
+    for field in attrs.fields(attrs.resolve_types(type(instance))):
+        value, kinds = getattr(instance, field.name), get_args(field.type) or (field.type,)
+        if isinstance(value, pkv.Alterstafel) and pkv.Alterstafel not in kinds:
             raise pkv.PkvError(f"{field.name} must be one number, not an age table")
+        if (kinds[0] is bool or attrs.has(kinds[0])) and not (field.converter or isinstance(value, kinds)):
+            raise pkv.PkvError(f"{field.name} must be a {kinds[0].__name__}")
 
 
 def is_whole(euros: Any) -> Any:

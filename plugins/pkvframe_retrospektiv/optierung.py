@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import attrs
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.checks import refuse_tables
+from pkvframe_retrospektiv.checks import require_kinds
 from pkvframe_retrospektiv.thiele import Strecke
 
 REGELN = pkv.validators.OneOf("risiko", "lebenslang", "gemischt")
@@ -37,7 +37,7 @@ class Optierungsrecht:
     dauer: int | None = attrs.field(default=None, validator=pkv.validators.years)
 
     def __attrs_post_init__(self) -> None:
-        refuse_tables(self)
+        require_kinds(self)
         by_rule = isinstance(self.hoechstsumme, str)
         if problem := (REGELN if by_rule else pkv.validators.positive).problem(self.hoechstsumme):
             raise pkv.PkvError(f"hoechstsumme {problem}")

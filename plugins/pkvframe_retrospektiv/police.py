@@ -12,7 +12,7 @@ import attrs
 
 import pkvframe as pkv
 from pkvframe_retrospektiv import optierung, sterblichkeit
-from pkvframe_retrospektiv.checks import refuse_tables
+from pkvframe_retrospektiv.checks import require_kinds
 from pkvframe_retrospektiv.optierung import Optierungsrecht
 from pkvframe_retrospektiv.sterblichkeit import LAST_AGE, Gesetz, Sterbeintensitaet, gesetz_at
 from pkvframe_retrospektiv.thiele import METHODEN, Barwert, Solution, Strecke, discounted, roll, root
@@ -45,12 +45,10 @@ class Aenderung:
     erkrankt: bool = False
 
     def __attrs_post_init__(self) -> None:
-        refuse_tables(self)
+        require_kinds(self)
         sets_terms = self.sterbesumme is not None or self.jahresbeitrag is not None
         if not sets_terms and not self.einmalbeitrag + self.vorschuss:
             raise pkv.PkvError("a change needs a sterbesumme, jahresbeitrag, einmalbeitrag or vorschuss")
-        if not isinstance(self.erkrankt, bool):
-            raise pkv.PkvError(f"erkrankt must be true or false, not {self.erkrankt!r}")
         if self.erkrankt and not self.vorschuss:
             raise pkv.PkvError("erkrankt goes with a vorschuss; it does not change the mortality")
 
@@ -131,11 +129,7 @@ class Police:
     optierungsrecht: Optierungsrecht | None = None
 
     def __attrs_post_init__(self) -> None:
-        refuse_tables(self)
-        if not isinstance(self.sterbeintensitaet, Sterbeintensitaet):
-            raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
-        if not isinstance(self.optierungsrecht, Optierungsrecht | None):
-            raise pkv.PkvError("optierungsrecht must be an Optierungsrecht")
+        require_kinds(self)
         if self.endalter <= self.eintrittsalter:
             raise pkv.PkvError(f"endalter {self.endalter} must be above eintrittsalter {self.eintrittsalter}")
         if self.optierungsrecht and self.sparsummenanteil:

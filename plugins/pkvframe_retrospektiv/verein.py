@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import pkvframe as pkv
-from pkvframe_retrospektiv.checks import is_whole, refuse_tables
+from pkvframe_retrospektiv.checks import is_whole, require_kinds
 from pkvframe_retrospektiv.mitglieder import as_mitglieder, with_biological_ages
 from pkvframe_retrospektiv.sterblichkeit import Sterbeintensitaet, hazard, span
 from pkvframe_retrospektiv.thiele import risikosatz
@@ -35,7 +35,7 @@ class Erfahrung:
     vererbungsfaktor: float = attrs.field(default=1.0, validator=_faktor)
 
     def __attrs_post_init__(self) -> None:
-        refuse_tables(self)
+        require_kinds(self)
 
 
 def _names(mitglieder: Iterable[Any]) -> tuple[str, ...]:
@@ -72,12 +72,10 @@ class Periode:
     anfangskapital: float | None = attrs.field(default=None, validator=_amount)
 
     def __attrs_post_init__(self) -> None:
-        refuse_tables(self)
+        require_kinds(self)
         for name in ("zinsertrag", "vermoegenskosten", "verwaltungskosten", "anfangskapital"):
             if not is_whole(getattr(self, name) or 0.0):
                 raise pkv.PkvError(f"{name} is an amount in euros and cents, not {getattr(self, name)}")
-        if not isinstance(self.vorlaeufig, Erfahrung | None):
-            raise pkv.PkvError("vorlaeufig must be an Erfahrung")
         for mitglied, count in Counter([*self.todesfaelle, *self.austritte]).items():
             if count > 1:
                 raise pkv.PkvError(
@@ -105,8 +103,7 @@ class Verein:
     mitglieder: pkv.Tabelle = attrs.field(converter=as_mitglieder, hash=False)
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.sterbeintensitaet, Sterbeintensitaet):
-            raise pkv.PkvError("sterbeintensitaet must be a Sterbeintensitaet")
+        require_kinds(self)
         object.__setattr__(self, "mitglieder", with_biological_ages(self.mitglieder, self.sterbeintensitaet))
         for name in ("sparsumme", "jahresbeitrag", "persoenliche_kosten"):
             if self.mitglieder[name].sum() > _LARGEST:
@@ -128,12 +125,11 @@ class Verein:
             raise pkv.PkvError(
                 f"anfangskapital is {periode.anfangskapital:.2f}, but the Sparsummen add up to {self.kapital:.2f}"
             )
-        teilnahme = _teilnahme_of(mitglieder, periode)
+        teilnahme = _teilnahme_of(self, periode)
         if mitglieder["sterbesumme"][teilnahme.tod].sum() > _LARGEST:
             raise pkv.PkvError(f"the todesfaelle cost more than {_LARGEST:g}")
-        saetze = _risikosaetze(self.sterbeintensitaet, mitglieder, teilnahme.zeit)
-        buchungen, guthaben, erfahrung, notes = _share(mitglieder, periode, teilnahme, saetze)
-        paid = _provisional(mitglieder, teilnahme, saetze, periode.vorlaeufig)
+        buchungen, guthaben, erfahrung, notes = _share(mitglieder, periode, teilnahme)
+        paid = _provisional(mitglieder, teilnahme, periode.vorlaeufig)
 
         gone = teilnahme.tod | teilnahme.austritt
         ended = ~gone & (guthaben < 0)
@@ -167,9 +163,8 @@ class Verein:
         periode = Periode(
             zinsertrag=0, todesfaelle=todesfaelle, austritte=austritte or {}, vorlaeufig=erfahrung
         )
-        teilnahme = _teilnahme_of(self.mitglieder, periode)
-        saetze = _risikosaetze(self.sterbeintensitaet, self.mitglieder, teilnahme.zeit)
-        paid = _provisional(self.mitglieder, teilnahme, saetze, erfahrung)
+        teilnahme = _teilnahme_of(self, periode)
+        paid = _provisional(self.mitglieder, teilnahme, erfahrung)
         tabelle = pkv.Tabelle({"mitglied": self.mitglieder["mitglied"], "vorlaeufig": paid / 100})
         return tabelle.where(teilnahme.tod | teilnahme.austritt)
 
@@ -202,28 +197,28 @@ class Abrechnung:
 
 
 class _Teilnahme(NamedTuple):
-    """For each member: whether they died or left, and the part of the year they took part in."""
+    """For each member: whether they died or left, the part of the year they took part in, and its `_risikosaetze`."""
 
     tod: NDArray[np.bool_]
     austritt: NDArray[np.bool_]
     zeit: pkv.Floats
+    saetze: pkv.Floats
 
 
-def _teilnahme_of(mitglieder: pkv.Tabelle, periode: Periode) -> _Teilnahme:
+def _teilnahme_of(verein: Verein, periode: Periode) -> _Teilnahme:
     """Find the period's deaths and leavers in the list."""
-    size = len(mitglieder)
-    teilnahme = _Teilnahme(np.zeros(size, bool), np.zeros(size, bool), np.ones(size))
+    names = verein.mitglieder["mitglied"]
+    (tod, austritt), zeit = np.zeros((2, len(names)), bool), np.ones(len(names))
     # Bisection finds the few rows in half the time of a loop over all. The empty name is nobody's.
-    names = mitglieder["mitglied"]
     named = np.sort(np.array(["", *periode.todesfaelle, *periode.austritte], dtype=names.dtype))
     found = np.flatnonzero(named.take(np.searchsorted(named, names), mode="clip") == names)
     rows = dict(zip(names[found].tolist(), found.tolist(), strict=True))
-    for key, marks in (("todesfaelle", teilnahme.tod), ("austritte", teilnahme.austritt)):
+    for key, marks in (("todesfaelle", tod), ("austritte", austritt)):
         if unknown := [name for name in getattr(periode, key) if name not in rows]:
             raise pkv.PkvError(f"{key}: the member list has no mitglied {', '.join(unknown[:10])}")
         marks[[rows[name] for name in getattr(periode, key)]] = True
-    teilnahme.zeit[[rows[name] for name in periode.austritte]] = list(periode.austritte.values())
-    return teilnahme
+    zeit[[rows[name] for name in periode.austritte]] = list(periode.austritte.values())
+    return _Teilnahme(tod, austritt, zeit, _risikosaetze(verein.sterbeintensitaet, verein.mitglieder, zeit))
 
 
 def _risikosaetze(
@@ -255,14 +250,13 @@ def _on_rates(
     return result
 
 
-def _provisional(
-    mitglieder: pkv.Tabelle, teilnahme: _Teilnahme, saetze: pkv.Floats, erfahrung: Erfahrung | None
-) -> pkv.Ints:
+def _provisional(mitglieder: pkv.Tabelle, teilnahme: _Teilnahme, erfahrung: Erfahrung | None) -> pkv.Ints:
     """Return the cents paid to leavers and heirs before the year's totals are known."""
     paid, gone = np.zeros(len(mitglieder), dtype=np.int64), teilnahme.tod | teilnahme.austritt
     if erfahrung is not None:
         leavers = mitglieder.where(gone)
-        sparsumme = _on_rates(leavers, leavers["sparsumme"], teilnahme.zeit[gone], saetze[gone], erfahrung)
+        zeit, saetze = teilnahme.zeit[gone], teilnahme.saetze[gone]
+        sparsumme = _on_rates(leavers, leavers["sparsumme"], zeit, saetze, erfahrung)
         sterbesumme = leavers["sterbesumme"] + leavers["sparsummenanteil"] * sparsumme
         paid[gone] = _cents(np.maximum(np.where(teilnahme.tod[gone], sterbesumme, sparsumme), 0))
     return paid
@@ -277,9 +271,7 @@ class _Verteilung(NamedTuple):
     notes: list[str]
 
 
-def _share(
-    mitglieder: pkv.Tabelle, periode: Periode, teilnahme: _Teilnahme, saetze: pkv.Floats
-) -> _Verteilung:
+def _share(mitglieder: pkv.Tabelle, periode: Periode, teilnahme: _Teilnahme) -> _Verteilung:
     """Share the year's totals: costs by policy, interest by Sparsumme, and deaths by μ·(S − V)."""
     zeit, anteil = teilnahme.zeit, mitglieder["sparsummenanteil"]
     anfang = _cents(mitglieder["sparsumme"])
@@ -300,7 +292,7 @@ def _share(
 
     risikosumme = _cents(mitglieder["sterbesumme"] + anteil * saved / 100) - saved
     # The heirs bear the dead member's own share as far as S follows V.
-    weights = saetze * np.abs(risikosumme) * np.where(teilnahme.tod, anteil, 1.0)
+    weights = teilnahme.saetze * np.abs(risikosumme) * np.where(teilnahme.tod, anteil, 1.0)
     risiko, faktoren, notes = _share_deaths(risikosumme, weights, teilnahme.tod)
     buchungen = {
         "anfangssparsumme": anfang,
