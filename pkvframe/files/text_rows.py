@@ -80,12 +80,11 @@ def split_rows(
         for row in reader:
             if row == [_END]:
                 return
-            if first + reader.line_num > start + 1 and any(
-                _swallows(cell, delimiter, max(width, len(row))) for cell in row
-            ):
+            widest, has_breaks = max(width, len(row)), first + reader.line_num > start + 1
+            if has_breaks and any(_swallows(cell, delimiter, widest) for cell in row):
                 raise csv.Error("a cell runs on over the later rows")
             yield row, start
-            start, width = first + reader.line_num, max(width, len(row))
+            start, width = first + reader.line_num, widest
     except csv.Error as error:
         raise PkvError(f"{place}, line {start}: {error}; is a quotation mark left open?") from None
 

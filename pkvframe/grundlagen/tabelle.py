@@ -189,9 +189,8 @@ def _array(column: Any) -> NDArray[Any]:
     """Return a column's cells. Masked ones have no value, and lists stay one cell each."""
     if np.any(getattr(column, "mask", False) if isinstance(column, np.ndarray) else False):
         return np.array(column.tolist(), dtype=object)
-    if isinstance(column, list | tuple) and any(
-        issubclass(kind, list | tuple | dict | bytes) for kind in set(map(type, column))
-    ):
+    kinds = set(map(type, column)) if isinstance(column, list | tuple) else ()
+    if any(issubclass(kind, list | tuple | dict | bytes) for kind in kinds):
         return np.fromiter(column, dtype=object)
     return np.asarray(column)
 

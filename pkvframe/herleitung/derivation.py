@@ -129,12 +129,9 @@ class Herleitung:
 
     def _decrements(self, tables: dict[str, Tabelle]) -> Any:
         found: dict[str, Any] = {}
-        for section, key, column in (
-            ("ausscheideordnung", "sterbetafel", "q"),
-            ("ausscheideordnung", "stornotafel", "w"),
-            ("sterbetafel", "sterbetafel", "q"),
-        ):
-            if (table := tables.get(section)) and (self.nur in (None, key) or section == key):
+        for key, column in (("sterbetafel", "q"), ("stornotafel", "w")):
+            counted = tables.get("ausscheideordnung") if self.nur in (None, key) else None
+            if table := tables.get(key) or counted:
                 found[key] = Alterstafel(int(table["alter"][0]), np.asarray(round_down(table[column], 8)))
         return attrs.evolve(self.vorlage.ausscheideordnung, **found)
 

@@ -157,13 +157,13 @@ def _trend(
         return 1.0, "No trend: it needs claims of three years."
     used = observed[-trendjahre:]
     require(np.diff(used) == 1, "a trend needs years in a row, but {} follows {}", used[1:], used[:-1])
-    levels = [
-        bedarfsgrundkopfschaden(claims[years == y], exposure[years == y], fitted[years == y]) for y in used
-    ]
+    of_years = [years == year for year in used]
+    levels = [bedarfsgrundkopfschaden(claims[own], exposure[own], fitted[own]) for own in of_years]
     trend = extrapolate_grundkopfschaden(levels)
-    require(
-        trend > 0, "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"
-    )
+    if trend <= 0:
+        raise PkvError(
+            "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"
+        )
     shown = ", ".join(f"{year}: {level:.4f}" for year, level in zip(used, levels, strict=True))
     return trend, f"Level relative to effektiv: {shown}; extrapolated to {used[-1] + 2}: {trend:.4f}."
 

@@ -32,9 +32,8 @@ def zillmersatz(
     selektionsersparnis: float = 0.0,
 ) -> float:
     """Return the acquisition costs that α^u, α^σ and selection leave open, over new business's monthly premiums."""
-    covered = counts(
-        [aus_laufendem_zuschlag, aus_sicherheitszuschlag, selektionsersparnis], "a covering amount"
-    )
+    covering = [aus_laufendem_zuschlag, aus_sicherheitszuschlag, selektionsersparnis]
+    covered = counts(covering, "a covering amount")
     left = max(0.0, float(counts(abschlusskosten, "abschlusskosten") - covered.sum()))
     return float(quotient(left, counts(monatsbeitraege, "monatsbeitraege"), "monatsbeitraege"))
 

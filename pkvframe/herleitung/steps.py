@@ -186,9 +186,8 @@ class Bestand(Step):
         records.require(fits, "grund", cause)
         settings = self.keywords("jahre", "selektionsjahre", "zaehlung", "altersregel")
         gewicht = non_negative(records, self.gewicht) if self.gewicht else 1.0
-        return count_bestand(
-            geburtsdatum=born, beginn=beginn, ende=ende, grund=grund, gewicht=gewicht, **settings
-        )
+        dates = {"geburtsdatum": born, "beginn": beginn, "ende": ende}
+        return count_bestand(**dates, grund=grund, gewicht=gewicht, **settings)
 
 
 def _counts(records: Records) -> tuple[dict[str, Any], Einzelalter]:
@@ -362,9 +361,8 @@ class Kopfschaeden(Geglaettet):
             columns = columns | {"schaden": columns["schaden"] * (1 + np.bincount(year, large) / rest)[year]}
             notes = [f"Large claims of {np.sum(large):.2f} were spread over all ages in proportion."]
         settings = self.keywords("anteil_bekannt", "trendjahre", "sicherheit")
-        tabelle = kopfschaeden.derive_kopfschaeden(
-            **columns, ausgleich=self.ausgleich(), gruppen=gruppen, profil=self._borrowed(quellen), **settings
-        )
+        settings |= {"ausgleich": self.ausgleich(), "gruppen": gruppen, "profil": self._borrowed(quellen)}
+        tabelle = kopfschaeden.derive_kopfschaeden(**columns, **settings)
         tabelle.notes += tuple(notes)
         tabelle = self.continued(tabelle, {"rechnungsmaessig": {}}, "the last value holds")
         if (age := self.normierungsalter) is None:
@@ -441,10 +439,8 @@ class OffeneSchaeden(Step):
         jahr, known = records.years("jahr"), non_negative(records, "bekannt")
         total = records.numbers("gesamt", optional=True)
         records.require_unique("jahr", jahr)
-        is_last = jahr == jahr.max()
-        records.require(
-            np.isnan(total) == is_last, "gesamt", "must be empty in the last year, and only there"
-        )
+        only_last = np.isnan(total) == (jahr == jahr.max())
+        records.require(only_last, "gesamt", "must be empty in the last year, and only there")
         records.require(~(total < known) & (total != 0), "gesamt", "is less than bekannt, or zero")
         order = np.argsort(jahr)
         jahr, known, total = jahr[order], known[order], total[order]
@@ -563,10 +559,8 @@ class Unisex(Step):
 
     def _table(self, spalte: str | int) -> Records:
         assert self.datei
-        sheets, spec = (
-            read_sheets(self.datei),
-            TableSpec(spalte=spalte, **self.keywords(*READING, "altersspalte")),
-        )
+        sheets = read_sheets(self.datei)
+        spec = TableSpec(spalte=spalte, **self.keywords(*READING, "altersspalte"))
         if self.altersspalte is None:
             with suppress(PkvError):
                 return attrs.evolve(spec, altersspalte="alter").records(sheets)

@@ -12,6 +12,7 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.modulwechsel import covered, move, pools
 from pkvframe.person.personalien import Modulwechsel, Personalien
 from pkvframe.person.verlauf import on_day
+from pkvframe.tarif.rechnungsgrundlagen import listed
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.variante import portabilitaet
 from pkvframe.vertrag.fiktiv import is_altvertrag
@@ -102,7 +103,7 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
     if len(moves) > _MOST_SETS:
         notes.append(f"Only the first {_MOST_SETS} sets of modules were tried.")
     for von, nach in moves[:_MOST_SETS]:
-        names = " + ".join(tarif.name for tarif in nach)
+        names = listed(nach)
         try:
             [buchung] = move(Modulwechsel(nach=()), von, nach, schedule)
             after = [settled(stand) for stand in buchung.nachher]

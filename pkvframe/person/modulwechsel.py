@@ -11,7 +11,7 @@ import numpy as np
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.person.personalien import Modulwechsel
-from pkvframe.tarif.rechnungsgrundlagen import bereiche
+from pkvframe.tarif.rechnungsgrundlagen import bereiche, listed, require_same_parts
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.anfang import as_adult, entered, require_entry
@@ -59,7 +59,7 @@ def move(
     parts = pools(alt, neu)
     if not any(pool.alt and pool.neu for pool in parts):
         raise PkvError(
-            f"{_listed([s.tarif for s in alt])} and {_listed(neu)} are not the same kind of cover: they share no "
+            f"{listed([s.tarif for s in alt])} and {listed(neu)} are not the same kind of cover: they share no "
             "Leistungsbereich, or one is supplementary (§ 12 KVAV)"
         )
     result = []
@@ -90,19 +90,9 @@ def lapsed(stand: Stand) -> Stand:
     return stand.evolve(beendet=True).book(freigesetzt=mitgabe.held(stand))
 
 
-def _listed(tarife: Sequence[Tarif]) -> str:
-    return " + ".join(tarif.name for tarif in tarife)
-
-
 def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Stand]:
     """Add up the old contracts, and credit each new tariff with its share by A_u."""
-    old = [stand.tarif for stand in alt]
-    if covered(old) != covered(neu):
-        covers = (
-            f"{_listed(side)} covers {', '.join(sorted(name for _, name in covered(side)))}"
-            for side in (old, neu)
-        )
-        raise PkvError(f"{', but '.join(covers)}: they are not the same kind of cover (§ 12 (1) KVAV)")
+    require_same_parts([stand.tarif for stand in alt], neu)
     for stand in alt:
         if stand.phase.zustand != AKTIV or stand.tagegeld is not None:
             state = "has a daily amount" if stand.phase.zustand == AKTIV else f"is in {stand.phase.zustand}"
@@ -177,12 +167,9 @@ def _with_entitlement(stand: Stand, alt: list[Stand], share: float) -> Stand:
     if not stand.sockel:
         return stand
     claims = [mitgabe.anspruch(old) for old in alt]
-    sockel = attrs.evolve(
-        stand.sockel,
-        rueckstellung=stand.sockel.rueckstellung - share * sum(claim.eigen for claim in claims),
-        zuschlagskonto=stand.sockel.zuschlagskonto - share * sum(claim.fest for claim in claims),
-    )
-    return stand.evolve(sockel=sockel)
+    own = stand.sockel.rueckstellung - share * sum(claim.eigen for claim in claims)
+    zuschlag = stand.sockel.zuschlagskonto - share * sum(claim.fest for claim in claims)
+    return stand.evolve(sockel=Sockel(tag=stand.sockel.tag, rueckstellung=own, zuschlagskonto=zuschlag))
 
 
 def _with_riders(alt: list[Stand], neu: list[Stand]) -> list[Stand]:

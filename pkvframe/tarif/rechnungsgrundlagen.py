@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -250,8 +250,20 @@ def require_same_cover(
         )
     if neu.recht.ersatz and not alt.recht.ersatz:
         raise PkvError(f"the Notlagentarif {neu.name} is entered with the event notlage (§ 193 (7) VVG)")
-    if anrechnung and bereiche(alt) != bereiche(neu):
-        covers = (f"{t.name} covers {', '.join(sorted(bereiche(t)))}" for t in (alt, neu))
+    if anrechnung:
+        require_same_parts([alt], [neu])
+
+
+def listed(tarife: Sequence[Rechnungsgrundlagen]) -> str:
+    """Return the names of tariffs that are held together."""
+    return " + ".join(tarif.name for tarif in tarife)
+
+
+def require_same_parts(*sides: Sequence[Rechnungsgrundlagen]) -> None:
+    """Refuse two sets of tariffs that differ in their Leistungsbereiche."""
+    parts = [", ".join(sorted(frozenset().union(*map(bereiche, side)))) for side in sides]
+    if len(set(parts)) > 1:
+        covers = (f"{listed(side)} covers {own}" for side, own in zip(sides, parts, strict=True))
         raise PkvError(f"{', but '.join(covers)}: they are not the same kind of cover (§ 12 (1) KVAV)")
 
 

@@ -161,9 +161,8 @@ class Tarif(Barwerte, Sichtbar):
     def beitrag_ab_grenzalter(self, monatsbeitrag: Betrag) -> Betrag:
         """Return what a running premium becomes at the Grenzalter, before rounding: by default the b that keeps c."""
         grenze = self.zuschlagssystem.grenzalter
-        if self.zuschlagssystem.am_grenzalter == "beitrag_bleibt" or not (
-            self.beginnalter < grenze <= self.endalter
-        ):
+        keeps = self.zuschlagssystem.am_grenzalter == "beitrag_bleibt"
+        if keeps or not self.beginnalter < grenze <= self.endalter:
             return monatsbeitrag
         c = self.zillmerpraemie(grenze - 1, monatsbeitrag)
         slope = 12 * (1 - self.proportionalzuschlag(grenze))

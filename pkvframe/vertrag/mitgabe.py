@@ -160,12 +160,10 @@ def leave(staende: Sequence[Stand]) -> list[Stand]:
 
     Nobody takes less because of an adjustment on the day of leaving.
     """
-    if not any(
-        portabilitaet(s.phase.traeger(s).tarif) or s.fiktiv or s.tarif.recht.ganze_mitgabe or is_altvertrag(s)
-        for s in staende
-    ):
-        name = staende[0].phase.traeger(staende[0]).tarif.name
-        raise PkvError(f"the tariff {name} gives no transfer value")
+    tarife = [stand.phase.traeger(stand).tarif for stand in staende]
+    by_law = any(s.fiktiv or s.tarif.recht.ganze_mitgabe or is_altvertrag(s) for s in staende)
+    if not (by_law or any(map(portabilitaet, tarife))):
+        raise PkvError(f"the tariff {tarife[0].name} gives no transfer value")
     taken = max(of_person(staende), of_person([s.protokoll.unangepasst or s for s in staende]), key=sum)
     return [
         stand.evolve(beendet=True)

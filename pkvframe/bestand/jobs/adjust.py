@@ -104,10 +104,8 @@ class _Changes(RowWriter):
         super().book(buchung)
         if buchung.ursache == "verzinsung" and self._job.kapitalrendite is None:
             self._work.note(_NO_YIELD, buchung.nachher[0])
-        if buchung.ursache in (*ANPASSUNGEN, "ziele", "nachlass") and self._job.reader.stichtag in (
-            None,
-            buchung.tag,
-        ):
+        on_the_day = self._job.reader.stichtag in (None, buchung.tag)
+        if on_the_day and buchung.ursache in (*ANPASSUNGEN, "ziele", "nachlass"):
             self.today.append(buchung)
 
 
