@@ -70,10 +70,10 @@ from pkvframe.pruefung.faktoren import faktor_sterblichkeit as faktor_sterblichk
 from pkvframe.registry import use_plugins as use_plugins
 from pkvframe.tarif.altersgruppe import Altersgruppe as Altersgruppe
 from pkvframe.tarif.rechnungsgrundlagen import Hoechstbeitrag as Hoechstbeitrag
-from pkvframe.tarif.rueckstellung import Position as Position
 from pkvframe.tarif.tarif import Tarif as Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk as Tarifwerk
 from pkvframe.tarif.variante import Portabilitaet as Portabilitaet
+from pkvframe.tarif.variante import Position as Position
 from pkvframe.tarif.variante import Variante as Variante
 from pkvframe.tarif.variante import Zusatzleistung as Zusatzleistung
 from pkvframe.vertrag.alterskonten import mindestzufuehrung as mindestzufuehrung

@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError
-from pkvframe.grundlagen.numeric import Betrag, Ints, refuse_ages
+from pkvframe.grundlagen.numeric import Alter, Betrag, Ints, refuse_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
-from pkvframe.tarif.rueckstellung import Position
 
 if TYPE_CHECKING:
     # The imports that point upward: the signatures of `Variante` name these.
     from pkvframe.tarif.tarif import Tarif
     from pkvframe.vertrag.stand import Angaben, Stand
+
+
+class Position(NamedTuple):
+    """All that a reserve depends on, for one insured person or for arrays of them.
+
+    `zillmerbetrag` is the α_x·b_x spent at entry, and `anfangsrueckstellung` a reserve brought in then.
+    """
+
+    eintrittsalter: Alter
+    alter: Alter
+    monatsbeitrag: Betrag
+    zillmerbetrag: Betrag = 0.0
+    anfangsrueckstellung: Betrag = 0.0
 
 
 @attrs.frozen(kw_only=True)

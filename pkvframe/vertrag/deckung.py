@@ -11,8 +11,8 @@ import numpy as np
 from pkvframe.errors import require
 from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
 from pkvframe.grundlagen.rundung import round_commercial
-from pkvframe.tarif.rueckstellung import Position, credit, reserve
-from pkvframe.tarif.tarif import Tarif, passes_grenzalter
+from pkvframe.tarif.tarif import Tarif, credit, passes_grenzalter, reserve
+from pkvframe.tarif.variante import Position
 
 
 class Konten(NamedTuple):

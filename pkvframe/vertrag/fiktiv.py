@@ -12,8 +12,7 @@ import numpy as np
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Alter, Betrag, Ints, anywhere, choose, plain
-from pkvframe.tarif.rueckstellung import reserve_pair
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, reserve_pair
 from pkvframe.tarif.tarifwerk import Tarifwerk, version_days
 from pkvframe.tarif.variante import portabilitaet, vergleichstarif
 from pkvframe.vertrag.arrays import Sieve, each, rows_where, split

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pkvframe.grundlagen.numeric import Betrag, Floats, anywhere, choose
-from pkvframe.tarif.rueckstellung import has_standard_loadings
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, has_standard_loadings
 from pkvframe.vertrag.deckung import aged, where_due
 from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import Phase, Stand, a_year_later, added_up, calendar_of, own_columns, reserves_in

@@ -9,7 +9,7 @@ import numpy as np
 
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose, find_root, plain
-from pkvframe.tarif.rueckstellung import carry
+from pkvframe.tarif.tarif import carry
 from pkvframe.vertrag.deckung import booked, parked
 from pkvframe.vertrag.nachlass import nachlassrueckstellung, with_rebate_reserve
 from pkvframe.vertrag.stand import Phase, Stand

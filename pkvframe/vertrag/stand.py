@@ -16,8 +16,8 @@ from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Alter, Betrag, Floats, anywhere, choose, plain, whole_ages
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
 from pkvframe.limits import MAX_ALTER
-from pkvframe.tarif.rueckstellung import Position, reserve_pair
-from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarif import Tarif, reserve_pair
+from pkvframe.tarif.variante import Position
 from pkvframe.vertrag.deckung import Deckung, aged, booked
 from pkvframe.vertrag.kalender import Kalender
 from pkvframe.vertrag.limitierung import QUELLEN, Limitierung

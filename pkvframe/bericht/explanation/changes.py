@@ -14,7 +14,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.person.person import Person
 from pkvframe.person.schedule import days, schedule_of
-from pkvframe.tarif.rueckstellung import credit
+from pkvframe.tarif.tarif import credit
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import neugeschaeft
 from pkvframe.vertrag.ereignisse import shares

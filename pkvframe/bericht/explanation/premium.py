@@ -8,8 +8,8 @@ from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Rechnung
 from pkvframe.bericht.plots.results import legend
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.zuschlagssystem import stufen
-from pkvframe.tarif.rueckstellung import Position
 from pkvframe.tarif.tarif import Tarif, representative_premiums
+from pkvframe.tarif.variante import Position
 
 KOSTEN = {
     "abschluss_unmittelbar": ("Unmittelbare Abschlusskosten", "α^u"),

@@ -13,8 +13,8 @@ from pkvframe.bericht.explanation import premium
 from pkvframe.bericht.explanation.premium import ANTEILE, ENDING, KOSTEN, REFUND
 from pkvframe.bericht.plots.results import legend
 from pkvframe.grundlagen.zuschlagssystem import stufen
-from pkvframe.tarif.rueckstellung import Position
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.variante import Position
 
 SENIOR = "_ab_Grenzalter"
 _MONEY, _FINE, _SHARE, _RATE, _FACTOR = "#,##0.00", "#,##0.00##", "0.00#%", "0.000000", "#,##0.0000"
