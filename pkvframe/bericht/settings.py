@@ -13,7 +13,7 @@ from pkvframe.bericht.explanation.premium import ANTEILE, KOSTEN
 from pkvframe.bericht.explanation.text import file_name, origin
 from pkvframe.bericht.formel import number, rounded_number
 from pkvframe.bericht.plots.results import legend
-from pkvframe.files.changes import SET
+from pkvframe.files.document import SET
 from pkvframe.files.manifest import sources
 from pkvframe.files.structure import fields_of
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar, steps_of

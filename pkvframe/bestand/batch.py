@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from pkvframe.bestand.columns import AGES, DATES, ID, MERKMALE, NEU, Group, groups, own_amounts, saved_parts
-from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.remarks import remark_on_rows, remarks_on_columns
 from pkvframe.bestand.rows import Rows
+from pkvframe.bestand.sums import Sums
 from pkvframe.errors import PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import check_dezimal, spelt_plainly

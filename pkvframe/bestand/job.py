@@ -13,15 +13,14 @@ import numpy as np
 import polars as pl
 
 from pkvframe.bestand.columns import PERSON, Group, Reader, first_rows
+from pkvframe.bestand.sums import Sums
 from pkvframe.errors import PkvError, require
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.save import unstructure
-from pkvframe.grundlagen.numeric import Betrag, Ints
-from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
 from pkvframe.vertrag.arrays import Sieve, size
-from pkvframe.vertrag.deckung import Deckung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ledger import Ledger
 from pkvframe.vertrag.limitierung import Limitierung, caps_persons
@@ -30,28 +29,10 @@ from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 T = TypeVar("T")
-# Sums by the row of the summary that they belong to. Amounts that are written are cents, exact in any order.
-Sums = dict[tuple[Any, ...], list[Any]]
 # Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
 # tariffs' caches. Work on whole columns runs beside it.
 ONE_AT_A_TIME = threading.RLock()
 _INCOMPLETE = "another row of this person is bad"
-
-
-def add_up(total: Sums, more: Sums) -> None:
-    """Add sums to a running total."""
-    for key, values in more.items():
-        total[key] = [a + b for a, b in zip(total.get(key, [0] * len(values)), values, strict=True)]
-
-
-def cents(betraege: Any) -> Any:
-    """Return amounts that are rounded to cents as whole numbers."""
-    return np.rint(betraege * 100).astype(np.int64)
-
-
-def euros(stand: Deckung, betrag: Betrag) -> Any:
-    """Return an amount of a position as euros, rounded to cents."""
-    return round_commercial(betrag if stand.tagegeld is None else betrag * stand.tagegeld)
 
 
 @attrs.define(eq=False)
@@ -239,32 +220,6 @@ class Job:
     def summary(self, sums: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         """Return the table of totals."""
         raise NotImplementedError
-
-
-def sums_by(keys: Sequence[Any], code: Any, columns: Sequence[Any], rows: Any = None) -> Sums:
-    """Return the count, and the sums of columns of whole numbers, for each key that rows have by their `code`."""
-    if rows is not None and not rows.all():
-        code, columns = code[rows], [column[rows] for column in columns]
-    # In two halves, because floats add whole numbers exactly only up to 2**53.
-    sums = [np.bincount(code, minlength=len(keys)).tolist()]
-    for column in columns:
-        whole = np.asarray(column, dtype=np.int64)
-        small = not whole.size or max(int(whole.max()), -int(whole.min())) * whole.size < 2**53
-        parts = [(whole, 1)] if small else [(whole >> 24, 2**24), (whole & (2**24 - 1), 1)]
-        totals = [(np.bincount(code, part, len(keys)).astype(np.int64), unit) for part, unit in parts]
-        sums.append(np.sum([total.astype(object) * unit for total, unit in totals], axis=0).tolist())
-    return {key: list(row) for key, row in zip(keys, zip(*sums, strict=True), strict=True) if row[0]}
-
-
-def with_total(sums: Sums, width: int) -> list[tuple[str, list[int]]]:
-    """Return the sums of each tariff in the order of the names, and then of all."""
-    total = [sum(column) for column in zip([0] * width, *sums.values(), strict=True)]
-    return [*((key[0], sums[key]) for key in sorted(sums)), ("Summe", total)]
-
-
-def in_euros(names: Sequence[str], sums: Iterable[int]) -> dict[str, float]:
-    """Return sums of cents by their names."""
-    return {name: total / 100 for name, total in zip(names, sums, strict=True)}
 
 
 def person_column(columns: Sequence[str], *caps: Limitierung | None) -> list[str]:

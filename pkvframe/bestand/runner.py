@@ -18,7 +18,8 @@ import polars as pl
 from pkvframe.bestand.batch import SHOWN_ROWS, Outcome, Pipeline, describe_bad, remarks
 from pkvframe.bestand.cluster import connected, submitter
 from pkvframe.bestand.columns import AGES, ID, PERSON
-from pkvframe.bestand.job import Job, Sums, add_up
+from pkvframe.bestand.job import Job
+from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, joined, whole_persons
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark

@@ -12,7 +12,7 @@ import polars as pl
 
 from pkvframe.bestand.batch import Outcome
 from pkvframe.bestand.columns import first_rows, ids
-from pkvframe.bestand.job import Sums, add_up
+from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.files.batches.source import Batch, part_of
 
 

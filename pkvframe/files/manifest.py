@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from pkvframe.files.changes import SET
+from pkvframe.files.document import SET
 from pkvframe.files.output import replacing_all
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle

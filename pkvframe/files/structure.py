@@ -18,8 +18,7 @@ import cattrs
 
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.age_tables import TableSpec
-from pkvframe.files.changes import SET, Change, changed
-from pkvframe.files.document import Document, Key, beside, extend_chain, read_document
+from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, is_number, is_percent, wrong
 from pkvframe.files.sheets import read_sheets

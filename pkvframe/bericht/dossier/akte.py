@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import attrs
 
 from pkvframe.errors import PkvError, located, note
-from pkvframe.files.changes import SET, Change, changed
-from pkvframe.files.document import read_document
+from pkvframe.files.document import SET, Change, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
 from pkvframe.files.structure import keys_of

@@ -12,19 +12,9 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwerk
-from pkvframe.bestand.job import (
-    Job,
-    Sums,
-    Work,
-    add_up,
-    cents,
-    euros,
-    in_euros,
-    person_column,
-    recorded,
-    sums_by,
-)
+from pkvframe.bestand.job import Job, Work, person_column, recorded
 from pkvframe.bestand.rows import RowWriter
+from pkvframe.bestand.sums import Sums, add_up, cents, euros, in_euros, sums_by
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.grundlagen.rundung import round_commercial

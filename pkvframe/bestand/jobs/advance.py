@@ -10,21 +10,11 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON, PHASE, as_stichtag
-from pkvframe.bestand.job import (
-    Job,
-    Sums,
-    Work,
-    cents,
-    euros,
-    in_euros,
-    person_column,
-    recorded,
-    sums_by,
-    with_total,
-)
+from pkvframe.bestand.job import Job, Work, person_column, recorded
 from pkvframe.bestand.jobs.adjust import PAYMENTS, RESULTS, require_usable
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.rows import RowWriter
+from pkvframe.bestand.sums import Sums, cents, euros, in_euros, sums_by, with_total
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle

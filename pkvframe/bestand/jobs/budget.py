@@ -16,9 +16,10 @@ from typing import IO, Any, Literal, NamedTuple, cast
 import attrs
 import numpy as np
 
-from pkvframe.bestand.job import ONE_AT_A_TIME, Work, cents, euros
+from pkvframe.bestand.job import ONE_AT_A_TIME, Work
 from pkvframe.bestand.jobs.adjust import Adjust
 from pkvframe.bestand.runner import Runner
+from pkvframe.bestand.sums import cents, euros
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import Floats, amounts

@@ -11,10 +11,11 @@ import polars as pl
 
 from pkvframe.bestand.batch import remarks
 from pkvframe.bestand.columns import ID, NEU
-from pkvframe.bestand.job import Work, cents
+from pkvframe.bestand.job import Work
 from pkvframe.bestand.jobs.adjust import PAYMENTS, Adjust
 from pkvframe.bestand.jobs.budget import within_budget
 from pkvframe.bestand.runner import Runner
+from pkvframe.bestand.sums import cents
 from pkvframe.errors import require
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.vertrag.alterskonten import charges_zuschlag, gesetzlicher_zuschlag

@@ -14,7 +14,8 @@ import numpy as np
 import polars as pl
 
 from pkvframe.bestand.columns import LARGEST_AMOUNT, PERSON
-from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, person_column
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work, person_column
+from pkvframe.bestand.sums import Sums
 from pkvframe.errors import PkvError, require
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.save import unstructure

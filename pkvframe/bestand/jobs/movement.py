@@ -13,9 +13,10 @@ import polars as pl
 
 from pkvframe.bestand.batch import remarks
 from pkvframe.bestand.columns import ID, ids
-from pkvframe.bestand.job import Job, Work, euros, person_column
+from pkvframe.bestand.job import Job, Work, person_column
 from pkvframe.bestand.jobs.adjust import require_usable
 from pkvframe.bestand.runner import Runner
+from pkvframe.bestand.sums import euros
 from pkvframe.errors import PkvError, require
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly

@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON
-from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Sums, Work, cents, euros, in_euros, sums_by, with_total
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
+from pkvframe.bestand.sums import Sums, cents, euros, in_euros, sums_by, with_total
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
