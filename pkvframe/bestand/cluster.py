@@ -46,9 +46,7 @@ def _run(job: bytes, expected: dict[str, str], frame: Any, broken: dict[int, str
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """Yield a client for an address, for "local", or the client given, once its workers are known to
-    calculate alike.
-    """
+    """Yield a client for an address or "local", or the one given, once its workers are known to calculate alike."""
     distributed = import_extra("distributed", "cluster")
     with ExitStack() as stack:
         client = scheduler

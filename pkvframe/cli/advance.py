@@ -9,25 +9,18 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
+from pkvframe.cli import portfolio
 from pkvframe.cli.command import keywords, option
-from pkvframe.cli.portfolio import (
-    KAPITALRENDITE,
-    USE_ADJUSTED,
-    add_portfolio_options,
-    add_terms,
-    run_portfolio,
-    terms,
-)
 from pkvframe.files.load import load_tarifwerk
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_portfolio_options(parser, "the day at whose end the rows stand", needs_day=True)
+    portfolio.add_portfolio_options(parser, "the day at whose end the rows stand", needs_day=True)
     option(parser, "--bis DATE", "the day to carry them to", required=True)
-    option(parser, *KAPITALRENDITE)
+    option(parser, *portfolio.KAPITALRENDITE)
     option(parser, "--ended FILE", "write the contracts that end here")
-    option(parser, *USE_ADJUSTED)
-    add_terms(parser)
+    option(parser, *portfolio.USE_ADJUSTED)
+    portfolio.add_terms(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -35,4 +28,6 @@ def run(args: argparse.Namespace) -> None:
 
     settings = keywords(args, "bis", "kapitalrendite", "ended", "use_adjusted")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
-    run_portfolio(args, partial(advance_file, args.bestand, tarife, **terms(args), **settings))
+    portfolio.run_portfolio(
+        args, partial(advance_file, args.bestand, tarife, **portfolio.terms(args), **settings)
+    )

@@ -10,13 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.cli.command import (
-    add_output_options,
-    add_reader_options,
-    add_set_option,
-    option,
-    reader_options,
-)
+from pkvframe.cli import command
+from pkvframe.cli.command import option
 from pkvframe.cli.output import emit, shows_all
 from pkvframe.errors import located
 from pkvframe.files.load import load_tarif
@@ -31,14 +26,14 @@ def add_check_options(parser: argparse.ArgumentParser) -> None:
     option(parser, "--vorversion TARIF", "the tariff's previous version")
     option(parser, "--unternehmenszins RATE", "the company's AUZ")
     option(parser, "--neugeschaeft FILE", "a year's entrants, in the columns alter and anzahl")
-    add_reader_options(parser, rows=True)
+    command.add_reader_options(parser, rows=True)
 
 
 def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
     """Return those inputs as arguments for `check`."""
     entrants = None
     if args.neugeschaeft:
-        records = read_records(args.neugeschaeft, "alter", "anzahl", **reader_options(args))
+        records = read_records(args.neugeschaeft, "alter", "anzahl", **command.reader_options(args))
         counts = records.numbers("anzahl")
         records.require(counts >= 0, "anzahl", "is negative")
         entrants = Alterstafel(0, np.bincount(records.ages("alter"), counts))
@@ -49,8 +44,8 @@ def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
 def configure(parser: argparse.ArgumentParser) -> None:
     option(parser, "TARIF", "a tariff file")
     add_check_options(parser)
-    add_set_option(parser)
-    add_output_options(parser)
+    command.add_set_option(parser)
+    command.add_output_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:

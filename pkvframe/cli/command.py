@@ -89,9 +89,7 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -> None:
-    """Add `--blatt` and `--dezimal`, which settle what a table file leaves open, and with `rows` `--filter`
-    and `--namen`.
-    """
+    """Add `--blatt` and `--dezimal` for a table file, and with `rows` also `--filter` and `--namen`."""
     group = parser.add_argument_group("reading")
     option(group, "--blatt NAME", "the sheet of a workbook")
     option(group, "--dezimal MARK", '"," or ".", for numbers like 1.234', choices=[",", "."])

@@ -14,17 +14,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import attrs
 
-from pkvframe.cli.command import (
-    add_output_options,
-    add_plot_option,
-    add_reader_options,
-    add_set_option,
-    amount_argument,
-    number_argument,
-    option,
-    reader_options,
-    whole_argument,
-)
+from pkvframe.cli import command
+from pkvframe.cli.command import option
 from pkvframe.cli.output import emit, output_format, plot, print_notes, set_notes
 from pkvframe.errors import PkvError, located
 from pkvframe.files.document import read_document
@@ -37,7 +28,7 @@ from pkvframe.herleitung.steps import READING, STEPS, Step
 from pkvframe.tarif.tarif import Tarif
 
 _WHOLE = "tarif"
-_READERS = {int: whole_argument, float: number_argument}
+_READERS = {int: command.whole_argument, float: command.number_argument}
 
 
 def _options(cls: type[Step]) -> list[Any]:
@@ -55,9 +46,9 @@ def _add_option(parser: argparse.ArgumentParser, field: Any) -> None:
     elif get_origin(kind) is Literal:
         option(parser, flag, help, **given, choices=get_args(kind))
     elif get_origin(kind) is tuple:
-        option(parser, f"{flag} {value}...", help, **given, type=whole_argument)
+        option(parser, f"{flag} {value}...", help, **given, type=command.whole_argument)
     else:
-        read = amount_argument if value == "EUR" else _READERS.get(kind, kind)
+        read = command.amount_argument if value == "EUR" else _READERS.get(kind, kind)
         option(parser, f"{flag} {value}", help, **given, type=read)
 
 
@@ -67,18 +58,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     whole = kinds.add_parser(_WHOLE, help=summary, description=summary, allow_abbrev=False)
     option(whole, "FILE", "a derivation file")
     option(whole, "--output FILE", "the tariff file to write", required=True)
-    add_set_option(whole)
+    command.add_set_option(whole)
     for cls in STEPS.values():
         sub = kinds.add_parser(cls.name, help=cls.summary, description=cls.summary, allow_abbrev=False)
         if cls.columns:
             optional = f"; optionally {cls.optional}" if cls.optional else ""
             option(sub, "FILE", f"columns {', '.join(cls.columns)}{optional}")
-            add_reader_options(sub, rows=True)
+            command.add_reader_options(sub, rows=True)
         for field in _options(cls):
             _add_option(sub, field)
         if cls.plots:
-            add_plot_option(sub, "the stages")
-        add_output_options(sub)
+            command.add_plot_option(sub, "the stages")
+        command.add_output_options(sub)
 
 
 def _repeat(args: argparse.Namespace) -> str:
@@ -101,7 +92,7 @@ def _run_step(args: argparse.Namespace) -> None:
     cls, kind = STEPS[args.what], output_format(args)
     settings = {field.name: getattr(args, field.name) for field in _options(cls)}
     if cls.columns:
-        settings |= {"datei": Path(args.file), **reader_options(args)}
+        settings |= {"datei": Path(args.file), **command.reader_options(args)}
     tabelle, quellen = cls(**settings).run()
     if args.output:
         refuse_overwriting(args.output, *quellen)

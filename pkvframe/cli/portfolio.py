@@ -9,14 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pkvframe.cli.command import (
-    add_output_options,
-    add_reader_options,
-    add_set_option,
-    keywords,
-    option,
-    reader_options,
-)
+from pkvframe.cli import command
+from pkvframe.cli.command import keywords, option
 from pkvframe.cli.output import output_format, people, set_notes, write
 from pkvframe.errors import PkvError, located
 from pkvframe.files.load import load_file
@@ -34,7 +28,7 @@ USE_ADJUSTED = "--use-adjusted", "take the _neu columns that adjust wrote"
 def add_tarife_option(parser: argparse.ArgumentParser) -> None:
     """Add `--tarife`."""
     option(parser, "--tarife DIR", "a folder of tariffs; can be repeated", repeated=True, required=True)
-    add_set_option(parser, "of the tariffs (in adjust, of the new ones)")
+    command.add_set_option(parser, "of the tariffs (in adjust, of the new ones)")
 
 
 def add_terms(parser: argparse.ArgumentParser) -> Any:
@@ -72,8 +66,8 @@ def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs
     rule = "for ages from dates; default jahresgenau"
     option(parser, "--altersregel", rule, choices=ALTERSREGELN, default="jahresgenau")
     option(parser, "--bad-rows FILE", "set bad rows aside here instead of failing")
-    add_reader_options(parser, rows=True)
-    add_output_options(parser)
+    command.add_reader_options(parser, rows=True)
+    command.add_output_options(parser)
 
 
 def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
@@ -92,7 +86,7 @@ def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
         format_of(further)
         refuse_overwriting(further, *files.values())
     given = keywords(args, "stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
-    return given | reader_options(args) | {"progress": sys.stderr.isatty()}
+    return given | command.reader_options(args) | {"progress": sys.stderr.isatty()}
 
 
 def run_portfolio(

@@ -113,9 +113,7 @@ class Tabelle(dict[str, NDArray[Any]]):
         return Tabelle({name: self[name] for name in names}, places=self.places, notes=self.notes)
 
     def plot(self, path: Any = None) -> Any:
-        """Return the table's plots as a matplotlib figure, and save them to a .png, .svg or .pdf file if one
-        is named.
-        """
+        """Return the table's plots as a matplotlib figure, and save them to any .png, .svg or .pdf file named."""
         return views.plot(self, path)
 
     def to_pandas(self) -> Any:

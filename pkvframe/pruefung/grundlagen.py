@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -64,15 +65,11 @@ def profil(auftrag: Pruefauftrag) -> Iterator[Befund]:
 
 def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, least = auftrag.tarif, gesetz.MINDESTSICHERHEITSZUSCHLAG
+    demands = partial(Regel, least.fundstelle)
     system = tarif.zuschlagssystem
-    regel = Regel(
-        least.fundstelle,
-        "The safety loading reaches the minimum",
-        "Sicherheitszuschlag erreicht den Mindestsatz",
-    )
+    regel = demands("The safety loading reaches the minimum", "Sicherheitszuschlag erreicht den Mindestsatz")
     yield regel.at_least(system.sicherheit(tarif.alle_alter), least.wert, tarif.alle_alter)
-    regel = Regel(
-        least.fundstelle,
+    regel = demands(
         "It does so in the first years, after paying acquisition costs",
         "Ebenso in den ersten Jahren, nach Abzug der Abschlusskosten",
     )
@@ -81,9 +78,7 @@ def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
     early = [system.sicherheit(np.minimum(x + year, tarif.endalter), year) for year in years]
     yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
     for name, own in _variant_loadings(tarif).items():
-        regel = Regel(
-            least.fundstelle, f"It does so in the variant {name}", f"Ebenso in der Variante {spelt(name)}"
-        )
+        regel = demands(f"It does so in the variant {name}", f"Ebenso in der Variante {spelt(name)}")
         yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
 
 
@@ -94,10 +89,10 @@ def _variant_loadings(tarif: Tarif) -> dict[str, Zuschlagssystem]:
 
 def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    demands = partial(Regel, "§ 8 (1) KVAV")
     umlage = stufen(system.basistarifzuschlag)
     if tarif.recht.vollschutz:
-        regel = Regel(
-            "§ 8 (1) KVAV",
+        regel = demands(
             "Full cover has the loading for the Basistarif's cap",
             "Zuschlag für den Basistarif ist eingerechnet",
         )
@@ -105,15 +100,13 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
         missing: Status = "hinweis" if tarif.recht.zugang else "verletzt"
         yield regel.befund("ok" if min(umlage) > 0 else missing, wert=min(umlage))
     elif not (tarif.recht.substitutiv or tarif.recht.je_euro):
-        regel = Regel(
-            "§ 8 (1) KVAV",
+        regel = demands(
             "Supplementary cover has no loading for the social tariffs",
             "Zusatztarif ohne Zuschläge für Basis- und Standardtarif",
         )
         yield regel.at_most(max(*umlage, *stufen(system.standardtarifzuschlag)), 0)
     addition = tarif.profil.vorerkrankungszuschlag
-    regel = Regel(
-        "§ 8 (1) KVAV",
+    regel = demands(
         "The Basistarif, and no other, has a loading for pre-existing conditions",
         "Zuschlag für Vorerkrankungen im Basistarif und nur dort",
     )
@@ -128,11 +121,11 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
 
 def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    demands = partial(Regel, "§ 8 (4) KVAV")
     if tarif.recht.je_euro:
         return
     ages = tarif.erwachsenenalter
-    regel = Regel(
-        "§ 8 (4) KVAV",
+    regel = demands(
         "Adults' costs, the variants' too, are amounts, not shares of the premium",
         "Kostenzuschläge der Erwachsenen sind absolut",
     )
@@ -143,8 +136,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
         yield regel.befund("hinweis", *remark, wert=share)
     else:
         yield regel.at_most(share, 0, ages)
-    regel = Regel(
-        "§ 8 (4) KVAV",
+    regel = demands(
         "Costs are the same at all ages, except that direct acquisition costs may end",
         "Kostenzuschläge sind altersunabhängig, bis auf den Wegfall der unmittelbaren Abschlusskosten",
     )
@@ -155,8 +147,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     fixed = tarif.stueckkosten(ages) + np.zeros(len(ages))
     drift = np.abs(fixed - np.where(senior, fixed[-1], fixed[0]))
     yield regel.at_most(drift + senior * (not senior.all()) * max(steps), 0, ages, slack=1e-9)
-    regel = Regel(
-        "§ 8 (4) KVAV",
+    regel = demands(
         "The loading for refunds does not depend on age",
         "Zuschlag für die Beitragsrückerstattung ist altersunabhängig",
     )
@@ -166,18 +157,16 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
 
 def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, system = auftrag.tarif, auftrag.tarif.zuschlagssystem
+    demands = partial(Regel, "§ 8 (5) KVAV")
     ages = tarif.erwachsenenalter[tarif.erwachsenenalter >= gesetz.GRENZALTER.wert]
     before, after = stufen(system.standardtarifzuschlag, endet=True)
     if before or after:
-        regel = Regel(
-            "§ 8 (5) KVAV",
-            "The loading for the Standardtarif ends at 65",
-            "Zuschlag für den Standardtarif entfällt ab 65",
+        regel = demands(
+            "The loading for the Standardtarif ends at 65", "Zuschlag für den Standardtarif entfällt ab 65"
         )
         yield regel.at_most(np.where(ages < system.grenzalter, before, after), 0, ages)
     if (before or after) and tarif.recht.portabel and not tarif.geschlecht:
-        regel = Regel(
-            "§ 8 (5) KVAV",
+        regel = demands(
             "Only tariffs that lead into the Standardtarif carry its loading, and a unisex tariff "
             "does not (§ 204 (1) VVG)",
             "Zuschlag für den Standardtarif nur in Tarifen mit Wechselrecht dorthin, also nicht in Unisex-Tarifen",
@@ -185,8 +174,7 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
         old = tarif.eingefuehrt is not None and tarif.eingefuehrt < gesetz.MITGABE_AB.wert
         yield regel.at_most(max(before, after), 0, otherwise="hinweis" if old else "verletzt")
     if system.am_grenzalter == "beitrag_bleibt" and tarif.beginnalter < system.grenzalter <= tarif.endalter:
-        regel = Regel(
-            "§ 8 (5) KVAV",
+        regel = demands(
             "With beitrag_bleibt, loadings that end do not lower a running premium, and the reserve jumps",
             "Entfallende Zuschläge senken den laufenden Beitrag nicht; die Rückstellung springt",
         )

@@ -80,9 +80,7 @@ class Zugang(NamedTuple):
 
 
 def require_open(stand: Stand, ziel: Tarif) -> None:
-    """Refuse a move out of the Notlagentarif, or from unisex to a sex-specific tariff unless § 204 (2) VVG
-    allows it.
-    """
+    """Refuse a move out of the Notlagentarif, and one from unisex to a sex-specific tariff (§ 204 (2) VVG)."""
     if stand.tarif.recht.ersatz and not ziel.recht.ersatz:
         raise PkvError(f"§ 193 (7) VVG allows no Tarifwechsel out of the Notlagentarif {stand.tarif.name}")
     back, frist = stand.rueckkehr, gesetz.RUECKKEHR_MONATE

@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 
 import pkvframe as pkv
-from pkvframe_uebertragungswert import knots
-from pkvframe_uebertragungswert.recursion import (
-    Tafeln,
-    first_years,
-    now_and_later,
-    one_path,
-    paths,
-    uebertragungswert,
-)
+from pkvframe_uebertragungswert import knots, recursion
+from pkvframe_uebertragungswert.recursion import Tafeln
 
 # A table of knots costs as much as the recursion for some 20,000 rows. One large call announces more of them.
 _LARGE_CALL, _MANY_ROWS = 3_000, 30_000
@@ -77,7 +70,7 @@ class Barwert:
             caps = np.maximum(tables.column(x, float(brought))[u:], 0)
             if len(self._paths) >= _KEPT_PATHS:
                 self._paths.clear()
-            von, path = self._paths[key] = u, one_path(tables, reserve, caps, u)
+            von, path = self._paths[key] = u, recursion.one_path(tables, reserve, caps, u)
         return path[u - von], path[u - von + 1]
 
     def of_rows(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats]:
@@ -94,7 +87,9 @@ class Barwert:
         late = np.maximum(u, x + self.tafeln.frist)
         now, later = table.barwerte(np.asarray(tarif.zillmerpraemie(u, b)), x, late)
         if (young := np.flatnonzero(late > u)).size:
-            now[young], later[young] = first_years(tarif, self.tafeln, _select(rows, young), now[young])
+            now[young], later[young] = recursion.first_years(
+                tarif, self.tafeln, _select(rows, young), now[young]
+            )
         if own.size:
             now[own], later[own] = self._own_paths(tarif, _select(rows, own))
         return now, later
@@ -106,8 +101,8 @@ class Barwert:
         for block in np.array_split(np.argsort(rows.alter, kind="stable"), (size - 1) // BLOCK + 1):
             part = _select(rows, block)
             von = int(part.alter[0])
-            path = paths(tarif, self.tafeln, part, von)
-            now[block], later[block] = now_and_later(path, part.alter - von, np.arange(block.size))
+            path = recursion.paths(tarif, self.tafeln, part, von)
+            now[block], later[block] = recursion.now_and_later(path, part.alter - von, np.arange(block.size))
         return now, later
 
     def _shared_paths(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats] | None:
@@ -121,8 +116,8 @@ class Barwert:
         if not all((values.take(like) == values).all() for values in (c, b, zillmer, brought)):
             return None
         part, von = _select(rows, sample[sample >= 0]), int(u.min())
-        path = paths(tarif, self.tafeln, part, von)
-        return now_and_later(path, u - von, (np.cumsum(sample >= 0) - 1).take(group))
+        path = recursion.paths(tarif, self.tafeln, part, von)
+        return recursion.now_and_later(path, u - von, (np.cumsum(sample >= 0) - 1).take(group))
 
     def mehrbeitrag(
         self, tarif: pkv.Tarif, position: pkv.Position, barwert: Any, zillmersatz: Any
@@ -172,5 +167,5 @@ def _from_the_caps(
         stays = np.abs(d - before) <= _TOLERANCE
         if (stays | swings).all():
             break
-        paid = np.asarray(uebertragungswert(reserve + slope * d + path[:-1], caps))
+        paid = np.asarray(recursion.uebertragungswert(reserve + slope * d + path[:-1], caps))
     return np.where(stays, d, np.nan)

@@ -95,9 +95,7 @@ class Uebertragungswert(pkv.Portabilitaet):
     def fiktive_rueckstellung(
         self, tarif: pkv.Tarif, eintrittsalter: pkv.Ints, anfangsrueckstellung: pkv.Floats | None = None
     ) -> pkv.Floats:
-        """Return V^BT as [age, entrant], on the Basistarif's present bases and times `anteil`; 0 before entry
-        and past its end.
-        """
+        """Return `anteil`·V^BT as [age, entrant], on the Basistarif's own bases; 0 before entry and past its end."""
         result = np.zeros((tarif.endalter + 1, len(eintrittsalter)))
         basis = self.basistarif
         if not basis and not self.basisrueckstellung:

@@ -12,16 +12,8 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from pkvframe.errors import PkvError
+from pkvframe.files import output
 from pkvframe.files.batches.columns import is_odd
-from pkvframe.files.output import (
-    FORMULA_START,
-    SIGNED_NUMBER,
-    as_text,
-    format_of,
-    replacing,
-    workbook,
-    write_rows,
-)
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
@@ -69,7 +61,8 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
         # All the marks sort before "A" and outside the digits, so the extremes clear most columns at once.
         lowest = str(column.min())
         if lowest < "A" and not (lowest >= "0" and str(column.max()) < "="):
-            risky = column.str.head(1).is_in(FORMULA_START) & ~column.str.contains(SIGNED_NUMBER)
+            starts_so = column.str.head(1).is_in(output.FORMULA_START)
+            risky = starts_so & ~column.str.contains(output.SIGNED_NUMBER)
             marked = ("'" + column).zip_with(risky.fill_null(False), column)
             frame = frame.with_columns(marked.alias(column.name))
     return frame
@@ -78,7 +71,7 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
 def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
     dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
-        _flat(empty).rename(as_text).write_csv(stream, include_bom=german, **dialect)
+        _flat(empty).rename(output.as_text).write_csv(stream, include_bom=german, **dialect)
         yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
 
 
@@ -124,15 +117,15 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
     yield write
     frame = _flat(pl.concat(frames))
     if kind == "xlsx":
-        with workbook(path) as book:
-            write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())
+        with output.workbook(path) as book:
+            output.write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())
     else:
         path.write_bytes(f"{Tabelle(frame.to_dict(as_series=False))}\n".encode())
 
 
 def save_frame(frame: pl.DataFrame, path: PathLike, *, german_csv: bool = False) -> None:
     """Write a frame in the format of the file's ending, whole or not at all."""
-    kind = format_of(path)
-    with replacing(path) as draft, open_sink(draft, kind, frame.clear(), german_csv) as sink:
+    kind = output.format_of(path)
+    with output.replacing(path) as draft, open_sink(draft, kind, frame.clear(), german_csv) as sink:
         for batch in frame.iter_slices(500_000):
             sink(batch)
