@@ -287,3 +287,15 @@ def test_a_plugins_event_finds_its_tariff_at_the_level_of_the_trend():
     )
     assert own.at(alter=50)["monatsbeitrag"] > ziel.monatsbeitrag(50)
     assert list(own["monatsbeitrag"]) == list(built_in["monatsbeitrag"])
+
+
+def test_a_youth_goes_on_from_the_state_that_was_shown():
+    held = pkv.Modul(tarif="Komfort", beginn=date(2026, 1, 1))
+    youth = pkv.Person(tarifwerk=ALT, geburtsdatum=date(2009, 5, 5), vertraege=[held])
+    [row] = youth.am("2026-12-31").rows()
+    known = pkv.Anfangsstand(
+        stichtag=date(2026, 12, 31), monatsbeitrag=row["monatsbeitrag"], basisbeitrag=row["basisbeitrag"]
+    )
+    resumed = attrs.evolve(youth, vertraege=[attrs.evolve(held, anfangsstand=known)])
+    for name in ("monatsbeitrag", "basisbeitrag", "uebertragungsbetrag"):
+        assert resumed.am("2045-12-31")[name] == youth.am("2045-12-31")[name] > 0
