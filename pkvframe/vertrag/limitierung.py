@@ -143,13 +143,14 @@ class Rises:
         # A fall in one contract leaves room for a rise in another.
         self._used += total(np.minimum(self._anstieg, 0))
         room = np.clip(np.rint(100 * (cap - self._used)), 0, total(rises))
-        self._used += room / 100
         exact = rises * room / np.maximum(total(rises), 1)
         whole = np.floor(exact + 1e-9)
         order = np.lexsort((by_name, np.round(whole - exact, 9), person))
         rank = np.empty(len(person))
         rank[order] = np.arange(len(person)) - np.searchsorted(person[order], person[order])
-        return np.where(room < total(rises), (whole + (rank < room - total(whole))) / 100, MAX_AMOUNT)
+        allowed = np.where(room < total(rises), (whole + (rank < room - total(whole))) / 100, MAX_AMOUNT)
+        self._used += total(np.minimum(allowed, rises / 100))
+        return allowed
 
 
 def rounded_below(deckung: Deckung, betrag: Betrag) -> Betrag:

@@ -299,3 +299,20 @@ def test_a_youth_goes_on_from_the_state_that_was_shown():
     resumed = attrs.evolve(youth, vertraege=[attrs.evolve(held, anfangsstand=known)])
     for name in ("monatsbeitrag", "basisbeitrag", "uebertragungsbetrag"):
         assert resumed.am("2045-12-31")[name] == youth.am("2045-12-31")[name] > 0
+
+
+@pytest.mark.parametrize("later_cap", [10.0, 15.0, 50.0])
+def test_a_later_adjustment_gets_the_room_that_the_earlier_has_left(later_cap):
+    day, first, second = (
+        date(2027, 1, 1),
+        *(pkv.Limitierung(person=pkv.Limitierung(euro=own)) for own in (10.0, later_cap)),
+    )
+    person = two_modules(None)
+    events = [
+        pkv.Termin(day, pkv.Beitragsanpassung(tarif=person.tarif("Komfort", day), limitierung=first)),
+        pkv.Termin(day, pkv.Einmalbeitrag(betrag=0.001), von="Zahn"),
+        pkv.Termin(day, pkv.Beitragsanpassung(tarif=person.tarif("Zahn", day), limitierung=second)),
+    ]
+    before, free = (person.am(own)["monatsbeitrag"] for own in (day - timedelta(1), day))
+    after = attrs.evolve(person, ereignisse=events).am(day)["monatsbeitrag"]
+    assert list(after - before) == pytest.approx([10, min(later_cap - 10, (free - before)[1])])
