@@ -102,8 +102,8 @@ def _started(person: Personalien, modul: Modul, others: Sequence[Stand], schedul
         morning = kalender.at(tag, months_before(tag))
         empty = empty.evolve(kalender=kalender if known else morning, merkmale=Merkmale.of(modul, person))
         stand = resumed(schedule.begun(empty), known) if known else entered(schedule.begun(empty))
-        # `Person.am` shows 0 for someone who has no fictitious contract yet, such as a youth.
-        if known and known.basisbeitrag is not None and (known.basisbeitrag or portable_since(stand)):
+        # `Person.am` shows 0 for someone who has no fictitious contract, such as a youth.
+        if known and known.basisbeitrag:
             stand = stand.evolve(fiktiv=_known_fictitious(person, stand, known.basisbeitrag, schedule))
     _refuse_twice([*others, stand])
     return [Buchung("stand" if known else "beginn", [], [stand])]
