@@ -78,7 +78,9 @@ def assert_matches(
     __tracebackhide__ = True
     from pkvframe import Tabelle
 
-    wanted = _read(Path(expected), actual, key) if isinstance(expected, str | Path) else Tabelle(expected)
+    wanted = (
+        _read(Path(expected), actual, key) if isinstance(expected, str | Path) else Tabelle(dict(expected))
+    )
     if absent := [name for name in {key, *wanted} if name not in actual or name not in wanted]:
         raise AssertionError(
             f"columns missing: {', '.join(sorted(absent))}; the result has {', '.join(actual)}"

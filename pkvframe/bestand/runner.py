@@ -255,8 +255,13 @@ class Runner:
                 settings = {**job.settings(), **settings, **self._settings(pipeline)}
                 record = manifest(job.command, settings, [quelle.result(), start.inputs, job], results)
                 drafted(manifest_path(self.output)).write_bytes(record.encode())
-        counts: Any = {f"rows_{name}": count for name, count in rows.items()}
-        return Lauf(summen=table, **counts)
+        return Lauf(
+            summen=table,
+            rows_read=totals.read,
+            rows_written=written,
+            rows_rejected=totals.rejected,
+            rows_ended=totals.ended,
+        )
 
     def _write_rows(self, pipeline: Pipeline, drafted: Callable[[PathLike], Path], totals: Totals) -> None:
         options, empty = self.options, self.source.sample.clear()

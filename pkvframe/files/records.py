@@ -297,13 +297,7 @@ class Records:
 
     def require_unique(self, spalte: Spalte, *keys: Any) -> None:
         """Refuse the first row that repeats an earlier one's keys."""
-        self._refuse_repeats(spalte, enumerate(zip(*keys, strict=True)))
-
-    def _refuse_repeats(self, spalte: Spalte, claims: Iterable[tuple[int, Any]]) -> None:
-        """Refuse the first row that claims what an earlier one has."""
-        seen, new = dict[Any, int](), np.ones(len(self._selected), dtype=bool)
-        new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
-        self.require(new, spalte, "is repeated; if the file holds several tables, choose one with --filter")
+        refuse_repeats(self, spalte, enumerate(zip(*keys, strict=True)))
 
     # Values
 
@@ -396,6 +390,13 @@ class Records:
             if (among_data and not is_sum) or re.match(r"[-+]?[0-9]", folded(key)):
                 cause = f"'{shown(key)}' is not usable" if shown(key) else "is empty"
                 raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
+
+
+def refuse_repeats(records: Records, spalte: Spalte, claims: Iterable[tuple[int, Any]]) -> None:
+    """Refuse the first row that claims what an earlier one has."""
+    seen, new = dict[Any, int](), np.ones(len(records.lines), dtype=bool)
+    new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
+    records.require(new, spalte, "is repeated; if the file holds several tables, choose one with --filter")
 
 
 def _filled(row: list[Cell]) -> int:

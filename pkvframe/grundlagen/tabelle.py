@@ -128,7 +128,10 @@ class Tabelle(dict[str, NDArray[Any]]):
         return polars.DataFrame([series_of(name, self[name].tolist()) for name in self])
 
     def _texts(self, name: str) -> list[str]:
-        return [_word(cell, self.places.get(name, 2)) for cell in self[name].tolist()]
+        column, places = self[name], self.places.get(name, 2)
+        if column.dtype.kind == "f":
+            return [f"{value:.{places}f}" for value in np.asarray(round_commercial(column, places)).tolist()]
+        return [_word(cell, places) for cell in column.tolist()]
 
     def __str__(self) -> str:
         columns = []

@@ -18,7 +18,7 @@ from pkvframe.errors import PkvError, require
 from pkvframe.files.age_tables import TableSpec, read_alterstafel
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
-from pkvframe.files.records import Records, read_records
+from pkvframe.files.records import Records, read_records, refuse_repeats
 from pkvframe.files.sheets import Reading, read_sheets
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
@@ -149,7 +149,7 @@ class Einzelalter(NamedTuple):
         row = np.repeat(np.arange(len(first)), last - first + 1)
         alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
         cells = zip(alter.tolist(), *(np.asarray(key)[row].tolist() for key in keys), strict=True)
-        records._refuse_repeats("alter", zip(row.tolist(), cells, strict=True))
+        refuse_repeats(records, "alter", zip(row.tolist(), cells, strict=True))
         gruppen = tuple(np.unique(first).tolist()) if (last > first).any() else ()
         return cls(alter, row, 1 / (last - first + 1)[row], gruppen)
 

@@ -15,7 +15,7 @@ from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.limits import MAX_ALTER, MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.anfang import Anfangsstand, euros_by_age, require_zero_or_one
+from pkvframe.vertrag.anfang import Anfangsstand, euros_by_age, zero_or_one
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.szenario import Szenario
 
@@ -106,13 +106,12 @@ class Personalien:
     geschlecht: str | None = attrs.field(default=None, validator=validators.OneOf("m", "w", "d"))
     altersregel: Altersregel = attrs.field(default="jahresgenau", validator=validators.OneOf(*ALTERSREGELN))
     beihilfesatz: float = attrs.field(default=0.0, validator=validators.share)
-    hilfebeduerftig: Alterstafel = attrs.field(default=NULL, converter=as_alterstafel)
+    hilfebeduerftig: Alterstafel = attrs.field(default=NULL, converter=as_alterstafel, validator=zero_or_one)
     partnerbeitrag: float | None = attrs.field(default=None, validator=validators.amount)
     szenario: Szenario = Szenario()
     szenario_ab: date | None = None
 
     def __attrs_post_init__(self) -> None:
-        require_zero_or_one(self.hilfebeduerftig)
         if not self.vertraege:
             raise PkvError("a person needs at least one [[vertrag]]")
         if len(self.ereignisse) + len(self.vertraege) > MAX_EVENTS:

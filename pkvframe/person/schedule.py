@@ -53,7 +53,8 @@ def schedule_of(person: Personalien) -> Schedule:
     starts = [tarif.gueltig_ab or date.min for tarif in werk if tarif.name.casefold() in names]
     for holder in (person.szenario, *(termin.ereignis for termin in person.ereignisse)):
         require_known_tariffs(getattr(holder, "limitierung", None), (tarif.name for tarif in werk))
-    ends = [Entry(m.ende + EIN_TAG, partial(_ended, person, m), True) for m in person.vertraege if m.ende]
+    last_days = [(modul, modul.ende) for modul in person.vertraege if modul.ende]
+    ends = [Entry(day + EIN_TAG, partial(_ended, person, modul), overnight=True) for modul, day in last_days]
     begins = [Entry(modul.start, partial(_started, person, modul)) for modul in person.vertraege]
     entries = [*ends, *begins, *(_entry(person, termin) for termin in person.ereignisse)]
     entries.sort(key=lambda entry: entry.tag)

@@ -56,8 +56,8 @@ def require_entry(tarif: Tarif, alter: int, tagegeld: float | None, *, sold: boo
         raise PkvError(f"tagegeld is given, but {tarif.name} is a {tarif.art}")
 
 
-def require_zero_or_one(hilfebeduerftig: Alterstafel) -> None:
-    """Refuse a table of need that holds anything else."""
+def zero_or_one(_: object, __: object, hilfebeduerftig: Alterstafel) -> None:
+    """Refuse a table of need that holds anything else. An attrs validator."""
     if not set(hilfebeduerftig.werte.tolist()) <= {0, 1}:
         raise PkvError("hilfebeduerftig is 1 at the ages in need and 0 at the others")
 

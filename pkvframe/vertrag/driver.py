@@ -30,16 +30,7 @@ from pkvframe.vertrag.fiktiv import a_year_older, with_fictitious
 from pkvframe.vertrag.kalender import EIN_TAG, months_before, years_later
 from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals, Ursache
 from pkvframe.vertrag.limitierung import Limitierung, Rises, caps_persons
-from pkvframe.vertrag.schedule import (
-    Due,
-    Entry,
-    Schedule,
-    StatedAdjustment,
-    Terms,
-    calculable,
-    is_due,
-    tarife_of,
-)
+from pkvframe.vertrag.schedule import Due, Entry, Schedule, StatedAdjustment, Terms, calculable, tarife_of
 from pkvframe.vertrag.stand import (
     Phase,
     Protokoll,
@@ -416,7 +407,7 @@ def _by_due_steps(stand: Stand) -> list[Stand]:
     """Return the rows for which the same interest steps are due. Those without dates take theirs at an age."""
     parts = [stand]
     for place in range(len(stand.geplant)):
-        parts = [rows for part in parts for _, rows in split(part, is_due(part.geplant[place], part))]
+        parts = [rows for part in parts for _, rows in split(part, part.geplant[place].is_due(part))]
     return parts
 
 
@@ -424,7 +415,7 @@ def _without_past_steps(stand: Stand) -> Stand:
     """Drop the interest steps that were taken or replaced, or have lapsed with their tariff."""
     if not stand.geplant:
         return stand
-    return stand.evolve(geplant=tuple(step for step in stand.geplant if not anywhere(is_due(step, stand))))
+    return stand.evolve(geplant=tuple(step for step in stand.geplant if not anywhere(step.is_due(stand))))
 
 
 def at_evening(staende: Sequence[Stand], schedule: Schedule) -> list[Stand]:

@@ -80,7 +80,8 @@ def pay_for_rise(vorher: Deckung, nachher: D, reihenfolge: Sequence[str] = Konte
     due = nachher.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
     paid_so_far = vorher.tarifbeitrag - vorher.konten.nachlass
     neu = spend(nachher, nachher.tarifbeitrag - paid_so_far, due, reihenfolge)
-    zuschlag, ueberzins = (getattr(konten, name) - getattr(neu.konten, name) for name in KONTEN)
+    zuschlag = konten.zuschlagskonto - neu.konten.zuschlagskonto
+    ueberzins = konten.ueberzinskonto - neu.konten.ueberzinskonto
     return booked(neu, zuschlagsmittel=zuschlag, ueberzinsmittel=ueberzins)
 
 

@@ -38,26 +38,14 @@ from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, reachable
 from pkvframe.tarif.variante import Variante
+from pkvframe.vertrag import stand as state
 from pkvframe.vertrag.arrays import NUMBERS, SETTINGS, build, fields, split
 from pkvframe.vertrag.beitragsanpassung import with_rate
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.kalender import Kalender, tag_von
 from pkvframe.vertrag.notlage import Ruhen
 from pkvframe.vertrag.ruhephase import Ruhephase
-from pkvframe.vertrag.stand import (
-    AKTIV,
-    Baustein,
-    Fiktiv,
-    Merkmale,
-    Phase,
-    Quote,
-    Rueckkehr,
-    Sockel,
-    Stand,
-    Zeitraum,
-    Zinsstufe,
-    added_up,
-)
+from pkvframe.vertrag.stand import AKTIV, Baustein, Phase, Stand, added_up
 from pkvframe.vertrag.szenario import unrisen
 
 SPALTE = "gespeicherter_stand"
@@ -73,16 +61,16 @@ _CONTAINERS = ("", "list", "array", "dict", "stufen")
 _TRANSIENT = ("buchungen", "protokoll", "angerechnet")
 # These names are part of the format, whatever their classes come to be called. Public classes keep theirs anyway.
 _CLASSES: dict[str, type] = {
-    "pkvframe.Fiktiv": Fiktiv,
+    "pkvframe.Fiktiv": state.Fiktiv,
     "pkvframe.Kalender": Kalender,
     "pkvframe.Konten": Konten,
-    "pkvframe.Merkmale": Merkmale,
-    "pkvframe.Quote": Quote,
-    "pkvframe.Rueckkehr": Rueckkehr,
+    "pkvframe.Merkmale": state.Merkmale,
+    "pkvframe.Quote": state.Quote,
+    "pkvframe.Rueckkehr": state.Rueckkehr,
     "pkvframe.Ruhen": Ruhen,
-    "pkvframe.Sockel": Sockel,
-    "pkvframe.Zeitraum": Zeitraum,
-    "pkvframe.Zinsstufe": Zinsstufe,
+    "pkvframe.Sockel": state.Sockel,
+    "pkvframe.Zeitraum": state.Zeitraum,
+    "pkvframe.Zinsstufe": state.Zinsstufe,
 }
 _NAMES = {cls: name for name, cls in _CLASSES.items()}
 
@@ -175,7 +163,7 @@ def _contents(value: Any, shared: bool) -> tuple[str, list[tuple[str, Any, bool]
         part = getattr(value, name)
         is_default = part is field.default and not isinstance(part, NUMBERS)
         usual = is_default or (shared and (not field.init or part == field.default))
-        if not usual and not (isinstance(value, Stand | Fiktiv) and name in _TRANSIENT):
+        if not usual and not (isinstance(value, Stand | state.Fiktiv) and name in _TRANSIENT):
             parts.append((name, part, shared or plain))
     return _class_name(cls), parts
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -25,7 +25,7 @@ from pkvframe.vertrag.fiktiv import on_new_bases
 from pkvframe.vertrag.kalender import EIN_TAG, months_before, tag_von, years_later
 from pkvframe.vertrag.ledger import Buchung, Ursache
 from pkvframe.vertrag.limitierung import Limitierung, caps_persons
-from pkvframe.vertrag.stand import AKTIV, Stand, Zeitraum, Zinsstufe, calendar_of, pfad_of
+from pkvframe.vertrag.stand import AKTIV, Stand, Zeitraum, calendar_of, pfad_of
 from pkvframe.vertrag.szenario import (
     Schadenpfad,
     Szenario,
@@ -162,13 +162,14 @@ class Schedule:
             return None
         if neu := self.new_version(tarif, tag, own=own):
             terms = self.terms if tag > self.ab else Terms()
-            terms = attrs.evolve(terms, zinsstufen=min(terms.zinsstufen, most_steps(tarif, neu)))
-            anpassung = Beitragsanpassung(tarif=neu, **attrs.asdict(terms, recurse=False))
+            kosten, cap = terms.einmalkosten, terms.limitierung
+            years = min(terms.zinsstufen, most_steps(tarif, neu))
+            anpassung = Beitragsanpassung(tarif=neu, einmalkosten=kosten, zinsstufen=years, limitierung=cap)
             since = f" of {neu.gueltig_ab}" if neu.gueltig_ab else ""
             return self.stated(stand, anpassung, f"the new version of {neu.name}{since}")
         if steps := [step for step in stand.geplant if step.tarif.name == tarif.name]:
             # Until the last step, they hold back a triggered adjustment.
-            step = next((step for step in reversed(steps) if anywhere(is_due(step, stand))), None)
+            step = next((step for step in reversed(steps) if anywhere(step.is_due(stand))), None)
             if step is None:
                 return None
             neu = self.with_targets(step.tarif, tag)
@@ -185,8 +186,8 @@ class Schedule:
             later = self._triggered(tarif, pfad, tag)
         if later is None:
             return None
-        tarif = risen(tarif, later.niveau / pfad.niveau)
-        anpassung = Beitragsanpassung(tarif=tarif, limitierung=self.szenario.limitierung)
+        neu = risen(tarif, later.niveau / pfad.niveau)
+        anpassung = Beitragsanpassung(tarif=neu, limitierung=self.szenario.limitierung)
         return Due("ausloesung", anpassung, later, f"the triggered adjustment of {tarif.name}")
 
     def stated(self, stand: Stand, anpassung: Beitragsanpassung, place: str) -> Due:
@@ -321,11 +322,6 @@ class Schedule:
 def tarife_of(stand: Stand) -> tuple[Tarif, ...]:
     """Return the tariffs that a position involves, its own last."""
     return (*stand.phase.weitere_tarife(), stand.tarif)
-
-
-def is_due(step: Zinsstufe, stand: Stand) -> Any:
-    """Say whether an interest step's day has come."""
-    return step.datum <= calendar_of(stand).tag if step.datum else step.alter <= stand.alter
 
 
 def calculable(stand: Stand) -> Stand:

@@ -67,6 +67,10 @@ class Zinsstufe:
     tarif: Tarif
     limitierung: Limitierung | None = None
 
+    def is_due(self, stand: Stand) -> Any:
+        """Say whether its day has come."""
+        return self.datum <= calendar_of(stand).tag if self.datum else self.alter <= stand.alter
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class Zeitraum:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import attrs
 
@@ -40,8 +40,8 @@ class Tarifwechsel(Ereignis):
 
 def as_umstellung(wechsel: Tarifwechsel) -> Umstellung:
     """Return the change that a move makes."""
-    terms: Any = {"einmalkosten": wechsel.einmalkosten, "untergrenze": wechsel.untergrenze}
-    return Umstellung(art="tarifwechsel", tarif=wechsel.tarif, **terms)
+    kosten, floor = wechsel.einmalkosten, wechsel.untergrenze
+    return Umstellung(art="tarifwechsel", tarif=wechsel.tarif, einmalkosten=kosten, untergrenze=floor)
 
 
 @attrs.frozen(kw_only=True)

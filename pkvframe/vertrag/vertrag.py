@@ -15,14 +15,7 @@ from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anfang import (
-    Anfangsstand,
-    entered,
-    euros_by_age,
-    require_entry,
-    require_zero_or_one,
-    resumed,
-)
+from pkvframe.vertrag.anfang import Anfangsstand, entered, euros_by_age, require_entry, resumed, zero_or_one
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ereignisse import Ereignis
@@ -66,7 +59,9 @@ class Vertrag(Sichtbar):
     gruppenrabatt: Alterstafel = euros_by_age()
     ausschlussrabatt: Alterstafel = euros_by_age()
     beihilfesatz: float = attrs.field(default=0.0, kw_only=True, validator=validators.share)
-    hilfebeduerftig: Alterstafel = attrs.field(default=NULL, kw_only=True, converter=as_alterstafel)
+    hilfebeduerftig: Alterstafel = attrs.field(
+        default=NULL, kw_only=True, converter=as_alterstafel, validator=zero_or_one
+    )
     partnerbeitrag: float | None = attrs.field(default=None, kw_only=True, validator=validators.amount)
     szenario: Szenario = attrs.field(default=Szenario(), kw_only=True)
     anfangsstand: Anfangsstand | None = attrs.field(default=None, kw_only=True, metadata={"toml": "stand"})
@@ -74,7 +69,6 @@ class Vertrag(Sichtbar):
     def __attrs_post_init__(self) -> None:
         known = self.anfangsstand
         require_entry(self.tarif, self.eintrittsalter, self.tagegeld, sold=known is None)
-        require_zero_or_one(self.hilfebeduerftig)
         if len(self.ereignisse) > MAX_EVENTS:
             raise PkvError(f"the contract has {len(self.ereignisse)} events; the limit is {MAX_EVENTS}")
         if known and known.stichtag and self.beginnjahr is None:

@@ -17,7 +17,7 @@ def require_kinds(instance: attrs.AttrsInstance) -> None:
         if isinstance(value, pkv.Alterstafel) and pkv.Alterstafel not in kinds:
             raise pkv.PkvError(f"{field.name} must be one number, not an age table")
         if (kinds[0] is bool or attrs.has(kinds[0])) and not (field.converter or isinstance(value, kinds)):
-            raise pkv.PkvError(f"{field.name} must be a {kinds[0].__name__}")
+            raise pkv.PkvError(f"{field.name} must be of the type {kinds[0].__name__}, not {value!r}")
 
 
 def is_whole(euros: Any) -> Any:

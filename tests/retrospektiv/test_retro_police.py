@@ -290,7 +290,7 @@ def test_the_three_rules_for_the_largest_sum():
         ),
         ({"jahresbeitrag": {35: 0.02}}, "jahresbeitrag covers .* lacks ages 30-34"),
         ({"anfangssparsumme": math.nan}, "anfangssparsumme must lie"),
-        ({"sterbeintensitaet": 0.01}, "must be a Sterbeintensitaet"),
+        ({"sterbeintensitaet": 0.01}, "must be of the type Sterbeintensitaet"),
     ],
 )
 def test_refusals(changes, message):

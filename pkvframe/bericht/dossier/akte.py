@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import attrs
 
@@ -192,8 +192,8 @@ def _blatt(
     befunde = []
     if neu:
         require_new_version(alt, neu)
-        stated: Any = {"unternehmenszins": dossier.unternehmenszins, "neugeschaeft": given.neugeschaeft}
-        befunde = check(neu, vorversion=alt, **stated)
+        zins, entrants = dossier.unternehmenszins, given.neugeschaeft
+        befunde = check(neu, vorversion=alt, unternehmenszins=zins, neugeschaeft=entrants)
     beobachtet = {name: result.tabelle for name, (_, result) in done.items()}
     return Blatt(alt, neu, faktoren, beobachtet, abgeleitet, befunde)
 

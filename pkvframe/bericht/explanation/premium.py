@@ -28,8 +28,7 @@ ENDING = ("abschluss_unmittelbar", "standardtarifzuschlag")
 # The methods that decide a value, in the explanation and in the workbook.
 STAY_RULES = ("verbleibswahrscheinlichkeit", "ausscheideordnung.verbleib")
 CLAIMS_RULES = ("kopfschaden", "profil.kopfschaeden")
-_SHARE_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag")
-DELTA_RULES = (*_SHARE_RULES, "zuschlagssystem.sicherheit")
+DELTA_RULES = ("proportionalzuschlag", "zuschlagssystem.proportionalzuschlag", "zuschlagssystem.sicherheit")
 GAMMA_RULES = ("stueckkosten", "zuschlagssystem.stueckkosten", "zuschlagssystem.rueckerstattung")
 EXACT_RULES = ("ungerundeter_beitrag", "zillmerpraemie")
 ROUNDED_RULES = ("monatsbeitrag", "round_beitrag")
@@ -66,7 +65,7 @@ _GROESSEN = {
     # Of an age group.
     "K": Groesse("Kopfschaden der Gruppe", ("kopfschaden",), "§ 10 (3) KVAV", "altersgruppe"),
     "Γ": Groesse("Stückkosten der Gruppe", ("stueckkosten",), quelle="altersgruppe"),
-    "Δ": Groesse("Proportionaler Zuschlag", _SHARE_RULES, "§§ 7, 8 KVAV", "zuschlagssystem"),
+    "Δ": Groesse("Proportionaler Zuschlag", DELTA_RULES, "§§ 7, 8 KVAV", "zuschlagssystem"),
 }
 
 

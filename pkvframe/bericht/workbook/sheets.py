@@ -254,7 +254,7 @@ def _contract(beispiel: Beispiel) -> list[Zelle]:
 
 def from_entry(zelle: Zelle, beispiel: Beispiel) -> Zelle:
     """Return a column that is empty before the entry age."""
-    before = beispiel.eintrittsalter - beispiel.tarif.beginnalter
+    before = max(beispiel.eintrittsalter - beispiel.tarif.beginnalter, 0)
     values = [""] * before + (zelle.wert + np.zeros(len(beispiel.tarif.erwachsenenalter))).tolist()[before:]
     formel = zelle.formel and f'IF({{Tafeln.alter}}<Eintrittsalter,"",{zelle.formel})'
     return attrs.evolve(zelle, wert=values, formel=formel)

@@ -38,8 +38,11 @@ def generate(tarife: Tarifwerk, anzahl: int, *, seed: int = 0, stichtag: date | 
     weights = np.array([_weight(tarif) for tarif in tariffs])
     counts = rng.multinomial(anzahl, weights / weights.sum())
     frame = pl.concat([_rows(tarif, int(count), rng) for tarif, count in zip(tariffs, counts, strict=True)])
-    unused = [] if any(tarif.geschlecht for tarif in tariffs) else ["geschlecht"]
-    unused += [] if any(tarif.recht.je_euro for tarif in tariffs) else ["tagegeld"]
+    used = {
+        "geschlecht": any(t.geschlecht for t in tariffs),
+        "tagegeld": any(t.recht.je_euro for t in tariffs),
+    }
+    unused = [name for name in used if not used[name]]
     ids = pl.int_range(1, anzahl + 1).cast(pl.String).str.zfill(9).alias("vertrag")
     return frame.drop(unused)[rng.permutation(anzahl)].select(ids, pl.all())
 
