@@ -39,6 +39,10 @@ def _parsed(read: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
     return parse
 
 
+def _amount(text: str) -> float | None:
+    return None if text.rstrip().endswith(("%", "‰")) else clear_number(text)
+
+
 def _number(text: str) -> float | None:
     options = readings(text)
     # A point is a decimal point, as everywhere on a command line; 1,234 could be either.
@@ -47,7 +51,7 @@ def _number(text: str) -> float | None:
     return options.get(".", options.get(","))
 
 
-amount_argument = _parsed(clear_number, "a clear amount such as 500000 or 500.000,00")
+amount_argument = _parsed(_amount, "a clear amount such as 500000 or 500.000,00")
 number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
 date_argument = _parsed(as_date, "a date such as 2026-12-31 or 31.12.2026")
 age_argument = _parsed(as_age, "an age or a number of years")
@@ -110,6 +114,8 @@ def reader_options(args: argparse.Namespace) -> dict[str, Any]:
         is_pair = "=" in text and not text.endswith(".toml")
         namen |= dict([text.split("=", 1)]) if is_pair else load_file(text, Namen).namen
     kept = dict(text.split("=", 1) for text in filters)
+    if len(kept) < len(set(filters)):
+        raise PkvError("--filter takes one value for each column")
     namen = {spelt_plainly(ours): theirs for ours, theirs in namen.items()}
     return {"blatt": args.blatt, "dezimal": args.dezimal, "filter": kept or None, "namen": namen or None}
 

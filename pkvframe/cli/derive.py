@@ -48,7 +48,7 @@ def _add_option(parser: argparse.ArgumentParser, field: Any) -> None:
     elif get_origin(kind) is tuple:
         option(parser, f"{flag} {value}...", help, **given, type=command.whole_argument)
     else:
-        read = command.amount_argument if value == "EUR" else _READERS.get(kind, kind)
+        read = command.amount_argument if value in ("EUR", "AMOUNT") else _READERS.get(kind, kind)
         option(parser, f"{flag} {value}", help, **given, type=read)
 
 

@@ -40,6 +40,8 @@ def run(args: argparse.Namespace) -> None:
         raise PkvError("scenarios go by the names of their files, so these must differ")
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
+    if any(abs(rate) > 0.2 for rate in args.diskontzins or ()):
+        raise PkvError("--diskontzins takes rates such as 0.025 or 2,5%")
     own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
     prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)

@@ -521,7 +521,7 @@ class Krankentage(Step):
     columns: ClassVar[tuple[str, ...]] = ("dauer",)
     optional: ClassVar[str] = "tagegeld"
 
-    bestand: float = required("the insured, or with the column tagegeld their insured euros")
+    bestand: float = required("the insured, or with the column tagegeld their insured euros", "AMOUNT")
     karenz: tuple[int, ...] = required("waiting periods in days", "DAYS")
     tage: float | None = option("convert these days of benefit, known for the first waiting period", "T")
 

@@ -54,7 +54,7 @@ def regula_falsi(
     Δ and Γ may be given by contract year; the last value holds for the years after it.
     """
     x, tables = eintrittsalter, tarif.derived(tafeln)
-    tarif.zeitrente(x, x)  # refuses ages outside the adult tariff
+    tarif.verweildauer(x)  # refuses ages outside the adult tariff
     ages = np.arange(x, tarif.endalter + 1)
     delta, gamma = tarif.proportionalzuschlag(x), tarif.stueckkosten(x)
     # What the given loadings take each year beyond the tariff's own: a share of b, and an amount.

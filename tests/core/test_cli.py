@@ -122,3 +122,27 @@ def test_every_example_contract_projects_and_saves(cli, tmp_path, contract):
     assert max(abs(float(row["residuum"])) for row in rows) < 1.2  # half a cent a month, for life
     pkv.save_vertrag(pkv.load_vertrag(contract), tmp_path / "v.toml")
     assert pkv.load_vertrag(tmp_path / "v.toml") == pkv.load_vertrag(contract)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("adjust b.csv --tarife T --neue-tarife T --limit-euro 10%", "'10%' is not a clear amount"),
+        (
+            "derive krankentage T/daten/krankheitsfaelle.csv --bestand 40.000 --karenz 14",
+            "'40.000' is not a clear amount",
+        ),
+        (
+            "derive kopfschaeden T/daten/schaeden.csv --filter jahr=2024 --filter jahr=2025",
+            "one value for each column",
+        ),
+        ("forecast b.csv --tarife T --jahre 2 --diskontzins 2,5", "--diskontzins takes rates"),
+        ("regula-falsi T/komfort.toml --eintrittsalter 10", "ages 21 to 110"),
+    ],
+)
+def test_a_flag_that_would_be_misread_is_refused(cli, command, message):
+    status, _, error = cli(
+        *(word.replace("T", str(TARIFFS), 1) if word[0] == "T" else word for word in command.split())
+    )
+    assert status == 2
+    assert message in error
