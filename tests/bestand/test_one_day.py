@@ -320,7 +320,7 @@ def test_a_later_adjustment_gets_the_room_that_the_earlier_has_left(later_cap):
 
 def test_a_basisbeitrag_of_zero_is_none():
     def taken(**stated):
-        known = pkv.Anfangsstand(stichtag=date(2026, 12, 31), monatsbeitrag=600.0, **stated)
+        known = pkv.Anfangsstand(stichtag=date(2026, 12, 31), monatsbeitrag=300.0, **stated)
         held = [pkv.Modul(tarif="Komfort", beginn=date(2012, 1, 1), anfangsstand=known)]
         return pkv.Person(tarifwerk=ALT, geburtsdatum=date(1980, 5, 5), vertraege=held).am("2027-12-31")[
             "uebertragungsbetrag"
