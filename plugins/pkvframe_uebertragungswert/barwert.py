@@ -129,7 +129,8 @@ class Barwert:
         barwert, zillmersatz = (np.full(shape, value).ravel() for value in (barwert, zillmersatz))
         if u.size <= _FEW_ROWS:
             return _from_the_caps(self.tafeln, rows, c, je_euro, zillmersatz, barwert).reshape(shape)
-        if not (table := self._table(tarif, u.size)):
+        # Without the table, the search would run the recursion several times.
+        if not (table := self._table(tarif, 3 * u.size)):
             return None
         late = np.maximum(u, x + self.tafeln.frist)
         found = table.root(c, barwert / je_euro, x, late) / je_euro
