@@ -171,8 +171,15 @@ def read_alterstafel(
     Columns are given by heading, by stacked headings as "upper / lower", or by number from 1. `filter`
     keeps the rows with these values in these columns. `dezimal` settles numbers such as 1.234.
     """
-    reading: Any = {"blatt": blatt, "filter": filter, "dezimal": dezimal, "namen": namen}
-    spec = TableSpec(spalte=spalte, altersspalte=altersspalte, faktor=faktor, **reading)
+    spec = TableSpec(
+        spalte=spalte,
+        altersspalte=altersspalte,
+        blatt=blatt,
+        filter=filter,  # type: ignore[arg-type]  # only a TOML file's keys must be text
+        dezimal=dezimal,
+        faktor=faktor,
+        namen=namen,
+    )
     return spec.table(spec.records(read_sheets(Path(datei))))
 
 

@@ -182,8 +182,9 @@ def as_date(cell: Cell) -> date | None:
 
 def is_no_date(cell: Cell) -> bool:
     """Say whether a cell is empty, or holds what hosts write for no date: 00000000, or a day of the year 9999."""
-    never = (as_date(cell) or date.min).year == 9999
-    return is_missing(cell) or bool(_NO_DATE.fullmatch(folded(cell))) or never
+    if is_missing(cell) or _NO_DATE.fullmatch(folded(cell)):
+        return True
+    return (as_date(cell) or date.min).year == 9999
 
 
 def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:

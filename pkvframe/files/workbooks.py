@@ -40,11 +40,11 @@ def faults(path: Path, content: bytes) -> Faults:
             )
         book, links = archive.read("xl/workbook.xml"), archive.read("xl/_rels/workbook.xml.rels")
         targets = {link.get("Id"): link.get("Target", "") for link in _elements(links, "Relationship")}
+        never_calculated = b'fullCalcOnLoad="1"' in book
         found = {}
         for sheet in _elements(book, "sheet"):
             part = posixpath.normpath(posixpath.join("/xl", targets.get(_attribute(sheet, "id"), "")))[1:]
             if part in names:
-                never_calculated = b'fullCalcOnLoad="1"' in book
                 found[sheet.get("name", "")] = _of_xlsx(path, archive.read(part), never_calculated)
         return found
 

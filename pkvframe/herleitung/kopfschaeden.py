@@ -160,10 +160,9 @@ def _trend(
     of_years = [years == year for year in used]
     levels = [bedarfsgrundkopfschaden(claims[own], exposure[own], fitted[own]) for own in of_years]
     trend = extrapolate_grundkopfschaden(levels)
-    if trend <= 0:
-        raise PkvError(
-            "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"
-        )
+    require(
+        trend > 0, "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"
+    )
     shown = ", ".join(f"{year}: {level:.4f}" for year, level in zip(used, levels, strict=True))
     return trend, f"Level relative to effektiv: {shown}; extrapolated to {used[-1] + 2}: {trend:.4f}."
 

@@ -236,6 +236,7 @@ def stufen(tabelle: Tabelle) -> list[Diagramm]:
     for titel, (names, unit) in STAGES.items():
         if set(names) <= set(tabelle):
             raw, effective, final = (np.array(tabelle[name].tolist(), dtype=np.float64) for name in names)
-            series: Any = {"punkte": {"roh": raw}, "linien": {"effektiv": effective, "rechnungsmäßig": final}}
-            found.append(by_age(titel=titel, y_titel=unit, **series, logarithmisch=unit == _LOGARITHMIC))
+            points, lines = {"roh": raw}, {"effektiv": effective, "rechnungsmäßig": final}
+            log = unit == _LOGARITHMIC
+            found.append(by_age(titel=titel, y_titel=unit, punkte=points, linien=lines, logarithmisch=log))
     return found

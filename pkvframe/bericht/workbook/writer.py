@@ -59,7 +59,9 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
 class _Writer:
     def __init__(self, book: Any, sheets: Sequence[Blatt], rows: int) -> None:
         self.book, self.sheets, self.rows = book, sheets, rows
-        self.columns = {sheet.name: [cell.name for cell in sheet.spalten] for sheet in sheets}
+        self.columns = {
+            sheet.name: {cell.name: n for n, cell in enumerate(sheet.spalten)} for sheet in sheets
+        }
         self.replaced = {name: formel for sheet in sheets for name, formel in sheet.ersetzt.items()}
         self.look = cache(
             lambda kind, digits="General": book.add_format({**_LOOKS[kind], "num_format": digits})
@@ -70,7 +72,7 @@ class _Writer:
 
         def address(match: re.Match[str]) -> str:
             target = match[1] or sheet
-            column = self.columns[target].index(match[2])
+            column = self.columns[target][match[2]]
             if match[3] == ":":
                 return f"{target}!{xl_range_abs(1, column, self.rows, column)}"
             cell = str(xl_rowcol_to_cell(row + int(match[3] or 0), column))

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,8 +44,12 @@ class Batch(NamedTuple):
 
 def part_of(batch: Batch, rows: Any) -> Batch:
     """Return the rows of a slice or an index."""
-    lines, causes = batch.lines[rows], {int(batch.lines[row]): cause for row, cause in batch.broken.items()}
-    broken = {row: causes[lines[row]] for row in np.flatnonzero(np.isin(lines, list(causes))).tolist()}
+    broken = {}
+    if batch.broken:
+        picked = np.arange(batch.frame.height)[rows]
+        places = np.flatnonzero(np.isin(picked, list(batch.broken))).tolist()
+        broken = {new: batch.broken[int(picked[new])] for new in places}
+    lines = batch.lines[rows]
     return Batch(batch.frame[rows], lines, broken, batch.share * lines.size / max(batch.frame.height, 1))
 
 
@@ -169,7 +174,7 @@ class Sheets(Frame):
         sheet, header, column = pick_sheet(read_sheets(path), blatt, find_header)
         headings, header = _lowest_headings(sheet, header, column)
         rows, width = sheet.rows[header + 1 :], max(map(len, sheet.rows))
-        used = [j for j in range(width) if any(cell_at(row, j) != "" for row in (headings, *rows))]
+        used = [j for j in range(width) if any(cell_at(row, j) != "" for row in chain([headings], rows))]
         names = column_names([shown(cell_at(headings, j)) or f"spalte_{j + 1}" for j in used], sheet.place)
         columns = ([cell_at(row, j) for row in rows] for j in used)
         frame = pl.DataFrame(list(map(_series, names, columns)))
