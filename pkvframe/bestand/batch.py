@@ -68,9 +68,9 @@ class Pipeline:
         replaced = [column for column in columns if spelt_plainly(column) in adjusted.values()]
         replaced += [column for column, name in adjusted.items() if job.outdates(name)]
         adjusted = {column: name for column, name in adjusted.items() if column not in replaced}
-        kept = [adjusted.get(column, column) for column in columns if column not in replaced]
-        named = job.reader.renames(kept)
         proper = {column: adjusted.get(column, column) for column in columns if column not in replaced}
+        kept = list(proper.values())
+        named = job.reader.renames(kept)
         self.renames = {column: named[name] for column, name in proper.items() if name in named}
         self.renames |= {column: name for column, name in adjusted.items() if column not in self.renames}
         spelt = {spelt_plainly(name): name for name in reversed(kept)}

@@ -11,6 +11,7 @@ import attrs
 
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import as_age, as_date, clear_number, readings, spelt_plainly
+from pkvframe.files.scalars import is_percent
 
 
 @attrs.frozen
@@ -40,7 +41,7 @@ def _parsed(read: Callable[[str], Any], expected: str) -> Callable[[str], Any]:
 
 
 def _amount(text: str) -> float | None:
-    return None if text.rstrip().endswith(("%", "‰")) else clear_number(text)
+    return None if is_percent(text) else clear_number(text)
 
 
 def _number(text: str) -> float | None:

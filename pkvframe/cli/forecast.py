@@ -14,6 +14,7 @@ from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfoli
 from pkvframe.errors import PkvError
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
+from pkvframe.grundlagen import validators
 from pkvframe.vertrag.szenario import Szenario
 
 _FOR_PEOPLE = ("beitraege", "leistungen", "kosten", "gesamtrueckstellung", "ergebnis", "limitierungskosten")
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         raise PkvError("scenarios go by the names of their files, so these must differ")
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
-    if any(abs(rate) > 0.2 for rate in args.diskontzins or ()):
+    if any(map(validators.interest.problem, args.diskontzins or ())):
         raise PkvError("--diskontzins takes rates such as 0.025 or 2,5%")
     own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)

@@ -89,7 +89,7 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
             premium = round(sum(float(stand.monatsbeitrag * stand.menge) for stand in after), 8)
             amounts = premium, payable(after), round(payable(held) + change, 8), change, reserve, parked
             notes.extend(note for stand in after for note in cap_notes(stand))
-        words = {"von": " + ".join(stand.tarif.name for stand in von), "nach": nach, "status": status}
+        words = {"von": listed([stand.tarif for stand in von]), "nach": nach, "status": status}
         lost = _given_up(von, after) if after and status != "bisher" else ""
         return words | dict(zip(_AMOUNTS, amounts, strict=True)) | {"verzicht": lost, "grund": grund}
 
@@ -122,7 +122,7 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
         if not any(tarif is other for _, nach in moves for other in nach):
             rows.append(row([], tarif.name, "geschlossen", _why_not(held, tarif)))
     rows.sort(key=lambda own: (own["status"] == "geschlossen", own["von"], own["unterschied"] or 0.0))
-    present = row(held, " + ".join(stand.tarif.name for stand in held), "bisher", after=held)
+    present = row(held, listed([stand.tarif for stand in held]), "bisher", after=held)
     return Tabelle.from_rows([present, *rows], notes=dict.fromkeys([*_NOTES, *notes]))
 
 

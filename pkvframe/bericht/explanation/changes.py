@@ -14,6 +14,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.person.person import Person
 from pkvframe.person.schedule import days, schedule_of
+from pkvframe.tarif.rechnungsgrundlagen import listed
 from pkvframe.tarif.tarif import credit
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag
 from pkvframe.vertrag.deckung import neugeschaeft
@@ -100,7 +101,7 @@ def _title(art: str, buchung: Buchung) -> str:
     first = buchung.vorher[0]
     tag = calendar_of(first).stichtag
     when = f"am {tag:%d.%m.%Y}, im Alter {first.alter}" if tag else f"im Alter {first.alter}"
-    sides = (" + ".join(s.tarif.name for s in side) for side in (buchung.vorher, buchung.nachher))
+    sides = (listed([s.tarif for s in side]) for side in (buchung.vorher, buchung.nachher))
     unit = "" if first.tagegeld is None else " (je Euro Tagegeld)"
     return f"{legend(art)} {when}: {' → '.join(dict.fromkeys(sides))}{unit}"
 
