@@ -78,7 +78,7 @@ class Barwert:
         x, u, b, _, brought = rows
         if not u.size:
             return np.zeros(0), np.zeros(0)
-        if not self.knots and (shared := self._shared_paths(tarif, rows)):
+        if not self.knots and u.size > tarif.endalter and (shared := self._shared_paths(tarif, rows)):
             return shared
         # The table does not know the caps of those who brought a value in.
         own = np.flatnonzero(brought)
@@ -96,13 +96,11 @@ class Barwert:
 
     def _own_paths(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats]:
         """Run the recursion for each row, in blocks of like age, which need it only back to that age."""
-        size = rows.alter.size
+        if (size := rows.alter.size) <= BLOCK:
+            return recursion.at_ages(tarif, self.tafeln, rows, rows.alter, np.arange(size))
         now, later = np.empty(size), np.empty(size)
         for block in np.array_split(np.argsort(rows.alter, kind="stable"), (size - 1) // BLOCK + 1):
-            part = _select(rows, block)
-            von = int(part.alter[0])
-            path = recursion.paths(tarif, self.tafeln, part, von)
-            now[block], later[block] = recursion.now_and_later(path, part.alter - von, np.arange(block.size))
+            now[block], later[block] = self._own_paths(tarif, _select(rows, block))
         return now, later
 
     def _shared_paths(self, tarif: pkv.Tarif, rows: Any) -> tuple[pkv.Floats, pkv.Floats] | None:
@@ -115,9 +113,8 @@ class Barwert:
         c = np.asarray(tarif.zillmerpraemie(u, b))
         if not all((values.take(like) == values).all() for values in (c, b, zillmer, brought)):
             return None
-        part, von = _select(rows, sample[sample >= 0]), int(u.min())
-        path = recursion.paths(tarif, self.tafeln, part, von)
-        return recursion.now_and_later(path, u - von, (np.cumsum(sample >= 0) - 1).take(group))
+        samples, place = _select(rows, sample[sample >= 0]), np.cumsum(sample >= 0) - 1
+        return recursion.at_ages(tarif, self.tafeln, samples, u, place.take(group))
 
     def mehrbeitrag(
         self, tarif: pkv.Tarif, position: pkv.Position, barwert: Any, zillmersatz: Any

@@ -90,6 +90,11 @@ class Tafeln:
         reserve: pkv.Floats = self.leistungsbarwert[alter] - c * self.rentenbarwert[alter]
         return reserve
 
+    def first_ages(self, eintrittsalter: pkv.Ints) -> pkv.Ints:
+        """Return the ages in the first years as [year, contract]. Years past the last age repeat it."""
+        ages: pkv.Ints = np.minimum(eintrittsalter + np.arange(self.frist + 1)[:, None], self._entry[-1])
+        return ages
+
     def anfangsbetrag(self, tarif: pkv.Tarif, position: pkv.Position, alter: pkv.Ints) -> pkv.Floats:
         """Return what the first years add to that: S, and the value of the loadings by contract year."""
         betrag = self.spreizung.take(alter * len(self.spreizung) + position.eintrittsalter)
@@ -132,8 +137,8 @@ def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, von: int) -> pkv.Floats:
     """Return T as [age − von, contract] until one past the last age, each at the c of its position."""
     ages, caps = np.arange(von, tarif.endalter + 1)[:, None], tafeln.caps(rows, von)
     reserve = tafeln.rueckstellung(tarif.zillmerpraemie(rows.alter, rows.monatsbeitrag), ages)
-    early = ages[: max(rows.eintrittsalter.max() + tafeln.frist + 1 - von, 0)]
-    reserve[: len(early)] += tafeln.anfangsbetrag(tarif, rows, early)
+    early = np.maximum(tafeln.first_ages(rows.eintrittsalter), von)
+    reserve[early - von, np.arange(len(rows.alter))] += tafeln.anfangsbetrag(tarif, rows, early)
     if len(rows.alter) <= _FEW:
         return np.transpose([one_path(tafeln, *own, von) for own in zip(reserve.T, caps.T, strict=True)])
     reserves, limits, stay, leave = _backwards(tafeln, reserve, caps, von)
@@ -145,12 +150,20 @@ def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, von: int) -> pkv.Floats:
     return path
 
 
+def at_ages(
+    tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, alter: pkv.Ints, contract: pkv.Ints
+) -> tuple[pkv.Floats, pkv.Floats]:
+    """Return T at each age and a year later, on the path of the row that `contract` names for it."""
+    von = int(alter.min())
+    return now_and_later(paths(tarif, tafeln, rows, von), alter - von, contract)
+
+
 def first_years(
     tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, last: pkv.Floats
 ) -> tuple[pkv.Floats, pkv.Floats]:
     """Return T_u and T_{u+1} of contracts in their first years, given T at the end of those."""
     x, u = rows.eintrittsalter, rows.alter
-    ages = np.minimum(x + np.arange(tafeln.frist + 1)[:, None], tarif.endalter)
+    ages = tafeln.first_ages(x)
     reserve = tafeln.rueckstellung(tarif.zillmerpraemie(u, rows.monatsbeitrag), ages[1:])
     reserve += tafeln.anfangsbetrag(tarif, rows, ages[1:])
     caps = tafeln.obergrenze.take(ages[1:] * len(tafeln.obergrenze) + x)
