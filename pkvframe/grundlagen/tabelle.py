@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Number
 from typing import Any
 
@@ -43,8 +43,7 @@ class Tabelle(dict[str, NDArray[Any]]):
             raise PkvError(f"the columns {', '.join(columns)} differ in length") from None
         for array in arrays:
             array.flags.writeable = False
-        self._columns: dict[str, NDArray[Any]] = dict(zip(columns, arrays, strict=True))
-        super().__init__(self._columns)
+        super().__init__(zip(columns, arrays, strict=True))
         self.places = dict(places or {})
         self.notes = tuple(notes)
 
@@ -65,19 +64,14 @@ class Tabelle(dict[str, NDArray[Any]]):
 
     def keys(self) -> Any:
         """Return the column names, so that `dict(tabelle)` works."""
-        return self._columns.keys()
+        return super().keys()
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self._columns:
-            raise KeyError(f"no column {name!r}{suggestion(str(name), self._columns)}")
-        return self._columns[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
+    def __missing__(self, name: str) -> NDArray[Any]:
+        raise KeyError(f"no column {name!r}{suggestion(str(name), self.keys())}")
 
     def __len__(self) -> int:
         """Return the number of rows."""
-        return len(next(iter(self._columns.values()), ()))
+        return len(next(iter(self.values()), ()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tabelle) or list(self) != list(other):
@@ -94,8 +88,8 @@ class Tabelle(dict[str, NDArray[Any]]):
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the rows as dictionaries of plain Python values."""
-        columns = [column.tolist() for column in self._columns.values()]
-        return [dict(zip(self._columns, row, strict=True)) for row in zip(*columns, strict=True)]
+        columns = [column.tolist() for column in self.values()]
+        return [dict(zip(self, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def at(self, **key: Any) -> dict[str, Any]:
         """Return the one row with these values, such as `at(alter=80)`."""
@@ -120,7 +114,7 @@ class Tabelle(dict[str, NDArray[Any]]):
         """Return a pandas data frame."""
         import pandas
 
-        return pandas.DataFrame(self._columns)
+        return pandas.DataFrame(dict(self))
 
     def to_polars(self) -> Any:
         """Return a polars data frame."""
@@ -166,7 +160,7 @@ class Tabelle(dict[str, NDArray[Any]]):
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tabelle, (self._columns,), {"places": self.places, "notes": self.notes}
+        return Tabelle, (dict(self),), {"places": self.places, "notes": self.notes}
 
 
 class Sichtbar:
