@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import attrs
 import numpy as np
@@ -14,6 +14,9 @@ from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.numeric import Floats, amounts, elementwise
 from pkvframe.grundlagen.validators import Between, OneOf
 from pkvframe.herleitung.beobachtung import counts
+
+Methode = Literal["whittaker", "spline", "regression"]
+Kriterium = Literal["poisson", "quadrate"]
 
 _NEWTON_STEPS = 100
 # The search for λ, in powers of ten around the mean weight.
@@ -46,17 +49,13 @@ class Ausgleich:
     exposure.
     """
 
-    methode: Literal["whittaker", "spline", "regression"] = attrs.field(
-        default="whittaker", validator=OneOf("whittaker", "spline", "regression")
-    )
+    methode: Methode = attrs.field(default="whittaker", validator=OneOf(*get_args(Methode)))
     glaettung: float | None = attrs.field(default=None, validator=Between(0, 1e30))
     ordnung: int = attrs.field(default=2, validator=Between(1, 4, whole=True))
     knotenabstand: int = attrs.field(default=5, validator=validators.years)
     grad: int = attrs.field(default=3, validator=Between(0, 10, whole=True))
     monoton_ab: int | None = attrs.field(default=None, validator=validators.age)
-    kriterium: Literal["poisson", "quadrate"] = attrs.field(
-        default="poisson", validator=OneOf("poisson", "quadrate")
-    )
+    kriterium: Kriterium = attrs.field(default="poisson", validator=OneOf(*get_args(Kriterium)))
 
     def graduate(self, alter: Any, ereignisse: Any, bestand: Any, *, anzahlen: bool = True) -> Kurve:
         """Return graduated rates for consecutive ages, from events and exposure.

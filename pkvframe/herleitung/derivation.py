@@ -16,6 +16,7 @@ from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung import steps
+from pkvframe.herleitung.kopfschaeden import derive_profil
 from pkvframe.herleitung.steps import Ergebnis, Step
 from pkvframe.tarif.tarif import Tarif
 
@@ -109,12 +110,9 @@ class Herleitung:
             claims = Alterstafel(int(table["alter"][0]), table["rechnungsmaessig"] / tarif.leistungssatz)
             stated = self.kopfschaeden and self.kopfschaeden.normierungsalter
             age = stated or profil.normierungsalter or tarif.beginnalter
-            grund = float(claims(age))
-            if grund <= 0:
-                raise PkvError(f"the Kopfschaden at the normierungsalter {age} must be positive")
-            werte = Alterstafel(claims.ab_alter, round_commercial(claims.werte / grund, 6))
-            grund = float(round_commercial(grund, 4 if tarif.recht.je_euro else 2))
-            profil = attrs.evolve(profil, grundkopfschaden=grund, werte=werte, normierungsalter=age)
+            found = derive_profil(claims, age, stellen=6)
+            grund = float(round_commercial(found.grundkopfschaden, 4 if tarif.recht.je_euro else 2))
+            profil = attrs.evolve(profil, grundkopfschaden=grund, werte=found.werte, normierungsalter=age)
             if kept := [gruppe.name for gruppe in gruppen if gruppe.von < claims.ab_alter]:
                 table.notes += (f"Not observed, and so as in the vorlage: {', '.join(kept)}.",)
             for n, gruppe in enumerate(gruppen):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, located, require
@@ -81,8 +82,7 @@ def derive_profil(
     if monoton_ab is not None:
         later = kopfschaeden.alter >= monoton_ab
         werte[later] = np.maximum.accumulate(werte[later])
-    table = Alterstafel(kopfschaeden.ab_alter, werte)
-    return Profil(grundkopfschaden=profil.grundkopfschaden, werte=table, normierungsalter=normierungsalter)
+    return attrs.evolve(profil, werte=Alterstafel(kopfschaeden.ab_alter, werte))
 
 
 def derive_kopfschaeden(

@@ -25,7 +25,7 @@ from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung import kopfschaeden
-from pkvframe.herleitung.ausgleich import Ausgleich
+from pkvframe.herleitung.ausgleich import Ausgleich, Kriterium, Methode
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
@@ -91,12 +91,10 @@ class Step(Reading):
 class Geglaettet(Step):
     """A step with the settings of an `Ausgleich`."""
 
-    plots: ClassVar[bool] = True
+    plots = True
 
-    methode: Literal["whittaker", "spline", "regression"] = option("of graduation", default="whittaker")
-    kriterium: Literal["poisson", "quadrate"] = option(
-        "likelihood, or weighted least squares", default="poisson"
-    )
+    methode: Methode = option("of graduation", default="whittaker")
+    kriterium: Kriterium = option("likelihood, or weighted least squares", default="poisson")
     glaettung: float | None = option("chosen from the data unless given", "LAMBDA")
     ordnung: int = option("of the differences", default=2)
     knotenabstand: int = option("of splines", default=5)
@@ -165,9 +163,9 @@ _COVERING = ("aus_laufendem_zuschlag", "aus_sicherheitszuschlag", "selektionsers
 
 @attrs.frozen(kw_only=True)
 class Bestand(Step):
-    name: ClassVar[str] = "bestand"
-    summary: ClassVar[str] = "exposure and decrements from persons"
-    columns: ClassVar[tuple[str, ...]] = ("geburtsdatum", "beginn", "ende", "grund")
+    name = "bestand"
+    summary = "exposure and decrements from persons"
+    columns = ("geburtsdatum", "beginn", "ende", "grund")
 
     jahre: tuple[int, ...] = required("the calendar years observed", "YEAR")
     selektionsjahre: int = option("left out", default=3)
@@ -200,10 +198,10 @@ def _counts(records: Records) -> tuple[dict[str, Any], Einzelalter]:
 
 @attrs.frozen(kw_only=True)
 class Ausscheiden(Geglaettet):
-    name: ClassVar[str] = "ausscheideordnung"
-    summary: ClassVar[str] = "raw, graduated and prudent q and w"
-    columns: ClassVar[tuple[str, ...]] = ("alter", "bestand", "tod", "storno")
-    optional: ClassVar[str] = "jahr"
+    name = "ausscheideordnung"
+    summary = "raw, graduated and prudent q and w"
+    columns = ("alter", "bestand", "tod", "storno")
+    optional = "jahr"
 
     abschlag_q: float = option("lower q by this", "RATE", 0.0)
     abschlag_w: float = option("lower w by this", "RATE", 0.0)
@@ -228,9 +226,9 @@ class Ausscheiden(Geglaettet):
 
 @attrs.frozen(kw_only=True)
 class Sterbetafel(Geglaettet):
-    name: ClassVar[str] = "sterbetafel"
-    summary: ClassVar[str] = "a mortality table with its trend"
-    columns: ClassVar[tuple[str, ...]] = ("alter", "jahr", "bestand", "tod")
+    name = "sterbetafel"
+    summary = "a mortality table with its trend"
+    columns = ("alter", "jahr", "bestand", "tod")
 
     sicherheitsniveau: float | None = option("against random fluctuation", "RATE")
     projektion: int = option("years", default=7)
@@ -267,9 +265,9 @@ class Sterbetafel(Geglaettet):
 
 @attrs.frozen(kw_only=True)
 class Kostensaetze(Step):
-    name: ClassVar[str] = "kosten"
-    summary: ClassVar[str] = "cost rates and the refund loading"
-    columns: ClassVar[tuple[str, ...]] = ("jahr", "art", "aufwand", "bezug")
+    name = "kosten"
+    summary = "cost rates and the refund loading"
+    columns = ("jahr", "art", "aufwand", "bezug")
 
     sicherheit: float = option("raise by this", "RATE", 0.0)
 
@@ -282,10 +280,10 @@ class Kostensaetze(Step):
 
 @attrs.frozen(kw_only=True)
 class Zillmersatz(Step):
-    name: ClassVar[str] = "zillmersatz"
-    summary: ClassVar[str] = "the acquisition costs left open, in monthly premiums of new business"
-    columns: ClassVar[tuple[str, ...]] = ("jahr", "abschlusskosten", "monatsbeitraege")
-    optional: ClassVar[str] = ", ".join(_COVERING)
+    name = "zillmersatz"
+    summary = "the acquisition costs left open, in monthly premiums of new business"
+    columns = ("jahr", "abschlusskosten", "monatsbeitraege")
+    optional = ", ".join(_COVERING)
 
     selektionsersparnis: float | None = option("of the last year, instead of the column", "EUR")
 
@@ -328,10 +326,10 @@ def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, An
 
 @attrs.frozen(kw_only=True)
 class Kopfschaeden(Geglaettet):
-    name: ClassVar[str] = "kopfschaeden"
-    summary: ClassVar[str] = "raw, graduated and calculated Kopfschäden"
-    columns: ClassVar[tuple[str, ...]] = ("alter", "jahr", "bestand", "schaden")
-    optional: ClassVar[str] = "bereich, risikozuschlag, grossschaden"
+    name = "kopfschaeden"
+    summary = "raw, graduated and calculated Kopfschäden"
+    columns = ("alter", "jahr", "bestand", "schaden")
+    optional = "bereich, risikozuschlag, grossschaden"
 
     sicherheit: float = option("raise by this", "RATE", 0.0)
     trendjahre: int = option("years of the trend; 0 for none", default=3)
@@ -400,10 +398,10 @@ def _by_cell(records: Records) -> tuple[dict[str, Any], Any]:
 
 @attrs.frozen(kw_only=True)
 class Grossschaeden(Step):
-    name: ClassVar[str] = "grossschaeden"
-    summary: ClassVar[str] = "each person's claims, capped and summed for kopfschaeden"
-    columns: ClassVar[tuple[str, ...]] = ("schaden",)
-    optional: ClassVar[str] = "jahr, alter, risikozuschlag, and bestand for a part of a year"
+    name = "grossschaeden"
+    summary = "each person's claims, capped and summed for kopfschaeden"
+    columns = ("schaden",)
+    optional = "jahr, alter, risikozuschlag, and bestand for a part of a year"
 
     kappung: float = required("the most that one person's claims of a year count", "EUR")
 
@@ -425,10 +423,10 @@ class Grossschaeden(Step):
 
 @attrs.frozen(kw_only=True)
 class OffeneSchaeden(Step):
-    name: ClassVar[str] = "offene-schaeden"
-    summary: ClassVar[str] = "the last year's claims, with those not yet known"
-    columns: ClassVar[tuple[str, ...]] = ("jahr", "bekannt", "gesamt")
-    optional: ClassVar[str] = "gesamt is empty in the last year"
+    name = "offene-schaeden"
+    summary = "the last year's claims, with those not yet known"
+    columns = ("jahr", "bekannt", "gesamt")
+    optional = "gesamt is empty in the last year"
 
     methode: Literal["mittel", "trend"] = option(
         "of the shares known in the three years before", default="mittel"
@@ -458,10 +456,10 @@ class OffeneSchaeden(Step):
 
 @attrs.frozen(kw_only=True)
 class Selektion(Step):
-    name: ClassVar[str] = "selektion"
-    summary: ClassVar[str] = "the selection savings of new business"
-    columns: ClassVar[tuple[str, ...]] = ("jahr", "schadenquote", "rechnungsmaessig", "schaden")
-    optional: ClassVar[str] = "risikozuschlag; schadenquote is the portfolio's, the rest is new business's"
+    name = "selektion"
+    summary = "the selection savings of new business"
+    columns = ("jahr", "schadenquote", "rechnungsmaessig", "schaden")
+    optional = "risikozuschlag; schadenquote is the portfolio's, the rest is new business's"
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         records.require_unique("jahr", jahr := records.years("jahr"))
@@ -476,10 +474,10 @@ class Selektion(Step):
 
 @attrs.frozen(kw_only=True)
 class Selbstbehalt(Step):
-    name: ClassVar[str] = "selbstbehalt"
-    summary: ClassVar[str] = "Kopfschäden under a deductible in euros, from each person's claims"
-    columns: ClassVar[tuple[str, ...]] = ("schaden",)
-    optional: ClassVar[str] = "jahr, alter, and bestand for a part of a year"
+    name = "selbstbehalt"
+    summary = "Kopfschäden under a deductible in euros, from each person's claims"
+    columns = ("schaden",)
+    optional = "jahr, alter, and bestand for a part of a year"
 
     euro: float = required("the deductible of a year", "EUR")
     shp: float = option("the Schadenhäufigkeitsparameter", "F", 1.0)
@@ -498,8 +496,8 @@ class Selbstbehalt(Step):
 
 @attrs.frozen(kw_only=True)
 class SelbstbehaltProzent(Step):
-    name: ClassVar[str] = "selbstbehalt-prozent"
-    summary: ClassVar[str] = "the Grundkopfschaden under another deductible in per cent"
+    name = "selbstbehalt-prozent"
+    summary = "the Grundkopfschaden under another deductible in per cent"
 
     grundkopfschaden: float = option("at the present deductible", "EUR", 1.0)
     von: float = option("the present deductible", "RATE", 0.0)
@@ -516,10 +514,10 @@ class SelbstbehaltProzent(Step):
 
 @attrs.frozen(kw_only=True)
 class Krankentage(Step):
-    name: ClassVar[str] = "krankentage"
-    summary: ClassVar[str] = "days of benefit by waiting period, from each illness"
-    columns: ClassVar[tuple[str, ...]] = ("dauer",)
-    optional: ClassVar[str] = "tagegeld"
+    name = "krankentage"
+    summary = "days of benefit by waiting period, from each illness"
+    columns = ("dauer",)
+    optional = "tagegeld"
 
     bestand: float = required("the insured, or with the column tagegeld their insured euros", "AMOUNT")
     karenz: tuple[int, ...] = required("waiting periods in days", "DAYS")
@@ -543,10 +541,10 @@ class Krankentage(Step):
 
 @attrs.frozen(kw_only=True)
 class Unisex(Step):
-    name: ClassVar[str] = "unisex"
-    summary: ClassVar[str] = "the mix of men's and women's values"
-    columns: ClassVar[tuple[str, ...]] = ("alter", "maenner", "frauen", "frauenanteil")
-    optional: ClassVar[str] = "schwangerschaft, the costs per woman that frauen leaves out"
+    name = "unisex"
+    summary = "the mix of men's and women's values"
+    columns = ("alter", "maenner", "frauen", "frauenanteil")
+    optional = "schwangerschaft, the costs per woman that frauen leaves out"
 
     maenner: str | int = option("their column, such as qx", "C", "maenner")
     frauen: str | int = option("their column, such as qy", "C", "frauen")
