@@ -28,7 +28,6 @@ _MOST_STEPS = 8
 # By the end of a key, where spelling it out is not enough.
 _TITLES = {
     **{key: title for key, (title, _) in (KOSTEN | ANTEILE).items()},
-    "gueltig_ab": "Gültig ab",
     "profil.werte": "Kopfschadenprofil",
     "storno_gkv": "Storno zur gesetzlichen Krankenversicherung",
     "zillmersatz": "Zillmersatz in Monatsbeiträgen",
@@ -37,8 +36,6 @@ _TITLES = {
     "abschluss_aus_sicherheit": "Abschlusskosten aus dem Sicherheitszuschlag",
     "abschluss_aus_sicherheit_jahre": "Jahre dieser Entnahme",
     "am_grenzalter": "Regel am Grenzalter",
-    "zuschlag_je_vertragsjahr": "Zuschlag je Vertragsjahr",
-    "stueckkosten_je_vertragsjahr": "Stückkosten je Vertragsjahr",
     "rundung.beitrag": "Nachkommastellen des Beitrags",
     "rundung.barwerte": "Nachkommastellen der Barwerte",
     "rundung.stueckkosten": "Nachkommastellen der Stückkosten",

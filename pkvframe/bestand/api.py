@@ -212,7 +212,7 @@ def forecast(
     if neugeschaeft is not None:
         with located("neugeschaeft"):
             source, entry = as_source(neugeschaeft), attrs.evolve(job, neugeschaeft=True, use_adjusted=False)
-            entrants = Runner(source, None, Options(namen=runner.options.namen), entrants=True)
+            entrants = Runner(source, None, Options(namen=runner.options.namen))
             entering = entrants.totals(entrants.pipeline(entry))
             entering.inputs = entrants.source.quelle()
     return runner.write(job, start=entering).summen

@@ -51,9 +51,7 @@ class Pipeline:
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `outputs` those written.
     """
 
-    def __init__(
-        self, job: Job, columns: Sequence[str], dezimal: str | None, *, entrants: bool = False
-    ) -> None:
+    def __init__(self, job: Job, columns: Sequence[str], dezimal: str | None) -> None:
         check_dezimal(dezimal)
         self.job, self.dezimal = job, dezimal
         self.remarks: list[str] = []
@@ -61,7 +59,7 @@ class Pipeline:
         # Entrants state only one age, under either name.
         ages = [column for column in columns if spelt_plainly(column) in AGES[:2]]
         self._twin = {}
-        if entrants and len(ages) == 1:
+        if job.neugeschaeft and len(ages) == 1:
             self._twin = {name: ages[0] for name in AGES[:2] if name != spelt_plainly(ages[0])}
         columns = [*columns, *self._twin]
         adjusted = self._adjusted(columns)

@@ -181,6 +181,8 @@ class Job:
 
     reader: Reader
     use_adjusted: bool = attrs.field(default=False, kw_only=True)
+    # The rows are entrants, who state only one age.
+    neugeschaeft: bool = attrs.field(default=False, kw_only=True)
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         """Return the day that rows stand on, and the day of their tariff versions. `saved` is that of a saved state."""

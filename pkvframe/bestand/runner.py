@@ -102,11 +102,9 @@ def _ahead(futures: Iterable[Any], depth: int) -> Iterator[Any]:
 class Runner:
     """One input file, through which jobs can pass."""
 
-    def __init__(
-        self, bestand: Path | Source, output: PathLike | None, options: Options, *, entrants: bool = False
-    ) -> None:
+    def __init__(self, bestand: Path | Source, output: PathLike | None, options: Options) -> None:
         require(options.batch_size >= 1, "the batch size must be at least 1")
-        self.output, self.options, self._scattered, self._entrants = output, options, False, entrants
+        self.output, self.options, self._scattered = output, options, False
         targets = [target for target in (output, options.bad_rows, options.ended) if target]
         inputs = [bestand] if isinstance(bestand, Path) else []
         for number, target in enumerate(targets):
@@ -127,7 +125,7 @@ class Runner:
         """Return a job fitted to the file's columns."""
         columns = self.source.sample.columns
         with located(self.source.path):
-            pipeline = Pipeline(job, columns, self.options.dezimal, entrants=self._entrants)
+            pipeline = Pipeline(job, columns, self.options.dezimal)
         amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
         pipeline.dezimal = pipeline.dezimal or decimal_mark(self.source, amounts)
         ages = [c for c, name in pipeline.renames.items() if name in AGES and c in self.source.sample]

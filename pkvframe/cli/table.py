@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import get_args
 
 from pkvframe.cli.command import add_output_options, add_reader_options, keywords, option, reader_options
 from pkvframe.cli.output import emit
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.sheets import read_sheets
-from pkvframe.grundlagen.alterstafel import Tafelschar
+from pkvframe.grundlagen.alterstafel import Fortschreibungsart, Tafelschar
 from pkvframe.grundlagen.tabelle import Tabelle
 
 
@@ -27,8 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option(parser, "FILE", "CSV, xls, xlsx or ods", type=Path)
     option(parser, "--spalte C", 'a heading, "upper / lower", or a number', required=True)
     option(parser, "--je C", "the column of entry ages, for one table each")
-    ways = ["konstant", "linear", "geometrisch"]
-    option(parser, "--fortschreibung", "continue it past its end", choices=ways)
+    option(parser, "--fortschreibung", "continue it past its end", choices=get_args(Fortschreibungsart))
     add_table_options(parser)
     add_output_options(parser)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,7 +15,7 @@ from pkvframe.files.records import Records, Spalte, cell_at, find_heading, is_ag
 from pkvframe.files.sheets import Reading, Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, steps_of, with_quelle
+from pkvframe.grundlagen.alterstafel import Alterstafel, Fortschreibungsart, Tafelschar, steps_of, with_quelle
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.limits import MAX_ALTER
 
@@ -26,7 +26,7 @@ _FILE_KEYS = ("spalte", "altersspalte", *attrs.fields_dict(Reading), "je")
 class Fortschreibung:
     """The arguments of `Alterstafel.continued`."""
 
-    art: Literal["konstant", "linear", "geometrisch"]
+    art: Fortschreibungsart
     jahre: int = 5
     bis_alter: int = attrs.field(default=MAX_ALTER, validator=validators.age)
     endwert: float | None = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from functools import partialmethod
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import attrs
 import numpy as np
@@ -25,6 +25,8 @@ from pkvframe.grundlagen.numeric import (
     whole_ages,
 )
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
+
+Fortschreibungsart = Literal["konstant", "linear", "geometrisch"]
 
 
 class Quelle(NamedTuple):
@@ -142,7 +144,7 @@ class Alterstafel:
 
     def continued(
         self,
-        art: Literal["konstant", "linear", "geometrisch"] = "konstant",
+        art: Fortschreibungsart = "konstant",
         *,
         jahre: int = 5,
         bis_alter: int = MAX_ALTER,
@@ -153,8 +155,7 @@ class Alterstafel:
         `linear` runs straight to `endwert` if given. Otherwise it keeps the mean yearly difference of
         the last `jahre` years, and `geometrisch` their mean yearly rate.
         """
-        arten = ("konstant", "linear", "geometrisch")
-        if art not in arten:
+        if art not in (arten := get_args(Fortschreibungsart)):
             raise PkvError(f"unknown fortschreibung {art!r}{suggestion(art, arten)}")
         if endwert is not None and (art != "linear" or bis_alter == MAX_ALTER):
             raise PkvError('endwert goes with art = "linear" and bis_alter')

@@ -71,11 +71,9 @@ class Regel(NamedTuple):
         """Return whether values stay within a limit, with the ages that do not and the worst value."""
         return self._compare(1, wert, grenze, alter, otherwise, slack)
 
-    def at_least(
-        self, wert: Any, grenze: Any, alter: Any = None, otherwise: Status = "verletzt", slack: Any = 0.0
-    ) -> Befund:
+    def at_least(self, wert: Any, grenze: Any, alter: Any = None, *, slack: Any = 0.0) -> Befund:
         """Return whether values reach a limit, with the ages that do not and the worst value."""
-        return self._compare(-1, wert, grenze, alter, otherwise, slack)
+        return self._compare(-1, wert, grenze, alter, "verletzt", slack)
 
     def _compare(
         self, sign: int, wert: Any, grenze: Any, alter: Any, otherwise: Status, slack: Any

@@ -124,7 +124,13 @@ class Tarif(Barwerte, Sichtbar):
     @final
     def anfangsbarwert(self, position: Position, alter: Alter) -> Betrag:
         """Return the value, at the position's age or a later one, of those loadings that are still to come."""
-        return first_years(self, position, alter)
+        total: Betrag = 0.0
+        for jahr in range(self.zuschlagssystem.anfangsjahre):
+            t = np.minimum(position.eintrittsalter + jahr, self.endalter + 1)
+            paid = self.beitrag_im_alter(position.monatsbeitrag, position.alter, t)
+            alive = self.erlebensbarwert(np.maximum(alter, self.beginnalter), t) * (t <= self.endalter)
+            total = total + alive * self.anfangszuschlag(jahr, paid)
+        return total
 
     def round_beitrag(self, monatsbeitrag: Betrag) -> Betrag:
         """Round a monthly amount as the tariff says."""
@@ -351,7 +357,7 @@ def reserve(tarif: Tarif, position: Position) -> Betrag:
     c = tarif.zillmerpraemie(u, position.monatsbeitrag)
     value = tarif.leistungsbarwert(u) - c * tarif.rentenbarwert(u)
     if tarif.zuschlagssystem.anfangsjahre:
-        value = value + first_years(tarif, _adult(tarif, position), u)
+        value = value + tarif.anfangsbarwert(_adult(tarif, position), u)
     if tarif.zusatzleistung:
         value = value + tarif.zusatzleistung.barwerte(tarif, _adult(tarif, position))[0]
     return _zero_in_groups(tarif, position, value)
@@ -366,22 +372,11 @@ def reserve_pair(tarif: Tarif, position: Position) -> tuple[Betrag, Betrag]:
     then = (tarif.leistungsbarwert(later) - c * tarif.rentenbarwert(later)) * (u < tarif.endalter)
     if tarif.zuschlagssystem.anfangsjahre:
         adult = _adult(tarif, position)
-        now, then = now + first_years(tarif, adult, u), then + first_years(tarif, adult, u + 1)
+        now, then = now + tarif.anfangsbarwert(adult, u), then + tarif.anfangsbarwert(adult, u + 1)
     if tarif.zusatzleistung:
         extra_now, extra_then = tarif.zusatzleistung.barwerte(tarif, _adult(tarif, position))
         now, then = now + extra_now, then + extra_then
     return _zero_in_groups(tarif, position, now), _zero_in_groups(tarif, position, then)
-
-
-def first_years(tarif: Tarif, position: Position, alter: Alter) -> Betrag:
-    """Return the value at an age of the loadings by contract year that are still to come."""
-    total: Betrag = 0.0
-    for jahr in range(tarif.zuschlagssystem.anfangsjahre):
-        t = np.minimum(position.eintrittsalter + jahr, tarif.endalter + 1)
-        paid = tarif.beitrag_im_alter(position.monatsbeitrag, position.alter, t)
-        alive = tarif.erlebensbarwert(np.maximum(alter, tarif.beginnalter), t) * (t <= tarif.endalter)
-        total = total + alive * tarif.anfangszuschlag(jahr, paid)
-    return total
 
 
 def credit(

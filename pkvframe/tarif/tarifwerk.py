@@ -70,7 +70,7 @@ class Tarifwerk:
         elif len({tarif.geschlecht for tarif in found}) > 1 and all(tarif.geschlecht for tarif in found):
             raise PkvError(f"the tariff '{name}' differs by sex: give geschlecht, m or w")
         if stichtag is not None:
-            starts = [tarif.gueltig_ab or date.min for tarif in found]
+            starts = [_start(tarif) for tarif in found]
             if min(starts) > stichtag:
                 raise PkvError(f"the tariff '{name}' is valid from {min(starts)}, not on {stichtag}")
             newest = max(start for start in starts if start <= stichtag)

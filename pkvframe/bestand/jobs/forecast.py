@@ -164,7 +164,6 @@ class Forecast(Job):
     jahre: int = attrs.field(validator=validators.years)
     szenarien: Mapping[str, Szenario]
     je: tuple[str, ...] = ()
-    neugeschaeft: bool = False
 
     def __attrs_post_init__(self) -> None:
         given = self.szenarien.values()
