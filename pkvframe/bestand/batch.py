@@ -73,7 +73,7 @@ class Pipeline:
         self.renames |= {column: name for column, name in adjusted.items() if column not in self.renames}
         spelt = {spelt_plainly(name): name for name in reversed(kept)}
         wanted = job.optional([*named.values(), *spelt])
-        self.optional = {name: spelt[name] for name in wanted if name in spelt}
+        self.optional = {name: named.get(spelt[name], spelt[name]) for name in wanted if name in spelt}
         self.columns = [*named.values(), *self.optional]
         self.outputs = job.outputs(self.columns)
         others = [name for name in kept if name not in named and name not in self.optional.values()]

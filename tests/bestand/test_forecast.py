@@ -169,6 +169,13 @@ def test_weights_groups_and_batches_change_no_sum(tmp_path):
         )
 
 
+def test_a_group_may_be_spelt_as_the_file_spells_it():
+    rows = bestand.generate(ALT, 20)
+    assert bestand.forecast(rows.rename(str.title), ALT, 2, je="tarif") == bestand.forecast(
+        rows, ALT, 2, je="tarif"
+    )
+
+
 def test_new_business_enters_at_the_prices_of_its_year():
     tarif, nobody = ALT.find("Komfort"), pl.DataFrame(ONE).clear()
     entrants = {"tarif": ["Komfort"], "eintrittsalter": [30], "anzahl": [10]}
