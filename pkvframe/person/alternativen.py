@@ -73,9 +73,9 @@ def _given_up(von: Sequence[Stand], nach: Sequence[Stand]) -> str:
 def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tabelle:
     """Return the present cover, then the open moves from the cheapest, then those that are closed."""
     held, notes = on_day(person, schedule, stichtag)
+    trend = schedule.szenario.hoechstbeitragstrend
 
     def payable(staende: Sequence[Stand]) -> float:
-        trend = schedule.szenario.hoechstbeitragstrend
         return round(sum(float(zahlbeitrag(stand, trend, schedule.ab)) for stand in staende), 8)
 
     def row(
@@ -88,7 +88,7 @@ def alternatives(person: Personalien, schedule: Schedule, stichtag: date) -> Tab
             parked = sum(float(s.buchungen.get("geparkt", 0.0) * s.menge) for s in after)
             premium = round(sum(float(stand.monatsbeitrag * stand.menge) for stand in after), 8)
             amounts = premium, payable(after), round(payable(held) + change, 8), change, reserve, parked
-            notes.extend(note for stand in after for note in cap_notes(stand))
+            notes.extend(note for stand in after for note in cap_notes(stand, trend))
         words = {"von": listed([stand.tarif for stand in von]), "nach": nach, "status": status}
         lost = _given_up(von, after) if after and status != "bisher" else ""
         return words | dict(zip(_AMOUNTS, amounts, strict=True)) | {"verzicht": lost, "grund": grund}

@@ -293,6 +293,16 @@ def test_an_impossible_history_names_file_date_and_cause(write, cli, text, day, 
     assert all(part in run.err for part in ("wer.toml", day, cause)), run.err
 
 
+def test_alternatives_say_of_a_growing_cap_what_the_state_says():
+    wer, day = person("Basis", szenario=pkv.Szenario(hoechstbeitragstrend=0.03)), date(2040, 5, 1)
+    said = [
+        [note for note in table.notes if "the cap of Basis" in note]
+        for table in (wer.am(day), wer.alternativen(day))
+    ]
+    assert said[0] == said[1]
+    assert "grown by the trend" in said[0][0]
+
+
 def test_an_alternative_costs_what_the_move_would():
     wer, day = person(*MODULES, "Pflegepflicht"), date(2040, 5, 1)
     table = wer.alternativen(day)
