@@ -10,6 +10,7 @@ from decimal import Decimal
 from html import escape
 from typing import Any
 
+from pkvframe.errors import require
 from pkvframe.grundlagen.rundung import round_commercial
 
 _SYMBOL = re.compile(r"\[([^\[\]]+)\]")
@@ -25,6 +26,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": lambda value, places: round_commercial(value, int(places)),
 }
 ATOM = 3
+_GRAMMAR = "the formula {} may have only + - * / between two terms, and min, max and round"
 
 
 def number(value: float, places: int | None = None, *, german: bool = False) -> str:
@@ -51,6 +53,7 @@ class Formel:
     """Arithmetic with `min`, `max` and `round` on symbols in brackets, such as `[A_x] / [a_x]`."""
 
     def __init__(self, text: str) -> None:
+        self.source = text
         self.symbols: list[str] = list(dict.fromkeys(_SYMBOL.findall(text)))
         python = _SYMBOL.sub(lambda match: f"s{self.symbols.index(match[1])}", text)
         self.tree = ast.parse(python, mode="eval").body
@@ -59,10 +62,11 @@ class Formel:
         """Return the formula's value."""
 
         def walk(node: Any) -> Any:
-            if isinstance(node, ast.BinOp):
+            if isinstance(node, ast.BinOp) and type(node.op) in OPERATORS:
                 return OPERATORS[type(node.op)][0](walk(node.left), walk(node.right))
-            if isinstance(node, ast.Call):
-                return _FUNCTIONS[ast.unparse(node.func)](*map(walk, node.args))
+            if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) in _FUNCTIONS:
+                return _FUNCTIONS[name](*map(walk, node.args))
+            require(isinstance(node, ast.Name | ast.Constant), _GRAMMAR, self.source)
             return werte[self.symbol_of(node)] if isinstance(node, ast.Name) else node.value
 
         return float(walk(self.tree))

@@ -57,11 +57,17 @@ class TeilAwVRegeln(pkv.Variante):
         return pkv.Tabelle({"alter": alter, **columns}, places=dict.fromkeys(columns, tarif.stellen))
 
 
-def prozentsatz(tarif: pkv.Tarif) -> float:
-    """Return a tariff's flat rate pr."""
+def _stated_rate(tarif: pkv.Tarif) -> float | None:
     for art in (TeilAwVRegeln, AnspAwVRegeln):
         if tarif.offers(art) and (satz := getattr(tarif.variante(art), "prozentsatz", None)) is not None:
             return float(satz)
+    return None
+
+
+def prozentsatz(tarif: pkv.Tarif) -> float:
+    """Return a tariff's flat rate pr."""
+    if (satz := _stated_rate(tarif)) is not None:
+        return satz
     raise pkv.PkvError(
         f"teilawv needs a prozentsatz in [varianten.anspawv] or [varianten.teilawv] of {tarif.name}"
     )
@@ -225,10 +231,10 @@ def pkvframe_ereignisse() -> list[type[pkv.Ereignis]]:
 
 @pkv.hookimpl
 def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
-    """Return the section of the TeilAwV, if the tariff names a target that has the entry age."""
+    """Return the section of the TeilAwV, if the tariff names a target with the entry age and both have a rate."""
     tarif, x = beispiel.tarif, beispiel.eintrittsalter
     ziel = _stated_target(tarif)
-    if ziel is None or x not in ziel.erwachsenenalter:
+    if ziel is None or x not in ziel.erwachsenenalter or None in (_stated_rate(tarif), _stated_rate(ziel)):
         return []
     r = pkv.Rechnung(tarif, {"b_x": tarif.monatsbeitrag(x)})
     r.add("Pauschalsatz", "pr", prozentsatz(tarif), quelle="varianten")

@@ -1,10 +1,12 @@
 import re
 from decimal import ROUND_HALF_UP, Decimal
 
+import attrs
 import numpy as np
 import pytest
 
 import pkvframe as pkv
+from pkvframe_anwartschaft import TeilAwVRegeln
 from support import TARIFFS, as_subclass, random_tarif, with_loadings, with_variants
 
 WERK = pkv.load_tarifwerk(TARIFFS)
@@ -103,3 +105,19 @@ def test_an_overridden_rule_is_named_and_its_formula_is_not_shown(method, rule, 
         f"Changed by Firma.{method}; the standard formula does not apply.",
     )
     assert not [row for row in rows if "a subclass or plugin" in row["hinweis"]]
+
+
+def test_a_teilawv_without_a_flat_rate_leaves_the_rest_explained():
+    spar = WERK.find("Spar")
+    bare = attrs.evolve(spar, varianten=[spar.variante(TeilAwVRegeln)])
+    titles = [[part.titel for part in pkv.explain(tarif, 30).abschnitte] for tarif in (spar, bare)]
+    assert [sum("TeilAwV" in title for title in own) for own in titles] == [1, 0]
+    assert titles[0][0] == titles[1][0]
+
+
+@pytest.mark.parametrize("formel", ["-[a]", "[a] ** 2", "abs([a])"])
+def test_a_formula_that_cannot_be_worked_says_what_it_may_hold(formel):
+    r = pkv.Rechnung(WERK.find("Spar"), {"a": 2.0})
+    r.add("Eigenes", "x", 4.0, formel)
+    with pytest.raises(pkv.PkvError, match="min, max and round"):
+        _ = r.take()[0].stimmt
