@@ -15,7 +15,7 @@ from pkvframe.cli.command import option
 from pkvframe.cli.output import emit, shows_all
 from pkvframe.errors import located
 from pkvframe.files.load import load_tarif
-from pkvframe.files.records import read_records
+from pkvframe.files.records import non_negative, read_records
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.pruefung.check import check
@@ -34,8 +34,7 @@ def check_inputs(args: argparse.Namespace) -> dict[str, Any]:
     entrants = None
     if args.neugeschaeft:
         records = read_records(args.neugeschaeft, "alter", "anzahl", **command.reader_options(args))
-        counts = records.numbers("anzahl")
-        records.require(counts >= 0, "anzahl", "is negative")
+        counts = non_negative(records, "anzahl")
         entrants = Alterstafel(0, np.bincount(records.ages("alter"), counts))
     previous = load_tarif(args.vorversion) if args.vorversion else None
     return {"vorversion": previous, "unternehmenszins": args.unternehmenszins, "neugeschaeft": entrants}

@@ -392,6 +392,15 @@ class Records:
                 raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
 
 
+def non_negative(records: Records, name: str, default: float | None = None) -> Floats:
+    """Return a column of counts or amounts. With a `default`, the file need not have it."""
+    if default is not None and not records.has(name):
+        return np.full(len(records.lines), default)
+    values = records.numbers(name)
+    records.require(values >= 0, name, "is negative")
+    return values
+
+
 def refuse_repeats(records: Records, spalte: Spalte, claims: Iterable[tuple[int, Any]]) -> None:
     """Refuse the first row that claims what an earlier one has."""
     seen, new = dict[Any, int](), np.ones(len(records.lines), dtype=bool)

@@ -18,7 +18,7 @@ from pkvframe.errors import PkvError, require
 from pkvframe.files.age_tables import TableSpec, read_alterstafel
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
-from pkvframe.files.records import Records, read_records, refuse_repeats
+from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
 from pkvframe.files.sheets import Reading, read_sheets
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
@@ -118,15 +118,6 @@ class Geglaettet(Step):
         padded = {name: tabelle[name].tolist() + [None] * (self.bis_alter - last) for name in tabelle}
         columns = {**padded, "alter": np.arange(first, self.bis_alter + 1), **longer}
         return Tabelle(columns, places=tabelle.places, notes=[*tabelle.notes, f"Past age {last}, {how}."])
-
-
-def non_negative(records: Records, name: str, default: float | None = None) -> Floats:
-    """Return a column of counts or amounts. With a `default`, the file need not have it."""
-    if default is not None and not records.has(name):
-        return np.full(len(records.lines), default)
-    values = records.numbers(name)
-    records.require(values >= 0, name, "is negative")
-    return values
 
 
 class Einzelalter(NamedTuple):

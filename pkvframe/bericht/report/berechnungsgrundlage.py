@@ -15,7 +15,9 @@ from pkvframe.bericht.compare import compare, in_german
 from pkvframe.bericht.explanation.premium import abschnitte, vertragsregeln
 from pkvframe.bericht.explanation.text import file_name, plugin_sections
 from pkvframe.bericht.plots.results import beitraege, grundlagen, vergleich
+from pkvframe.bericht.report.html import render_page
 from pkvframe.bericht.settings import angaben_of, changed_settings, files, german, is_long, settings
+from pkvframe.bericht.workbook.writer import save_workbook
 from pkvframe.errors import PkvError
 from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
@@ -57,14 +59,10 @@ def save_report(
     u = min(x + 10, tarif.endalter) if alter is None else alter
     beispiel = Beispiel(tarif=tarif, eintrittsalter=x, alter=u)
     if ending == ".xlsx":
-        from pkvframe.bericht.workbook.writer import save_workbook
-
         if template or vorversion:
             raise PkvError("a template and a vorversion go with the .html report, not with the workbook")
         save_workbook(beispiel, path)
     elif ending in (".html", ".htm"):
-        from pkvframe.bericht.report.html import render_page
-
         chapters = _chapters(beispiel, vorversion)
         befunde = check(
             tarif, vorversion=vorversion, unternehmenszins=unternehmenszins, neugeschaeft=neugeschaeft
