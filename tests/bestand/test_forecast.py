@@ -169,11 +169,23 @@ def test_weights_groups_and_batches_change_no_sum(tmp_path):
         )
 
 
-def test_a_group_may_be_spelt_as_the_file_spells_it():
+def test_a_group_does_not_depend_on_how_the_file_spells_it():
     rows = bestand.generate(ALT, 20)
-    assert bestand.forecast(rows.rename(str.title), ALT, 2, je="tarif") == bestand.forecast(
-        rows, ALT, 2, je="tarif"
-    )
+    expected = bestand.forecast(pl.concat([rows, rows]), ALT, 2, je="tarif")
+    by_file = rows.with_columns(pl.col("tarif").str.to_lowercase())
+    found = bestand.forecast(pl.concat([rows, by_file]).rename(str.title), ALT, 2, je="tarif")
+    assert found["tarif"].tolist() == expected["tarif"].tolist()
+    assert found["beitraege"] == pytest.approx(expected["beitraege"], abs=1e-6)
+
+
+@pytest.mark.parametrize("regel", ["jahresgenau", "monatsgenau", "tagesgenau"])
+@pytest.mark.parametrize("born", [1963, 1980])
+def test_the_closing_reserve_is_that_of_the_age_on_the_next_first_of_january(regel, born):
+    modul = pkv.Modul(tarif="Komfort", beginn=date(2026, 1, 1))
+    wer = pkv.Person(tarifwerk=ALT, geburtsdatum=date(born, 3, 15), altersregel=regel, vertraege=[modul])
+    table = bestand.forecast(wer.am("2026-12-31"), ALT, 2, stichtag="2026-12-31", altersregel=regel)
+    held = table["alterungsrueckstellung"][0] / table["bestand"][1]
+    assert held == pytest.approx(wer.am("2028-01-01")["alterungsrueckstellung"][0], abs=0.005)
 
 
 def test_new_business_enters_at_the_prices_of_its_year():

@@ -204,7 +204,7 @@ class Forecast(Job):
             year = self._years(given.numbers(JAHR).to_numpy())
             cause = "jahr is a year of the forecast from 1, or with a stichtag a calendar year"
             given.refuse(year == 0, lambda _: cause)
-        keys, code = self._groups(given.frame, len(weight))
+        keys, code = self._groups(work)
         # A row that fails in a later year is in earlier sums, so those begin again without it.
         known = -1
         while known < len(work.causes):
@@ -246,13 +246,18 @@ class Forecast(Job):
         year = np.where(stated > MAX_ALTER, stated - first + 1, stated)
         return np.where(np.isnan(stated), -1, np.where((year >= 1) & (year == np.floor(year)), year, 0))
 
-    def _groups(self, frame: pl.DataFrame, height: int) -> tuple[list[Any], Any]:
+    def _groups(self, work: Work) -> tuple[list[Any], Any]:
+        frame, height = work.optional.frame, work.frame.height
         if not self.je or not height:
             return [()] if height else [], np.zeros(height, dtype=np.int64)
         names = dict.fromkeys(map(spelt_plainly, self.je))
         absent = pl.repeat("neugeschaeft", height, eager=True)
         words = pl.DataFrame({name: frame.get_column(name, default=absent).cast(pl.String) for name in names})
         words = words.select(pl.all().str.strip_chars().fill_null(""))
+        if "tarif" in words:
+            # A row may name a tariff by its file.
+            proper = {group.tarif: stand.tarif.name for group, stand in work.read}
+            words = words.with_columns(pl.col("tarif").replace(proper))
         keys = words.unique(maintain_order=True).with_row_index("\0code")
         code = words.join(keys, on=list(names), how="left", maintain_order="left")["\0code"]
         return keys.drop("\0code").rows(), code.to_numpy().astype(np.int64)
