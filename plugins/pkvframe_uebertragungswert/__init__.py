@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pkvframe as pkv
 from pkvframe_uebertragungswert.ereignisse import Austritt, Eintritt
-from pkvframe_uebertragungswert.regula_falsi import command, regula_falsi, sekante
+from pkvframe_uebertragungswert.regula_falsi import COMMAND, regula_falsi, sekante
 from pkvframe_uebertragungswert.variante import Uebertragungswert
 
 __all__ = ["Austritt", "Eintritt", "Uebertragungswert", "regula_falsi", "sekante"]
@@ -36,4 +36,4 @@ def pkvframe_abschnitte(beispiel: pkv.Beispiel) -> list[pkv.Abschnitt]:
 
 @pkv.hookimpl
 def pkvframe_commands() -> list[pkv.Command]:
-    return [command()]
+    return [COMMAND]

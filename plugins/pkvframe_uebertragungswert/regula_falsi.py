@@ -147,12 +147,10 @@ def _run(args: argparse.Namespace) -> None:
     pkv.emit(table, args)
 
 
-def command() -> pkv.Command:
-    """Return `pkvframe regula-falsi`."""
-    return pkv.Command(
-        "regula-falsi",
-        "the search for a premium with a transfer value, step by step",
-        "pkvframe regula-falsi tarife/komfort.toml --eintrittsalter 35 --stueckkosten 900 700 640",
-        _configure,
-        _run,
-    )
+COMMAND = pkv.Command(
+    "regula-falsi",
+    "the search for a premium with a transfer value, step by step",
+    "pkvframe regula-falsi tarife/komfort.toml --eintrittsalter 35 --stueckkosten 900 700 640",
+    _configure,
+    _run,
+)
