@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Rechnung
 from pkvframe.bericht.plots.results import legend
 from pkvframe.grundlagen.rundung import round_commercial
@@ -33,46 +31,7 @@ GAMMA_RULES = ("stueckkosten", "zuschlagssystem.stueckkosten", "zuschlagssystem.
 EXACT_RULES = ("ungerundeter_beitrag", "zillmerpraemie")
 ROUNDED_RULES = ("monatsbeitrag", "round_beitrag")
 SENIOR_RULES = ("beitrag_ab_grenzalter", "zillmerpraemie", "round_beitrag")
-
-
-class Groesse(NamedTuple):
-    """What a symbol stands for: its name, the methods that decide it, its norm and its key in a tariff file."""
-
-    name: str
-    regeln: tuple[str, ...] = ()
-    norm: str = ""
-    quelle: str | None = None
-
-
 _ANLAGE = "Anlage 1 A KVAV"
-_GROESSEN = {
-    "vp_x": Groesse("Überlebensfaktor", ("ueberlebensfaktor",)),
-    "K_x": Groesse("Kopfschaden", CLAIMS_RULES),
-    "a_x": Groesse("Rentenbarwert", ("rentenbarwert",), _ANLAGE),
-    "A_x": Groesse("Leistungsbarwert", ("leistungsbarwert",), _ANLAGE),
-    "Γ^K": Groesse("Kosten", ("dynamische_kosten",)),
-    "Γ^K_s": Groesse("Kosten ab dem Grenzalter", ("dynamische_kosten",)),
-    "b^*": Groesse("Ungerundeter Monatsbeitrag", EXACT_RULES, f"§ 10 (5), {_ANLAGE}"),
-    "b_x": Groesse("Monatsbeitrag", ROUNDED_RULES, quelle="rundung.beitrag"),
-    "b_u": Groesse(
-        "Monatsbeitrag ab dem Grenzalter",
-        (*SENIOR_RULES, "stueckkosten", "proportionalzuschlag"),
-        "§ 8 (3), (5) KVAV",
-    ),
-    "b^neu": Groesse("Monatsbeitrag nach Anrechnung", ("zillmerpraemie", "round_beitrag"), "Anlage 1 B KVAV"),
-    "c_u": Groesse("Zillmerprämie", ("zillmerpraemie", "beitrag_ab_grenzalter")),
-    "V_u": Groesse("Alterungsrückstellung", norm="§ 18 KVAV, § 341f HGB"),
-    # Of an age group.
-    "K": Groesse("Kopfschaden der Gruppe", ("kopfschaden",), "§ 10 (3) KVAV", "altersgruppe"),
-    "Γ": Groesse("Stückkosten der Gruppe", ("stueckkosten",), quelle="altersgruppe"),
-    "Δ": Groesse("Proportionaler Zuschlag", DELTA_RULES, "§§ 7, 8 KVAV", "zuschlagssystem"),
-}
-
-
-def _work(r: Rechnung, symbol: str, wert: Any, formel: str | None = None, runden: int | None = None) -> None:
-    """Add the step for one of these symbols."""
-    name, regeln, norm, quelle = _GROESSEN[symbol]
-    r.add(name, symbol, wert, formel, runden=runden, norm=norm, quelle=quelle, regeln=regeln)
 
 
 def _inputs(
@@ -126,7 +85,8 @@ def _dynamic_costs(r: Rechnung, age: int) -> str:
         key = "zuschlagssystem.beitragsrueckerstattung"
         r.add(f"Beitragsrückerstattung {at}", "E_r", system.rueckerstattung(rep), quelle=key)
         formel = "[δ] * ([P_r] + [E_r]) / (1 - [Δ_r] - [δ] - [α_r] / (12 * [a_r]))"
-        _work(r, "Γ^K", tarif.dynamische_kosten(system.grenzalter - 1), formel, places)
+        young = tarif.dynamische_kosten(system.grenzalter - 1)
+        r.add("Kosten", "Γ^K", young, formel, runden=places, regeln=["dynamische_kosten"])
     if senior:
         r.add("Summe der Kostensätze ab dem Grenzalter", "δ_s", senior_share, quelle="zuschlagssystem.kosten")
     symbol, costs = "Γ^K_s" if senior else "Γ^K", tarif.dynamische_kosten(age)
@@ -139,7 +99,8 @@ def _dynamic_costs(r: Rechnung, age: int) -> str:
         formel = "[δ_s] * 12 * [b_r:s]" if senior else "[δ] * 12 * [b_r]"
         r.add("Kosten", symbol, costs, formel, runden=places, regeln=["dynamische_kosten"])
     elif senior:
-        _work(r, symbol, costs, "[Γ^K] * [δ_s] / [δ]" if share else "", places)
+        formel = "[Γ^K] * [δ_s] / [δ]" if share else ""
+        r.add("Kosten ab dem Grenzalter", symbol, costs, formel, runden=places, regeln=["dynamische_kosten"])
     return f"[{symbol}]"
 
 
@@ -181,7 +142,9 @@ def vertragsregeln(beispiel: Beispiel) -> list[Abschnitt]:
     r.add("Einmalige Kosten in Monatsbeiträgen der Erhöhung", "α''", 0.0, norm="§§ 11 (2), 13 (5) KVAV")
     extra = _extra(r, "u", Position(x, u, b, tarif.zillmerbetrag(x)))
     formel = f"([A_u] + [Γ_u] * [a_u]{extra} - [R] - [α''] * [b_u]) / (12 * (1 - [Δ_u]) * [a_u] - [α''])"
-    _work(r, "b^neu", tarif.beitrag_fuer_rueckstellung(x, u, reserve), formel, tarif.rundung.beitrag)
+    name, credited = "Monatsbeitrag nach Anrechnung", tarif.beitrag_fuer_rueckstellung(x, u, reserve)
+    rules = "zillmerpraemie", "round_beitrag"
+    r.add(name, "b^neu", credited, formel, runden=tarif.rundung.beitrag, norm="Anlage 1 B KVAV", regeln=rules)
     text = (
         "Bei Beitragsanpassung und Tarifwechsel wird die Rückstellung zu den neuen Grundlagen angerechnet. Das "
         f"Beispiel tut dies im Alter u = {u} zu unveränderten Grundlagen und kommt so auf den bisherigen Beitrag."
@@ -203,7 +166,8 @@ def _present_values(r: Rechnung, x: int) -> None:
     name = "Verbleibswahrscheinlichkeit im Endalter" if last else "Verbleibswahrscheinlichkeit"
     formel = None if last else "1 - [q_x] - [w_x]"
     r.add(name, "p_x", tarif.verbleibswahrscheinlichkeit(x), formel, regeln=STAY_RULES)
-    _work(r, "vp_x", tarif.ueberlebensfaktor(x), "[p_x] / (1 + [i])", rundung.ueberlebensfaktor)
+    vp, places = tarif.ueberlebensfaktor(x), rundung.ueberlebensfaktor
+    r.add("Überlebensfaktor", "vp_x", vp, "[p_x] / (1 + [i])", runden=places, regeln=["ueberlebensfaktor"])
     r.add("Grundkopfschaden", "G", profil.grundkopfschaden, norm="§ 6 KVAV", quelle="profil.grundkopfschaden")
     table("Profilwert", "k_x", "profil.werte", "§ 6 KVAV")
     claims = "[G] * [k_x]"
@@ -215,14 +179,17 @@ def _present_values(r: Rechnung, x: int) -> None:
     if tarif.leistungssatz != 1:
         r.add("Leistungssatz", "s", tarif.leistungssatz, quelle="leistungssatz")
         claims, unit = f"[s] * ({claims})", "([s] * [G])"
-    _work(r, "K_x", tarif.kopfschaden(x), claims)
+    r.add("Kopfschaden", "K_x", tarif.kopfschaden(x), claims, regeln=CLAIMS_RULES)
     following = "des Folgealters, ebenso vom Endalter her gerechnet"
     r.add(f"Rentenbarwert {following}", "a_x+1", 0 if last else tarif.rentenbarwert(x + 1))
-    _work(r, "a_x", tarif.rentenbarwert(x), "1 + [vp_x] * [a_x+1]", rundung.barwerte)
+    a, formel = tarif.rentenbarwert(x), "1 + [vp_x] * [a_x+1]"
+    r.add("Rentenbarwert", "a_x", a, formel, runden=rundung.barwerte, norm=_ANLAGE, regeln=["rentenbarwert"])
     r.add(f"Leistungsbarwert {following}", "A_x+1", 0 if last else tarif.leistungsbarwert(x + 1))
     value = "[K_x] + [vp_x] * [A_x+1]"
     value = value if rundung.barwerte is None else f"{unit} * round(({value}) / {unit}, {rundung.barwerte})"
-    _work(r, "A_x", tarif.leistungsbarwert(x), value)
+    r.add(
+        "Leistungsbarwert", "A_x", tarif.leistungsbarwert(x), value, norm=_ANLAGE, regeln=["leistungsbarwert"]
+    )
     r.add("Nettoprämie", "P_x", tarif.nettopraemie(x), "[A_x] / [a_x]", norm=_ANLAGE)
 
 
@@ -251,18 +218,39 @@ def _premium(r: Rechnung, x: int) -> None:
     quelle = tarif.zuschlagssystem.zillmersatz.quelle or "zuschlagssystem.zillmersatz"
     r.add("Zillmersatz", "α_x", alpha, norm="§ 8 (3) KVAV", quelle=quelle, regeln=["zillmersatz"])
     extra = _extra(r, "x", Position(x, x, b, alpha * b))
-    _work(r, "b^*", b, f"([A_x] + [Γ_x] * [a_x]{extra}) / (12 * (1 - [Δ_x]) * [a_x] - [α_x])")
-    _work(r, "b_x", tarif.monatsbeitrag(x), "[b^*]", tarif.rundung.beitrag)
+    formel = f"([A_x] + [Γ_x] * [a_x]{extra}) / (12 * (1 - [Δ_x]) * [a_x] - [α_x])"
+    r.add("Ungerundeter Monatsbeitrag", "b^*", b, formel, norm=f"§ 10 (5), {_ANLAGE}", regeln=EXACT_RULES)
+    _rounded(r, x)
+
+
+def _rounded(r: Rechnung, age: int) -> None:
+    b, places = r.tarif.monatsbeitrag(age), r.tarif.rundung.beitrag
+    r.add("Monatsbeitrag", "b_x", b, "[b^*]", runden=places, quelle="rundung.beitrag", regeln=ROUNDED_RULES)
 
 
 def _group(r: Rechnung, age: int) -> None:
     tarif = r.tarif
-    _work(r, "K", tarif.kopfschaden(age))
-    _work(r, "Γ", tarif.stueckkosten(age))
-    _work(r, "Δ", tarif.proportionalzuschlag(age))
+    claims, gamma, delta = tarif.kopfschaden(age), tarif.stueckkosten(age), tarif.proportionalzuschlag(age)
+    r.add(
+        "Kopfschaden der Gruppe",
+        "K",
+        claims,
+        norm="§ 10 (3) KVAV",
+        quelle="altersgruppe",
+        regeln=["kopfschaden"],
+    )
+    r.add("Stückkosten der Gruppe", "Γ", gamma, quelle="altersgruppe", regeln=["stueckkosten"])
+    r.add(
+        "Proportionaler Zuschlag",
+        "Δ",
+        delta,
+        norm="§§ 7, 8 KVAV",
+        quelle="zuschlagssystem",
+        regeln=DELTA_RULES,
+    )
     formel = "([K] + [Γ]) / (12 * (1 - [Δ]))"
     r.add("Ungerundeter Monatsbeitrag", "b^*", tarif.ungerundeter_beitrag(age), formel, regeln=EXACT_RULES)
-    _work(r, "b_x", tarif.monatsbeitrag(age), "[b^*]", tarif.rundung.beitrag)
+    _rounded(r, age)
     r.add("Alterungsrückstellung: keine", "V", 0.0, norm="§ 10 (4) KVAV")
 
 
@@ -273,11 +261,15 @@ def _reserve(r: Rechnung, x: int, u: int) -> None:
         add_loadings(r, u, index := "u")
     if x < system.grenzalter <= u and system.am_grenzalter == "beitrag_sinkt":
         formel = f"(12 * (1 - [Δ_x]) * [b_x] - [Γ_x] + [Γ_{index}]) / (12 * (1 - [Δ_{index}]))"
-        _work(r, "b_u", b, formel, tarif.rundung.beitrag)
+        name = "Monatsbeitrag ab dem Grenzalter"
+        rules = (*SENIOR_RULES, "stueckkosten", "proportionalzuschlag")
+        r.add(name, "b_u", b, formel, runden=tarif.rundung.beitrag, norm="§ 8 (3), (5) KVAV", regeln=rules)
         paid = "[b_u]"
-    _work(r, "c_u", tarif.zillmerpraemie(u, b), f"12 * (1 - [Δ_{index}]) * {paid} - [Γ_{index}]")
+    c, formel = tarif.zillmerpraemie(u, b), f"12 * (1 - [Δ_{index}]) * {paid} - [Γ_{index}]"
+    r.add("Zillmerprämie", "c_u", c, formel, regeln=["zillmerpraemie", "beitrag_ab_grenzalter"])
     r.add("Leistungsbarwert", "A_u", tarif.leistungsbarwert(u), regeln=["leistungsbarwert"])
     r.add("Rentenbarwert", "a_u", tarif.rentenbarwert(u), regeln=["rentenbarwert"])
     extra = _extra(r, "u", Position(x, u, b, tarif.zillmerbetrag(x)))
-    _work(r, "V_u", tarif.alterungsrueckstellung(x, u), f"[A_u] - [c_u] * [a_u]{extra}")
+    reserve, formel = tarif.alterungsrueckstellung(x, u), f"[A_u] - [c_u] * [a_u]{extra}"
+    r.add("Alterungsrückstellung", "V_u", reserve, formel, norm="§ 18 KVAV, § 341f HGB")
     r.add("Alterungsrückstellung auf den Cent", "V", round_commercial(r.werte["V_u"]), "[V_u]", runden=2)
