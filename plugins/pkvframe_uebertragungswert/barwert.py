@@ -78,6 +78,7 @@ class Barwert:
         x, u, b, _, brought = rows
         if not u.size:
             return np.zeros(0), np.zeros(0)
+        # Sharing paths saves nothing unless there are more rows than entry ages.
         if not self.knots and u.size > tarif.endalter and (shared := self._shared_paths(tarif, rows)):
             return shared
         # The table does not know the caps of those who brought a value in.

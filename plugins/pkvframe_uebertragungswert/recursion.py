@@ -137,6 +137,7 @@ def paths(tarif: pkv.Tarif, tafeln: Tafeln, rows: Any, von: int) -> pkv.Floats:
     """Return T as [age − von, contract] until one past the last age, each at the c of its position."""
     ages, caps = np.arange(von, tarif.endalter + 1)[:, None], tafeln.caps(rows, von)
     reserve = tafeln.rueckstellung(tarif.zillmerpraemie(rows.alter, rows.monatsbeitrag), ages)
+    # An age that is named several times gets its amount once.
     early = np.maximum(tafeln.first_ages(rows.eintrittsalter), von)
     reserve[early - von, np.arange(len(rows.alter))] += tafeln.anfangsbetrag(tarif, rows, early)
     if len(rows.alter) <= _FEW:

@@ -321,7 +321,7 @@ def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
     `zins` is a rate, or the spot rates for the ends of years 1, 2, ..., of which the last holds for good.
     """
     curve = np.atleast_1d(amounts(zins, "zins"))
-    if not (curve.size and np.all(np.abs(curve) <= 0.2)):
+    if not curve.size or any(map(validators.interest.problem, curve.ravel().tolist())):
         raise PkvError("zins is a rate such as 0.025, or a list of them")
     discount = power(1 + curve.take(prognose[JAHR] - 1, mode="clip"), -prognose[JAHR])
     names = prognose["szenario"] if "szenario" in prognose else np.full(len(prognose), "")
