@@ -26,6 +26,7 @@ from pkvframe.errors import import_extra as import_extra
 from pkvframe.errors import located as located
 from pkvframe.errors import require as require
 from pkvframe.files.age_tables import read_alterstafel as read_alterstafel
+from pkvframe.files.drafts import all_or_none as all_or_none
 from pkvframe.files.file_type import FileType as FileType
 from pkvframe.files.load import load_file as load_file
 from pkvframe.files.load import load_person as load_person

@@ -12,7 +12,14 @@ def run() -> int:
     gc.set_threshold(100_000)
     from pkvframe.cli.main import main
 
-    status = main()
+    try:
+        status = main()
+    except Exception:
+        import traceback
+
+        # Python's own status 1 would say that a check is violated.
+        traceback.print_exc()
+        status = 3
     gc.freeze()
     return status
 

@@ -19,6 +19,7 @@ from pkvframe.bestand.jobs.movement import GRUND, Bewegung, Opening, movement_be
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.runner import Lauf, Options, Runner
 from pkvframe.errors import located
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -114,6 +115,7 @@ def tightest_limitierung(
     return found
 
 
+@all_or_none()
 def value_file(
     bestand: PathLike,
     tarife: Tarifwerk,
@@ -134,6 +136,7 @@ def value_file(
     return Runner(Path(bestand), output, Options(**options)).write(job)
 
 
+@all_or_none()
 def adjust_file(
     bestand: PathLike,
     tarife: Tarifwerk,
@@ -160,6 +163,7 @@ def adjust_file(
     return attrs.evolve(runner.write(job, budgeted), cap=cap, limitierung=job.terms.limitierung)
 
 
+@all_or_none()
 def advance_file(
     bestand: PathLike,
     tarife: Tarifwerk,
@@ -181,6 +185,7 @@ def advance_file(
     return Runner(Path(bestand), output, Options(**options)).write(job)
 
 
+@all_or_none()
 def forecast(
     bestand: Any,
     tarife: Tarifwerk,
@@ -218,6 +223,7 @@ def forecast(
     return runner.write(job, start=entering).summen
 
 
+@all_or_none()
 def movement(
     alt: Any,
     neu: Any,

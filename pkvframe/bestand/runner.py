@@ -26,8 +26,9 @@ from pkvframe.files.batches.columns import decimal_mark
 from pkvframe.files.batches.sink import Sink, open_sink
 from pkvframe.files.batches.source import Batch, Source, open_source
 from pkvframe.files.cells import spelt_plainly
-from pkvframe.files.manifest import manifest, manifest_path
-from pkvframe.files.output import format_of, refuse_overwriting, replacing_all, save_tabelle
+from pkvframe.files.drafts import require_writable
+from pkvframe.files.manifest import protect_sources, save_manifest
+from pkvframe.files.output import format_of, save_tabelle
 from pkvframe.files.sheets import Reading
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -105,15 +106,14 @@ class Runner:
     def __init__(self, bestand: Path | Source, output: PathLike | None, options: Options) -> None:
         require(options.batch_size >= 1, "the batch size must be at least 1")
         self.output, self.options, self._scattered = output, options, False
-        targets = [target for target in (output, options.bad_rows, options.ended) if target]
-        inputs = [bestand] if isinstance(bestand, Path) else []
-        for number, target in enumerate(targets):
-            kind = format_of(target)
-            refuse_overwriting(target, *inputs, *targets[:number])
-            if kind == "parquet" and any(path.resolve() in Path(target).resolve().parents for path in inputs):
-                raise PkvError(f"{target}: would become part of the folder that is read")
-            require(Path(target).absolute().parent.is_dir(), "{}: its folder does not exist", str(target))
         self.source = open_source(bestand, "tarif", options)
+        for target in filter(None, (output, options.bad_rows, options.ended)):
+            if (
+                format_of(target) == "parquet"
+                and self.source.path.resolve() in Path(target).resolve().parents
+            ):
+                raise PkvError(f"{target}: would become part of the folder that is read")
+            require_writable(target)
 
     def saved_day(self) -> date | None:
         """Return the day of the first rows' saved state, if they have one."""
@@ -235,9 +235,10 @@ class Runner:
 
     def _write(self, job: Job, settings: Mapping[str, Any], start: Totals) -> Lauf:
         pipeline, totals = self.pipeline(job), Totals(sums=dict(start.sums))
-        with replacing_all() as drafted, ThreadPoolExecutor(1) as background:
+        protect_sources(job)
+        with ThreadPoolExecutor(1) as background:
             quelle = background.submit(self.source.quelle) if self.output else None
-            self._write_rows(pipeline, drafted, totals)
+            self._write_rows(pipeline, totals)
             table = job.summary(totals.sums, pipeline.outputs, pipeline.columns)
             table.notes += tuple(remarks(pipeline, totals.notes))
             written = totals.read - totals.rejected - totals.ended
@@ -248,11 +249,12 @@ class Runner:
                 table.notes += (f"{totals.rejected} of {totals.read} rows were bad, and were set aside.",)
             if self.output and quelle:
                 if not pipeline.outputs:
-                    save_tabelle(table, drafted(self.output), german_csv=self.options.german_csv)
+                    save_tabelle(table, self.output, german_csv=self.options.german_csv)
                 results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
                 settings = {**job.settings(), **settings, **self._settings(pipeline)}
-                record = manifest(job.command, settings, [quelle.result(), start.inputs, job], results)
-                drafted(manifest_path(self.output)).write_bytes(record.encode())
+                save_manifest(
+                    self.output, job.command, settings, [quelle.result(), start.inputs, job], results
+                )
         return Lauf(
             summen=table,
             rows_read=totals.read,
@@ -261,15 +263,14 @@ class Runner:
             rows_ended=totals.ended,
         )
 
-    def _write_rows(self, pipeline: Pipeline, drafted: Callable[[PathLike], Path], totals: Totals) -> None:
+    def _write_rows(self, pipeline: Pipeline, totals: Totals) -> None:
         options, empty = self.options, self.source.sample.clear()
         with ExitStack() as sinks:
 
             def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
                 if path is None:
                     return None
-                opened = open_sink(drafted(path), format_of(path), like, options.german_csv)
-                return sinks.enter_context(opened)
+                return sinks.enter_context(open_sink(path, like, options.german_csv))
 
             like = pipeline.run(empty).frame
             good, ended = sink(self.output if pipeline.outputs else None, like), sink(options.ended, like)

@@ -12,9 +12,9 @@ from pathlib import Path
 from pkvframe.cli.command import keywords, option
 from pkvframe.cli.portfolio import KAPITALRENDITE, add_portfolio_options, add_terms, run_portfolio, terms
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import require_writable
 from pkvframe.files.load import load_tarifwerk
-from pkvframe.files.manifest import sources
-from pkvframe.files.output import refuse_overwriting, write_text
+from pkvframe.files.output import write_text
 from pkvframe.files.save import toml_text
 from pkvframe.vertrag.limitierung import Limitierung
 
@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
     if saved := args.save_limitierung:
         if not saved.lower().endswith(".toml") or (args.budget is None and not terms(args)["limitierung"]):
             raise PkvError("--save-limitierung needs a cap or a budget, and a name that ends in .toml")
-        refuse_overwriting(saved, *sources([alt, neu]), args.limitierung)
+        require_writable(saved)
     run_portfolio(args, partial(adjust_file, args.bestand, alt, neu, **terms(args), **settings), remarks)

@@ -14,6 +14,7 @@ from pkvframe.bericht.compare import compare
 from pkvframe.cli.command import add_output_options, add_plot_option, add_set_option, option
 from pkvframe.cli.output import emit, plot
 from pkvframe.errors import PkvError, located
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_tarif
 
 
@@ -34,5 +35,6 @@ def run(args: argparse.Namespace) -> None:
         tabelle = compare(a, b)
         if odd := sorted(set(args.alter or ()) - set(tabelle["alter"].tolist())):
             raise PkvError(f"{odd[0]} is not an entry age of both")
-    plot(tabelle, args)
-    emit(tabelle.where(np.isin(tabelle["alter"], args.alter)) if args.alter else tabelle, args)
+    with all_or_none():
+        plot(tabelle, args)
+        emit(tabelle.where(np.isin(tabelle["alter"], args.alter)) if args.alter else tabelle, args)

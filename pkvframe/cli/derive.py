@@ -16,12 +16,13 @@ import attrs
 
 from pkvframe.cli import command
 from pkvframe.cli.command import option
-from pkvframe.cli.output import emit, output_format, plot, print_notes, set_notes
+from pkvframe.cli.output import emit, plot, set_notes
 from pkvframe.errors import PkvError, located
 from pkvframe.files.document import read_document
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file
-from pkvframe.files.manifest import beside_manifest, manifest, sources
-from pkvframe.files.output import refuse_overwriting, save_tabelle
+from pkvframe.files.manifest import save_manifest, sources
+from pkvframe.files.output import write_text
 from pkvframe.files.save import toml_text
 from pkvframe.herleitung.derivation import Herleitung, record_of
 from pkvframe.herleitung.steps import READING, STEPS, Step
@@ -89,23 +90,18 @@ def _repeat(args: argparse.Namespace) -> str:
 
 
 def _run_step(args: argparse.Namespace) -> None:
-    cls, kind = STEPS[args.what], output_format(args)
+    cls = STEPS[args.what]
     settings = {field.name: getattr(args, field.name) for field in _options(cls)}
     if cls.columns:
         settings |= {"datei": Path(args.file), **command.reader_options(args)}
     tabelle, quellen = cls(**settings).run()
-    if args.output:
-        refuse_overwriting(args.output, *quellen)
-    if cls.plots:
-        plot(tabelle, args)
-    if not args.output:
+    with all_or_none():
+        if cls.plots:
+            plot(tabelle, args)
         emit(tabelle, args)
-        return
-    results = {"repeat": _repeat(args), "notes": tabelle.notes}
-    record = manifest(f"derive {args.what}", vars(args), quellen, results)
-    with beside_manifest(args.output, record) as draft:
-        save_tabelle(tabelle, draft, german_csv=args.german_csv)
-    print_notes(tabelle, kind)
+        if args.output:
+            results = {"repeat": _repeat(args), "notes": tabelle.notes}
+            save_manifest(args.output, f"derive {args.what}", vars(args), quellen, results)
 
 
 def _run_file(args: argparse.Namespace) -> None:
@@ -116,14 +112,13 @@ def _run_file(args: argparse.Namespace) -> None:
         found = herleitung.derive()
     inputs = [*read_document(Path(args.file)).origins.values(), *sources(herleitung)]
     inputs += [quelle for _, result in found.schritte.values() for quelle in result.quellen]
-    refuse_overwriting(args.output, *inputs)
     lines = record_of(herleitung, found, Path(args.file), set_notes(args))
     comment = "".join(f"# {line}".rstrip() + "\n" for line in lines)
     text = comment + toml_text(found.tarif, Tarif, Path(args.output))
-    record = manifest("derive tarif", vars(args), inputs, {"notes": lines})
     Path(args.output).parent.mkdir(parents=True, exist_ok=True)
-    with beside_manifest(args.output, record) as draft:
-        draft.write_bytes(text.encode())
+    with all_or_none():
+        write_text(args.output, text)
+        save_manifest(args.output, "derive tarif", vars(args), inputs, {"notes": lines})
     print(*lines, "", f"Wrote {args.output}.", sep="\n")
 
 

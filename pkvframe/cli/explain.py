@@ -15,6 +15,7 @@ from pkvframe.cli.command import add_output_options, add_set_option, option
 from pkvframe.cli.output import emit, output_format, set_notes, write
 from pkvframe.errors import located
 from pkvframe.files.document import read_document
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_any, load_file
 from pkvframe.files.output import write_text
 from pkvframe.herleitung.derivation import Herleitung
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> None:
     if output_format(args) != "table":
         emit(erklaerung.tabelle(), args)
     elif args.output:
-        write_text(args.output, text)
+        with all_or_none():
+            write_text(args.output, text)
     else:
         write(text)

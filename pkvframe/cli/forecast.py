@@ -12,6 +12,7 @@ from pkvframe.cli.command import add_plot_option, keywords, option
 from pkvframe.cli.output import emit, people, plot, set_notes, shows_all
 from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfolio_options
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
 from pkvframe.grundlagen import validators
@@ -45,17 +46,19 @@ def run(args: argparse.Namespace) -> None:
         raise PkvError("--diskontzins takes rates such as 0.025 or 2,5%")
     own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
-    prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
-    plot(prognose, args)
+    with all_or_none():
+        prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
+        plot(prognose, args)
+        barwerte = sensitivities(prognose, args.diskontzins) if args.diskontzins else None
+        if args.summary and barwerte:
+            save_tabelle(barwerte, args.summary, german_csv=args.german_csv)
     names = list(prognose)
     short = prognose.select(*names[: names.index("bestand") + 1], *_FOR_PEOPLE)
     if args.output:
         print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")
     else:
         emit(prognose if args.all_columns or shows_all(args) else short, args)
-    if args.diskontzins:
-        print(f"\n{(table := sensitivities(prognose, args.diskontzins))}", file=remarks)
-        if args.summary:
-            save_tabelle(table, args.summary, german_csv=args.german_csv)
+    if barwerte:
+        print(f"\n{barwerte}", file=remarks)
     elif len(szenarien) > 1:
         print("--diskontzins RATE adds the table of sensitivities.", file=remarks)

@@ -10,6 +10,7 @@ import argparse
 from pkvframe.cli.command import option
 from pkvframe.cli.output import set_notes
 from pkvframe.cli.portfolio import add_tarife_option
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.output import format_of
 
@@ -29,5 +30,6 @@ def run(args: argparse.Namespace) -> None:
     format_of(args.output)
     tarife = load_tarifwerk(args.tarife, changes=args.set)
     frame = generate(tarife, args.anzahl, seed=args.seed, stichtag=args.stichtag)
-    save_frame(frame, args.output)
+    with all_or_none():
+        save_frame(frame, args.output)
     print(f"Wrote {frame.height} invented rows to {args.output}.", *set_notes(args), sep="\n")

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 from pkvframe.errors import PkvError
-from pkvframe.files.output import replacing
+from pkvframe.files.drafts import all_or_none, replacing
 
 
 def _examples() -> Path:
@@ -28,9 +28,10 @@ def run(args: argparse.Namespace) -> None:
     files = {args.folder / path.relative_to(source): path.read_bytes() for path in examples}
     if changed := sorted(str(path) for path in files if path.exists() and path.read_bytes() != files[path]):
         raise PkvError(f"nothing was copied, because these files would be overwritten: {', '.join(changed)}")
-    for path, content in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_bytes(content)
+    with all_or_none():
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as draft:
+                draft.write_bytes(content)
     first = args.folder / "komfort.toml"
     print(f"Copied {len(files)} invented example files. Next: pkvframe premiums {first}")

@@ -13,6 +13,7 @@ from functools import cache, partial
 
 from pkvframe.cli.command import Command
 from pkvframe.errors import PkvError, listeners, suggestion
+from pkvframe.files.drafts import recording, unwinding_when_terminated
 from pkvframe.registry import registry
 from pkvframe.version import __version__
 
@@ -31,7 +32,7 @@ example:
   pkvframe premiums tarife/komfort.toml
   pkvframe COMMAND --help
 
-exit status: 0 done, 1 a check is violated, 2 bad input"""
+exit status: 0 done, 1 a check is violated, 2 bad input, 3 a fault in pkvframe or a plugin"""
 
 _SIGNS = {"−": "-", "·": "*", "×": "x", "€": "EUR", "§": "Par.", "≤": "<=", "≥": ">=", "Σ": "Sum"}
 _SPELLED = _SIGNS | {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"}
@@ -110,7 +111,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="pkvframe")  # type: ignore[union-attr]
     listeners.append(cache(lambda text: print(f"note: {text}", file=sys.stderr)))
     try:
-        status = _run(sys.argv[1:] if arguments is None else arguments)
+        with unwinding_when_terminated(), recording():
+            status = _run(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has seen enough. Without this, Python complains while flushing at exit.
@@ -118,6 +120,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     except (PkvError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "error: the memory ran out; a portfolio needs less with a smaller --batch-size", file=sys.stderr
+        )
         return 2
     except KeyboardInterrupt:
         return 130

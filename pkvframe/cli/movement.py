@@ -10,8 +10,9 @@ import argparse
 from pkvframe.cli.command import add_plot_option, option
 from pkvframe.cli.output import emit, people, plot
 from pkvframe.cli.portfolio import add_reading_options, add_terms, portfolio_options, terms
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_tarifwerk
-from pkvframe.files.output import refuse_overwriting, save_tabelle
+from pkvframe.files.output import save_tabelle
 
 _SHOWN = 20
 
@@ -30,14 +31,13 @@ def run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import movement
 
     remarks, options = people(args), portfolio_options(args)
-    if args.output:
-        refuse_overwriting(args.output, args.alt, args.neu, args.bad_rows)
     tarife = load_tarifwerk(args.tarife, changes=args.set)
-    found = movement(args.alt, args.neu, tarife, grund=args.grund, **terms(args), **options)
-    plot(found.posten, args)
-    if args.ungeklaert:
-        save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)
-    emit(found.posten, args)
+    with all_or_none():
+        found = movement(args.alt, args.neu, tarife, grund=args.grund, **terms(args), **options)
+        plot(found.posten, args)
+        if args.ungeklaert:
+            save_tabelle(found.ungeklaert, args.ungeklaert, german_csv=args.german_csv)
+        emit(found.posten, args)
     count = len(found.ungeklaert)
     if count:
         more = f"; these are the largest {_SHOWN}, and --ungeklaert FILE saves all" if count > _SHOWN else ""

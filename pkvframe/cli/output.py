@@ -7,6 +7,7 @@ import sys
 from typing import TextIO
 
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import afterwards, all_or_none
 from pkvframe.files.output import format_of, render, save_tabelle
 from pkvframe.grundlagen.tabelle import Tabelle
 
@@ -39,18 +40,18 @@ def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
     if record := set_notes(args):
         tabelle = tabelle.select(*tabelle)
         tabelle.notes += tuple(record)
-    if args.output and record and kind != "table":
-        from pkvframe.files.manifest import beside_manifest, manifest
+    with all_or_none():
+        if args.output:
+            save_tabelle(tabelle, args.output, german_csv=args.german_csv)
+        else:
+            text = render(tabelle, kind, german_csv=args.german_csv)
+            afterwards(lambda: write(text, utf8=kind != "table"))
+        if args.output and record and kind != "table":
+            from pkvframe.files.manifest import save_manifest
 
-        # These formats have no room for notes.
-        text = manifest(getattr(args, "command_name", ""), vars(args), (), {"set": args.set})
-        with beside_manifest(args.output, text) as draft:
-            save_tabelle(tabelle, draft, german_csv=args.german_csv)
-    elif args.output:
-        save_tabelle(tabelle, args.output, german_csv=args.german_csv)
-    else:
-        write(render(tabelle, kind, german_csv=args.german_csv), utf8=kind != "table")
-    print_notes(tabelle, kind)
+            # These formats have no room for notes.
+            save_manifest(args.output, getattr(args, "command_name", ""), vars(args), (), {"set": args.set})
+        afterwards(lambda: print_notes(tabelle, kind))
 
 
 def print_notes(tabelle: Tabelle, kind: str) -> None:

@@ -6,6 +6,7 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,9 @@ from pkvframe.cli import command
 from pkvframe.cli.command import keywords, option
 from pkvframe.cli.output import output_format, people, set_notes, write
 from pkvframe.errors import PkvError, located
+from pkvframe.files.drafts import all_or_none, require_writable
 from pkvframe.files.load import load_file
-from pkvframe.files.output import format_of, refuse_overwriting, save_tabelle
+from pkvframe.files.output import format_of, save_tabelle
 from pkvframe.grundlagen.alter import ALTERSREGELN
 from pkvframe.vertrag.limitierung import Limitierung
 
@@ -80,11 +82,10 @@ def add_portfolio_options(parser: argparse.ArgumentParser, stichtag: str, *, nee
 
 
 def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the options that were given, as keywords. Refuses a further output that would replace another file."""
-    files = keywords(args, "bestand", "alt", "neu", "neugeschaeft", "output", "bad_rows", "ended")
+    """Return the options that were given, as keywords. A further output that is sure to fail does so at once."""
     for further in filter(None, keywords(args, "summary", "ungeklaert").values()):
         format_of(further)
-        refuse_overwriting(further, *files.values())
+        require_writable(further)
     given = keywords(args, "stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
     return given | command.reader_options(args) | {"progress": sys.stderr.isatty()}
 
@@ -94,21 +95,21 @@ def run_portfolio(
 ) -> None:
     """Run a job into `--output` or onto stdout, and print its totals for people."""
     kind, options = output_format(args), portfolio_options(args)
-    if args.output:
-        lauf = job(args.output, **options)
-    else:
-        # Through a file, so that a run which fails has printed no rows.
-        with tempfile.TemporaryDirectory() as folder:
-            spool = Path(folder, "rows.txt" if kind == "table" else f"rows.{kind}")
-            lauf = job(spool, **options)
+    # Printed rows go through a file, so that a run which fails has printed none.
+    with nullcontext("") if args.output else tempfile.TemporaryDirectory() as folder:
+        spool = Path(folder, "rows.txt" if kind == "table" else f"rows.{kind}")
+        with all_or_none():
+            lauf = job(args.output or spool, **options)
+            if args.summary:
+                save_tabelle(lauf.summen, args.summary, german_csv=args.german_csv)
+            own = remarks(lauf)
+        if not args.output:
             with spool.open(encoding="utf-8", newline="") as rows:
                 while text := rows.read(2**20):
                     write(text, utf8=kind != "table")
-    if args.summary:
-        save_tabelle(lauf.summen, args.summary, german_csv=args.german_csv)
     counts = f"{lauf.rows_read} rows read: {lauf.rows_written} written, {lauf.rows_rejected} rejected"
     counts += f", {lauf.rows_ended} ended." if lauf.rows_ended or hasattr(args, "bis") else "."
     lines = [str(lauf.summen)] if args.output else ["", str(lauf.summen)]
     if args.stichtag:
         lines.append(f"Stichtag {args.stichtag}; any ages from dates are {args.altersregel}.")
-    print("\n".join([*lines, *set_notes(args), *remarks(lauf), counts]), file=people(args))
+    print("\n".join([*lines, *set_notes(args), *own, counts]), file=people(args))

@@ -14,6 +14,7 @@ import attrs
 from pkvframe.cli.command import add_output_options, add_plot_option, add_set_option, option
 from pkvframe.cli.output import emit, plot, shows_all
 from pkvframe.errors import PkvError, located
+from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_any
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.person.person import Person
@@ -66,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
         options = {"arbeitgeber": args.arbeitgeberzuschuss} if is_person else {}
         verlauf = wer.am(args.stichtag, **options) if args.stichtag else wer.verlauf(**options)
         drawn = wer.verlauf() if args.stichtag and args.plot else verlauf
-    plot(drawn, args)
     short = _person_for_people if is_person else _for_people
-    emit(verlauf if args.all_columns or shows_all(args) else short(verlauf), args)
+    with all_or_none():
+        plot(drawn, args)
+        emit(verlauf if args.all_columns or shows_all(args) else short(verlauf), args)

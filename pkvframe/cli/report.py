@@ -12,8 +12,6 @@ from pkvframe.bericht.report.berechnungsgrundlage import save_report
 from pkvframe.cli.check import add_check_options, check_inputs
 from pkvframe.cli.command import add_set_option, keywords, option
 from pkvframe.files.load import load_tarif
-from pkvframe.files.manifest import sources
-from pkvframe.files.output import refuse_overwriting
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +26,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     tarif = load_tarif(args.tarif, changes=args.set)
-    refuse_overwriting(args.output, *sources(tarif), args.template)
     settings = keywords(args, "eintrittsalter", "alter", "template")
     save_report(tarif, args.output, **settings, **check_inputs(args))

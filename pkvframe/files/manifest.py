@@ -4,31 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import attrs
 
 from pkvframe.files.document import SET
-from pkvframe.files.output import replacing_all
+from pkvframe.files.drafts import manifest_path, protect
+from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry
 from pkvframe.version import __version__
-
-
-def manifest_path(output: PathLike) -> Path:
-    """Return where the manifest of an output file goes."""
-    return Path(f"{output}.manifest.json")
-
-
-@contextmanager
-def beside_manifest(output: PathLike, record: str) -> Iterator[Path]:
-    """Yield a draft of an output, which takes its place together with its manifest."""
-    with replacing_all() as drafted:
-        yield drafted(output)
-        drafted(manifest_path(output)).write_bytes(record.encode())
 
 
 def sources(value: Any) -> Iterator[Quelle]:
@@ -43,8 +29,10 @@ def sources(value: Any) -> Iterator[Quelle]:
             yield from sources(part)
 
 
-def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]) -> str:
-    """Return version, plugins, settings and the hashes of all inputs as JSON. It holds no time of day."""
+def save_manifest(
+    output: PathLike, command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]
+) -> None:
+    """Write version, plugins, settings and the hashes of all inputs beside an output. It holds no time of day."""
     quellen = list(sources(inputs))
     changes = sorted({quelle.stelle for quelle in quellen if quelle.datei == SET})
     content = {
@@ -57,4 +45,9 @@ def manifest(command: str, settings: Mapping[str, Any], inputs: Any, results: Ma
         **({"set": changes} if changes else {}),
         **results,
     }
-    return json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n"
+    write_text(manifest_path(output), json.dumps(content, indent=2, ensure_ascii=False, default=str) + "\n")
+
+
+def protect_sources(value: Any) -> None:
+    """Record the files of things that were loaded before the run as its inputs."""
+    protect(*(quelle.datei for quelle in sources(value)))

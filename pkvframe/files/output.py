@@ -1,12 +1,11 @@
-"""Writing results. A file appears only once it is complete."""
+"""A table as text, or as a file of any format."""
 
 from __future__ import annotations
 
 import csv
 import io
-import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -15,72 +14,14 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.drafts import replacing
 from pkvframe.files.text import PathLike
-from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 
 # Text that a spreadsheet would run as a formula: anything but a plain number after a sign.
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 SIGNED_NUMBER = r"^[-+]?[0-9., ]*(?:[eE][-+]?[0-9]+)? ?[%€]?$"
 _ENDINGS = {".csv": "csv", ".json": "json", ".txt": "table", ".xlsx": "xlsx", ".parquet": "parquet"}
-
-
-@contextmanager
-def replacing_all() -> Iterator[Callable[[PathLike], Path]]:
-    """Yield a function that gives a draft for a file. All drafts take their files' places, or none does."""
-    drafts: dict[PathLike, tuple[Path, Path]] = {}
-    current: PathLike = ""
-
-    def drafted(path: PathLike) -> Path:
-        nonlocal current
-        current, target = path, Path(os.path.realpath(path))
-        if target.exists() and not target.is_file():
-            raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
-        draft = target.with_name(f".{target.stem[:100]}.{os.getpid()}.{len(drafts)}.part{Path(path).suffix}")
-        drafts[path] = target, draft
-        draft.touch()
-        return draft
-
-    done: list[tuple[Path, Path]] = []
-    try:
-        yield drafted
-        for current, (target, draft) in drafts.items():  # noqa: B007
-            with draft.open("rb+") as written:
-                os.fsync(written.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-        for current, (target, draft) in drafts.items():  # noqa: B007
-            # An earlier file steps aside until the last is in place, which a file open in Excel can prevent.
-            if len(done) + 1 < len(drafts) and target.exists():
-                target.replace(draft.with_suffix(".old"))
-            done.append((target, draft))
-            draft.replace(target)
-    except OSError as error:
-        for target, draft in done:
-            if draft.with_suffix(".old").exists():
-                draft.with_suffix(".old").replace(target)
-            elif not draft.exists():
-                target.unlink()
-        raise PkvError(f"{current}: cannot be written: {error.strerror or error}") from None
-    finally:
-        for _, draft in drafts.values():
-            for left in (draft, draft.with_suffix(".old")):
-                if os.path.exists(left):
-                    left.unlink()
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a path to write to, which takes the place of `path` only if the block succeeds."""
-    with replacing_all() as drafted:
-        yield drafted(path)
-
-
-def refuse_overwriting(output: PathLike, *others: PathLike | Quelle | None) -> None:
-    """Refuse an output that would replace an input, or another output. `None` is a file that was not given."""
-    paths = (other.datei if isinstance(other, Quelle) else other for other in others if other)
-    if os.path.realpath(output) in map(os.path.realpath, paths):
-        raise PkvError(f"{output}: is also an input or another output of this run; choose a different name")
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -101,11 +42,13 @@ def save_tabelle(tabelle: Tabelle, path: PathLike, *, german_csv: bool = False) 
     """Save a table as .csv, .json, .txt, .xlsx or .parquet. `german_csv` is CSV as German Excel reads it."""
     kind = format_of(path)
     if kind == "xlsx":
-        with workbook(path) as book:
+        with replacing(path) as draft, workbook(draft) as book:
             write_rows(book, list(tabelle), (list(row.values()) for row in tabelle.rows()))
     elif kind == "parquet":
+        content = io.BytesIO()
+        tabelle.to_polars().write_parquet(content)
         with replacing(path) as draft:
-            tabelle.to_polars().write_parquet(draft)
+            draft.write_bytes(content.getvalue())
     else:
         write_text(path, render(tabelle, kind, german_csv=german_csv))
 
@@ -151,7 +94,7 @@ def _csv_cell(cell: Any, german: bool) -> str:
 
 
 @contextmanager
-def workbook(path: PathLike) -> Iterator[Any]:
+def workbook(draft: Path) -> Iterator[Any]:
     """Yield an XlsxWriter workbook in which text stays text and the bytes depend on the content alone."""
     from datetime import datetime
 
@@ -162,8 +105,7 @@ def workbook(path: PathLike) -> Iterator[Any]:
     book.set_properties({"created": datetime(2000, 1, 1)})
     yield book
     book.close()
-    with replacing(path) as draft:
-        draft.write_bytes(content.getvalue())
+    draft.write_bytes(content.getvalue())
 
 
 def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:

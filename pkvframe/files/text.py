@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import protect
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -25,7 +26,8 @@ _MARKS = (
 
 
 def file_size(path: Path) -> int:
-    """Return the size of an ordinary file, or say why it cannot be read."""
+    """Return the size of an ordinary file that the run will read, or say why it cannot."""
+    protect(path)
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
@@ -51,11 +53,14 @@ def opened(path: Path) -> Iterator[Any]:
     import gzip
     import zlib
 
-    with path.open("rb") as stream:
-        try:
+    file_size(path)
+    try:
+        with path.open("rb") as stream:
             yield gzip.GzipFile(fileobj=stream) if stream.peek(2).startswith(GZIP) else stream
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise PkvError(f"{path}: is packed, but damaged or cut off: {error}") from None
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise PkvError(f"{path}: is packed, but damaged or cut off: {error}") from None
+    except OSError as error:
+        raise PkvError(f"{path}: {error.strerror}") from None
 
 
 def sha256(content: bytes) -> str:

@@ -38,9 +38,10 @@ def _run_policy(args: argparse.Namespace) -> None:
             werte = np.array(list(figures.values()), dtype=object)
             notes = advance_notes(police, police.eintrittsalter + figures.get("dauer", np.inf))
             tabelle = pkv.Tabelle({"kennzahl": list(figures), "wert": werte}, places={"wert": 6}, notes=notes)
-    if args.plot:
-        pkv.save_plot(_plots(verlauf), args.plot)
-    pkv.emit(tabelle, args)
+    with pkv.all_or_none():
+        if args.plot:
+            pkv.save_plot(_plots(verlauf), args.plot)
+        pkv.emit(tabelle, args)
 
 
 def _plots(verlauf: pkv.Tabelle) -> list[pkv.Diagramm]:
@@ -93,10 +94,12 @@ def _run_period(args: argparse.Namespace) -> None:
         konten["prognose"] = np.zeros(len(mitglieder))
         konten["prognose"][konten["zustand"] == "aktiv"] = pkv.round_commercial(forecast["sparsumme"])
     experience = ", ".join(f"{name} = {wert:.6g}" for name, wert in attrs.asdict(rates).items())
-    pkv.emit(pkv.Tabelle(konten, notes=[*abrechnung.konten.notes, f"The year's rates: {experience}."]), args)
-    # Last, so that a run that fails never moves a member list on by a year.
-    if args.folgejahr:
-        pkv.save_tabelle(abrechnung.verein.mitglieder, args.folgejahr, german_csv=args.german_csv)
+    with pkv.all_or_none():
+        pkv.emit(
+            pkv.Tabelle(konten, notes=[*abrechnung.konten.notes, f"The year's rates: {experience}."]), args
+        )
+        if args.folgejahr:
+            pkv.save_tabelle(abrechnung.verein.mitglieder, args.folgejahr, german_csv=args.german_csv)
 
 
 COMMANDS = [

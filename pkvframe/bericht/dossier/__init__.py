@@ -11,7 +11,8 @@ from pkvframe.bericht.dossier.akte import Akte, read_akte
 from pkvframe.bericht.report.html import render_page
 from pkvframe.bericht.workbook.writer import write_tables
 from pkvframe.errors import PkvError
-from pkvframe.files.output import refuse_overwriting, replacing_all, workbook
+from pkvframe.files.drafts import all_or_none, replacing
+from pkvframe.files.output import workbook, write_text
 from pkvframe.files.text import PathLike
 
 
@@ -25,23 +26,24 @@ def save_dossier(
     page, book = Path(path), Path(path).with_suffix(".xlsx")
     if page.suffix.lower() not in (".html", ".htm"):
         raise PkvError(f"{path}: a dossier's ending must be .html; the workbook is written beside it")
-    akte = read_akte(Path(datei), changes)
-    for output in (page, book):
-        refuse_overwriting(output, *akte.quellen, template)
-    findings = entscheidung.open_findings(akte)
-    kapitel = _chapters(akte, findings)
-    text = render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier)
-    with replacing_all() as drafted:
-        drafted(page).write_bytes(text.encode())
-        with workbook(drafted(book)) as sheets:
-            for number, chapter in enumerate(kapitel, 1):
-                tables = {
-                    ": ".join(filter(None, [section.titel, titel])): table
-                    for section in chapter.abschnitte
-                    for titel, table in {**section.belege, **section.tabellen}.items()
-                }
-                write_tables(sheets, f"{number} {chapter.titel}"[:31], tables)
+    with all_or_none():
+        akte = read_akte(Path(datei), changes)
+        findings = entscheidung.open_findings(akte)
+        kapitel = _chapters(akte, findings)
+        write_text(page, render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier))
+        _save_tables(kapitel, book)
     return findings
+
+
+def _save_tables(kapitel: list[Kapitel], path: Path) -> None:
+    with replacing(path) as draft, workbook(draft) as sheets:
+        for number, chapter in enumerate(kapitel, 1):
+            tables = {
+                ": ".join(filter(None, [section.titel, titel])): table
+                for section in chapter.abschnitte
+                for titel, table in {**section.belege, **section.tabellen}.items()
+            }
+            write_tables(sheets, f"{number} {chapter.titel}"[:31], tables)
 
 
 def _chapters(akte: Akte, findings: list[str]) -> list[Kapitel]:

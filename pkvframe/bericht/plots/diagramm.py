@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import PkvError, import_extra
-from pkvframe.files.output import replacing
+from pkvframe.files.drafts import replacing
 from pkvframe.files.text import PathLike
 
 # Told apart with any colour vision, and by their dashes in black and white.

@@ -19,6 +19,8 @@ from pkvframe.bericht.report.html import render_page
 from pkvframe.bericht.settings import angaben_of, changed_settings, files, german, is_long, settings
 from pkvframe.bericht.workbook.writer import save_workbook
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import all_or_none
+from pkvframe.files.manifest import protect_sources
 from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Alterstafel
@@ -36,6 +38,7 @@ _METHOD = (
 )
 
 
+@all_or_none()
 def save_report(
     tarif: Tarif,
     path: PathLike,
@@ -52,6 +55,7 @@ def save_report(
     `eintrittsalter` and `alter` choose the worked example. `template` is a Jinja2 file that replaces, or
     extends, "bericht.html". The other arguments are those of `check`.
     """
+    protect_sources([tarif, vorversion, neugeschaeft])
     ending, ages = Path(path).suffix.lower(), tarif.neugeschaeftsalter
     x = int(np.clip(35, ages[0], ages[-1])) if eintrittsalter is None else eintrittsalter
     if x < tarif.beginnalter:

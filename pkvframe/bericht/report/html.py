@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 from pkvframe.bericht.abschnitt import Kapitel, Schritt
@@ -14,6 +15,7 @@ from pkvframe.bericht.plots.diagramm import inline_svg
 from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.settings import german
 from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.drafts import protect
 from pkvframe.files.text import PathLike, decode, read_bytes
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -45,9 +47,15 @@ def render_page(
     jinja, sandbox = import_extra("jinja2", "bericht"), import_extra("jinja2.sandbox", "bericht")
     from markupsafe import Markup
 
+    class Loader(jinja.FileSystemLoader):  # type: ignore[name-defined, misc]
+        def get_source(self, environment: Any, name: str) -> Any:
+            found = super().get_source(environment, name)
+            protect(found[1])
+            return found
+
     folders = [Path(__file__).parent / "templates", *([Path(template).parent] if template else [])]
     environment = sandbox.SandboxedEnvironment(
-        loader=jinja.FileSystemLoader(folders),
+        loader=Loader(folders),
         autoescape=True,
         undefined=jinja.StrictUndefined,
         trim_blocks=True,
@@ -72,15 +80,18 @@ def render_page(
     symbols = {schritt.symbol: _EXAMPLE_DETAIL.sub("", schritt.name) for schritt in reversed(steps)}
     symbole = sorted(symbols.items(), key=lambda item: (item[0].casefold(), item[0]))
     values |= {"symbole": symbole, "version": __version__, "rechtsstand": gesetz.RECHTSSTAND}
+    if not template:
+        return str(environment.get_template(name).render(**values, kapitel=kapitel))
+    own = decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
     try:
-        own = template and decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
-        page = environment.from_string(own) if template else environment.get_template(name)
-        return str(page.render(**values, kapitel=kapitel))
-    except (jinja.TemplateError, RecursionError, TypeError) as error:
-        if not template:
-            raise
-        line = f", line {error.lineno}" if isinstance(error, jinja.TemplateSyntaxError) else ""
-        raise PkvError(f"{template}{line}: {error}") from None
+        return str(environment.from_string(own).render(**values, kapitel=kapitel))
+    except Exception as error:  # a user's template can raise anything
+        lines = [
+            line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == "<template>"
+        ]
+        line = error.lineno if isinstance(error, jinja.TemplateSyntaxError) else next(reversed(lines), None)
+        place = f"{template}, line {line}" if line else template
+        raise PkvError(f"{place}: {str(error) or type(error).__name__}") from None
 
 
 def _sides(schritt: Schritt) -> list[list[str]]:

@@ -15,6 +15,7 @@ from pkvframe.bericht.explanation.text import plugin_sections
 from pkvframe.bericht.settings import files
 from pkvframe.bericht.workbook.sheets import blaetter
 from pkvframe.errors import PkvError
+from pkvframe.files.drafts import replacing
 from pkvframe.files.output import workbook
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -45,7 +46,7 @@ def save_workbook(beispiel: Beispiel, path: PathLike) -> None:
     names = [name.casefold() for name in claimed]
     if twice := [name for name in names if names.count(name) > 1]:
         raise PkvError(f"two parts of the workbook claim the name {twice[0]}")
-    with workbook(path) as book:
+    with replacing(path) as draft, workbook(draft) as book:
         writer = _Writer(book, sheets, len(beispiel.tarif.erwachsenenalter))
         writer.inputs(beispiel)
         for sheet in sheets:

@@ -20,6 +20,7 @@ from pkvframe.bestand.sums import euros
 from pkvframe.errors import PkvError, require
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly
+from pkvframe.files.manifest import protect_sources
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung
@@ -245,6 +246,7 @@ def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> 
         raise PkvError(f"neither portfolio has the column '{grund}'")
     notes = [note for side in sides for note in side.notes]
     if alt.options.bad_rows:
+        protect_sources(opening)
         rejected = pl.concat([side.rejected for side in sides], how="diagonal_relaxed")
         save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv)
         if rejected.height:

@@ -14,6 +14,7 @@ import polars as pl
 from pkvframe.errors import PkvError
 from pkvframe.files import output
 from pkvframe.files.batches.columns import is_odd
+from pkvframe.files.drafts import naming, replacing
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
@@ -25,19 +26,30 @@ Sink: TypeAlias = Callable[[pl.DataFrame], object]
 
 
 @contextmanager
-def open_sink(path: Path, kind: str, empty: pl.DataFrame, german_csv: bool = False) -> Iterator[Sink]:
-    """Yield a function that writes frames with the columns of `empty`."""
-    try:
+def open_sink(path: PathLike, empty: pl.DataFrame, german_csv: bool = False) -> Iterator[Sink]:
+    """Yield a function that writes frames with the columns of `empty`, in the format of the file's ending."""
+    kind = output.format_of(path)
+
+    @contextmanager
+    def failing() -> Iterator[None]:
+        try:
+            with naming(path):
+                yield
+        except pl.exceptions.PolarsError as error:
+            raise PkvError(f"{path}: cannot be written: {error}") from None
+
+    with replacing(path) as draft, failing():
         if kind == "csv":
-            yield from _csv(path, empty, german_csv)
+            opened = _csv(draft, empty, german_csv)
         elif kind == "json":
-            yield from _json(path)
+            opened = _json(draft)
         elif kind == "parquet":
-            yield from _parquet(path, empty)
+            opened = _parquet(draft, empty)
         else:
-            yield from _in_memory(path, kind, empty)
-    except pl.exceptions.PolarsError as error:
-        raise PkvError(f"the rows cannot be written as {kind}: {error}") from None
+            opened = _in_memory(draft, kind, empty)
+        with opened as write:
+            # Several files are open at once, so each names its own failures before they pass the others.
+            yield failing()(write)
 
 
 def _flat(frame: pl.DataFrame) -> pl.DataFrame:
@@ -68,6 +80,7 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
+@contextmanager
 def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
     dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
@@ -75,6 +88,7 @@ def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
         yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
 
 
+@contextmanager
 def _json(path: Path) -> Iterator[Sink]:
     with path.open("wb") as stream:
 
@@ -90,6 +104,7 @@ def _json(path: Path) -> Iterator[Sink]:
         stream.write(b"\n]\n")
 
 
+@contextmanager
 def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
     """Keep the batches on disk, and let polars stream them into one file."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as folder:
@@ -104,6 +119,7 @@ def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
         pl.scan_ipc(parts, glob=False).sink_parquet(path)
 
 
+@contextmanager
 def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
     frames, most = [empty], _SHEET_ROWS if kind == "xlsx" else _TABLE_ROWS
 
@@ -125,7 +141,6 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
 
 def save_frame(frame: pl.DataFrame, path: PathLike, *, german_csv: bool = False) -> None:
     """Write a frame in the format of the file's ending, whole or not at all."""
-    kind = output.format_of(path)
-    with output.replacing(path) as draft, open_sink(draft, kind, frame.clear(), german_csv) as sink:
+    with open_sink(path, frame.clear(), german_csv) as sink:
         for batch in frame.iter_slices(500_000):
             sink(batch)

@@ -1,0 +1,226 @@
+"""Every file is written as a draft. A run's drafts take their places together, and never that of a file it reads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+
+from pkvframe.errors import PkvError
+
+_READ: ContextVar[set[Path] | None] = ContextVar("read", default=None)
+_PENDING: ContextVar[_Pending | None] = ContextVar("pending", default=None)
+_MANIFEST_START = b'{\n  "format": 1,\n  "pkvframe": '
+
+
+def manifest_path(output: str | os.PathLike[str]) -> Path:
+    """Return where the manifest of an output file goes."""
+    return Path(f"{os.fspath(output)}.manifest.json")
+
+
+@contextmanager
+def recording() -> Iterator[set[Path]]:
+    """Yield the files that the run reads. Inside another recording, it is that one's."""
+    read = _READ.get()
+    token = _READ.set(read := set() if read is None else read)
+    try:
+        yield read
+    finally:
+        _READ.reset(token)
+
+
+def protect(*paths: str | os.PathLike[str]) -> None:
+    """Record files as inputs of the run."""
+    if (read := _READ.get()) is not None:
+        read.update(map(Path, paths))
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse an output that has no folder, or that would replace an input or anything but an ordinary file."""
+    with naming(path):
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            raise PkvError(f"{path}: cannot be written: its folder does not exist")
+        if target.exists() and not target.is_file():
+            raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
+        for read in (_READ.get() or ()) if target.exists() else ():
+            if os.path.exists(read) and target.samefile(read):
+                raise PkvError(f"{path}: is also an input of this run; choose a different name")
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Lay any failure of the system at this file's door."""
+    try:
+        yield
+    except OSError as error:
+        raise PkvError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+class _Change(NamedTuple):
+    """A `target` that the user knows by a `name`, what replaces it if anything, and where it waits meanwhile."""
+
+    name: str
+    target: Path
+    draft: Path | None
+    earlier: Path
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str], *, removes: bool = False) -> _Change:
+        target = Path(os.path.realpath(path))
+        # Process ids repeat, as in containers that share a folder.
+        hidden = f".{target.stem[:50]}.{os.urandom(8).hex()}"
+        draft = None if removes else target.with_name(f"{hidden}.part")
+        return cls(os.fspath(path), target, draft, target.with_name(f"{hidden}.old"))
+
+    def set_aside(self) -> None:
+        """Keep the earlier file. Where links exist, an output also stays in place, should the process be killed."""
+        if not self.name.endswith(".manifest.json"):
+            with suppress(OSError):
+                return os.link(self.target, self.earlier)
+        self.target.replace(self.earlier)
+        return None
+
+    def undo(self) -> None:
+        placed = self.draft is not None and not self.draft.exists()
+        if self.earlier.exists() and (placed or not self.target.exists()):
+            self.earlier.replace(self.target)
+        elif placed:
+            self.target.unlink()
+        self.earlier.unlink(missing_ok=True)
+
+
+@attrs.define
+class _Pending:
+    """The drafts of a run, and what waits until they are in place."""
+
+    changes: list[_Change] = attrs.field(factory=list)
+    actions: list[Callable[[], object]] = attrs.field(factory=list)
+
+    def commit(self) -> None:
+        for change in self.changes:
+            require_writable(change.name)
+        changes = [*self._outdated_manifests(), *self.changes]
+        try:
+            # A single file needs no way back, since one rename replaces it.
+            for change in changes if len(changes) > 1 else ():
+                with naming(change.name):
+                    if change.target.exists():
+                        change.set_aside()
+            for change in self.changes:
+                with naming(change.name):
+                    if change.draft:
+                        change.draft.replace(change.target)
+        finally:
+            unfinished = any(change.draft and change.draft.exists() for change in changes)
+            for change in changes:
+                if unfinished:
+                    change.undo()
+                else:
+                    change.earlier.unlink(missing_ok=True)
+
+    def _outdated_manifests(self) -> Iterator[_Change]:
+        written = {change.target for change in self.changes}
+        for change in self.changes:
+            with suppress(OSError), (path := manifest_path(change.name)).open("rb") as stream:
+                removal = _Change.of(path, removes=True)
+                if removal.target not in written and stream.read(len(_MANIFEST_START)) == _MANIFEST_START:
+                    yield removal
+
+
+@contextmanager
+def _drafting() -> Iterator[_Pending]:
+    if pending := _PENDING.get():
+        yield pending
+        return
+    token = _PENDING.set(pending := _Pending())
+    with unwinding_when_terminated():
+        try:
+            yield pending
+            pending.commit()
+        finally:
+            _PENDING.reset(token)
+            for change in pending.changes:
+                if change.draft:
+                    change.draft.unlink(missing_ok=True)
+    for action in pending.actions:
+        action()
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """Hold back the files that pkvframe writes inside, until the block has succeeded. Then all appear, or none.
+
+    A file that was read inside the block, or by the running command, is refused as an output.
+    """
+    with recording(), _drafting():
+        yield
+
+
+def afterwards(action: Callable[[], object]) -> None:
+    """Do something, such as printing a result, once the pending files are in place."""
+    with _drafting() as pending:
+        pending.actions.append(action)
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a draft to write to, which takes the place of `path` only if the block succeeds."""
+    # Outside `all_or_none`, a program may save a file that it has loaded.
+    token = _READ.set(_READ.get() if _PENDING.get() else None)
+    try:
+        with _drafting() as pending, naming(path):
+            require_writable(path)
+            change = _Change.of(path)
+            if any(
+                os.path.normcase(own.target) == os.path.normcase(change.target) for own in pending.changes
+            ):
+                raise PkvError(f"{path}: is also another output of this run; choose a different name")
+            assert change.draft
+            try:
+                pending.changes.append(change)
+                change.draft.touch(exist_ok=False)
+                yield change.draft
+                with change.draft.open("rb+") as written:
+                    os.fsync(written.fileno())
+                if change.target.exists():
+                    change.draft.chmod(change.target.stat().st_mode)
+            except BaseException:
+                change.draft.unlink(missing_ok=True)
+                pending.changes.remove(change)
+                raise
+    finally:
+        _READ.reset(token)
+
+
+@contextmanager
+def unwinding_when_terminated() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that no draft stays, and only then end the process."""
+    import signal
+
+    received: list[int] = []
+
+    def unwind(number: int, _: Any) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise SystemExit(128 + number)
+
+    known = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+    taken = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, unwind)
+    except ValueError:  # only the main thread gets signals
+        taken = []
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
