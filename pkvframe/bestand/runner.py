@@ -23,8 +23,9 @@ from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, joined, whole_persons
 from pkvframe.errors import PkvError, import_extra, located, require
 from pkvframe.files.batches.columns import decimal_mark
+from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
-from pkvframe.files.batches.source import Batch, Source, open_source
+from pkvframe.files.batches.source import Batch, Source
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.drafts import require_writable
 from pkvframe.files.manifest import protect_sources, save_manifest

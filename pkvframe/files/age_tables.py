@@ -11,7 +11,8 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import as_age, names_of, shown, unit_of
-from pkvframe.files.records import Records, Spalte, cell_at, find_heading, is_age, pick_sheet
+from pkvframe.files.headings import Spalte, cell_at, find_heading, pick_sheet
+from pkvframe.files.records import Records, is_age
 from pkvframe.files.sheets import Reading, Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators

@@ -218,3 +218,8 @@ def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) 
             f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, or if it is meant "
             f"give --namen '{name}={spelt[close[0]]}'"
         )
+
+
+def has_digit(cell: Cell) -> bool:
+    """Say whether a cell could be data rather than a label."""
+    return not isinstance(cell, str) or any(map(str.isdigit, cell))

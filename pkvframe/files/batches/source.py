@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import gzip
 import hashlib
-import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from functools import partial
 from itertools import chain
@@ -19,18 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError, suggestion
-from pkvframe.files.cells import Cell, folded, readings, shown, spelt_plainly
-from pkvframe.files.records import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, no_column, pick_sheet
-from pkvframe.files.sheets import Reading, Sheet, is_workbook, read_sheets
-from pkvframe.files.text import decode, file_size, marked_encoding, opened
-from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
+from pkvframe.errors import PkvError
+from pkvframe.files.cells import Cell, folded, readings, shown
+from pkvframe.files.headings import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, no_column, pick_sheet
+from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Ints
-from pkvframe.limits import MAX_TABLE_BYTES
-
-_HEAD_BYTES = 2**17
-_LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
 
 
 class Batch(NamedTuple):
@@ -197,50 +186,6 @@ def _lowest_headings(sheet: Sheet, header: int, key: int) -> tuple[list[Cell], i
     return headings, stack[-1]
 
 
-class Selected(Source):
-    """Another source with its columns under our `namen`, and only the rows that pass a `filter`."""
-
-    def __init__(self, source: Source, namen: Mapping[str, str], filter: Mapping[Any, Any]) -> None:
-        super().__init__(source.path)
-        self._source, self.delimiter, self.word = source, source.delimiter, source.word
-        present = {folded(name): name for name in source.sample.columns}
-        self._renames = {present[folded(own)]: ours for ours, own in namen.items() if folded(own) in present}
-        # A column that only happens to have our name makes way.
-        others = [name for name in present.values() if name not in self._renames]
-        taken = [name for name in others if spelt_plainly(name) in self._renames.values()]
-        self._renames |= {name: f"eigene_spalte_{name}" for name in taken}
-        self.sample = source.sample.rename(self._renames)
-        known = {folded(name): self._renames.get(name, name) for name in present.values()}
-        known |= {folded(name): name for name in self.sample.columns}
-        if missing := [name for name in filter if folded(name) not in known]:
-            raise PkvError(
-                f"{self.path}: no column '{missing[0]}' to filter by{suggestion(missing[0], self.sample.columns)}"
-            )
-        self._filter = {known[folded(name)]: folded(str(value)) for name, value in filter.items()}
-
-    def quelle(self) -> list[Quelle]:
-        return self._source.quelle()
-
-    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
-        theirs = {ours: name for name, ours in self._renames.items()}
-        typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
-        self._source.expected = {theirs.get(name, name): kind for name, kind in typed.items()}
-        return (partial(self._selected, parse) for parse in self._source.batches(rows))
-
-    def _selected(self, parse: Callable[[], Batch]) -> Batch:
-        batch = parse()
-        batch = batch._replace(frame=batch.frame.rename(self._renames))
-        if not self._filter:
-            return batch
-        kept = np.ones(batch.frame.height, dtype=bool)
-        for name, wanted in self._filter.items():
-            texts = batch.frame[name].cast(pl.String).str.strip_chars().str.to_lowercase()
-            kept &= texts.fill_null("").to_numpy() == wanted
-        # A row that could not be split may be one of those wanted.
-        kept[list(batch.broken)] = True
-        return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
-
-
 def _series(name: str, cells: list[Cell]) -> pl.Series:
     """Return a column as numbers or dates if all its cells are, and as text otherwise."""
     filled = [cell for cell in cells if cell != ""]
@@ -258,170 +203,3 @@ def _unambiguous(cell: Cell) -> str:
     """Return a cell as text. A true number 1.234 gets a fourth place, so that it is not taken for 1234."""
     text = cell if isinstance(cell, str) else shown(cell)
     return text + "0" if isinstance(cell, float) and len(set(readings(text).values())) > 1 else text
-
-
-class NotDelimited(Exception):
-    """No line of a text has the column wanted between delimiters."""
-
-
-class Csv(Source):
-    """Cells are read as text, so that ids keep their leading zeros, unless a type is `expected` and fits."""
-
-    def __init__(self, path: Path, keys: Sequence[str]) -> None:
-        super().__init__(path)
-        with opened(path) as stream:
-            start, self._packed = stream.read(_HEAD_BYTES), isinstance(stream, gzip.GzipFile)
-        self._encoding = marked_encoding(start)
-        self._old_mac = b"\r" in start and b"\n" not in start
-        head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
-        lines = decode(head, path).split("\n") if b"\0" not in head else [""]
-        stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
-        for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
-            self.delimiter = stated or find_delimiter([line])
-            reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
-            cells = next(reader, [])
-            if any(find_heading([cells], key) for key in keys):
-                self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
-                break
-        else:
-            raise NotDelimited
-        self._row_bytes = max(8, len(head) // len(lines))
-        self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
-
-    def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
-        """Yield whole rows, and the share of the file that they are."""
-        wide = self._encoding not in (None, "utf-8-sig")
-        decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
-        total, rest = file_size(self.path) or 1, b""
-        with opened(self.path) as stream:
-            on_disk, done = getattr(stream, "fileobj", stream), 0
-            stream.seek(len(codecs.BOM_UTF8) if self._encoding == "utf-8-sig" else 0)
-            # With the rest of its last line, a block needs no cutting as a rule, which would copy it.
-            while raw := stream.read(size) + stream.readline(0 if wide else _HEAD_BYTES):
-                final = not stream.peek(1)
-                try:
-                    data = decoder.decode(raw, final).encode() if wide else raw
-                except UnicodeError:
-                    raise PkvError(f"{self.path}: is not valid {self._encoding} throughout") from None
-                data = rest + (data.replace(b"\r", b"\n") if self._old_mac else data)
-                cut = len(data) if final else _last_row_end(data)
-                if len(data) - cut > _LONGEST_ROW:
-                    raise PkvError(f"{self.path}: has a row of more than {_LONGEST_ROW // 2**20} MiB")
-                rest = data[cut:]
-                if cut:
-                    yield data[:cut].removesuffix(b"\x1a"), (on_disk.tell() - done) / total
-                    done = on_disk.tell()
-
-    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
-        line = 1
-        size = min(rows * self._row_bytes, _LARGEST_BLOCK)
-        for block, share in self._blocks(size if self._packed else even_size(file_size(self.path), size)):
-            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-            if line <= self._skip:
-                header = self._skip + 1 - line
-                skipped = min(header, count)
-                block, line, count = _without_lines(block, header), line + skipped, count - skipped
-            yield partial(self._parse, block, line, share, count)
-            line += count
-
-    def _utf8(self, block: bytes) -> bytes:
-        return block if block.isascii() and b"\0" not in block[:1000] else decode(block, self.path).encode()
-
-    def _parse(self, block: bytes, line: int, share: float, count: int | None = None) -> Batch:
-        """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
-        block = self._utf8(block)
-        if self._ruled:
-            block = b"\n".join(b"" if is_rule(own.decode()) else own for own in block.split(b"\n"))
-        count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
-        unended = block[block.rfind(b"\n") + 1 :]
-        if 0 < unended.count(self.delimiter.encode()) < len(self._names) - 1:
-            return self._parse_slowly(block, line, share)
-        spare = [f"\0{number}" for number in range(self._width - len(self._names))]
-        schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
-        # polars takes some first bytes, such as x^, for those of packed data.
-        packed = block.startswith((b"x", b"(", b"\x1f"))
-        for types in [self.expected, {}] if self.expected else [{}]:
-            with suppress(pl.exceptions.PolarsError):
-                frame = pl.read_csv(
-                    b"-\n" + block if packed else block,
-                    skip_lines=int(packed),
-                    has_header=False,
-                    separator=self.delimiter,
-                    schema=schema | types,
-                )
-                break
-        else:
-            return self._parse_slowly(block, line, share)
-        spaced_quotes = b'"' in block and f'{self.delimiter} "'.encode() in block
-        if b" " in block:
-            frame = frame.with_columns(pl.col(pl.String).str.strip_chars_start(" ").replace("", None))
-        if frame.height != count or spaced_quotes or any(frame[name].null_count() < count for name in spare):
-            return self._parse_slowly(block, line, share)
-        frame, lines = frame.drop(spare), np.arange(line, line + count)
-        if b'"' in block or all(column.has_nulls() for column in frame[:, 1:]):
-            frame = frame.with_columns(pl.col(pl.String).replace("", None))
-            has_text = pl.all().cast(pl.String).str.strip_chars().str.len_bytes() > 0
-            filled = frame.select(pl.any_horizontal(has_text).fill_null(False)).to_series()
-            frame, lines = frame.filter(filled), lines[filled.to_numpy()]
-        return Batch(frame, lines, {}, share)
-
-    def _parse_slowly(self, block: bytes, line: int, share: float) -> Batch:
-        width, unended = len(self._names), line + block.count(b"\n")
-        rows: list[list[str | None]] = []
-        lines, broken = [], {}
-        text = io.StringIO(block.decode(), newline="")
-        for row, start in split_rows(text, self.delimiter, self.path, line, strict=True):
-            if any(map(str.strip, row)):
-                if any(map(str.strip, row[width:])):
-                    broken[len(rows)] = f"has {len(row)} cells for {width} headings"
-                    row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
-                if len(row) < width and start == unended:
-                    broken[len(rows)] = "has too few cells and no line break, so the file seems to be cut off"
-                rows.append([cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row)))
-                lines.append(start)
-        frame = pl.DataFrame(rows, schema=dict.fromkeys(self._names, pl.String), orient="row")
-        return Batch(frame, np.array(lines, dtype=np.int64), broken, share)
-
-
-def _without_lines(block: bytes, count: int) -> bytes:
-    parts = block.split(b"\n", count)
-    return parts[-1] if len(parts) > count else b""
-
-
-def _last_row_end(data: bytes) -> int:
-    """Return the position after the last line break outside quotation marks."""
-    last = cut = data.rfind(b"\n") + 1
-    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
-    for _ in range(1000):
-        if quotes % 2 == 0:
-            return cut
-        earlier = data.rfind(b"\n", 0, cut - 1) + 1
-        quotes -= data.count(b'"', earlier, cut)
-        cut = earlier
-    return last  # a stray quotation mark, not a cell of a thousand lines
-
-
-def open_source(bestand: Path | Source, key: str, reading: Reading) -> Source:
-    """Return the table that has the column `key`."""
-    namen, filter = reading.namen or {}, reading.filter or {}
-    keys = [namen[key], key] if key in namen else [key]
-    source = _by_content(bestand, keys, reading.blatt) if isinstance(bestand, Path) else bestand
-    return Selected(source, namen, filter) if namen or filter else source
-
-
-def _by_content(path: Path, keys: list[str], blatt: str | int | None) -> Source:
-    if path.is_dir():
-        return Parquet(path)
-    file_size(path)
-    with opened(path) as stream:
-        head = stream.read(8)
-    if head.startswith(b"PAR1"):
-        return Parquet(path)
-    if not is_workbook(head):
-        with suppress(NotDelimited):
-            return Csv(path, keys)
-        if file_size(path) > MAX_TABLE_BYTES:
-            raise PkvError(
-                f"{path}: no column '{keys[0]}' between delimiters; --namen {keys[-1]}=NAME names it"
-            )
-    return Sheets(path, keys, blatt)

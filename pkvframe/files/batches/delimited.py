@@ -1,0 +1,165 @@
+"""A CSV file of any size as a sequence of data frames."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import gzip
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pkvframe.errors import PkvError
+from pkvframe.files.batches.source import Batch, Source, column_names, even_size
+from pkvframe.files.headings import HEADER_ROWS, find_heading
+from pkvframe.files.text import decode, file_size, marked_encoding, opened
+from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
+
+_HEAD_BYTES = 2**17
+_LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
+
+
+class NotDelimited(Exception):
+    """No line of a text has the column wanted between delimiters."""
+
+
+class Csv(Source):
+    """Cells are read as text, so that ids keep their leading zeros, unless a type is `expected` and fits."""
+
+    def __init__(self, path: Path, keys: Sequence[str]) -> None:
+        super().__init__(path)
+        with opened(path) as stream:
+            start, self._packed = stream.read(_HEAD_BYTES), isinstance(stream, gzip.GzipFile)
+        self._encoding = marked_encoding(start)
+        self._old_mac = b"\r" in start and b"\n" not in start
+        head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
+        lines = decode(head, path).split("\n") if b"\0" not in head else [""]
+        stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
+        for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
+            self.delimiter = stated or find_delimiter([line])
+            reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
+            cells = next(reader, [])
+            if any(find_heading([cells], key) for key in keys):
+                self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
+                break
+        else:
+            raise NotDelimited
+        self._row_bytes = max(8, len(head) // len(lines))
+        self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
+
+    def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
+        """Yield whole rows, and the share of the file that they are."""
+        wide = self._encoding not in (None, "utf-8-sig")
+        decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
+        total, rest = file_size(self.path) or 1, b""
+        with opened(self.path) as stream:
+            on_disk, done = getattr(stream, "fileobj", stream), 0
+            stream.seek(len(codecs.BOM_UTF8) if self._encoding == "utf-8-sig" else 0)
+            # With the rest of its last line, a block needs no cutting as a rule, which would copy it.
+            while raw := stream.read(size) + stream.readline(0 if wide else _HEAD_BYTES):
+                final = not stream.peek(1)
+                try:
+                    data = decoder.decode(raw, final).encode() if wide else raw
+                except UnicodeError:
+                    raise PkvError(f"{self.path}: is not valid {self._encoding} throughout") from None
+                data = rest + (data.replace(b"\r", b"\n") if self._old_mac else data)
+                cut = len(data) if final else _last_row_end(data)
+                if len(data) - cut > _LONGEST_ROW:
+                    raise PkvError(f"{self.path}: has a row of more than {_LONGEST_ROW // 2**20} MiB")
+                rest = data[cut:]
+                if cut:
+                    yield data[:cut].removesuffix(b"\x1a"), (on_disk.tell() - done) / total
+                    done = on_disk.tell()
+
+    def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
+        line = 1
+        size = min(rows * self._row_bytes, _LARGEST_BLOCK)
+        for block, share in self._blocks(size if self._packed else even_size(file_size(self.path), size)):
+            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            if line <= self._skip:
+                header = self._skip + 1 - line
+                skipped = min(header, count)
+                block, line, count = _without_lines(block, header), line + skipped, count - skipped
+            yield partial(self._parse, block, line, share, count)
+            line += count
+
+    def _utf8(self, block: bytes) -> bytes:
+        return block if block.isascii() and b"\0" not in block[:1000] else decode(block, self.path).encode()
+
+    def _parse(self, block: bytes, line: int, share: float, count: int | None = None) -> Batch:
+        """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
+        block = self._utf8(block)
+        if self._ruled:
+            block = b"\n".join(b"" if is_rule(own.decode()) else own for own in block.split(b"\n"))
+        count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
+        unended = block[block.rfind(b"\n") + 1 :]
+        if 0 < unended.count(self.delimiter.encode()) < len(self._names) - 1:
+            return self._parse_slowly(block, line, share)
+        spare = [f"\0{number}" for number in range(self._width - len(self._names))]
+        schema: dict[str, type[pl.DataType]] = dict.fromkeys([*self._names, *spare], pl.String)
+        # polars takes some first bytes, such as x^, for those of packed data.
+        packed = block.startswith((b"x", b"(", b"\x1f"))
+        for types in [self.expected, {}] if self.expected else [{}]:
+            with suppress(pl.exceptions.PolarsError):
+                frame = pl.read_csv(
+                    b"-\n" + block if packed else block,
+                    skip_lines=int(packed),
+                    has_header=False,
+                    separator=self.delimiter,
+                    schema=schema | types,
+                )
+                break
+        else:
+            return self._parse_slowly(block, line, share)
+        spaced_quotes = b'"' in block and f'{self.delimiter} "'.encode() in block
+        if b" " in block:
+            frame = frame.with_columns(pl.col(pl.String).str.strip_chars_start(" ").replace("", None))
+        if frame.height != count or spaced_quotes or any(frame[name].null_count() < count for name in spare):
+            return self._parse_slowly(block, line, share)
+        frame, lines = frame.drop(spare), np.arange(line, line + count)
+        if b'"' in block or all(column.has_nulls() for column in frame[:, 1:]):
+            frame = frame.with_columns(pl.col(pl.String).replace("", None))
+            has_text = pl.all().cast(pl.String).str.strip_chars().str.len_bytes() > 0
+            filled = frame.select(pl.any_horizontal(has_text).fill_null(False)).to_series()
+            frame, lines = frame.filter(filled), lines[filled.to_numpy()]
+        return Batch(frame, lines, {}, share)
+
+    def _parse_slowly(self, block: bytes, line: int, share: float) -> Batch:
+        width, unended = len(self._names), line + block.count(b"\n")
+        rows: list[list[str | None]] = []
+        lines, broken = [], {}
+        text = io.StringIO(block.decode(), newline="")
+        for row, start in split_rows(text, self.delimiter, self.path, line, strict=True):
+            if any(map(str.strip, row)):
+                if any(map(str.strip, row[width:])):
+                    broken[len(rows)] = f"has {len(row)} cells for {width} headings"
+                    row[width - 1 :] = [self.delimiter.join(row[width - 1 :])]
+                if len(row) < width and start == unended:
+                    broken[len(rows)] = "has too few cells and no line break, so the file seems to be cut off"
+                rows.append([cell.lstrip(" ") or None for cell in row[:width]] + [None] * (width - len(row)))
+                lines.append(start)
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(self._names, pl.String), orient="row")
+        return Batch(frame, np.array(lines, dtype=np.int64), broken, share)
+
+
+def _without_lines(block: bytes, count: int) -> bytes:
+    parts = block.split(b"\n", count)
+    return parts[-1] if len(parts) > count else b""
+
+
+def _last_row_end(data: bytes) -> int:
+    """Return the position after the last line break outside quotation marks."""
+    last = cut = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    for _ in range(1000):
+        if quotes % 2 == 0:
+            return cut
+        earlier = data.rfind(b"\n", 0, cut - 1) + 1
+        quotes -= data.count(b'"', earlier, cut)
+        cut = earlier
+    return last  # a stray quotation mark, not a cell of a thousand lines
