@@ -1,10 +1,11 @@
-"""The one error type for bad input, and the helpers that raise it."""
+"""The one error type for bad input, the helpers that raise it, and notes on input that could be used."""
 
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
@@ -73,13 +74,62 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise PkvError(f'this needs the extra "{extra}": pip install "pkvframe[{extra}]"') from None
 
 
-listeners: list[Callable[[str], None]] = []
+def some_of(things: Sequence[object], most: int = 5) -> str:
+    """Return the first few of some things, for a message."""
+    more = f" and {len(things) - most} more" if len(things) > most else ""
+    return ", ".join(map(str, things[:most])) + more
+
+
+class Caveat(str):
+    """A note on something that changes amounts. It stands before the others."""
+
+
+class Assumption(Caveat):
+    """A caveat that the input could have settled, such as a default. A strict run refuses it."""
+
+
+class Incomplete(Caveat):
+    """A caveat that a total leaves rows out."""
+
+
+def caveats_first(notes: Iterable[str]) -> list[str]:
+    """Return notes with those that change amounts in front."""
+    return sorted(notes, key=lambda text: (not isinstance(text, Incomplete), not isinstance(text, Caveat)))
+
+
+def refuse_assumptions(notes: Iterable[str]) -> None:
+    """Refuse what a strict run does not take."""
+    if assumed := [text for text in notes if isinstance(text, Assumption)]:
+        raise PkvError("\n".join(["a strict run takes no default, so nothing was written:", *assumed]))
+
+
+_LISTENER: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Callable[[str], object]) -> Iterator[None]:
+    """Give the notes made inside to a function."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+@contextmanager
+def collected_notes(*, strict: bool = False) -> Iterator[list[str]]:
+    """Yield the list of notes made inside. At the end, `strict` refuses any assumption among them."""
+    notes: list[str] = []
+    with listening(notes.append):
+        yield notes
+    notes[:] = dict.fromkeys(notes)
+    refuse_assumptions(notes if strict else ())
 
 
 def note(text: str) -> None:
     """Remark on something that has no table to stand under. The command line prints it, and Python logs it."""
-    if listeners:
-        listeners[-1](text)
+    if listener := _LISTENER.get():
+        listener(text)
     else:
         import logging
 

@@ -30,7 +30,7 @@ from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.drafts import require_writable
 from pkvframe.files.manifest import protect_sources, save_manifest
 from pkvframe.files.output import format_of, save_tabelle
-from pkvframe.files.sheets import Reading
+from pkvframe.files.reading import Reading
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle

@@ -5,20 +5,12 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable
+from datetime import date
 from typing import Any, NamedTuple
 
-import attrs
-
-from pkvframe.errors import PkvError
-from pkvframe.files.cells import as_age, as_date, clear_number, readings, spelt_plainly
+from pkvframe.files.cells import as_age, as_date, clear_number, readings
 from pkvframe.files.scalars import is_percent
-
-
-@attrs.frozen
-class Namen:
-    """A file of `--namen`: for each of our names, that of the user's own system."""
-
-    namen: dict[str, str]
+from pkvframe.limits import YEARS
 
 
 class Command(NamedTuple):
@@ -52,9 +44,13 @@ def _number(text: str) -> float | None:
     return options.get(".", options.get(","))
 
 
+def _day(text: str) -> date | None:
+    return day if (day := as_date(text)) and day.year in YEARS else None
+
+
 amount_argument = _parsed(_amount, "a clear amount such as 500000 or 500.000,00")
 number_argument = _parsed(_number, "a clear number such as 0.025, 2,5% or 1200")
-date_argument = _parsed(as_date, "a date such as 2026-12-31 or 31.12.2026")
+date_argument = _parsed(_day, "a date such as 2026-12-31 or 31.12.2026")
 age_argument = _parsed(as_age, "an age or a number of years")
 whole_argument = _parsed(
     lambda text: int(text) if re.fullmatch("[0-9]{1,9}", text) else as_age(text), "a whole number"
@@ -95,7 +91,9 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -> None:
     """Add `--blatt` and `--dezimal` for a table file, and with `rows` also `--filter` and `--namen`."""
-    group = parser.add_argument_group("reading")
+    group = parser.add_argument_group(
+        "reading", "for one file alone, write FILE#blatt=NAME#dezimal=,#filter=C=VALUE"
+    )
     option(group, "--blatt NAME", "the sheet of a workbook")
     option(group, "--dezimal MARK", '"," or ".", for numbers like 1.234', choices=[",", "."])
     if rows:
@@ -105,19 +103,13 @@ def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return those options as keywords for `read_records`."""
-    from pkvframe.files.load import load_file
+    from pkvframe.files.reading import as_namen, pairs
 
-    filters = getattr(args, "filter", ())
-    if odd := [text for text in filters if "=" not in text]:
-        raise PkvError(f"--filter takes COLUMN=VALUE, not '{odd[0]}'")
     namen: dict[str, str] = {}
     for text in getattr(args, "namen", ()):
         is_pair = "=" in text and not text.endswith(".toml")
-        namen |= dict([text.split("=", 1)]) if is_pair else load_file(text, Namen).namen
-    kept = dict(text.split("=", 1) for text in filters)
-    if len(kept) < len(set(filters)):
-        raise PkvError("--filter takes one value for each column")
-    namen = {spelt_plainly(ours): theirs for ours, theirs in namen.items()}
+        namen |= as_namen(pairs([text], "--namen") if is_pair else text) or {}
+    kept = pairs(getattr(args, "filter", ()), "--filter")
     return {"blatt": args.blatt, "dezimal": args.dezimal, "filter": kept or None, "namen": namen or None}
 
 
@@ -137,3 +129,8 @@ def _plot_file(name: str) -> str:
     if not name.lower().endswith((".png", ".svg", ".pdf")):
         raise argparse.ArgumentTypeError(f"{name}: a plot's ending must be .png, .svg or .pdf")
     return name
+
+
+def is_strict(args: argparse.Namespace) -> bool:
+    """Say whether `--strict` was given."""
+    return getattr(args, "strict", False) is True

@@ -6,13 +6,14 @@ import argparse
 import codecs
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, partial
 
-from pkvframe.cli.command import Command
-from pkvframe.errors import PkvError, listeners, suggestion
+from pkvframe.cli.command import Command, is_strict, option
+from pkvframe.errors import PkvError, listening, refuse_assumptions, suggestion
 from pkvframe.files.drafts import recording, unwinding_when_terminated
 from pkvframe.registry import registry
 from pkvframe.version import __version__
@@ -63,7 +64,20 @@ def parser_of(command: Command) -> argparse.ArgumentParser:
     )
     command.configure(parser)
     parser.set_defaults(command_name=command.name)
+    _complete(parser)
     return parser
+
+
+def _complete(parser: argparse.ArgumentParser) -> None:
+    """Give a parser, or those of its subcommands, what all share."""
+    # Before Python 3.14, argparse takes -0,5% for a flag.
+    parser._negative_number_matcher = re.compile(r"-[.,]?[0-9]")
+    groups = [action for action in parser._actions if isinstance(action, argparse._SubParsersAction)]
+    for inner in (inner for group in groups for inner in group.choices.values()):
+        _complete(inner)
+    flags = parser._option_string_actions
+    if "--output" in flags and "--strict" not in flags:
+        option(parser, "--strict", "refuse any default that a note would name")
 
 
 def _overview() -> str:
@@ -87,7 +101,14 @@ def _run(arguments: Sequence[str]) -> int:
         args = parser_of(command).parse_args(arguments[1:])
     except SystemExit as stop:
         return int(stop.code or 0)
-    return command.run(args) or 0
+
+    @cache
+    def show(text: str) -> None:
+        refuse_assumptions([text] if is_strict(args) else ())
+        print(f"note: {text}", file=sys.stderr)
+
+    with listening(show), unwinding_when_terminated(), recording():
+        return command.run(args) or 0
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
@@ -109,10 +130,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="pkvframe")  # type: ignore[union-attr]
-    listeners.append(cache(lambda text: print(f"note: {text}", file=sys.stderr)))
     try:
-        with unwinding_when_terminated(), recording():
-            status = _run(sys.argv[1:] if arguments is None else arguments)
+        status = _run(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has seen enough. Without this, Python complains while flushing at exit.
@@ -128,6 +147,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    finally:
-        listeners.pop()
     return status

@@ -6,7 +6,8 @@ import argparse
 import sys
 from typing import TextIO
 
-from pkvframe.errors import PkvError
+from pkvframe.cli.command import is_strict
+from pkvframe.errors import PkvError, caveats_first, refuse_assumptions
 from pkvframe.files.drafts import afterwards, all_or_none
 from pkvframe.files.output import format_of, render, save_tabelle
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -37,9 +38,9 @@ def output_format(args: argparse.Namespace) -> str:
 def emit(tabelle: Tabelle, args: argparse.Namespace) -> None:
     """Print or save a table as the output options say. Its notes go to stderr unless people read it."""
     kind = output_format(args)
-    if record := set_notes(args):
-        tabelle = tabelle.select(*tabelle)
-        tabelle.notes += tuple(record)
+    refuse_assumptions(tabelle.notes if is_strict(args) else ())
+    tabelle, record = tabelle.select(*tabelle), set_notes(args)
+    tabelle.notes = (*caveats_first(tabelle.notes), *record)
     with all_or_none():
         if args.output:
             save_tabelle(tabelle, args.output, german_csv=args.german_csv)

@@ -9,11 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError
-from pkvframe.files.cells import as_age, names_of, shown, unit_of
-from pkvframe.files.headings import Spalte, cell_at, find_heading, pick_sheet
+from pkvframe.errors import Assumption, PkvError, note
+from pkvframe.files.cells import as_age, is_nil, names_of, shown, unit_in_title, unit_of
+from pkvframe.files.headings import Spalte, cell_at, find_heading, pick_sheet, titles
+from pkvframe.files.reading import Reading, TableFile, advice, with_own_options
 from pkvframe.files.records import Records, is_age
-from pkvframe.files.sheets import Reading, Sheet, read_sheets
+from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Fortschreibungsart, Tafelschar, steps_of, with_quelle
@@ -53,7 +54,9 @@ class TableSpec(Reading):
         if listed + (self.stufen is not None) + (self.datei is not None) != 1:
             raise PkvError("an age table has one of: ab_alter and werte, stufen, or datei and spalte")
         if self.datei is not None:
-            return self.tables(self.records(sheets_of(self.datei)))
+            path, own = with_own_options(self.datei, self)
+            # A tariff names its column and is refused if that lacks ages, so the other sheets need no note.
+            return own.tables(own.records(sheets_of(path), names_others=False))
         if stray := [key for key in _FILE_KEYS if getattr(self, key) is not None]:
             raise PkvError(f"{stray[0]} goes with datei")
         if self.stufen is not None:
@@ -64,13 +67,23 @@ class TableSpec(Reading):
             tafel = Alterstafel(self.ab_alter, self.werte)
         return self._continue(tafel if self.faktor is None else tafel.scaled(self.faktor))
 
+    def opened(self, datei: PathLike | TableFile) -> tuple[TableSpec, Records]:
+        """Return these options under a file's own, and its rows."""
+        path, own = with_own_options(datei, self)
+        return own, own.records(read_sheets(path))
+
+    def read(self, datei: PathLike | TableFile) -> Alterstafel:
+        """Return the age table in a file."""
+        own, records = self.opened(datei)
+        return own.table(records)
+
     @property
     def _column(self) -> Spalte:
         if self.spalte is None:
-            raise PkvError("datei needs spalte")
+            raise PkvError(f"datei needs spalte, the table's column; give it, or {advice('spalte=NAME')}")
         return self.spalte
 
-    def records(self, sheets: list[Sheet]) -> Records:
+    def records(self, sheets: list[Sheet], *, names_others: bool = True) -> Records:
         """Return the rows of the sheet that holds the column."""
         spalte, altersspalte, namen = self._column, self.altersspalte, self.namen or {}
 
@@ -81,7 +94,7 @@ class TableSpec(Reading):
             records.column(spalte)
             return records
 
-        records: Records = pick_sheet(sheets, self.blatt, open_sheet)
+        records: Records = pick_sheet(sheets, self.blatt, open_sheet, names_others=names_others)
         if isinstance(altersspalte, str) and not altersspalte.isdecimal():
             _ = records.column(altersspalte)
         if altersspalte is None and (own := _own_ages(records, records.column(spalte))) is not None:
@@ -103,24 +116,23 @@ class TableSpec(Reading):
         label = records.label(records.column(spalte))
         place = f"{records.sheet.place}, column {label}"
         ages, values = records.ages(records.key + 1), records.numbers(spalte, optional=True)
-        size = unit_of(label)
-        if size and faktor is None and not any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
-            raise PkvError(
-                f"{place}: the heading states a unit but the cells do not; "
-                f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
-            )
+        if faktor is None:
+            _settle_unit(records, spalte, place)
         kept = np.broadcast_to(rows, ages.shape)
         ages, values, lines = ages[kept], values[kept], np.array(records.lines)[kept]
+        dashes = np.array(list(map(is_nil, records.texts(spalte))))[kept]
         if (repeated := np.flatnonzero(np.bincount(ages) > 1)).size:
             first, second = lines[ages == repeated[0]][:2]
             raise PkvError(
                 f"{place}: ages {describe_ages(repeated)} are repeated, {repeated[0]} in lines {first} and {second}; "
-                "if the file holds several tables, choose one with filter"
+                f"if the file holds several tables, choose one with filter, or {advice('filter=COLUMN=VALUE')}"
             )
         given = ~np.isnan(values)
         if not given.any():
             raise PkvError(f"{place}: holds no values")
-        ages, values = ages[given], values[given]
+        # Between values a dash is 0. At either end, it says that the table has ended.
+        given |= dashes & (ages[given].min() < ages) & (ages < ages[given].max())
+        ages, values = ages[given], np.nan_to_num(values[given])
         if gaps := set(range(ages.min(), ages.max())) - set(ages.tolist()):
             raise PkvError(f"{place}: has a gap: no value for ages {describe_ages(gaps)}")
         stelle = ", ".join([label, *(f"{key} = {value}" for key, value in (self.filter or {}).items())])
@@ -140,6 +152,24 @@ class TableSpec(Reading):
         if quelle and longer.bis_alter > tafel.bis_alter:
             quelle = quelle._replace(stelle=f"{quelle.stelle}, fortgeschrieben ab {tafel.bis_alter + 1}")
         return with_quelle(longer.ab_alter, longer.werte, quelle)
+
+
+def _settle_unit(records: Records, spalte: Spalte, place: str) -> None:
+    """Refuse a unit in the heading that the cells lack. One in a title or within a name may not be this column's."""
+    if any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
+        return
+    label = records.label(records.column(spalte))
+    hints = [unit_of(label.replace("_", " ")), *map(unit_in_title, titles(records._header))]
+    if size := unit_of(label) or next(filter(None, hints), None):
+        way = f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
+        way += f", or {advice(f'faktor={size:g}')}"
+        if unit_of(label):
+            raise PkvError(f"{place}: the heading states a unit but the cells do not; {way}")
+        note(
+            Assumption(
+                f"{place}: its name or title states a unit, but the cells were read as they stand; {way}."
+            )
+        )
 
 
 def as_toml(tafel: Alterstafel) -> Any:
@@ -165,9 +195,9 @@ def read_alterstafel(
     filter: Mapping[Spalte, Any] | None = None,
     dezimal: str | None = None,
     faktor: float | None = None,
-    namen: Mapping[str, str] | None = None,
+    namen: Mapping[str, str] | PathLike | None = None,
 ) -> Alterstafel:
-    """Read one column of a CSV, xls, xlsx or ods file as an age table.
+    """Read one column of a table's file as an age table.
 
     Columns are given by heading, by stacked headings as "upper / lower", or by number from 1. `filter`
     keeps the rows with these values in these columns. `dezimal` settles numbers such as 1.234.
@@ -181,7 +211,7 @@ def read_alterstafel(
         faktor=faktor,
         namen=namen,
     )
-    return spec.table(spec.records(read_sheets(Path(datei))))
+    return spec.read(datei)
 
 
 def _own_ages(records: Records, column: int) -> int | None:

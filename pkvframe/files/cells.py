@@ -25,10 +25,13 @@ GESCHLECHTER = {
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _UNITS = {
     # After a number, as in "Zuschlag 30 %", the sign is that number's.
-    r"(?<![0-9])(?<![0-9] )(‰|\bpromille\b)|\b(je|pro) 1[. ]?000\b|\b[12][0-9]{3} ‰": 0.001,
-    r"(?<![0-9])(?<![0-9] )(%|\bprozent\b)|\b[12][0-9]{3} %": 0.01,
-    r"\b(tsd|tausend|teur)\b": 1e3,
-    r"\bmio\b": 1e6,
+    r"(?<![0-9])(?<![0-9] )(‰|\bpromille\b|\bper mille\b)"
+    r"|\b(je|pro|per) 1[., ]?000\b(?![., ]000)|\b[12][0-9]{3} ‰": 0.001,
+    r"(?<![0-9])(?<![0-9] )(%|\b(prozent|per ?cent)\b|\bv\. ?h\.)"
+    r"|\b[12][0-9]{3} %|\b(cents?|ct)\b": 0.01,
+    r"\b(tsd|tausend\w*|thousands?|[tk]euro?)\b|\b[tk]€|(\bin |[(\[])1[., ']?000\b(?![., ']000)": 1e3,
+    r"\b(mio|meur|millionen|millions?)\b": 1e6,
+    r"\b(mrd|milliarden)\b": 1e9,
 }
 _EXPONENTS = {"%": -2, "‰": -3}
 _NUMBER = re.compile(
@@ -58,6 +61,11 @@ _DATES = (
     re.compile(rf"(?P<d>[0-9]{{1,2}})[-. ]*(?P<m>{'|'.join(_MONTHS)})[-. ]*(?P<y>[0-9]{{4}}){_TIME}"),
     re.compile(rf"\+?(?P<y>[0-9]{{4}})(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?:\.0?)?{_TIME}"),
 )
+_NIL = re.compile(r"(?P<before>€|eur)? ?[-–—]+(?:[,.][-–—]+)? ?(?P<after>€|euro?)?")
+# Text that a spreadsheet would run as a formula is anything but a plain number after a sign. In CSV it gets an
+# apostrophe, and so does such text behind apostrophes of its own, so that reading can always take one away.
+FORMULA = r"^'*[=+\-@\t\r]"
+SIGNED_NUMBER = r"^'*[-+]?[0-9., ]*(?:[eE][-+]?[0-9]+)? ?[%€]?$"
 _NO_DATE = re.compile(r"\+?(?:0|0{8}|9{8})\.?|00\.00\.0000|0000-00-00.*")
 
 
@@ -95,6 +103,40 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and folded(cell) in MISSING
 
 
+def is_nil(cell: Cell) -> bool:
+    """Say whether a cell is a dash, as statistics and accounts write for 0."""
+    return _NIL.fullmatch(folded(cell)) is not None
+
+
+def guarded(text: str) -> str:
+    """Return text so that a spreadsheet shows it instead of running it."""
+    return f"'{text}" if re.match(FORMULA, text) and not re.match(SIGNED_NUMBER, text) else text
+
+
+def unguarded(text: str) -> str:
+    """Return the text that `guarded` was given."""
+    return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
+
+
+def spellings(value: object) -> set[str]:
+    """Return the folded texts that say the same as a value to filter by: 2026 and 2026.0, or a date in either form."""
+    text = folded(value if isinstance(value, float | date) else str(value))
+    found = {text} if text else set(MISSING)
+    if day := not text.isdecimal() and as_date(text):
+        midnight = (
+            f"{day}{time}" for time in (" 00:00:00", "t00:00:00", " 00:00:00.000", " 00:00:00.000000")
+        )
+        found |= {day.isoformat(), f"{day:%d.%m.%Y}", *midnight, f"{day} 00:00:00.000000000"}
+    elif number := re.fullmatch(r"(-?[0-9]+)(?:[.,]([0-9]*?)0*)?", text):
+        # Three places could be thousands.
+        digits, own = number[2] or "", len(text) - len(number[1]) - 1
+        places = [
+            digits.ljust(count, "0") for count in range(11) if 3 not in (count, own) and count >= len(digits)
+        ]
+        found |= {number[1] + (mark + after if after else "") for after in places for mark in ".,"}
+    return found
+
+
 @lru_cache(maxsize=4096)
 def readings(cell: Cell) -> dict[str, float]:
     """Return the number that a cell holds under each decimal mark that fits it.
@@ -106,6 +148,9 @@ def readings(cell: Cell) -> dict[str, float]:
         return dict.fromkeys(".,", cell) if math.isfinite(cell) else {}
     if isinstance(cell, str) and _PLAIN.fullmatch(cell):
         return {".": float(cell)}
+    # Excel's accounting format shows 0 as "-   €". A dash alone may also stand for no value.
+    if (nil := _NIL.fullmatch(folded(cell))) and any(nil.groups()):
+        return dict.fromkeys(".,", 0.0)
     match = isinstance(cell, str) and len(cell) < 100 and _NUMBER.fullmatch(folded(cell))
     if not match or not re.search("[0-9]", match["digits"]):
         return {}
@@ -135,6 +180,11 @@ def clear_number(cell: Cell) -> float | None:
     return values.pop() if len(values) == 1 else None
 
 
+def number_by(cell: Cell, mark: str | None) -> float | None:
+    """Return the number in a cell by a decimal mark, or without one if it is clear."""
+    return readings(cell).get(mark) if mark else clear_number(cell)
+
+
 def proven_marks(options: Iterable[dict[str, float]]) -> list[str]:
     """Return the decimal marks that some cell's readings prove, first seen first."""
     return list(dict.fromkeys(next(iter(option)) for option in options if len(option) == 1))
@@ -155,6 +205,12 @@ def as_ages(cell: Cell) -> tuple[int, int] | None:
     return (first, last) if first <= last <= MAX_ALTER else None
 
 
+def is_open_age(cell: Cell) -> bool:
+    """Say whether a label such as `65+`, `ab 65` or `85 und älter` stands for all ages from one on."""
+    text = folded(cell)
+    return bool(_AGE.fullmatch(text) and re.search(rf"^(?:from|von|ab|>=|≥|y_ge)|.{_OPEN}", text))
+
+
 def as_age(cell: Cell) -> int | None:
     """Return the age in a cell such as `40`, `40,0`, `1 Jahr` or `100 und älter`."""
     ages = as_ages(cell)
@@ -164,14 +220,16 @@ def as_age(cell: Cell) -> int | None:
 def as_date(cell: Cell) -> date | None:
     """Return the date in a cell, as it is written. `01/02/2024` and two-digit years could mean several.
 
-    So could 22 or 23 o'clock sharp in UTC, which is how a German midnight is exported.
+    So could 22 or 23 o'clock sharp in UTC or with no zone, which is how a German midnight is exported.
     """
-    if isinstance(cell, date):
-        return cell.date() if isinstance(cell, datetime) else cell
+    if isinstance(cell, date) and not isinstance(cell, datetime):
+        return cell
     text = folded(cell)
     for pattern in _DATES:
         if match := pattern.fullmatch(text):
-            if re.fullmatch(r"2[23][:.][0:.,]+(z|utc|gmt|\+00[:0]*)", f"{match['time']}{match['zone']}"):
+            if re.fullmatch(
+                r"2[23][:.][0:.,]+(z|utc|gmt|\+00[:0]*)?", f"{match['time']}{match['zone'] or ''}"
+            ):
                 return None
             try:
                 return date(int(match["y"]), _MONTHS.get(match["m"]) or int(match["m"]), int(match["d"]))
@@ -181,19 +239,21 @@ def as_date(cell: Cell) -> date | None:
 
 
 def is_no_date(cell: Cell) -> bool:
-    """Say whether a cell is empty, or holds what hosts write for no date: 00000000, or a day of the year 9999."""
+    """Say whether a cell is empty, or holds what hosts write for no date: 00000000, or the year 1 or 9999."""
     if is_missing(cell) or _NO_DATE.fullmatch(folded(cell)):
         return True
-    return (as_date(cell) or date.min).year == 9999
+    return (day := as_date(cell)) is not None and day.year in (1, 9999)
 
 
 def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:
     """Return the names a heading answers to: itself, and `Rate [q]` also to `Rate` and `q`."""
     text = spelling(cell)
     names = {text, text.translate(_UMLAUTS), text.translate(_UMLAUTS).replace(" ", "_")}
-    match = re.fullmatch(r"(.+?) (?:\[(.+)\]|\(.+\)|in (?:%|‰|€|euro?))", text[:200])
-    # Thousands are never meant silently; per cent and per mille are settled where values are read.
-    if match and (unit_of(text) or 1) <= 1:
+    match = re.fullmatch(
+        r"(.+?) (?:\[(.+)\]|\(.+\)|in (?:%|‰|€|euro?|(?:tsd|mio|teur|1\.?000).*))", text[:200]
+    )
+    # Any unit is settled where the values are read.
+    if match:
         names |= set(match.groups())
     return names - {"", None}
 
@@ -203,6 +263,26 @@ def unit_of(heading: str) -> float | None:
     return next((size for pattern, size in _UNITS.items() if re.search(pattern, heading.lower())), None)
 
 
+def unit_in_title(title: Cell) -> float | None:
+    """Return the size of the unit that a title gives to the whole table, as in "Angaben in Tsd. EUR"."""
+    stated = re.findall(r"(?:\bin |[(\[])[^\s)\]]+(?: 000)?|\b(?:teur|tsd|mio)\b", folded(title)[:500])
+    return next(filter(None, map(unit_of, stated)), None)
+
+
+def refuse_unit(heading: str, name: str, texts: Iterable[str]) -> None:
+    """Refuse a column whose heading states a unit that is neither in the `name` asked for nor in its cells."""
+    size = unit_of(heading.replace("_", " "))
+    if (
+        size
+        and size != unit_of(name.replace("_", " "))
+        and not any(text.endswith(("%", "‰")) for text in texts)
+    ):
+        raise PkvError(
+            f"the heading '{heading}' states a unit but the cells do not; write the values of {name} in full, "
+            f"which is {size:g} times those in that unit, under a heading without it"
+        )
+
+
 def spelt_plainly(heading: str) -> str:
     """Return a heading as a column's name: in lower-case ASCII, with underscores for spaces."""
     return folded(heading).translate(_UMLAUTS).replace(" ", "_")
@@ -210,13 +290,14 @@ def spelt_plainly(heading: str) -> str:
 
 def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) -> None:
     """Refuse a heading that resembles an optional column. Ignoring it would silently give the default."""
+    import shlex
     from difflib import get_close_matches
 
     spelt = {spelt_plainly(heading): heading for heading in headings}
     if close := get_close_matches(name, spelt, n=1, cutoff=likeness):
         raise PkvError(
             f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, or if it is meant "
-            f"give --namen '{name}={spelt[close[0]]}'"
+            f"give --namen {shlex.quote(f'{name}={spelt[close[0]]}')}"
         )
 
 

@@ -10,16 +10,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from attrs import fields_dict
-
 from pkvframe.errors import PkvError
-from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.scalars import is_number
 from pkvframe.files.text import decode, read_bytes, sha256
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_FILE_DEPTH, MAX_TOML_BYTES
 
 FORMAT = 1
+# Those of `TableSpec`, which itself reads TOML files.
+AGE_TABLE_KEYS = {
+    *("ab_alter", "werte", "stufen", "faktor", "fortschreibung"),
+    *("datei", "spalte", "altersspalte", "je", "blatt", "dezimal", "filter", "namen"),
+}
 Key: TypeAlias = tuple[str | int, ...]
 
 
@@ -126,9 +128,8 @@ def merge(
 
 def _is_other_form(section: dict[str, Any], old: dict[str, Any]) -> bool:
     """Say whether a section stands where an age table stood, as a law's parameters may, and is no change to it."""
-    known = fields_dict(TableSpec).keys()
-    is_table = is_age_table(old) and all(key in known or key.isdecimal() for key in old)
-    return is_table and not section.keys() <= known
+    is_table = is_age_table(old) and all(key in AGE_TABLE_KEYS or key.isdecimal() for key in old)
+    return is_table and not section.keys() <= AGE_TABLE_KEYS
 
 
 # What stands in the place of a file's name.

@@ -6,8 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any, TypeAlias
 
-from pkvframe.errors import PkvError, suggestion
-from pkvframe.files.cells import Cell, as_ages, folded, has_digit, names_of, readings, shown, tidied
+from pkvframe.errors import Assumption, PkvError, note, some_of, suggestion
+from pkvframe.files.cells import (
+    Cell,
+    as_ages,
+    folded,
+    has_digit,
+    names_of,
+    readings,
+    shown,
+    tidied,
+    unit_in_title,
+)
+from pkvframe.files.reading import advice
 from pkvframe.files.sheets import Sheet
 
 Spalte: TypeAlias = str | int
@@ -135,8 +146,14 @@ class Headings:
         return found[0]
 
 
-def pick_sheet(sheets: list[Sheet], blatt: str | int | None, open_sheet: Callable[[Sheet], Any]) -> Any:
-    """Open the named sheet, or the only one that has the columns wanted."""
+def pick_sheet(
+    sheets: list[Sheet],
+    blatt: str | int | None,
+    open_sheet: Callable[[Sheet], Any],
+    *,
+    names_others: bool = True,
+) -> Any:
+    """Open the named sheet, or the only one that has the columns wanted. A note names those that were passed over."""
     path, names = sheets[0].path, [sheet.name for sheet in sheets]
     if blatt is not None and sheets[0].name:
         named = [sheet for sheet in sheets if folded(sheet.name) == folded(str(blatt))]
@@ -151,8 +168,32 @@ def pick_sheet(sheets: list[Sheet], blatt: str | int | None, open_sheet: Callabl
             opened[sheet.name] = open_sheet(sheet)
         except NoSuchColumn as error:
             refusals.append(str(error))
-    if len(opened) > 1:
-        raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt")
     if not opened:
         raise PkvError("\n".join(refusals))
-    return next(iter(opened.values()))
+    name, found = next(iter(opened.items()))
+    way = advice(f"blatt={name}")
+    if len(opened) > 1:
+        raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt, or {way}")
+    if names_others and (others := [sheet.name for sheet in sheets if sheet.name != name]):
+        note(
+            Assumption(
+                f"{path}: only the sheet {name} was read, not {some_of(others)}. If that is meant, {way}."
+            )
+        )
+    return found
+
+
+def titles(header: Sequence[Sequence[Cell]]) -> list[Cell]:
+    """Return the cells that stand alone in their rows, above a table's last row of headings."""
+    filled = ([cell for cell in row if shown(cell)] for row in header[:-1])
+    return [row[0] for row in filled if len(row) == 1]
+
+
+def refuse_unit_in_title(header: Sequence[Sequence[Cell]], place: object) -> None:
+    """Refuse a table whose title says that its amounts are thousands or millions."""
+    for title in titles(header):
+        if (size := unit_in_title(title) or 1) > 1:
+            raise PkvError(
+                f"{place}: the title '{shown(title)}' states a unit but the cells do not; write the values in "
+                f"full, which is {size:g} times those in that unit, under a title without it"
+            )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
-import re
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,11 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import PkvError, import_extra
+from pkvframe.files.cells import guarded
 from pkvframe.files.drafts import replacing
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
-# Text that a spreadsheet would run as a formula: anything but a plain number after a sign.
-FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
-SIGNED_NUMBER = r"^[-+]?[0-9., ]*(?:[eE][-+]?[0-9]+)? ?[%€]?$"
 _ENDINGS = {".csv": "csv", ".json": "json", ".txt": "table", ".xlsx": "xlsx", ".parquet": "parquet"}
 
 
@@ -65,14 +64,9 @@ def render(tabelle: Tabelle, kind: str, *, german_csv: bool = False) -> str:
     text = io.StringIO()
     delimiter, line_end = (";", "\r\n") if german_csv else (",", "\n")
     writer = csv.writer(text, delimiter=delimiter, lineterminator=line_end)
-    writer.writerow(map(as_text, tabelle))
+    writer.writerow(map(guarded, tabelle))
     writer.writerows([_csv_cell(cell, german_csv) for cell in row.values()] for row in rows)
     return "\ufeff" + text.getvalue() if german_csv else text.getvalue()
-
-
-def as_text(text: str) -> str:
-    """Return text so that a spreadsheet shows it instead of running it."""
-    return f"'{text}" if text.startswith(FORMULA_START) and not re.match(SIGNED_NUMBER, text) else text
 
 
 def _denoised(cell: Any) -> Any:
@@ -89,19 +83,19 @@ def _csv_cell(cell: Any, german: bool) -> str:
     if isinstance(cell, bool):
         return str(cell).lower()
     if isinstance(cell, str):
-        return as_text(cell)
+        return guarded(cell)
     return "" if cell is None else str(cell)
 
 
 @contextmanager
 def workbook(draft: Path) -> Iterator[Any]:
     """Yield an XlsxWriter workbook in which text stays text and the bytes depend on the content alone."""
-    from datetime import datetime
-
     xlsxwriter = import_extra("xlsxwriter", "excel")
     options = {"strings_to_formulas": False, "strings_to_urls": False, "default_date_format": "yyyy-mm-dd"}
     content = io.BytesIO()
-    book = xlsxwriter.Workbook(content, {**options, "in_memory": True, "remove_timezone": True})
+    book = xlsxwriter.Workbook(
+        content, {**options, "in_memory": True, "remove_timezone": True, "nan_inf_to_errors": True}
+    )
     book.set_properties({"created": datetime(2000, 1, 1)})
     yield book
     book.close()
@@ -113,8 +107,8 @@ def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:
     sheet = book.add_worksheet()
     # Without this, XlsxWriter takes "{=...}" for an array formula.
     sheet.add_write_handler(str, lambda sheet, *arguments: sheet.write_string(*arguments))
-    for kind in (int, Decimal):
-        sheet.add_write_handler(kind, _write_long)
+    for kind in (int, float, Decimal, date, datetime):
+        sheet.add_write_handler(kind, _write_as_text)
     sheet.write_row(0, 0, names, book.add_format({"bold": True}))
     sheet.freeze_panes(1, 0)
     for column, name in enumerate(names):
@@ -124,6 +118,14 @@ def write_rows(book: Any, names: list[str], rows: Iterator[Any]) -> None:
             raise PkvError(f"row {line} does not fit into a worksheet; write .csv or .parquet instead")
 
 
-def _write_long(sheet: Any, row: int, column: int, number: Any, *rest: Any) -> Any:
-    """Write a number of more digits than Excel keeps, such as an id, as text."""
-    return sheet.write_string(row, column, str(number), *rest) if abs(number) >= 10**15 else None
+def _write_as_text(sheet: Any, row: int, column: int, cell: Any, *rest: Any) -> Any:
+    """Write what Excel cannot hold as text: infinity, an id of more than 15 digits, or a day before March 1900."""
+    if isinstance(cell, date):
+        fits = (cell.year, cell.month) >= (1900, 3)
+    elif isinstance(cell, float):
+        if math.isnan(cell):
+            return 0
+        fits = math.isfinite(cell)
+    else:
+        fits = abs(cell) < 10**15
+    return None if fits else sheet.write_string(row, column, str(cell), *rest)

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import PkvError, located, note, suggestion
+from pkvframe.errors import Assumption, PkvError, located, note, some_of, suggestion
 from pkvframe.files import cells
-from pkvframe.files.cells import Cell, as_age, folded, has_digit, is_missing, readings, shown
+from pkvframe.files.cells import Cell, as_age, folded, has_digit, is_missing, is_nil, readings, shown
 from pkvframe.files.headings import (
     HEADER_ROWS,
     Headings,
@@ -23,14 +22,15 @@ from pkvframe.files.headings import (
     find_heading,
     no_column,
     pick_sheet,
+    refuse_unit_in_title,
 )
+from pkvframe.files.reading import UNCLEAR_MARK, Reading, TableFile, advice, with_own_options
 from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.side_rows import is_footer, is_total, may_be_total
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
-from pkvframe.limits import MAX_AMOUNT
-
-_SUM = re.compile(r"(summe|gesamt|insgesamt|total|zusammen|mittel|durchschnitt|sum\b)")
+from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 
 
 def is_age(cell: Cell) -> bool:
@@ -53,7 +53,8 @@ class Records:
         namen: Mapping[str, str] | None = None,
     ) -> None:
         cells.check_dezimal(dezimal)
-        self._namen = {ours: own for ours, own in (namen or {}).items() if find_heading(sheet.rows, own)}
+        self._stated = namen or {}
+        self._namen = {ours: own for ours, own in self._stated.items() if find_heading(sheet.rows, own)}
         self.sheet, self._is_key, self._dezimal = sheet, is_key, dezimal
         self._first, self.key = self._find_start(self._theirs(key))
         self._header = sheet.rows[: self._first]
@@ -68,7 +69,9 @@ class Records:
 
     def _is_data(self, row: list[Cell], key: int) -> bool:
         cell = cell_at(row, key)
-        return self._is_key(cell) and (_filled(row) > 1 or bool(readings(cell)) or is_age(cell))
+        return self._is_key(cell) and (
+            _filled(row) > 1 or bool(readings(cell)) or is_age(cell) or is_nil(cell)
+        )
 
     def _find_start(self, key: Spalte | None) -> tuple[int, int]:
         rows = self.sheet.rows
@@ -90,10 +93,11 @@ class Records:
             if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
-            with suppress(NoSuchColumn):
-                return self._find_start(self._theirs("alter"))
+            for name in (self._theirs("alter"), "age"):
+                with suppress(NoSuchColumn):
+                    return self._find_start(name)
             ranges = next((shown(row[0]) for row in rows[:HEADER_ROWS] if cells.as_ages(row[0])), None)
-            cause = "holds no ages; name one with altersspalte"
+            cause = f"holds no ages; name one with altersspalte, or {advice('altersspalte=NAME')}"
             if ranges:
                 cause = f"holds ranges such as {ranges}, and this table needs single ages"
             raise NoSuchColumn(f"{self.sheet.place}: the first column {cause}")
@@ -127,6 +131,12 @@ class Records:
         if not (found := bool(self._headings.matches(self._theirs(name)))):
             with located(self.sheet.place):
                 cells.refuse_near_miss(name, set(self.headings()) - set(self._namen.values()))
+            if name in self._stated:
+                note(
+                    Assumption(
+                        f"{self.sheet.place}: has no column '{self._stated[name]}', so {name} was left out."
+                    )
+                )
         return found
 
     def column(self, spalte: Spalte) -> int:
@@ -150,9 +160,9 @@ class Records:
     def keep(self, filter: Mapping[Any, Any]) -> None:
         """Keep only the rows that have these values in these columns."""
         for spalte, value in filter.items():
-            column, wanted = self.column(spalte), folded(str(value))
+            column, wanted = self.column(spalte), cells.spellings(value)
             present = self.texts(column + 1)
-            self._selected = list(compress(self._selected, (folded(text) == wanted for text in present)))
+            self._selected = list(compress(self._selected, (folded(text) in wanted for text in present)))
             if not self._selected:
                 hint = suggestion(str(value), set(present))
                 raise PkvError(
@@ -183,9 +193,12 @@ class Records:
 
     # Values
 
+    def _rows(self) -> list[list[Cell]]:
+        return [self.sheet.rows[index] for index in self._selected]
+
     def _cells(self, spalte: Spalte) -> list[Cell]:
         column = self.column(spalte)
-        return [cell_at(self.sheet.rows[index], column) for index in self._selected]
+        return [cell_at(row, column) for row in self._rows()]
 
     def texts(self, spalte: Spalte) -> list[str]:
         """Return a column as text."""
@@ -193,18 +206,30 @@ class Records:
 
     def ages(self, spalte: Spalte) -> Ints:
         """Return a column of ages."""
-        self._refuse_stray_rows(self.column(spalte))
         ages = [as_age(cell) for cell in self._cells(spalte)]
         self.require([age is not None for age in ages], spalte, "is no age in whole years")
+        if self._is_key is not is_age:
+            self._refuse_open_ages(spalte, MAX_ALTER)
         return np.array(ages, dtype=np.int64)
 
     def age_ranges(self, spalte: Spalte) -> tuple[Ints, Ints]:
         """Return the first and the last age of each row, in a column of ages or of ranges such as 21-25."""
-        self._refuse_stray_rows(self.column(spalte))
+        return self._ranges(spalte, MAX_ALTER)
+
+    def _ranges(self, spalte: Spalte, endalter: int) -> tuple[Ints, Ints]:
         ranges = [cells.as_ages(cell) for cell in self._cells(spalte)]
         self.require(list(map(bool, ranges)), spalte, "is no age in whole years, and no range of them")
+        self._refuse_open_ages(spalte, endalter)
         first, last = np.array(ranges, dtype=np.int64).reshape(-1, 2).T
         return first, last
+
+    def _refuse_open_ages(self, spalte: Spalte, endalter: int) -> None:
+        """Refuse a group such as 65+, unless all its ages count as the `endalter`."""
+        closed = [
+            not cells.is_open_age(cell) or (as_age(cell) or 0) >= endalter for cell in self._cells(spalte)
+        ]
+        way = "give its single ages, a range with its end such as 65-90, or its mean age"
+        self.require(closed, spalte, f"is an open group, which does not say how old its members are; {way}")
 
     def years(self, spalte: Spalte) -> Ints:
         """Return a column of years, which spreadsheets sometimes write as 2.024."""
@@ -215,7 +240,6 @@ class Records:
 
     def dates(self, spalte: Spalte, *, optional: bool = False) -> Any:
         """Return a column of dates as datetime64, with NaT for empty cells if they are allowed."""
-        self._refuse_stray_rows(self.column(spalte))
         values = self._cells(spalte)
         empty = [optional and cells.is_no_date(cell) for cell in values]
         found = [None if skip else cells.as_date(cell) for cell, skip in zip(values, empty, strict=True)]
@@ -226,12 +250,18 @@ class Records:
     def numbers(self, spalte: Spalte, *, optional: bool = False) -> Floats:
         """Return a column of numbers, with NaN for empty cells if they are allowed."""
         column, values = self.column(spalte), self._cells(spalte)
-        self._refuse_stray_rows(column)
         if self._is_key is is_age:
+            self._refuse_stray_rows(column)
             # Look-ups pad an age table with #N/A. A gap or a missing end is refused later in any case.
             values = ["" if folded(cell).startswith(("#n/a", "#nv")) else cell for cell in values]
-        options = [readings(cell) for cell in values]
+        else:
+            with located(self.sheet.place):
+                cells.refuse_unit(self.label(column), str(spalte), map(shown, values))
         empty = [optional and is_missing(cell) for cell in values]
+        options = [
+            readings(0.0 if is_nil(cell) and not gap else cell)
+            for cell, gap in zip(values, empty, strict=True)
+        ]
         self.require([bool(o) or e for o, e in zip(options, empty, strict=True)], spalte, "is no number")
         mark = self._dezimal or self._decimal_mark(spalte, options)
         self.require([not o or mark in o for o in options], spalte, f"does not use the decimal mark '{mark}'")
@@ -251,27 +281,81 @@ class Records:
             return marks[0]
         # Between commas, a dot is a decimal point: programs that write 1.234 for 1234 use semicolons.
         if self.sheet.delimiter != "," or any("," in text for text in self.texts(spalte)):
-            cause = 'may have a decimal mark or a thousands separator; set dezimal to "," or "."'
-            self.require(clear, spalte, cause)
+            self.require(clear, spalte, UNCLEAR_MARK)
         return "."
 
+    # Rows that are no data
+
     def _refuse_stray_rows(self, column: int) -> None:
-        """Refuse a row that has a value but no usable key. Sums, titles and footers pass."""
+        """Refuse a row that has a value but no usable key. Totals, titles and footers pass."""
         rows, data = self.sheet.rows, set(self._data)
         start = self._first
         while start > 1 and has_digit(cell_at(rows[start - 1], column)):
             start -= 1
         for index in range(start, len(rows)):
             key, value = cell_at(rows[index], self.key), cell_at(rows[index], column)
-            if index in data or column == self.key or not (readings(value) or cells.as_date(value)):
+            if index in data or column == self.key or not _is_value(value):
                 continue
             # An age table that loses an end row is found too short later; other tables have no such net.
             full = self._is_key is not is_age and _filled(rows[index]) >= _filled(rows[self._first]) - 1
             among_data = full or self._first < index < self._data[-1]
-            is_sum = any(_SUM.match(folded(cell)) for cell in rows[index])
-            if (among_data and not is_sum) or re.match(r"[-+]?[0-9]", folded(key)):
-                cause = f"'{shown(key)}' is not usable" if shown(key) else "is empty"
-                raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
+            if (among_data and not self._is_labelled_total(rows[index])) or re.match(
+                r"[-+]?[0-9]", folded(key)
+            ):
+                self._refuse_key(index)
+
+    def _refuse_key(self, index: int) -> None:
+        key = shown(cell_at(self.sheet.rows[index], self.key))
+        cause = f"'{key}' is not usable" if key else "is empty"
+        raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
+
+    def _is_labelled_total(self, row: list[Cell]) -> bool:
+        """Say whether a row without a key is a total. It has no date, and no row of data has its label."""
+        if may_be_total(cell_at(row, self.key)):
+            return True
+        labels = [
+            (column, cell)
+            for column, cell in enumerate(row)
+            if is_total(re.split(" (?=\\D)", shown(cell))[0])
+        ]
+        used = (
+            cell_at(self.sheet.rows[index], column) == cell for column, cell in labels for index in self._data
+        )
+        is_dated = any(cells.as_date(cell) and not readings(cell) for cell in row)
+        return bool(labels) and (self._is_key is is_age or not (is_dated or any(used)))
+
+    def _account_for_rows(self, columns: Sequence[int]) -> None:
+        """Refuse each row that is data but for its key, and name all others that are left out."""
+        for column in columns:
+            self._refuse_stray_rows(column)
+        rows, lines, data = self.sheet.rows, self.sheet.lines, set(self._data)
+        headed = (index for index in range(self._first) if not is_missing(cell_at(rows[index], self.key)))
+        heading = max(headed, default=0)
+        others = [index for index in range(heading + 1, len(rows)) if index not in data]
+        for index in others:
+            adjoins = index < self._data[-1] or lines[index] == lines[index - 1] + 1
+            if adjoins and self._is_like_data(rows[index], max(columns)):
+                self._refuse_key(index)
+        self._leave_out([index for index in others if index > self._first], "no data")
+
+    def _is_like_data(self, row: list[Cell], last: int) -> bool:
+        """Say whether a row has numbers and words only where the data have them, and is no footer or total."""
+        filled = {column: cell for column, cell in enumerate(row) if not is_missing(cell)}
+        if not filled or min(filled) > last or self.key in filled or self._is_labelled_total(row):
+            return False
+        like = self.sheet.rows[self._first]
+        alike = all(_is_value(cell) == _is_value(cell_at(like, column)) for column, cell in filled.items())
+        return alike and not (len(filled) == 1 and is_footer(*filled.values()))
+
+    def _leave_out(self, indices: Sequence[int], taken_for: str) -> None:
+        if indices:
+            gone = set(indices)
+            self._selected = [index for index in self._selected if index not in gone]
+            starts = (next(filter(None, map(shown, self.sheet.rows[index])))[:30] for index in indices)
+            rows = [
+                f"{self.sheet.lines[index]} ({start})" for index, start in zip(indices, starts, strict=True)
+            ]
+            note(f"{self.sheet.place}: left out as {taken_for}: line {some_of(rows)}.")
 
 
 def non_negative(records: Records, name: str, default: float | None = None) -> Floats:
@@ -287,7 +371,8 @@ def refuse_repeats(records: Records, spalte: Spalte, claims: Iterable[tuple[int,
     """Refuse the first row that claims what an earlier one has."""
     seen, new = dict[Any, int](), np.ones(len(records.lines), dtype=bool)
     new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
-    records.require(new, spalte, "is repeated; if the file holds several tables, choose one with --filter")
+    way = f"choose one with --filter, or {advice('filter=COLUMN=VALUE')}"
+    records.require(new, spalte, f"is repeated; if the file holds several tables, {way}")
 
 
 def _filled(row: list[Cell]) -> int:
@@ -295,24 +380,35 @@ def _filled(row: list[Cell]) -> int:
 
 
 def read_records(
-    datei: PathLike,
+    datei: PathLike | TableFile,
     *spalten: str,
     blatt: str | int | None = None,
     dezimal: str | None = None,
-    filter: Mapping[Spalte, Any] | None = None,
-    namen: Mapping[str, str] | None = None,
+    filter: Mapping[Any, Any] | None = None,
+    namen: Mapping[str, str] | PathLike | None = None,
 ) -> Records:
-    """Return the table of a CSV file or workbook that has these columns. The first must hold digits.
+    """Return the table of a file that has these columns. The first must hold digits.
 
     `filter` keeps the rows with these values in these columns. `namen` gives the file's name for any of ours.
     """
+    path, own = with_own_options(datei, Reading(blatt=blatt, dezimal=dezimal, filter=filter, namen=namen))
 
     def open_sheet(sheet: Sheet) -> Records:
-        records = Records(sheet, spalten[0], has_digit, dezimal, namen)
+        records = Records(sheet, spalten[0], _is_key, own.dezimal, own.namen)
         for spalte in spalten:
             records.column(spalte)
         return records
 
-    found: Records = pick_sheet(read_sheets(Path(datei)), blatt, open_sheet)
-    found.keep(filter or {})
+    found: Records = pick_sheet(read_sheets(path), own.blatt, open_sheet)
+    refuse_unit_in_title(found._header, found.sheet.place)
+    found._account_for_rows(list(map(found.column, spalten)))
+    found.keep(own.filter or {})
     return found
+
+
+def _is_value(cell: Cell) -> bool:
+    return bool(readings(cell) or cells.as_date(cell))
+
+
+def _is_key(cell: Cell) -> bool:
+    return (has_digit(cell) and not is_total(cell)) or is_nil(cell)

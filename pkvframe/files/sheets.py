@@ -1,32 +1,23 @@
-"""A CSV file or a workbook as rows of cells."""
+"""A table's file of any kind as rows of cells."""
 
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import attrs
-
 from pkvframe import limits
-from pkvframe.errors import PkvError, import_extra
-from pkvframe.files.cells import Cell
-from pkvframe.files.text import GZIP, decode, opened, read_bytes, sha256
+from pkvframe.errors import PkvError, import_extra, located
+from pkvframe.files import layouts
+from pkvframe.files.cells import Cell, unguarded
+from pkvframe.files.text import GZIP, decode, hashed, is_parquet, opened, read_bytes, sha256
 from pkvframe.files.text_rows import ALIGNED, aligned_rows, split_rows, text_lines
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-
-@attrs.frozen(kw_only=True)
-class Reading:
-    """What a table's file leaves open: the sheet, the decimal mark, the rows to keep, and its names for our columns."""
-
-    blatt: str | int | None = None
-    dezimal: str | None = None
-    filter: Mapping[str, str | int] | None = None
-    namen: Mapping[str, str] | None = None
 
 
 class Sheet(NamedTuple):
@@ -54,6 +45,13 @@ def is_workbook(head: bytes) -> bool:
 
 def read_sheets(path: Path) -> list[Sheet]:
     """Return the sheets of a file that hold anything."""
+    sheets = [_parquet_sheet(path)] if is_parquet(path) else _of_bytes(path)
+    if not (sheets := [sheet for sheet in sheets if sheet.rows]):
+        raise PkvError(f"{path}: is empty")
+    return sheets
+
+
+def _of_bytes(path: Path) -> list[Sheet]:
     content = read_bytes(path, limit := limits.MAX_TABLE_BYTES)
     blank = Sheet(path, sha256(content), "", "", [], [])
     if content.startswith(GZIP):
@@ -61,21 +59,72 @@ def read_sheets(path: Path) -> list[Sheet]:
             content = stream.read(limit + 1)
         if len(content) > limit:
             raise PkvError(f"{path}: unpacks to more than {limit // 2**20} MiB, which is the limit")
-    sheets = _workbook(blank, content) if is_workbook(content) else [_text_sheet(blank, content)]
-    if not (sheets := [sheet for sheet in sheets if sheet.rows]):
-        raise PkvError(f"{path}: is empty")
-    return sheets
+    return _workbook(blank, content) if is_workbook(content) else _of_text(blank, decode(content, path))
 
 
-def _text_sheet(blank: Sheet, content: bytes) -> Sheet:
-    lines, delimiter = text_lines(decode(content, path := blank.path))
-    rows = aligned_rows(lines, path) if delimiter == ALIGNED else split_rows(lines, delimiter, path)
-    return _with_rows(blank._replace(delimiter=delimiter), rows)
+def _of_text(blank: Sheet, text: str) -> list[Sheet]:
+    with located(path := blank.path):
+        if layouts.is_xml(text):
+            return [
+                _typed(blank._replace(name=name), rows) for name, rows in layouts.xtbml_tables(text).items()
+            ]
+        if layouts.is_json(text):
+            return [_typed(blank, layouts.json_rows(text))]
+        limits.require_at_most(max(text.count("\n"), text.count("\r")), limits.MAX_TABLE_LINES, "lines")
+        lines, delimiter = text_lines(text)
+        if is_eurostat := layouts.is_eurostat(text[:1000]):
+            delimiter = "\t"
+        # An aligned word takes far more memory than a cell between delimiters.
+        words = delimiter == ALIGNED
+        dividers = (
+            sum(1 for _ in islice(re.finditer(r"\S+", text), limits.MAX_CELLS // 5 + 1))
+            if words
+            else text.count(delimiter)
+        )
+        limits.require_at_most(dividers, limits.MAX_CELLS // 5 if words else limits.MAX_CELLS, "cells")
+    rows = aligned_rows(lines, path) if words else split_rows(lines, delimiter, path)
+    if is_eurostat:
+        return [_with_rows(blank, layouts.eurostat_rows(rows))]
+    if "'" in text:
+        rows = ((list(map(unguarded, row)), line) for row, line in rows)
+    return [_with_rows(blank._replace(delimiter=delimiter), rows)]
+
+
+def _parquet_sheet(path: Path) -> Sheet:
+    """Return Parquet as a sheet whose first line holds the names."""
+    polars = import_extra("polars", "bestand")
+    from pkvframe.files.parquet import ParquetTable
+    from pkvframe.files.series import as_floats, as_texts
+
+    table = ParquetTable(path)
+    with located(path):
+        limits.require_at_most(table.height, limits.MAX_TABLE_LINES, "rows")
+        limits.require_at_most(table.height * len(table.schema), limits.MAX_CELLS, "cells")
+    columns = [
+        as_floats(own) if own.dtype.is_float() or own.dtype == polars.Decimal else as_texts(own)
+        for own in table.rows(0, table.height)
+    ]
+    letters = sum(
+        own.str.len_bytes().cast(polars.Int64).sum() for own in columns if own.dtype == polars.String
+    )
+    with located(path):
+        limits.require_at_most(int(letters), limits.MAX_UNPACKED_BYTES, "bytes of text")
+    hashes = [hashed(file).sha256 for file in table.files]
+    blank = Sheet(path, sha256("".join(hashes).encode()) if path.is_dir() else hashes[0], "", "", [], [])
+    rows = chain([list(table.schema)], polars.DataFrame(columns).iter_rows())
+    return _typed(blank, zip(rows, count(1)))
+
+
+def _typed(sheet: Sheet, rows: Iterable[tuple[Any, int]]) -> Sheet:
+    """Return a sheet with rows of Python's own values."""
+    return _with_rows(sheet, ((list(map(_cell, row)), line) for row, line in rows))
 
 
 def _with_rows(sheet: Sheet, rows: Iterable[tuple[list[Any], int]]) -> Sheet:
     """Return a sheet with the rows that hold anything, each given with its line."""
     kept = {line: row for row, line in rows if any(not isinstance(cell, str) or cell.strip() for cell in row)}
+    with located(sheet.place):
+        limits.require_at_most(max(map(len, kept.values()), default=0), limits.MAX_COLUMNS, "columns")
     return sheet._replace(rows=list(kept.values()), lines=list(kept))
 
 
@@ -84,32 +133,34 @@ def _workbook(blank: Sheet, content: bytes) -> list[Sheet]:
 
     calamine = import_extra("python_calamine", "excel")
     try:
-        faulty = faults(blank.path, content)
+        with located(blank.path):
+            faulty = faults(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        pages = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        grids = {
-            name: (page.to_python(skip_empty_area=False), page.merged_cell_ranges)
-            for name, page in pages.items()
-            if page.start
-        }
-    except (PkvError, KeyboardInterrupt):
+        return [
+            _worksheet(blank._replace(name=name), book.get_sheet_by_name(name), faulty.get(name, {}))
+            for name in book.sheet_names
+        ]
+    except (PkvError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise PkvError(f"{blank.path}: cannot be read as a workbook: {error}") from None
 
-    sheets = []
-    for name, (grid, merged) in grids.items():
-        rows = {line: list(map(_cell, row)) for line, row in enumerate(grid)}
-        for (line, column), cause in faulty.get(name, {}).items():
-            row = rows.setdefault(line, [])
-            row += [""] * (column + 1 - len(row))
-            row[column] = cause
-        named = blank._replace(name=name, merged=tuple(merged or ()))
-        sheets.append(_with_rows(named, ((rows[line], line + 1) for line in sorted(rows))))
-    return sheets
+
+def _worksheet(blank: Sheet, page: Any, faulty: Mapping[tuple[int, int], str]) -> Sheet:
+    grid = page.to_python(skip_empty_area=False) if page.start else []
+    rows = {line: row for line, row in enumerate(grid) if row.count("") < len(row)}
+    for (line, column), cause in faulty.items():
+        row = rows.setdefault(line, [])
+        row += [""] * (column + 1 - len(row))
+        row[column] = cause
+    merged = tuple(page.merged_cell_ranges or ()) if page.start else ()
+    return _typed(blank._replace(merged=merged), ((rows[line], line + 1) for line in sorted(rows)))
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return value if isinstance(value, str | date) else str(value)
+    if isinstance(value, str | date):
+        return value
+    if value is None or value != value:
+        return ""
+    is_exact = isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
+    return float(value) if is_exact else str(value)

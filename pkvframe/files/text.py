@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from pkvframe.errors import PkvError
 from pkvframe.files.drafts import protect
+from pkvframe.grundlagen.alterstafel import Quelle
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -110,3 +111,19 @@ def seen_from(holder: PathLike, datei: str) -> str:
         return Path(os.path.relpath(datei, Path(holder).parent)).as_posix()
     except ValueError:  # another drive
         return Path(datei).name
+
+
+def is_parquet(path: Path) -> bool:
+    """Say whether a path is a folder, or a file that begins as Parquet does. Endings often lie."""
+    if path.is_dir():
+        return True
+    with opened(path) as stream:
+        return bool(stream.read(4) == b"PAR1")
+
+
+def hashed(path: Path) -> Quelle:
+    """Return a file of any size with its hash."""
+    import hashlib
+
+    with path.open("rb") as stream:
+        return Quelle(str(path), hashlib.file_digest(stream, "sha256").hexdigest())

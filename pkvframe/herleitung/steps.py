@@ -19,7 +19,8 @@ from pkvframe.files.age_tables import TableSpec, read_alterstafel
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
-from pkvframe.files.sheets import Reading, read_sheets
+from pkvframe.files.reading import Reading
+from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints

@@ -229,7 +229,7 @@ def test_the_other_derivations_from_files(cli, write):
     )
     for heading, message in [
         ("schaden,Risikozuschläge", "one called 'Risikozuschläge'"),
-        ("Schaden (Tsd. €),x", "no column 'schaden'"),
+        ("Schaden (Tsd. €),x", "states a unit"),
     ]:
         assert (
             message

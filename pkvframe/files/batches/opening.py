@@ -15,7 +15,8 @@ from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
 from pkvframe.files.cells import folded, spelt_plainly
-from pkvframe.files.sheets import Reading, is_workbook
+from pkvframe.files.reading import Reading
+from pkvframe.files.sheets import is_workbook
 from pkvframe.files.text import file_size, opened
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_TABLE_BYTES

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from pkvframe.errors import PkvError
-from pkvframe.files import output
+from pkvframe.files import cells, output
 from pkvframe.files.batches.columns import is_odd
 from pkvframe.files.drafts import naming, replacing
 from pkvframe.files.text import PathLike
@@ -73,8 +73,8 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
         # All the marks sort before "A" and outside the digits, so the extremes clear most columns at once.
         lowest = str(column.min())
         if lowest < "A" and not (lowest >= "0" and str(column.max()) < "="):
-            starts_so = column.str.head(1).is_in(output.FORMULA_START)
-            risky = starts_so & ~column.str.contains(output.SIGNED_NUMBER)
+            starts_so = column.str.contains(cells.FORMULA)
+            risky = starts_so & ~column.str.contains(cells.SIGNED_NUMBER)
             marked = ("'" + column).zip_with(risky.fill_null(False), column)
             frame = frame.with_columns(marked.alias(column.name))
     return frame
@@ -84,7 +84,7 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
 def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
     dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
-        _flat(empty).rename(output.as_text).write_csv(stream, include_bom=german, **dialect)
+        _flat(empty).rename(cells.guarded).write_csv(stream, include_bom=german, **dialect)
         yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
 
 
