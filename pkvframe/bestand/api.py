@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -9,28 +10,39 @@ from typing import Any, Literal
 
 import attrs
 
-from pkvframe.bestand.columns import Reader
+from pkvframe.bestand.columns import GRUND, Reader, as_stichtag
 from pkvframe.bestand.frames import as_source, extended, run
 from pkvframe.bestand.jobs.adjust import Adjust
 from pkvframe.bestand.jobs.advance import Advance
 from pkvframe.bestand.jobs.budget import tightest, within_budget
 from pkvframe.bestand.jobs.forecast import Forecast
-from pkvframe.bestand.jobs.movement import GRUND, Bewegung, Opening, movement_between
+from pkvframe.bestand.jobs.movement import Bewegung, Opening, days_of, movement_between
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.runner import Lauf, Options, Runner
 from pkvframe.errors import located
 from pkvframe.files.drafts import all_or_none
+from pkvframe.files.load import load_file
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.kalender import years_later
 from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.schedule import Terms
 from pkvframe.vertrag.szenario import Szenario
 
 # A forecast does much for each tariff and year, whatever its number of rows.
 _FORECAST_BATCH = 1_000_000
+
+
+def _loaded(given: Any, cls: type) -> Any:
+    """Return settings, or those in the TOML file that is named instead."""
+    return load_file(given, cls) if isinstance(given, str | os.PathLike) else given
+
+
+def _terms(
+    limitierung: Limitierung | PathLike | None = None, einmalkosten: float = 0.0, zinsstufen: int = 1
+) -> Terms:
+    return Terms(_loaded(limitierung, Limitierung), einmalkosten, zinsstufen)
 
 
 def value(
@@ -40,13 +52,17 @@ def value(
     stichtag: date | str | None = None,
     altersregel: Altersregel = "jahresgenau",
     use_adjusted: bool = False,
+    strict: bool = False,
 ) -> Any:
     """Return the portfolio with its reserves and the variants' amounts added, rounded to cents.
 
     A polars or pandas frame comes back as one, with any remarks logged, and a dictionary of arrays as a `Tabelle`
-    with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`.
+    with its `notes`. Any bad row raises `PkvError`. `use_adjusted` values the `_neu` columns of `adjust`, and
+    `strict` refuses any default that a remark would name.
     """
-    return extended(bestand, Value(Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted))
+    return extended(
+        bestand, Value(Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted), strict=strict
+    )
 
 
 def adjust(
@@ -56,11 +72,12 @@ def adjust(
     *,
     stichtag: date | None = None,
     altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
+    limitierung: Limitierung | PathLike | None = None,
     einmalkosten: float = 0.0,
     keep_unadjusted: bool = False,
     zinsstufen: int = 1,
     kapitalrendite: float | None = None,
+    strict: bool = False,
 ) -> Any:
     """Return the portfolio with the new premiums, the causes of their rise and the cost of any cap added.
 
@@ -68,8 +85,10 @@ def adjust(
     tariff has no new version by then. Contracts that end the night before are left out. `kapitalrendite` is the
     yield of a year of age that is complete by the end of that day.
     """
-    reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
-    return extended(bestand, Adjust(reader, neue_tarife, terms, keep_unadjusted, kapitalrendite))
+    reader, terms = Reader(tarife, stichtag, altersregel), _terms(limitierung, einmalkosten, zinsstufen)
+    return extended(
+        bestand, Adjust(reader, neue_tarife, terms, keep_unadjusted, kapitalrendite), strict=strict
+    )
 
 
 def advance(
@@ -79,21 +98,22 @@ def advance(
     stichtag: date | str,
     bis: date | str,
     altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
+    limitierung: Limitierung | PathLike | None = None,
     einmalkosten: float = 0.0,
     zinsstufen: int = 1,
     kapitalrendite: float | Sequence[float] | None = None,
     use_adjusted: bool = False,
     ended: bool = False,
+    strict: bool = False,
 ) -> Any:
     """Return the rows that stood at the end of `stichtag` as they stand at the end of `bis`, with their whole state.
 
     Each new version in `tarife` is a Beitragsanpassung on these terms. Contracts that end on the way are left
     out; with `ended` they, and only they, are returned.
     """
-    reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
+    reader, terms = Reader(tarife, stichtag, altersregel), _terms(limitierung, einmalkosten, zinsstufen)
     job = Advance(reader, bis, terms, kapitalrendite, use_adjusted=use_adjusted)
-    return extended(bestand, job, ended=ended)
+    return extended(bestand, job, strict=strict, ended=ended)
 
 
 def tightest_limitierung(
@@ -109,7 +129,7 @@ def tightest_limitierung(
 ) -> Limitierung:
     """Return the tightest cap that a budget pays for, on top of any `limitierung` in the settings of `adjust`."""
     own = {name: settings.pop(name) for name in ("keep_unadjusted", "kapitalrendite") if name in settings}
-    job = Adjust(Reader(tarife, stichtag, altersregel), neue_tarife, Terms(**settings), **own)
+    job = Adjust(Reader(tarife, stichtag, altersregel), neue_tarife, _terms(**settings), **own)
     found = tightest(job, budget, art, lambda trial: run(bestand, trial)[1])[1].terms.limitierung
     assert found
     return found
@@ -129,8 +149,8 @@ def value_file(
     """Value a CSV, Parquet or Excel file into `output`, and write a manifest beside it.
 
     A bad row fails the run and leaves no output, unless `bad_rows` names a file for them. The other
-    options are `blatt`, `dezimal`, `namen`, `filter`, `german_csv`, `batch_size` (rows, roughly), `progress`,
-    and `scheduler`: a Dask `Client`, its address, or "local".
+    options are `blatt`, `dezimal`, `namen`, `filter`, `strict`, `german_csv`, `batch_size` (rows, roughly),
+    `progress`, and `scheduler`: a Dask `Client`, its address, or "local".
     """
     job = Value(Reader(tarife, stichtag, altersregel), use_adjusted=use_adjusted)
     return Runner(Path(bestand), output, Options(**options)).write(job)
@@ -145,7 +165,7 @@ def adjust_file(
     *,
     stichtag: date | None = None,
     altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
+    limitierung: Limitierung | PathLike | None = None,
     einmalkosten: float = 0.0,
     keep_unadjusted: bool = False,
     budget: float | None = None,
@@ -155,7 +175,7 @@ def adjust_file(
     **options: Any,
 ) -> Lauf:
     """Adjust a file like `adjust`, with the options of `value_file`. A `budget` adds the tightest cap it pays for."""
-    reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
+    reader, terms = Reader(tarife, stichtag, altersregel), _terms(limitierung, einmalkosten, zinsstufen)
     job = Adjust(reader, neue_tarife, terms, keep_unadjusted, kapitalrendite)
     runner = Runner(Path(bestand), output, Options(**options))
     cap, job = within_budget(runner, job, budget, budget_art)
@@ -172,7 +192,7 @@ def advance_file(
     stichtag: date | str,
     bis: date | str,
     altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
+    limitierung: Limitierung | PathLike | None = None,
     einmalkosten: float = 0.0,
     zinsstufen: int = 1,
     kapitalrendite: float | Sequence[float] | None = None,
@@ -180,7 +200,7 @@ def advance_file(
     **options: Any,
 ) -> Lauf:
     """Advance a file like `advance`, with the options of `value_file`. `ended` names a file for contracts that end."""
-    reader, terms = Reader(tarife, stichtag, altersregel), Terms(limitierung, einmalkosten, zinsstufen)
+    reader, terms = Reader(tarife, stichtag, altersregel), _terms(limitierung, einmalkosten, zinsstufen)
     job = Advance(reader, bis, terms, kapitalrendite, use_adjusted=use_adjusted)
     return Runner(Path(bestand), output, Options(**options)).write(job)
 
@@ -191,7 +211,7 @@ def forecast(
     tarife: Tarifwerk,
     jahre: int,
     *,
-    szenario: Szenario | Mapping[str, Szenario] | None = None,
+    szenario: Szenario | PathLike | Mapping[str, Szenario | PathLike] | None = None,
     stichtag: date | str | None = None,
     altersregel: Altersregel = "jahresgenau",
     je: str | Sequence[str] = (),
@@ -206,20 +226,23 @@ def forecast(
     comes every year, jahr. An `output` file gets the table and a manifest. The options are those of `value_file`.
     """
     runner = Runner(as_source(bestand), output, Options(**{"batch_size": _FORECAST_BATCH, **options}))
+    named = szenario if isinstance(szenario, Mapping) else {"": szenario or Szenario()}
     job = Forecast(
         reader=Reader(tarife, stichtag or runner.saved_day(), altersregel),
         jahre=jahre,
-        szenarien=dict(szenario) if isinstance(szenario, Mapping) else {"": szenario or Szenario()},
-        je=(je,) if isinstance(je, str) else tuple(je),
+        szenarien={name: _loaded(own, Szenario) for name, own in named.items()},
+        je=tuple(map(runner.source.ours, (je,) if isinstance(je, str) else je)),
         use_adjusted=use_adjusted,
     )
     entering = None
     if neugeschaeft is not None:
         with located("neugeschaeft"):
             source, entry = as_source(neugeschaeft), attrs.evolve(job, neugeschaeft=True, use_adjusted=False)
-            entrants = Runner(source, None, Options(namen=runner.options.namen))
+            shared = Options(namen=runner.options.namen, strict=runner.options.strict)
+            entrants = Runner(source, None, shared, sets_aside=False)
             entering = entrants.totals(entrants.pipeline(entry))
             entering.inputs = entrants.source.quelle()
+            entering.remarks = [type(text)(f"neugeschaeft: {text}") for text in entering.remarks]
     return runner.write(job, start=entering).summen
 
 
@@ -231,7 +254,7 @@ def movement(
     *,
     stichtag: date | str | None = None,
     altersregel: Altersregel = "jahresgenau",
-    limitierung: Limitierung | None = None,
+    limitierung: Limitierung | PathLike | None = None,
     einmalkosten: float = 0.0,
     zinsstufen: int = 1,
     grund: str = GRUND,
@@ -243,7 +266,7 @@ def movement(
     those of `advance`, and the options those of `value_file`.
     """
     first, second = (Runner(as_source(bestand), None, Options(**options)) for bestand in (alt, neu))
-    later = second.saved_day()
-    reader = Reader(tarife, stichtag or first.saved_day() or (later and years_later(later, -1)), altersregel)
-    opening = Opening(reader=reader, terms=Terms(limitierung, einmalkosten, zinsstufen))
+    von, bis = days_of(as_stichtag(stichtag) or first.saved_day(), second.saved_day())
+    terms = _terms(limitierung, einmalkosten, zinsstufen)
+    opening = Opening(reader=Reader(tarife, von, altersregel), terms=terms, bis=bis)
     return movement_between(first, second, opening, grund)

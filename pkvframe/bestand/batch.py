@@ -2,37 +2,60 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import AGES, DATES, ID, MERKMALE, NEU, Group, groups, own_amounts, saved_parts
+from pkvframe.bestand.columns import (
+    AGES,
+    ANZAHL,
+    DATES,
+    GRUND,
+    ID,
+    MERKMALE,
+    NEU,
+    PERSON,
+    Group,
+    groups,
+    own_amounts,
+    read_merkmal,
+    saved_parts,
+)
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
-from pkvframe.bestand.remarks import remark_on_rows, remarks_on_columns
+from pkvframe.bestand.remarks import missing_columns, remark_on_rows, remark_on_unused, tally
+from pkvframe.bestand.repeats import keys_of
 from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import PkvError, RowError
+from pkvframe.errors import Caveat, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
-from pkvframe.files.cells import check_dezimal, spelt_plainly
+from pkvframe.files.batches.marks import Marks
+from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.reading import UNCLEAR_MARK
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.vertrag.saved_state import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand
 
-SHOWN_ROWS = 50
+
+class NotNumbers(Exception):
+    """A column that a job can do without holds other text too, so it must be written as text."""
 
 
 class Outcome(NamedTuple):
-    """A batch with the job's columns, the cause of each bad row, the sums of the rest, and the remarks."""
+    """A batch with the job's columns, the cause of each bad row, the sums of the rest, and the remarks.
+
+    `keys` tell repeated rows, and `amounts` are the rows' share of the job's measure.
+    """
 
     frame: pl.DataFrame
     causes: dict[int, str]
     sums: Sums
-    notes: Counter[str]
+    notes: Sums
     ended: Any
     found: list[Any]
+    keys: Any
+    amounts: Any
 
     def rows(self, *, ended: bool = False) -> pl.DataFrame:
         """Return the good rows that run on, or those that have ended."""
@@ -49,11 +72,11 @@ class Pipeline:
     """Runs a job on batches that have the same columns.
 
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `outputs` those written.
+    A file's runner gives the decimal `marks` of its columns, and names the person's columns that are written `typed`.
     """
 
-    def __init__(self, job: Job, columns: Sequence[str], dezimal: str | None) -> None:
-        check_dezimal(dezimal)
-        self.job, self.dezimal = job, dezimal
+    def __init__(self, job: Job, columns: Sequence[str], unfound: Mapping[str, str] = {}) -> None:
+        self.job, self.marks, self.typed = job, Marks(None, {}), list[str]()
         self.remarks: list[str] = []
         self._forms: dict[str, Form] = {}
         # Entrants state only one age, under either name.
@@ -79,7 +102,9 @@ class Pipeline:
         others = [name for name in kept if name not in named and name not in self.optional.values()]
         self.dropped = replaced + self._results(others, ours=SPALTE in self.columns or bool(adjusted))
         unused = [name for name in others if name not in self.dropped]
-        self.remarks += remarks_on_columns(self.columns, unused, accounts=job.moves)
+        alike = [name for name in unused if spelt_plainly(name) not in (*MERKMALE, ANZAHL)]
+        self._missing = missing_columns(job, self.columns, wanted, alike, unfound)
+        self.telling = [name for name in unused if spelt_plainly(name) in (ID, PERSON, ANZAHL, GRUND, "ende")]
 
     def _adjusted(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the columns of `adjust` that take the place of the old ones, and say so if they do not."""
@@ -93,7 +118,9 @@ class Pipeline:
         if self.job.moves:
             raise PkvError(f"holds the premiums before and after an adjustment: {way}; or drop those columns")
         self.remarks.append(
-            f"The premium before the adjustment, monatsbeitrag, was used, not monatsbeitrag_neu. {way}."
+            Caveat(
+                f"The premium before the adjustment, monatsbeitrag, was used, not monatsbeitrag_neu. {way}."
+            )
         )
         return {}
 
@@ -121,12 +148,14 @@ class Pipeline:
         job, causes = self.job, dict(broken or {})
         frame = frame.with_columns(frame[own].alias(name) for name, own in self._twin.items())
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
-        frame = job.reader.typed(Columns(frame, self.dezimal, causes))
+        marks = {self.renames.get(name, name): mark for name, mark in self.marks.columns.items()}
+        frame = job.reader.typed(Columns(frame, marks, causes))
+        frame = frame.with_columns(_typed(Columns(frame, marks, causes), name) for name in self.typed)
         names = (*AGES, *DATES, *job.reader.numeric())
         werte = {name: frame[name].to_numpy() for name in names if name in frame}
         unclear = causes if job.moves else {}
         further = frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items())
-        optional = Columns(further, self.dezimal, unclear)
+        optional = Columns(further, {name: marks.get(own) for name, own in self.optional.items()}, unclear)
         werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
         work = Work(frame, werte, self.outputs, optional, unclear, causes=causes)
         saved = saved_parts(frame)
@@ -144,10 +173,14 @@ class Pipeline:
                 own = {name: column[start:end] for name, column in ordered.items()}
                 work.read += [(group, stand) for stand in self._read(work, group, rows, own, saved)]
             for group, stand in work.read:
-                remark_on_rows(work, stand, saved=group.form is not None)
+                remark_on_rows(work, stand, self._missing, saved=group.form is not None)
+        remark_on_unused(work, job, Columns(frame[self.telling], marks, {}))
         job.calculate(work)
+        amounts = job.measured(work)
         frame = frame.with_columns(self._series(work, name) for name in self.outputs)
-        return Outcome(frame, causes, work.sums, work.notes, work.ended, work.found)
+        return Outcome(
+            frame, causes, work.sums, tally(work, amounts), work.ended, work.found, keys_of(work), amounts
+        )
 
     def _series(self, work: Work, name: str) -> pl.Series:
         plain = name.removesuffix(NEU)
@@ -166,9 +199,11 @@ class Pipeline:
             form = self._form(group.form) if group.form else None
             tag, tarifstichtag = self.job.days(self.columns, form and form.tag)
             if form and form.tag and tag != form.tag:
-                work.note(f"a saved state of {form.tag}, so the accounts are those of that day.", rows >= 0)
+                work.note(
+                    Caveat(f"a saved state of {form.tag}, so the accounts are those of that day."), rows
+                )
             if form and form.tag and form.regel != self.job.reader.altersregel:
-                work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows >= 0)
+                work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows)
             zahlen = _numbers(saved["numbers"].gather(rows), form) if form and saved is not None else ()
             return Rows(self.job, group, rows, werte, tag, tarifstichtag, form, zahlen).staende(work)
         except PkvError as error:
@@ -185,6 +220,16 @@ class Pipeline:
         return self._forms[text]
 
 
+def _typed(columns: Columns, name: str) -> pl.Series:
+    """Return a person's column as numbers. A cell that is unclear makes a bad row, as it might be read back wrongly."""
+    failed: dict[int, str] = {}
+    numbers = read_merkmal(Columns(columns.frame, columns.marks, failed), name)
+    if not all(cause.endswith(UNCLEAR_MARK) for cause in failed.values()):
+        raise NotNumbers(name)
+    columns.causes.update(failed | columns.causes)
+    return numbers
+
+
 def _numbers(texts: pl.Series, form: Form) -> tuple[Any, ...]:
     words = texts.str.strip_chars_end().str.splitn(" ", form.width + 1)
     fields = words.struct.unnest().cast(pl.Float64, strict=False)
@@ -192,21 +237,3 @@ def _numbers(texts: pl.Series, form: Form) -> tuple[Any, ...]:
         bad = fields.select(pl.any_horizontal(pl.all().is_null())).to_series().to_numpy()
         raise RowError(bad, lambda _: f"{SPALTE} is damaged: its numbers are incomplete")
     return tuple(column.to_numpy() for column in fields)
-
-
-def remarks(pipeline: Pipeline, notes: Counter[str]) -> list[str]:
-    """Return a run's remarks. One that starts in lower case says what its rows have."""
-    counted = [
-        f"{count} row{'s have' if count > 1 else ' has'} {text}" if text[0].islower() else text
-        for text, count in sorted(notes.items())
-    ]
-    return [*pipeline.remarks, *counted]
-
-
-def describe_bad(result: Outcome, lines: Any, word: str) -> list[str]:
-    """Return the first bad rows, each with its line, id and cause."""
-    ids = result.frame.get_column(ID, default=None)
-    return [
-        f"{word} {lines[row]}{'' if ids is None or ids[row] is None else f', {ID} {ids[row]}'}: {result.causes[row]}"
-        for row in sorted(result.causes)[:SHOWN_ROWS]
-    ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import attrs
@@ -12,16 +12,26 @@ import polars as pl
 
 from pkvframe.errors import PkvError, require, suggestion
 from pkvframe.files.batches.columns import Columns
-from pkvframe.files.cells import DATE_FORMS, as_date, folded, is_missing, refuse_near_miss, spelt_plainly
+from pkvframe.files.cells import (
+    DATE_FORMS,
+    MISSING,
+    as_date,
+    folded,
+    is_missing,
+    refuse_near_miss,
+    spelt_plainly,
+)
+from pkvframe.files.series import as_texts, only
 from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.validators import OneOf
+from pkvframe.limits import within_calendar
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.saved_state import BAR, SPALTE
 from pkvframe.vertrag.stand import AKTIV, Merkmale
 
-ID, PERSON, NEU = "vertrag", "person", "_neu"
+ID, PERSON, NEU, ANZAHL, GRUND = "vertrag", "person", "_neu", "anzahl", "abgangsgrund"
 WORDS = ("tarif", "geschlecht", "zustand", "methode")
 AGES = ("eintrittsalter", "alter", "zustand_ab", "zustand_bis")
 PHASE = ("zustand", "zustand_ab", "zustand_bis", "methode")
@@ -29,6 +39,11 @@ DATES = ("geburtsdatum", "beginn")
 PREMIUMS = ("monatsbeitrag", "tarifbeitrag")
 AMOUNTS = (*PREMIUMS, "tagegeld", "zillmerbetrag", "anfangsrueckstellung", *Konten._fields)
 MERKMALE = tuple(attrs.fields_dict(Merkmale))
+# A dash is 0 in these. In the others 0 and no value differ, and it stands for the second.
+_NIL_AS_ZERO = ("tagegeld", "anfangsrueckstellung", *Konten._fields)
+_NO_ID = sorted(
+    {spelling(word) for word in MISSING for spelling in (str.lower, str.upper, str.title)} | {"NaN"}
+)
 # Keeps a batch's cents, and their sums, exact in 64 bits.
 LARGEST_AMOUNT = 1e8
 _YES, _NO = ("ja", "j", "true", "wahr", "yes"), ("nein", "n", "false", "falsch", "no")
@@ -55,11 +70,12 @@ def as_tarifwerk(tarife: Tarifwerk) -> Tarifwerk:
 
 
 def as_stichtag(day: date | str | None) -> date | None:
-    """Return a day that may be given as text."""
+    """Return a day that may be given as text. Of a timestamp, only the day counts."""
+    day = day.date() if isinstance(day, datetime) else day
     found = None if day is None else as_date(day if isinstance(day, date) else str(day))
     if day is not None and found is None:
         raise PkvError(f"the stichtag {day!r} is no clear date; {DATE_FORMS}")
-    return found
+    return found and within_calendar(found)
 
 
 @attrs.frozen
@@ -99,10 +115,19 @@ class Reader:
         return names
 
     def typed(self, columns: Columns) -> pl.DataFrame:
-        """Return the frame with its ages, dates and amounts read."""
-        kinds = ((AGES, columns.ages), (DATES, columns.dates), (self.numeric(), columns.numbers))
-        return columns.frame.with_columns(
-            read(name) for names, read in kinds for name in names if name in columns.frame
+        """Return the frame with its ages, dates and amounts read, and its ids without decimal places."""
+
+        def amounts(name: str) -> pl.Series:
+            return columns.numbers(name, euros=name in AMOUNTS, nil=name in _NIL_AS_ZERO)
+
+        frame, kinds = (
+            columns.frame,
+            ((AGES, columns.ages), (DATES, columns.dates), (self.numeric(), amounts)),
+        )
+        numbered = (own for own in frame if own.dtype.is_float() or own.dtype == pl.Decimal)
+        return frame.with_columns(
+            *(read(name) for names, read in kinds for name in names if name in frame),
+            *(as_texts(own) for own in numbered if spelt_plainly(own.name) in (ID, PERSON)),
         )
 
 
@@ -110,13 +135,13 @@ def saved_parts(frame: pl.DataFrame) -> pl.DataFrame | None:
     """Return the form and the numbers of each row's saved state."""
     if SPALTE not in frame:
         return None
-    halves = frame[SPALTE].cast(pl.String).str.splitn(BAR, 2)
+    halves = as_texts(frame[SPALTE]).str.splitn(BAR, 2)
     return halves.struct.rename_fields(["form", "numbers"]).struct.unnest()
 
 
 def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Group, Ints]]:
     """Yield the rows that share a tariff and a kind of state."""
-    keys: list[Any] = [pl.col(name).cast(pl.String) for name in WORDS if name in frame]
+    keys: list[Any] = [as_texts(frame[name]) for name in WORDS if name in frame]
     if "zustand_bis" in frame:
         keys.append(pl.col("zustand_bis").is_null())
     if saved is not None:
@@ -131,12 +156,18 @@ def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gr
         yield group, own.to_numpy().astype(np.int64)
 
 
+def read_merkmal(columns: Columns, column: str) -> pl.Series:
+    """Return a column of one of a person's `MERKMALE` as numbers."""
+    name = spelt_plainly(column)
+    if name == "hilfebeduerftig" and not columns.frame[column].dtype.is_numeric():
+        words = as_texts(columns.frame[column]).str.strip_chars().str.to_lowercase().replace(_TRUTH)
+        columns = Columns(words.to_frame(), columns.marks, columns.causes)
+    return columns.numbers(column, euros=name != "beihilfesatz", nil=True, loose=True)
+
+
 def own_amounts(columns: Columns, name: str) -> Any:
     """Return one of a person's `MERKMALE`, with 0 for an empty cell, and note the rows that hold something else."""
-    if name == "hilfebeduerftig" and not columns.frame[name].dtype.is_numeric():
-        words = columns.frame[name].cast(pl.String).str.to_lowercase().replace(_TRUTH)
-        columns = Columns(words.to_frame(), columns.dezimal, columns.causes)
-    values = columns.numbers(name).fill_null(0.0).to_numpy()
+    values = read_merkmal(columns, name).fill_null(0.0).to_numpy()
     most = 1 if name in ("beihilfesatz", "hilfebeduerftig") else LARGEST_AMOUNT
     bad = (values < 0) | (values > most) | ((name == "hilfebeduerftig") & (values % 1 != 0))
     columns.refuse(bad, lambda row: f"{name} cannot be {values[row]:g}")
@@ -144,12 +175,13 @@ def own_amounts(columns: Columns, name: str) -> Any:
 
 
 def ids(column: pl.Series) -> pl.Series:
-    """Return a column of persons with nulls for the rows that name none."""
+    """Return a column of ids or words, with nulls for the rows that have none."""
     if column.dtype.is_integer():
         return column
     if column.dtype.is_nested():
         return pl.Series([None] * len(column), dtype=pl.String)
-    return column.cast(pl.String, strict=False).str.strip_chars().replace("", None)
+    texts = as_texts(column).str.strip_chars()
+    return only(texts, ~texts.is_in(_NO_ID))
 
 
 def first_rows(column: pl.Series) -> Any:

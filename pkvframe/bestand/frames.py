@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.batch import Outcome, Pipeline, describe_bad, remarks
+from pkvframe.bestand.bad_rows import BadRows
+from pkvframe.bestand.batch import Outcome, Pipeline
 from pkvframe.bestand.columns import NEU
 from pkvframe.bestand.job import Job
-from pkvframe.errors import PkvError, note
+from pkvframe.bestand.remarks import worded
+from pkvframe.bestand.repeats import Repeats
+from pkvframe.errors import PkvError, caveats_first, note, refuse_assumptions
 from pkvframe.files.batches.source import Frame, Source
 from pkvframe.grundlagen.tabelle import Tabelle, series_of
 
@@ -21,13 +25,24 @@ from pkvframe.grundlagen.tabelle import Tabelle, series_of
 def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
     """Return a job fitted to a table in memory, and its result for the columns that it reads."""
     bestand = bestand.collect() if isinstance(bestand, pl.LazyFrame) else bestand
-    pipeline = Pipeline(job, _names(bestand), None)
-    frame = _frame(bestand, {**pipeline.renames, **dict.fromkeys(pipeline.optional.values())})
+    pipeline = Pipeline(job, _names(bestand))
+    frame = _frame(
+        bestand, dict.fromkeys([*pipeline.renames, *pipeline.optional.values(), *pipeline.telling])
+    )
     result = pipeline.run(frame)
     if result.causes:
-        rows = describe_bad(result, range(frame.height), "row")
-        raise PkvError("\n".join([f"{len(result.causes)} bad rows, counted from 0:", *rows]))
+        (bad := BadRows("row")).add(result, range(frame.height))
+        raise PkvError(f"{bad.count} bad rows, counted from 0:\n{bad}")
     return pipeline, result
+
+
+def _remarks(pipeline: Pipeline, result: Outcome) -> list[str]:
+    height = result.frame.height
+    with closing(Repeats()) as repeats:
+        if result.keys is not None:
+            repeats.add(result.keys, np.arange(height), result.amounts)
+        notes = result.notes | repeats.found("row")
+    return caveats_first([*worded(notes, pipeline.job, height), *pipeline.remarks])
 
 
 def as_source(bestand: Any) -> Path | Source:
@@ -68,12 +83,13 @@ def _is_gap(cell: Any) -> bool:
     return cell is None or cell is np.ma.masked or (isinstance(cell, float) and cell != cell)
 
 
-def extended(bestand: Any, job: Job, *, ended: bool = False) -> Any:
+def extended(bestand: Any, job: Job, *, strict: bool, ended: bool = False) -> Any:
     """Return a table of the kind given, with a job's columns: the rows that run on, or those that have `ended`."""
     if isinstance(bestand, pl.LazyFrame):
-        return extended(bestand.collect(), job, ended=ended).lazy()
+        return extended(bestand.collect(), job, strict=strict, ended=ended).lazy()
     pipeline, result = run(bestand, job)
-    notes, kept = remarks(pipeline, result.notes), result.mask(ended=ended)
+    notes, kept = _remarks(pipeline, result), result.mask(ended=ended)
+    refuse_assumptions(notes if strict else ())
     if not ended and (count := int((~kept).sum())):
         way = "; ended=True returns them" if job.moves else ""
         notes.append(f"{count} contracts ended on the way and were left out{way}.")

@@ -17,7 +17,7 @@ from pkvframe.bestand.sums import Sums
 from pkvframe.errors import PkvError, require
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.save import unstructure
-from pkvframe.grundlagen.numeric import Ints
+from pkvframe.grundlagen.numeric import Ints, anywhere
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
 from pkvframe.vertrag.arrays import Sieve, size
@@ -40,7 +40,7 @@ class Work(Sieve):
     """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
 
     `werte` are the numeric columns read, `optional` the job's further ones, and `unclear` the rows in which those
-    could not be read. `outputs` are the columns to be written, and `notes` counts the rows that each remark is about.
+    could not be read. `outputs` are the columns to be written, and `marked` the rows that each remark is about.
     """
 
     frame: pl.DataFrame
@@ -53,6 +53,7 @@ class Work(Sieve):
     numbers: dict[str, Any] = attrs.field(factory=dict)
     texts: dict[str, list[tuple[Any, pl.Series]]] = attrs.field(factory=dict)
     sums: Sums = attrs.field(factory=dict)
+    marked: dict[str, Any] = attrs.field(factory=dict)
     # The rows that leave the portfolio, and anything else that a job collects for its caller.
     ended: Any = None
     found: list[Any] = attrs.field(factory=list)
@@ -152,10 +153,15 @@ class Work(Sieve):
             joined = pl.concat_str(pl.lit(form + BAR.rstrip()), pl.all(), separator=" ")
             self._write_text(part, name, columns.select(joined).to_series())
 
-    def note(self, text: str, rows: Any) -> None:
-        """Count the rows of a mask, or all of a position's, under a remark."""
-        if count := size(rows) if isinstance(rows, Stand) else int(np.count_nonzero(rows)):
-            self.notes[text] += count
+    def note(self, text: str, rows: Stand | Any, where: Any = True) -> None:
+        """Put rows under a remark: those of a position for which a condition holds, or any mask or numbers of rows."""
+        if isinstance(rows, Stand):
+            if not anywhere(where):
+                return
+            rows = np.atleast_1d(np.asarray(rows.zeilen))[np.broadcast_to(where, size(rows))]
+        if text not in self.marked:
+            self.marked[text] = np.zeros(self.frame.height, dtype=bool)
+        self.marked[text][rows] = True
 
     def series(self, name: str) -> pl.Series:
         """Return a column that the job has written. Where it wrote no text, the row keeps its own."""
@@ -178,6 +184,10 @@ class Job:
     text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
     # A job that moves rows through time needs to know their months, and takes no row that is unclear.
     moves: ClassVar[bool] = False
+    # The amount by which a remark says how much it affects.
+    measure: ClassVar[str] = "monthly premiums"
+    # The columns `anzahl` and `abgangsgrund` change a total, and a remark says so where a job has no use for them.
+    follows: ClassVar[tuple[str, ...]] = ()
 
     reader: Reader
     use_adjusted: bool = attrs.field(default=False, kw_only=True)
@@ -218,6 +228,15 @@ class Job:
     def calculate(self, work: Work) -> None:
         """Write a batch's columns, sums and remarks."""
         raise NotImplementedError
+
+    def measured(self, work: Work) -> Any:
+        """Return each row's `measure` in euros."""
+        if "monatsbeitrag" in work.werte:
+            return work.werte["monatsbeitrag"]
+        premiums = np.zeros(work.frame.height)
+        for stand in work.staende:
+            premiums[stand.zeilen] = stand.tarifbeitrag * stand.menge
+        return premiums
 
     def summary(self, sums: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         """Return the table of totals."""

@@ -1,43 +1,89 @@
-"""Remarks on rows that can be calculated, but took a default or are probably not meant as they stand."""
+"""Remarks on rows that took a default or are probably not meant as they stand, and how much each affects."""
 
 from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pkvframe.bestand.columns import NEU
-from pkvframe.bestand.job import Work
+from pkvframe.bestand.columns import ANZAHL, GRUND, NEU, ids
+from pkvframe.bestand.job import Job, Work
 from pkvframe.bestand.rows import NO_BENEFIT
+from pkvframe.bestand.sums import Sums, cents
+from pkvframe.errors import Assumption, Caveat, caveats_first
+from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.arrays import size
+from pkvframe.vertrag.alterskonten import charges_zuschlag
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.stand import Stand
 
 # No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
 _TOO_HIGH, _TOO_LOW = 2.0, 0.1
-_HIGH = "a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?"
-_LOW = "a premium below a tenth of the tariff's lowest."
-_NO_TAGEGELD = "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does."
-_NO_ZILLMERBETRAG = "no zillmerbetrag in the first five years, and took the tariff's own."
-_NO_SOURCE = "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it."
-# For a missing column: what is taken instead, and a pattern for the names of columns that may be meant.
+# A remark that starts in lower case says what its rows have.
+_HIGH = Caveat("a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?")
+_LOW = Caveat("a premium below a tenth of the tariff's lowest.")
+_NO_TAGEGELD = Assumption(
+    "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does."
+)
+_NO_ZILLMERBETRAG = Assumption("no zillmerbetrag in the first five years, and took the tariff's own.")
+_NO_SOURCE = Caveat("a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.")
+_WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.")
+_LEFT = Assumption(
+    f"an {GRUND}, and counted among the insured all the same; --filter {GRUND}= leaves such rows out."
+)
+_ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
+UNVOLLSTAENDIG = "unvollstaendig"
+
+
+class _Default(NamedTuple):
+    """What is taken for a missing column, the names of columns that may be meant, and the rows that it matters to."""
+
+    taken: str
+    likeness: str
+    matters: Callable[[Stand], Any] = lambda _: True
+
+
+def _is_adult(stand: Stand) -> Any:
+    return stand.alter >= stand.tarif.beginnalter
+
+
 _DEFAULTS = {
-    "monatsbeitrag": (
-        "each row pays the tariff premium of its entry age",
-        "beitr|pra?e?mi|prm|^(mb|btg|zb)$",
+    "monatsbeitrag": _Default(
+        "each row pays the tariff premium of its entry age", "beitr|pra?e?mi|prm|^(mb|btg|zb)$"
     ),
-    "tagegeld": ("amounts are the tariff's own", "tagegeld|tagessatz|^k?tg$"),
-    "zustand": ("every row has ordinary cover", "zustand|status|anwartschaft"),
-    "zillmerbetrag": ("the tariff's own was taken", "zillmer"),
-    "zuschlagskonto": ("that account starts at 0", "zuschlag.*(konto|rueck)|^gz"),
-    "ueberzinskonto": ("that account starts at 0", "ueberzins|direktgutschrift"),
-    "nachlass": ("no row has a rebate", "nachlass"),
+    "tagegeld": _Default(
+        "amounts are the tariff's own", "tagegeld|tagessatz|^k?tg$", lambda s: s.tarif.recht.tagegeld
+    ),
+    "zustand": _Default("every row has ordinary cover", "zustand|status|anwartschaft"),
+    "zillmerbetrag": _Default("the tariff's own was taken", "zillmer", _is_adult),
+    "anfangsrueckstellung": _Default("no row has brought in a transfer value", "anfangsrueck", _is_adult),
+    "zuschlagskonto": _Default(
+        "that account starts at 0",
+        "zuschlag.*(konto|rueck)|^gz",
+        lambda stand: charges_zuschlag(stand.tarif) and _is_adult(stand),
+    ),
+    "ueberzinskonto": _Default(
+        "that account starts at 0",
+        "ueberzins|direktgutschrift",
+        lambda stand: stand.tarif.recht.ueberzins and _is_adult(stand),
+    ),
+    "nachlass": _Default("no row has a rebate", "nachlass"),
+}
+# These matter only to a job that reads them.
+_OPTIONAL = {
+    "risikozuschlag": _Default("no row pays one", "risiko.*zu|^rz$"),
+    "gruppenrabatt": _Default("no row has one", "gruppenrab"),
+    "ausschlussrabatt": _Default("no row has one", "ausschlussrab"),
+    "beihilfesatz": _Default("nobody has Beihilfe", "beihilfe"),
+    "hilfebeduerftig": _Default("nobody is in need", "hilfebed"),
+    "partnerbeitrag": _Default("nobody has a partner", "partnerbeitr"),
+    ANZAHL: _Default("each row counts once", "^anz(ahl)?_?(vertr|pers|vers|$)|^gewicht$"),
 }
 
 
@@ -49,42 +95,103 @@ def _range(tarif: Tarif) -> tuple[np.ndarray, np.ndarray]:
     return _TOO_LOW * lowest, _TOO_HIGH * np.maximum.accumulate(premiums)
 
 
-def remarks_on_columns(present: Collection[str], others: Sequence[str], *, accounts: bool) -> list[str]:
-    """Name each default that a missing column leads to, and any column that looks meant for it."""
-    remarks = []
-    for name, (default, likeness) in _DEFAULTS.items():
-        alike = [own for own in others if re.search(likeness, spelt_plainly(own)) and not own.endswith(NEU)]
-        always = name == "monatsbeitrag" or (accounts and name.endswith("konto"))
-        if name not in present and (alike or always):
-            remark = f"There is no column {name}, so {default}."
+def missing_columns(
+    job: Job,
+    present: Collection[str],
+    wanted: Collection[str],
+    others: Sequence[str],
+    unfound: Mapping[str, str],
+) -> dict[str, str]:
+    """Return a remark for each missing column whose default must be named, with any column that looks meant for it.
+
+    `wanted` are the job's optional columns, and `unfound` the user's names that no column has.
+    """
+    remarks: dict[str, str] = {}
+    for name, default in (
+        _DEFAULTS | {name: _OPTIONAL[name] for name in _OPTIONAL if name in wanted}
+    ).items():
+        alike = [
+            own for own in others if re.search(default.likeness, spelt_plainly(own)) and not own.endswith(NEU)
+        ]
+        always = not job.neugeschaeft and (name == "monatsbeitrag" or (job.moves and name.endswith("konto")))
+        if name not in present and (alike or always or (name in unfound and not job.neugeschaeft)):
+            stated = f" (nor '{unfound[name]}', which namen gives for it)" if name in unfound else ""
+            remark = f"There is no column {name}{stated}, so {default.taken}."
             if alike:
                 flag = f"--namen {shlex.quote(f'{name}={alike[0]}')}"
                 remark += f" If {' or '.join(alike)} is meant, give {flag}."
-            remarks.append(remark)
+            remarks[name] = Assumption(remark)
     return remarks
 
 
-def remark_on_rows(work: Work, stand: Stand, *, saved: bool) -> None:
-    """Count the rows that took a default, and the premiums that lie far outside their tariff's range."""
+def remark_on_rows(work: Work, stand: Stand, missing: Mapping[str, str], *, saved: bool) -> None:
+    """Mark the rows that took a default, and the premiums that lie far outside their tariff's range."""
     tarif, werte = stand.tarif, work.werte
 
     def empty(name: str) -> Any:
-        return np.isnan(werte[name][stand.zeilen]) if name in werte else np.ones(size(stand), dtype=bool)
+        return np.isnan(werte[name][stand.zeilen]) if name in werte else True
 
+    for name, remark in missing.items():
+        work.note(remark, stand, (_DEFAULTS | _OPTIONAL)[name].matters(stand))
     if "monatsbeitrag" in werte:
         low, high = tarif.derived(_range)
-        work.note(_HIGH, stand.tarifbeitrag > high.take(stand.alter))
-        work.note(_LOW, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
+        work.note(_HIGH, stand, stand.tarifbeitrag > high.take(stand.alter))
+        work.note(_LOW, stand, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
     if tarif.recht.tagegeld and not tarif.recht.je_euro:
-        work.note("a tagegeld of 0, and so no reserve.", np.equal(stand.menge, NO_BENEFIT))
-        none = ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1) if "tagegeld" in werte else stand
-        work.note(_NO_TAGEGELD, none)
+        work.note(Caveat("a tagegeld of 0, and so no reserve."), stand, np.equal(stand.menge, NO_BENEFIT))
+        none = ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1) if "tagegeld" in werte else True
+        work.note(_NO_TAGEGELD, stand, none)
     if tarif.zusatzleistung:
         early = stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
-        zillmered = (stand.zillmerbetrag > 0) & (stand.alter >= tarif.beginnalter)
-        work.note(_NO_ZILLMERBETRAG, early & zillmered & empty("zillmerbetrag"))
+        work.note(
+            _NO_ZILLMERBETRAG,
+            stand,
+            early & (stand.zillmerbetrag > 0) & _is_adult(stand) & empty("zillmerbetrag"),
+        )
     if not saved:
-        work.note(_NO_SOURCE, stand.zuschlagsanteil)
+        work.note(_NO_SOURCE, stand, np.not_equal(stand.zuschlagsanteil, 0))
     for name in Konten._fields:
         if name in werte:
-            work.note(f"an empty {name}, taken as 0.", empty(name))
+            work.note(Assumption(f"an empty {name}, taken as 0."), stand, empty(name))
+
+
+def remark_on_unused(work: Work, job: Job, given: Columns) -> None:
+    """Mark the rows that count once and as insured, though a column which the job has no use for says otherwise."""
+    for column in given.frame.columns:
+        name = spelt_plainly(column)
+        if name in job.follows:
+            continue
+        if name == ANZAHL:
+            work.note(
+                _WEIGHTED, (given.numbers(column, nil=True, loose=True) != 1).fill_null(False).to_numpy()
+            )
+        elif name == GRUND:
+            work.note(_LEFT, ids(given.frame[column]).is_not_null().to_numpy())
+        elif name == "ende" and job.reader.stichtag and GRUND not in job.follows:
+            work.note(_ENDED, (given.dates(column) < job.reader.stichtag).fill_null(False).to_numpy())
+
+
+def tally(work: Work, amounts: Any) -> Sums:
+    """Return for each remark the number of its good rows, and the cents of their `amounts`."""
+    good, found = work.good(), {(text,): [0, 0] for text in work.notes}
+    for text, marked in work.marked.items():
+        if count := int(np.count_nonzero(rows := marked & good)):
+            found[text,] = [count, int(cents(np.nan_to_num(amounts[rows])).sum())]
+    return found
+
+
+def worded(notes: Sums, job: Job, rows: int) -> list[str]:
+    """Return a run's remarks. A caveat says how much of its `rows` it affects, and the largest comes first."""
+    remarks = []
+    for (text,), (count, total) in sorted(notes.items(), key=lambda note: (-abs(note[1][1]), note[0])):
+        remark = f"{count} row{'s have' if count > 1 else ' has'} {text}" if text[0].islower() else text
+        if isinstance(text, Caveat) and count:
+            remark += f" Affected: {count} of {rows} rows, with {total / 100:.2f} euros of {job.measure}."
+        remarks.append(type(text)(remark))
+    return remarks
+
+
+def with_remarks(table: Tabelle, remarks: Iterable[str], left_out: int) -> Tabelle:
+    """Return totals with more notes. A column counts any rows that they leave out, as few formats hold notes."""
+    mark = {UNVOLLSTAENDIG: left_out} if left_out else {}
+    return Tabelle({**table, **mark}, places=table.places, notes=caveats_first([*table.notes, *remarks]))

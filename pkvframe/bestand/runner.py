@@ -2,35 +2,48 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from datetime import date
 from itertools import tee
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.batch import SHOWN_ROWS, Outcome, Pipeline, describe_bad, remarks
+from pkvframe.bestand.bad_rows import BadRows
+from pkvframe.bestand.batch import NotNumbers, Outcome, Pipeline
 from pkvframe.bestand.cluster import connected, submitter
-from pkvframe.bestand.columns import AGES, ID, PERSON
+from pkvframe.bestand.columns import AGES, ANZAHL, ID, MERKMALE, PERSON
 from pkvframe.bestand.job import Job
+from pkvframe.bestand.remarks import with_remarks, worded
+from pkvframe.bestand.repeats import Repeats
 from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, joined, whole_persons
-from pkvframe.errors import PkvError, import_extra, located, require
-from pkvframe.files.batches.columns import decimal_mark
+from pkvframe.errors import (
+    Caveat,
+    Incomplete,
+    PkvError,
+    caveats_first,
+    import_extra,
+    located,
+    refuse_assumptions,
+    require,
+)
+from pkvframe.files.batches.marks import decimal_marks
 from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
 from pkvframe.files.batches.source import Batch, Source
-from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.cells import clear_number, refuse_unit, spelt_plainly
 from pkvframe.files.drafts import require_writable
 from pkvframe.files.manifest import protect_sources, save_manifest
 from pkvframe.files.output import format_of, save_tabelle
-from pkvframe.files.reading import Reading
+from pkvframe.files.reading import Reading, TableFile
+from pkvframe.files.series import as_texts
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -38,8 +51,11 @@ from pkvframe.vertrag.limitierung import Limitierung
 from pkvframe.vertrag.saved_state import SPALTE, day_of
 
 T = TypeVar("T")
+Writer: TypeAlias = Callable[[Batch, Outcome], None]
 # One batch is calculated while the next is parsed and the last is written.
 _THREADS = 2
+# Counting bad rows is slow, and so many show what is wrong.
+_MOST_BAD_ROWS = 100_000
 _PROGRESS = "{percentage:3.0f}% {bar} {elapsed}<{remaining}"
 
 
@@ -67,14 +83,16 @@ class Options(Reading):
     progress: bool = False
     ended: PathLike | None = None
     scheduler: Any = None
+    strict: bool = False
 
 
 @attrs.define
 class Totals:
-    """What the batches of a pass add up to."""
+    """What the batches of a pass add up to. `remarks` are the `notes` in words, with all else that must be said."""
 
     sums: Sums = attrs.field(factory=dict)
-    notes: Counter[str] = attrs.field(factory=Counter)
+    notes: Sums = attrs.field(factory=dict)
+    remarks: list[str] = attrs.field(factory=list)
     found: list[Any] = attrs.field(factory=list)
     inputs: list[Quelle] = attrs.field(factory=list)
     read: int = 0
@@ -83,7 +101,7 @@ class Totals:
 
     def add(self, result: Outcome) -> None:
         add_up(self.sums, result.sums)
-        self.notes += result.notes
+        add_up(self.notes, result.notes)
         self.found += result.found
         self.read += result.frame.height
         self.rejected += len(result.causes)
@@ -102,11 +120,20 @@ def _ahead(futures: Iterable[Any], depth: int) -> Iterator[Any]:
 
 
 class Runner:
-    """One input file, through which jobs can pass."""
+    """One input file, through which jobs can pass. Unless it `sets_aside`, its user has no way to keep bad rows."""
 
-    def __init__(self, bestand: Path | Source, output: PathLike | None, options: Options) -> None:
+    def __init__(
+        self,
+        bestand: Path | TableFile | Source,
+        output: PathLike | None,
+        options: Options,
+        *,
+        sets_aside: bool = True,
+    ) -> None:
         require(options.batch_size >= 1, "the batch size must be at least 1")
         self.output, self.options, self._scattered = output, options, False
+        self._advice = " (--bad-rows FILE sets them aside)" if sets_aside else ""
+        self._as_text: set[str] = set()
         self.source = open_source(bestand, "tarif", options)
         for target in filter(None, (output, options.bad_rows, options.ended)):
             if (
@@ -119,20 +146,32 @@ class Runner:
     def saved_day(self) -> date | None:
         """Return the day of the first rows' saved state, if they have one."""
         sample = self.source.sample
-        texts = (text for own in sample if spelt_plainly(own.name) == SPALTE for text in own.cast(pl.String))
+        texts = (text for own in sample if spelt_plainly(own.name) == SPALTE for text in as_texts(own))
         return next(filter(None, map(day_of, texts)), None)
 
     def pipeline(self, job: Job) -> Pipeline:
         """Return a job fitted to the file's columns."""
-        columns = self.source.sample.columns
-        with located(self.source.path):
-            pipeline = Pipeline(job, columns, self.options.dezimal)
-        amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
-        pipeline.dezimal = pipeline.dezimal or decimal_mark(self.source, amounts)
-        ages = [c for c, name in pipeline.renames.items() if name in AGES and c in self.source.sample]
-        self.source.expected = dict.fromkeys(ages, pl.Int64)
-        if pipeline.dezimal == ".":
-            self.source.expected |= dict.fromkeys(amounts, pl.Float64)
+        source, columns = self.source, self.source.sample.columns
+        with located(source.path):
+            pipeline = Pipeline(job, columns, source.unfound)
+            amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
+            loose = [column for column in columns if spelt_plainly(column) in (*MERKMALE, ANZAHL)]
+            for column in (*amounts, *loose):
+                _refuse_unit(source.headings[column], source.sample[column])
+        own = [c for c in columns if c not in (*pipeline.renames, *loose) and spelt_plainly(c) != PERSON]
+        pipeline.marks = decimal_marks(source, source.reading.dezimal, amounts, loose, own)
+        if self.output and pipeline.outputs:
+            typed = set(MERKMALE) - {"hilfebeduerftig"}
+            pipeline.typed = [
+                c
+                for c in loose
+                if spelt_plainly(c) in typed
+                and c not in (*self._as_text, *pipeline.dropped, *pipeline.renames)
+            ]
+        ages = [c for c, name in pipeline.renames.items() if name in AGES and c in source.sample]
+        source.expected = dict.fromkeys(ages, pl.Int64)
+        if pipeline.marks.file == ".":
+            source.expected |= dict.fromkeys(amounts, pl.Float64)
         return pipeline
 
     def _results(
@@ -161,10 +200,9 @@ class Runner:
             whole, order, batches = by_person(parsed, column, self.options.batch_size)
             yield whole, in_file_order([result for _, result in calculated(batches)], order)
 
-    def _pass(self, pipeline: Pipeline, *, refuses: bool = True) -> Generator[tuple[Batch, Outcome]]:
-        """Yield the batches in order. If it `refuses` bad rows and has no file for them, they end the run."""
-        bad: list[str] = []
-        count = 0
+    def _pass(self, pipeline: Pipeline, *, holds_back: bool = True) -> Generator[tuple[Batch, Outcome]]:
+        """Yield the batches in order. Without a file for them, bad rows end the run, and it `holds_back` the rest."""
+        bad = BadRows(self.source.word)
         with ExitStack() as stack:
             scheduler = self.options.scheduler
             client = None if scheduler is None else stack.enter_context(connected(scheduler))
@@ -175,87 +213,108 @@ class Runner:
                 bar = stack.enter_context(tqdm(total=1.0, bar_format=_PROGRESS, delay=1, leave=False))
             results = self._results(pipeline, pool, client)
             for batch, result in results:
-                if refuses and not self.options.bad_rows:
-                    count += len(result.causes)
-                    bad += describe_bad(result, batch.lines, self.source.word)
-                if len(bad) >= SHOWN_ROWS:
-                    break
-                if not bad:
+                if result.causes and not self.options.bad_rows:
+                    bad.add(result, batch.lines)
+                if bad.count >= _MOST_BAD_ROWS:
+                    self._refuse(bad, more=next(results, None) is not None)
+                if not (holds_back and bad.count):
                     yield batch, result
                 if bar is not None:
                     bar.update(batch.share)
-            more = bool(bad) and next(results, None) is not None
-        self._refuse(bad, count, more=more)
+        if holds_back:
+            self._refuse(bad)
 
-    def _refuse(self, bad: list[str], count: int, *, more: bool = False) -> None:
-        if bad:
-            found = f"{'at least ' if more else ''}{count} bad {'rows' if count > 1 else 'row'}"
-            head = f"{self.source.path}: {found}, so nothing was written"
-            raise PkvError("\n".join([f"{head} (--bad-rows FILE sets them aside):", *bad[:SHOWN_ROWS]]))
+    def _refuse(self, bad: BadRows, *, more: bool = False) -> None:
+        if bad.count:
+            found = f"{'at least ' if more else ''}{bad.count} bad {'rows' if bad.count > 1 else 'row'}"
+            raise PkvError(f"{self.source.path}: {found}, so nothing was written{self._advice}:\n{bad}")
 
     def whole(
         self, pipeline: Pipeline, bad_ids: Callable[[pl.Series], dict[int, str]]
     ) -> tuple[Batch, Outcome]:
         """Return all rows at once and their result, for a job that must see every id."""
         empty = Batch(self.source.sample.clear(), np.arange(0), {}, 0)
-        passed = self._in_any_order(lambda: list(self._pass(pipeline, refuses=False)))
+        passed = self._until_it_fits(lambda: list(self._pass(pipeline, holds_back=False)))
         batches, results = zip(*passed or [(empty, pipeline.run(empty.frame))], strict=True)
         batch = joined(batches)
         result = in_file_order(results, np.arange(batch.frame.height))
         [column] = (own for own, name in pipeline.renames.items() if name == ID)
         result.causes.update(bad_ids(batch.frame[column]) | batch.broken)
         if not self.options.bad_rows:
-            self._refuse(describe_bad(result, batch.lines, self.source.word), len(result.causes))
+            (bad := BadRows(self.source.word)).add(result, batch.lines)
+            self._refuse(bad)
         return batch, result
 
-    def _in_any_order(self, run: Callable[[], T]) -> T:
-        """Run a pass that takes persons to stand together, and again with the file sorted if they do not."""
-        try:
-            return run()
-        except Scattered:
-            self._scattered = True
-            return run()
+    def _until_it_fits(self, run: Callable[[], T]) -> T:
+        """Run a pass, and again if the file's persons do not stand together, or a column must stay text."""
+        while True:
+            try:
+                return run()
+            except Scattered:
+                self._scattered = True
+            except NotNumbers as error:
+                self._as_text.add(str(error))
+
+    def remarks(self, pipeline: Pipeline, notes: Sums, rows: int) -> list[str]:
+        """Return all that must be said about a pass over so many good rows. A strict run refuses its assumptions."""
+        remarks = caveats_first(
+            [*worded(notes, pipeline.job, rows), *pipeline.remarks, *self.source.remarks()]
+        )
+        with located(self.source.path):
+            refuse_assumptions(remarks if self.options.strict else ())
+        return remarks
 
     def totals(self, pipeline: Pipeline) -> Totals:
         """Return a job's totals, without writing."""
+        return self._until_it_fits(lambda: self._added_up(pipeline, nullcontext(lambda *_: None), Totals()))
 
-        def run() -> Totals:
-            totals = Totals()
-            for _, result in self._pass(pipeline):
-                totals.add(result)
-            return totals
-
-        return self._in_any_order(run)
+    def _added_up(self, pipeline: Pipeline, writer: AbstractContextManager[Writer], totals: Totals) -> Totals:
+        with closing(Repeats()) as repeats, ThreadPoolExecutor(1) as background:
+            with writer as write, closing(self._pass(pipeline)) as results:
+                for batch, result in results:
+                    write(batch, result)
+                    totals.add(result)
+                    if result.keys is not None:
+                        repeats.add(result.keys, batch.lines, result.amounts)
+                # While the files go to disk.
+                repeated = background.submit(repeats.found, self.source.word)
+            totals.notes |= repeated.result()
+        totals.remarks += self.remarks(pipeline, totals.notes, totals.read - totals.rejected)
+        if totals.rejected:
+            count = f"{totals.rejected} of {totals.read} rows"
+            totals.remarks.append(
+                Incomplete(f"The totals are incomplete: {count} were bad, and were set aside.")
+            )
+        elif not totals.read:
+            totals.remarks.append(Caveat(f"{self.source.path} has no rows."))
+        return totals
 
     def write(self, job: Job, settings: Mapping[str, Any] = {}, start: Totals | None = None) -> Lauf:
-        """Write output, bad rows and manifest. None replaces an earlier file until all are complete.
+        """Write output, bad rows and manifest, within `all_or_none`.
 
         For a job that writes no columns, the output is the table of totals, which begin with any `start`.
         """
-        return self._in_any_order(lambda: self._write(job, settings, start or Totals()))
+        return self._until_it_fits(lambda: self._write(job, settings, start or Totals()))
 
     def _write(self, job: Job, settings: Mapping[str, Any], start: Totals) -> Lauf:
-        pipeline, totals = self.pipeline(job), Totals(sums=dict(start.sums))
         protect_sources(job)
+        pipeline, totals = self.pipeline(job), Totals(sums=dict(start.sums), remarks=list(start.remarks))
         with ThreadPoolExecutor(1) as background:
             quelle = background.submit(self.source.quelle) if self.output else None
-            self._write_rows(pipeline, totals)
-            table = job.summary(totals.sums, pipeline.outputs, pipeline.columns)
-            table.notes += tuple(remarks(pipeline, totals.notes))
-            written = totals.read - totals.rejected - totals.ended
-            rows = {"read": totals.read, "written": written, "rejected": totals.rejected}
-            if totals.ended or (job.moves and pipeline.outputs):
-                rows["ended"] = totals.ended
-            if totals.rejected and not pipeline.outputs:
-                table.notes += (f"{totals.rejected} of {totals.read} rows were bad, and were set aside.",)
-            if self.output and quelle:
-                if not pipeline.outputs:
-                    save_tabelle(table, self.output, german_csv=self.options.german_csv)
-                results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
-                settings = {**job.settings(), **settings, **self._settings(pipeline)}
-                save_manifest(
-                    self.output, job.command, settings, [quelle.result(), start.inputs, job], results
-                )
+            self._added_up(pipeline, self._writer(pipeline), totals)
+        gaps = sum(count for (text,), (count, _) in totals.notes.items() if isinstance(text, Incomplete))
+        table = job.summary(totals.sums, pipeline.outputs, pipeline.columns)
+        table = with_remarks(table, totals.remarks, totals.rejected + gaps)
+        written = totals.read - totals.rejected - totals.ended
+        rows = {"read": totals.read, "written": written, "rejected": totals.rejected}
+        if totals.ended or (job.moves and pipeline.outputs):
+            rows["ended"] = totals.ended
+        if self.output and quelle:
+            if not pipeline.outputs:
+                save_tabelle(table, self.output, german_csv=self.options.german_csv)
+            results = {"rows": rows, "summen": table.rows(), "notes": table.notes}
+            settings = {**job.settings(), **settings, **self._settings(pipeline)}
+            save_manifest(self.output, job.command, settings, [quelle.result(), start.inputs, job], results)
         return Lauf(
             summen=table,
             rows_read=totals.read,
@@ -264,35 +323,39 @@ class Runner:
             rows_ended=totals.ended,
         )
 
-    def _write_rows(self, pipeline: Pipeline, totals: Totals) -> None:
+    @contextmanager
+    def _writer(self, pipeline: Pipeline) -> Iterator[Writer]:
+        """Yield a function that writes a batch's good, ended and bad rows, each to its file."""
         options, empty = self.options, self.source.sample.clear()
         with ExitStack() as sinks:
 
             def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
                 if path is None:
                     return None
-                return sinks.enter_context(open_sink(path, like, options.german_csv))
+                return sinks.enter_context(open_sink(path, like, options.german_csv, pipeline.marks.columns))
 
             like = pipeline.run(empty).frame
             good, ended = sink(self.output if pipeline.outputs else None, like), sink(options.ended, like)
             bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
-            for batch, result in sinks.enter_context(closing(self._pass(pipeline))):
+
+            def write(batch: Batch, result: Outcome) -> None:
                 if good:
                     good(result.rows())
                 if ended:
                     ended(result.rows(ended=True))
                 if bad and result.causes:
                     bad(self.rejected(batch, result.causes))
-                totals.add(result)
+
+            yield write
 
     def _settings(self, pipeline: Pipeline) -> dict[str, Any]:
         """Return how the rows were read and written. Where they were calculated decides nothing."""
-        job, options = pipeline.job, attrs.asdict(self.options, recurse=False)
+        job, options = pipeline.job, attrs.asdict(self.source.reading, recurse=False)
         return {
             "stichtag": job.reader.stichtag,
             "altersregel": job.reader.altersregel,
             **{name: value for name, value in options.items() if name not in ("progress", "scheduler")},
-            "dezimal": pipeline.dezimal,
+            "dezimal": pipeline.marks.file,
             "use_adjusted": job.use_adjusted,
         }
 
@@ -302,3 +365,11 @@ class Runner:
         lines = pl.Series("fehlerzeile", batch.lines[rows])
         texts = pl.Series("fehler", [causes[row] for row in rows], pl.String)
         return batch.frame[rows].cast(self.source.sample.schema).with_columns(lines, texts)
+
+
+def _refuse_unit(heading: str, sample: pl.Series) -> None:
+    texts = as_texts(sample).drop_nulls().unique()
+    # Excel shows 0.7 as 70 %, and nobody has a Beihilfe below one per cent.
+    is_share = spelt_plainly(sample.name) == "beihilfesatz"
+    if not (is_share and all((clear_number(text) or 0) <= 1 for text in texts)):
+        refuse_unit(heading, sample.name, texts)

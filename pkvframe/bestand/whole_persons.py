@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -78,15 +77,23 @@ def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:
     back, start = np.argsort(order), 0
     causes: dict[int, str] = {}
     sums: Sums = {}
+    notes: Sums = {}
     for result in results:
         causes |= {int(order[start + row]): cause for row, cause in result.causes.items()}
         start += result.frame.height
         add_up(sums, result.sums)
+        add_up(notes, result.notes)
+
+    def in_order(arrays: list[Any]) -> Any:
+        return None if arrays[0] is None else np.concatenate(arrays)[back]
+
     return Outcome(
-        pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
-        causes,
-        sums,
-        sum((result.notes for result in results), Counter()),
-        None if results[0].ended is None else np.concatenate([result.ended for result in results])[back],
-        [part for result in results for part in result.found],
+        frame=pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
+        causes=causes,
+        sums=sums,
+        notes=notes,
+        ended=in_order([result.ended for result in results]),
+        found=[part for result in results for part in result.found],
+        keys=in_order([result.keys for result in results]),
+        amounts=in_order([result.amounts for result in results]),
     )

@@ -6,19 +6,42 @@ pkvframe forecast bestand.csv --tarife tarife --jahre 30 --szenario tarife/szena
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
+from typing import Any
 
-from pkvframe.cli.command import add_plot_option, keywords, option
+from pkvframe.cli.command import add_plot_option, keywords, number_argument, option
 from pkvframe.cli.output import emit, people, plot, set_notes, shows_all
 from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfolio_options
 from pkvframe.errors import PkvError
+from pkvframe.files.curve import read_curve
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
 from pkvframe.grundlagen import validators
 from pkvframe.vertrag.szenario import Szenario
 
-_FOR_PEOPLE = ("beitraege", "leistungen", "kosten", "gesamtrueckstellung", "ergebnis", "limitierungskosten")
+_FOR_PEOPLE = (
+    "beitraege",
+    "leistungen",
+    "kosten",
+    "gesamtrueckstellung",
+    "ergebnis",
+    "limitierungskosten",
+    "unvollstaendig",
+)
+
+
+def _rate_or_file(text: str) -> float | str:
+    return text if re.search("[a-df-z]", text.lower()) else number_argument(text)
+
+
+def _curve(given: list[Any] | None) -> list[float] | None:
+    if given and len(given) == 1 and isinstance(given[0], str):
+        return read_curve(given[0])
+    if any(isinstance(rate, str) or validators.interest.problem(rate) for rate in given or ()):
+        raise PkvError("--diskontzins takes rates such as 0.025 or 2,5%, or one file")
+    return given
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +50,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option(parser, "--szenario FILE", "a scenario; repeat it for sensitivities", repeated=True)
     option(parser, "--je COLUMN", "group by this column; can be repeated", repeated=True)
     option(parser, "--neugeschaeft FILE", "entrants: tarif, eintrittsalter, anzahl, and any jahr")
-    option(parser, "--diskontzins RATE...", "a rate, or spot rates by year, for the result's present value")
+    option(
+        parser,
+        "--diskontzins RATE...",
+        "for the result's present value: a rate, spot rates by year, or a file of them such as EIOPA's",
+        type=_rate_or_file,
+    )
     option(parser, "--all-columns", "in the aligned table too, as in CSV and JSON")
     add_plot_option(parser, "the run-off, the mean premium and the sources of profit")
     option(parser, *USE_ADJUSTED)
@@ -42,18 +70,19 @@ def run(args: argparse.Namespace) -> None:
         raise PkvError("scenarios go by the names of their files, so these must differ")
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
-    if any(map(validators.interest.problem, args.diskontzins or ())):
-        raise PkvError("--diskontzins takes rates such as 0.025 or 2,5%")
+    curve = _curve(args.diskontzins)
     own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
     with all_or_none():
         prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
         plot(prognose, args)
-        barwerte = sensitivities(prognose, args.diskontzins) if args.diskontzins else None
+        barwerte = sensitivities(prognose, curve) if curve else None
         if args.summary and barwerte:
             save_tabelle(barwerte, args.summary, german_csv=args.german_csv)
     names = list(prognose)
-    short = prognose.select(*names[: names.index("bestand") + 1], *_FOR_PEOPLE)
+    short = prognose.select(
+        *names[: names.index("bestand") + 1], *(name for name in _FOR_PEOPLE if name in names)
+    )
     if args.output:
         print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")
     else:

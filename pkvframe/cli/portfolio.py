@@ -86,7 +86,9 @@ def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
     for further in filter(None, keywords(args, "summary", "ungeklaert").values()):
         format_of(further)
         require_writable(further)
-    given = keywords(args, "stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler")
+    given = keywords(
+        args, "stichtag", "altersregel", "bad_rows", "batch_size", "german_csv", "scheduler", "strict"
+    )
     return given | command.reader_options(args) | {"progress": sys.stderr.isatty()}
 
 

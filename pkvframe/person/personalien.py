@@ -11,11 +11,11 @@ import attrs
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel
-from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
+from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.limits import MAX_ALTER, MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
-from pkvframe.vertrag.anfang import Anfangsstand, euros_by_age, zero_or_one
+from pkvframe.vertrag.anfang import Anfangsstand, euros_by_age, need_by_age
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.szenario import Szenario
 
@@ -106,7 +106,7 @@ class Personalien:
     geschlecht: str | None = attrs.field(default=None, validator=validators.OneOf("m", "w", "d"))
     altersregel: Altersregel = attrs.field(default="jahresgenau", validator=validators.OneOf(*ALTERSREGELN))
     beihilfesatz: float = attrs.field(default=0.0, validator=validators.share)
-    hilfebeduerftig: Alterstafel = attrs.field(default=NULL, converter=as_alterstafel, validator=zero_or_one)
+    hilfebeduerftig: Alterstafel = need_by_age()
     partnerbeitrag: float | None = attrs.field(default=None, validator=validators.amount)
     szenario: Szenario = Szenario()
     szenario_ab: date | None = None

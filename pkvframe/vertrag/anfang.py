@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError
+from pkvframe.errors import Assumption, Caveat, PkvError
 from pkvframe.grundlagen import gesetz, validators
 from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import Betrag, anywhere, plain
@@ -56,10 +56,20 @@ def require_entry(tarif: Tarif, alter: int, tagegeld: float | None, *, sold: boo
         raise PkvError(f"tagegeld is given, but {tarif.name} is a {tarif.art}")
 
 
-def zero_or_one(_: object, __: object, hilfebeduerftig: Alterstafel) -> None:
-    """Refuse a table of need that holds anything else. An attrs validator."""
+def _as_need(value: Any) -> Alterstafel:
+    return as_alterstafel(float(value) if isinstance(value, bool | np.bool_) else value)
+
+
+def _zero_or_one(_: object, __: object, hilfebeduerftig: Alterstafel) -> None:
     if not set(hilfebeduerftig.werte.tolist()) <= {0, 1}:
         raise PkvError("hilfebeduerftig is 1 at the ages in need and 0 at the others")
+
+
+def need_by_age() -> Alterstafel:
+    """Return the field that says at which ages a person is in need. In it, true and false stand for 1 and 0."""
+    return attrs.field(
+        default=NULL, kw_only=True, converter=_as_need, validator=_zero_or_one, metadata={"truth": True}
+    )
 
 
 def entered(stand: Stand) -> Stand:
@@ -127,17 +137,20 @@ def resumed(stand: Stand, known: Anfangsstand) -> Stand:
     stand = stand.evolve(eingezahlt=paid_so_far(stand))
     early = stand.alter < entry + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
     may_have_rebate = stand.alter >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert and tarif.recht.ueberzins
-    assumed = {
+    defaults = {
         "zuschlagskonto is 0": known.zuschlagskonto is None and charges_zuschlag(tarif),
         "ueberzinskonto is 0": known.ueberzinskonto is None and tarif.recht.ueberzins,
         "nachlass is 0": known.nachlass is None and may_have_rebate,
-        "the Zuschlagskonto paid for the nachlass": stand.zuschlagsanteil,
         "zillmerbetrag is the tariff's own": known.zillmerbetrag is None and early and portabilitaet(tarif),
+    }
+    assumed = defaults | {
+        "the Zuschlagskonto paid for the nachlass": stand.zuschlagsanteil,
         "its riders are an entrant's on today's bases": stand.bausteine,
         "monatsbeitrag holds no surcharge and no rebate, and the reserve follows from it": True,
     }
     listed = "; ".join(text for text, applies in assumed.items() if applies)
-    notes = [f"Assumed for {tarif.name}: {listed}."] if adult else []
+    kind = Assumption if any(defaults.values()) else Caveat
+    notes: list[str] = [kind(f"Assumed for {tarif.name}: {listed}.")] if adult else []
     if stand.tarifbeitrag > neugeschaeft(stand) + 1e-9:
         notes.append(
             f"The stated premium of {tarif.name} is above that of new business, {neugeschaeft(stand) * menge:.2f}. "

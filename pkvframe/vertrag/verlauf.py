@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from pkvframe.errors import located
+from pkvframe.errors import Assumption, located
 from pkvframe.grundlagen.numeric import Betrag, describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag, ueberzins
@@ -58,7 +58,9 @@ def notes_of(staende: Sequence[Stand], schedule: Schedule) -> list[str]:
     """Return the remarks on the amounts that some positions show."""
     notes = [note for stand in staende for note in cap_notes(stand, schedule.szenario.hoechstbeitragstrend)]
     return notes + [
-        f"{stand.tarif.name}: the contract states no tagegeld, so amounts are per euro of daily benefit."
+        Assumption(
+            f"{stand.tarif.name}: the contract states no tagegeld, so amounts are per euro of daily benefit."
+        )
         for stand in staende
         if stand.tarif.recht.je_euro and stand.tagegeld is None
     ]

@@ -11,11 +11,11 @@ import attrs
 from pkvframe.errors import PkvError, located
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
-from pkvframe.grundlagen.alterstafel import NULL, Alterstafel, as_alterstafel
+from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.tabelle import Sichtbar, Tabelle
 from pkvframe.limits import MAX_EVENTS
 from pkvframe.tarif.tarif import Tarif
-from pkvframe.vertrag.anfang import Anfangsstand, entered, euros_by_age, require_entry, resumed, zero_or_one
+from pkvframe.vertrag.anfang import Anfangsstand, entered, euros_by_age, need_by_age, require_entry, resumed
 from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.ereignisse import Ereignis
@@ -59,9 +59,7 @@ class Vertrag(Sichtbar):
     gruppenrabatt: Alterstafel = euros_by_age()
     ausschlussrabatt: Alterstafel = euros_by_age()
     beihilfesatz: float = attrs.field(default=0.0, kw_only=True, validator=validators.share)
-    hilfebeduerftig: Alterstafel = attrs.field(
-        default=NULL, kw_only=True, converter=as_alterstafel, validator=zero_or_one
-    )
+    hilfebeduerftig: Alterstafel = need_by_age()
     partnerbeitrag: float | None = attrs.field(default=None, kw_only=True, validator=validators.amount)
     szenario: Szenario = attrs.field(default=Szenario(), kw_only=True)
     anfangsstand: Anfangsstand | None = attrs.field(default=None, kw_only=True, metadata={"toml": "stand"})

@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from pkvframe.errors import Assumption, Caveat
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
 from pkvframe.grundlagen.rundung import round_commercial, round_down
@@ -75,10 +76,12 @@ def cap_notes(stand: Stand, trend: float = 0.0) -> list[str]:
         return []
     if tarif.hoechstbeitrag(tag) is None:
         first = RECHENGROESSEN[0].gueltig_ab.year
-        return [f"{tarif.name} states no hoechstbeitrag, so before {first} zahlbeitrag is not capped."]
+        return [
+            Assumption(f"{tarif.name} states no hoechstbeitrag, so before {first} zahlbeitrag is not capped.")
+        ]
     last = _last_year(tarif)
     if tag is not None and tag.year <= last:
         return []
     when = "Without a date" if tag is None else f"After {last}"
     grown = ", grown by the trend" if trend else ""
-    return [f"{when}, the cap of {tarif.name} is that of {last}{grown}."]
+    return [(Caveat if trend else Assumption)(f"{when}, the cap of {tarif.name} is that of {last}{grown}.")]

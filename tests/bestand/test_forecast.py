@@ -230,5 +230,6 @@ def test_a_row_that_fails_in_a_later_year_is_in_no_sum(tmp_path):
     werk = pkv.Tarifwerk([OWN.find("Geld"), short])
     rows = pl.DataFrame({"tarif": "Geld", "eintrittsalter": 30, "alter": [40, 62], "tagegeld": 100})
     both = bestand.forecast(rows, werk, 8, stichtag="2026-01-01", bad_rows=tmp_path / "bad.csv")
-    assert both == bestand.forecast(rows[:1], werk, 8, stichtag="2026-01-01")
+    good = bestand.forecast(rows[:1], werk, 8, stichtag="2026-01-01")
+    assert (both.select(*good), set(both["unvollstaendig"])) == (good, {1})
     assert "outside" in pl.read_csv(tmp_path / "bad.csv")["fehler"].item()

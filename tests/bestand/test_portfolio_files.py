@@ -77,6 +77,8 @@ BAD = [
     ("Komfort,30,,500", "alter is empty"),
     ("Komfort,30,50,", "monatsbeitrag is empty"),
     ("Komfort,30,50,nan", "monatsbeitrag is empty"),
+    ("Komfort,30,50,5 %", "monatsbeitrag '5 %' is no amount in euros"),
+    ("Komfort,30,65+,500", "alter '65+' is no age"),
     ("Komfort,30,50,inf", "monatsbeitrag cannot be inf"),
     ("Komfort,30,50,-1", "monatsbeitrag cannot be -1"),
     ("Komfort,30,50,abc", "monatsbeitrag 'abc' is no number"),
@@ -96,9 +98,12 @@ def test_bad_rows_fail_the_run_or_are_set_aside(cli, write, tmp_path, batch):
         "earlier",
         ["b.csv", "o.csv"],
     )
-    for n, ((_, cause), line) in enumerate(zip(BAD, run.err.splitlines()[1:], strict=True)):
+    causes = [cause for _, cause in BAD]
+    for cause, line in zip(dict.fromkeys(causes), run.err.splitlines()[1:], strict=True):
+        n = causes.index(cause)
         assert line.startswith(f"line {2 + 3 * n}, vertrag {n}: ")
         assert cause in line
+        assert line.endswith(f"(2 rows like this, also line {5 + 3 * n})") == (causes.count(cause) == 2)
     assert value(cli, path, "--format", "csv").out == ""
 
     run = value(cli, path, "--output", output, "--bad-rows", tmp_path / "bad.csv", "--batch-size", batch)

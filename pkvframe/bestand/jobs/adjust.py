@@ -15,7 +15,7 @@ from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwer
 from pkvframe.bestand.job import Job, Work, person_column, recorded
 from pkvframe.bestand.rows import RowWriter
 from pkvframe.bestand.sums import Sums, add_up, cents, euros, in_euros, sums_by
-from pkvframe.errors import PkvError, require
+from pkvframe.errors import Assumption, Caveat, PkvError, require
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -41,8 +41,12 @@ _PAYABLE = ("gesetzlicher_zuschlag", "zahlbeitrag")
 # Who pays for a lower rise: the company, for its two reasons, and the accounts.
 PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzinsmittel")
 RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
-_NO_YIELD = "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite."
-_NOT_PAYABLE = "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
+_NO_YIELD = Assumption(
+    "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite."
+)
+_NOT_PAYABLE = Caveat(
+    "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
+)
 
 
 def require_usable(terms: Terms, werk: Tarifwerk, pairs: Iterable[tuple[Tarif, Tarif]] | None = None) -> None:
@@ -217,7 +221,7 @@ class Adjust(Job):
         if work.unclear:
             for name in ("zahlbeitrag", "zahlbeitrag" + NEU):
                 work.column(name)[list(work.unclear)] = np.nan
-            work.notes[_NOT_PAYABLE] += len(work.unclear)
+            work.note(_NOT_PAYABLE, list(work.unclear))
         work.sums = _sums(work, before)
         self.observe(work, before, ledger.today)
 

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.batch import remarks
 from pkvframe.bestand.columns import ID, NEU
 from pkvframe.bestand.job import Work
 from pkvframe.bestand.jobs.adjust import PAYMENTS, Adjust
@@ -122,5 +121,5 @@ def wirkung(run: Runner, job: Adjust, budget: float | None, art: Any) -> Wirkung
     faelle = sorted((found for found in totals.found if isinstance(found, Fall)), key=lambda fall: fall.mass)
     zellen = summed(pl.concat(found for found in totals.found if not isinstance(found, Fall)), *_KEYS)
     largest = {fall.grund: fall for fall in faelle}
-    examples, notes = [largest[grund] for grund in sorted(largest)], remarks(pipeline, totals.notes)
-    return Wirkung(zellen, examples, job.terms.limitierung, cap, run.source.quelle(), notes)
+    examples = [largest[grund] for grund in sorted(largest)]
+    return Wirkung(zellen, examples, job.terms.limitierung, cap, run.source.quelle(), totals.remarks)

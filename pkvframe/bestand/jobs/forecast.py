@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -13,12 +14,16 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import LARGEST_AMOUNT, PERSON
+from pkvframe.bestand.columns import ANZAHL, LARGEST_AMOUNT, PERSON
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work, person_column
+from pkvframe.bestand.remarks import UNVOLLSTAENDIG, with_remarks
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import PkvError, require
+from pkvframe.errors import Incomplete, PkvError, require, suggestion
 from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.curve import read_curve
 from pkvframe.files.save import unstructure
+from pkvframe.files.series import as_texts
+from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.numeric import Floats, Ints, amounts, anywhere, power
@@ -40,7 +45,7 @@ from pkvframe.vertrag.schedule import Entry, Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import Szenario, in_year
 
-ANZAHL, JAHR = "anzahl", "jahr"
+JAHR = "jahr"
 _ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
 _CASH_FLOWS = ("beitraege", "leistungen", "kosten")
 _DISCOUNTED = ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
@@ -160,6 +165,7 @@ class Forecast(Job):
 
     command: ClassVar[str] = "forecast"
     moves: ClassVar[bool] = True
+    follows: ClassVar[tuple[str, ...]] = (ANZAHL,)
 
     jahre: int = attrs.field(validator=validators.years)
     szenarien: Mapping[str, Szenario]
@@ -184,7 +190,7 @@ class Forecast(Job):
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
         missing = [name for name in self.je if spelt_plainly(name) not in columns]
         if missing and not self.neugeschaeft:
-            raise PkvError(f"no column '{missing[0]}' to group by")
+            raise PkvError(f"no column '{missing[0]}' to group by{suggestion(missing[0], columns)}")
         caps = [szenario.limitierung for szenario in self.szenarien.values()]
         # An entrant with no person stands alone.
         own = [JAHR, PERSON] if self.neugeschaeft else person_column(columns, *caps)
@@ -196,7 +202,7 @@ class Forecast(Job):
     def calculate(self, work: Work) -> None:
         given, weight = work.optional, np.ones(work.frame.height)
         if ANZAHL in given.frame:
-            weight = given.numbers(ANZAHL).to_numpy()
+            weight = given.numbers(ANZAHL, nil=True).to_numpy()
             usable = (weight >= 0) & (weight <= LARGEST_AMOUNT)
             given.refuse(~usable, lambda _: "anzahl must be a number from 0")
         year = np.full(len(weight), -1)
@@ -209,12 +215,13 @@ class Forecast(Job):
         known = -1
         while known < len(work.causes):
             known, work.sums = len(work.causes), {}
+            filled = np.flatnonzero(np.bincount(code[work.good()])).tolist()
             for name, szenario in self.szenarien.items():
                 with ONE_AT_A_TIME:
                     sums = self._follow(work, szenario, weight, year, code, len(keys))
                 for column, table in sums.items():
-                    for key, row in zip(keys, table.tolist(), strict=True):
-                        work.sums[name, key, column] = row
+                    for place in filled:
+                        work.sums[name, keys[place], column] = table[place].tolist()
 
     def _follow(
         self, work: Work, szenario: Szenario, weight: Floats, year: Ints, code: Ints, groups: int
@@ -252,7 +259,7 @@ class Forecast(Job):
             return [()] if height else [], np.zeros(height, dtype=np.int64)
         names = dict.fromkeys(map(spelt_plainly, self.je))
         absent = pl.repeat("neugeschaeft", height, eager=True)
-        words = pl.DataFrame({name: frame.get_column(name, default=absent).cast(pl.String) for name in names})
+        words = pl.DataFrame({name: as_texts(frame.get_column(name, default=absent)) for name in names})
         words = words.select(pl.all().str.strip_chars().fill_null(""))
         if "tarif" in words:
             # A row may name a tariff by its file.
@@ -315,12 +322,13 @@ def _in_order_of_age(work: Work) -> list[Stand]:
     return staende
 
 
-def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
+def sensitivities(prognose: Tabelle, zins: float | Sequence[float] | PathLike) -> Tabelle:
     """Return for each scenario of a forecast the present value of the result, of its sources and of its uses.
 
-    `zins` is a rate, or the spot rates for the ends of years 1, 2, ..., of which the last holds for good.
+    `zins` is a rate, or the spot rates for the ends of years 1, 2, ..., of which the last holds for good, or a
+    file of them.
     """
-    curve = np.atleast_1d(amounts(zins, "zins"))
+    curve = np.atleast_1d(amounts(read_curve(zins) if isinstance(zins, str | os.PathLike) else zins, "zins"))
     if not curve.size or any(map(validators.interest.problem, curve.ravel().tolist())):
         raise PkvError("zins is a rate such as 0.025, or a list of them")
     discount = power(1 + curve.take(prognose[JAHR] - 1, mode="clip"), -prognose[JAHR])
@@ -333,4 +341,7 @@ def sensitivities(prognose: Tabelle, zins: float | Sequence[float]) -> Tabelle:
         rows.append({"szenario": name, "barwert": barwert, "unterschied": unterschied, **values})
     rate = f"{100 * curve[0]:g} %" if curve.size == 1 else "the rates given"
     note = f"Present values at {rate}, with each year's amounts at its end. unterschied is to the first scenario."
-    return Tabelle.from_rows(rows, notes=[note])
+    gaps = [text for text in prognose.notes if isinstance(text, Incomplete)]
+    return with_remarks(
+        Tabelle.from_rows(rows, notes=[note]), gaps, int(np.max(prognose.get(UNVOLLSTAENDIG, 0)))
+    )

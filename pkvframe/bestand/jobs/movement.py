@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from datetime import date
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,25 +12,26 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.batch import remarks
-from pkvframe.bestand.columns import ID, ids
+from pkvframe.bestand.columns import GRUND, ID, ids
 from pkvframe.bestand.job import Job, Work, person_column
 from pkvframe.bestand.jobs.adjust import require_usable
+from pkvframe.bestand.remarks import with_remarks
 from pkvframe.bestand.runner import Runner
 from pkvframe.bestand.sums import euros
-from pkvframe.errors import PkvError, require
+from pkvframe.errors import Assumption, Incomplete, PkvError, refuse_assumptions, require
+from pkvframe.files.batches.marks import with_mark
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.files.manifest import protect_sources
+from pkvframe.files.series import as_texts
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung
-from pkvframe.vertrag.kalender import UNDATED, years_later
+from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, years_later
 from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, RowTotals
 from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.stand import Stand, a_year_later
 
-GRUND = "abgangsgrund"
 _MOST_CAPS = 50
 _PARTS = ("sparpraemie", "zins", "vererbung", "residuum")
 # The columns that the two jobs hand on: each row's state, and for the earlier rows their year.
@@ -71,6 +73,7 @@ class Closing(Job):
 
     text_columns: ClassVar[tuple[str, ...]] = _TEXTS
     moves: ClassVar[bool] = True
+    follows: ClassVar[tuple[str, ...]] = (GRUND,)
 
     def outputs(self, columns: Sequence[str]) -> list[str]:
         return list(_STATE)
@@ -93,6 +96,7 @@ class Opening(Closing):
     """The earlier portfolio's year as calculated, and where the driver then takes each row on these `terms`."""
 
     terms: Terms
+    bis: date | None = None
 
     def __attrs_post_init__(self) -> None:
         require_usable(self.terms, self.reader.tarifwerk)
@@ -117,7 +121,7 @@ class Opening(Closing):
         stichtag, ledger = self.reader.stichtag, _Bookings(work.frame.height)
         tag = stichtag or UNDATED
         schedule = Schedule(tarife=self.reader.tarifwerk if stichtag else None, terms=self.terms, ab=tag)
-        driver = work.drive(schedule, work.each(work.staende, year), years_later(tag, 1), ledger)
+        driver = work.drive(schedule, work.each(work.staende, year), self.bis or years_later(tag, 1), ledger)
         for stand in work.each(driver.staende, partial(_write_state, work)):
             work.write(stand, {"_je_euro": 12 * stand.tarif.rentenbarwert(stand.alter)})
         work.numbers |= {name: ledger.euros[name.removeprefix("_")] for name in _BOOKED}
@@ -207,7 +211,9 @@ def _between(alt: pl.DataFrame, neu: pl.DataFrame, *, limited: bool, notes: Sequ
     lines += [{**end, "posten": "residuum", "betrag": round_commercial(rest), "anzahl": unexplained}, end]
     if capped.any():
         inferred = "rose by less than their adjustment, as under a cap, and count as limitierung"
-        notes = [*notes, f"{capped.sum()} premiums {inferred}; state the cap to have it checked."]
+        amount = f"with {round_commercial(math.fsum(gap[capped])):.2f} euros"
+        text = f"{capped.sum()} premiums {inferred} {amount}; state the cap to have it checked."
+        notes = [*notes, Assumption(text)]
     listed: dict[str, Any] = {
         ID: rows["_vertrag"].to_numpy(),
         "tarif": rows["_tarif_neu"].to_numpy(),
@@ -240,7 +246,7 @@ def _leavers(rows: pl.DataFrame, left: Any, due: Any, column: dict[str, Any]) ->
 def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> Bewegung:
     """Return the movement between two files. The column `grund`, in either, says why a contract left."""
     stichtag = opening.reader.stichtag
-    closing = Closing(reader=attrs.evolve(opening.reader, stichtag=stichtag and years_later(stichtag, 1)))
+    closing = Closing(reader=attrs.evolve(opening.reader, stichtag=opening.bis))
     sides = [_side(alt, opening, grund), _side(neu, closing, grund)]
     if grund != GRUND and not any(side.has_cause for side in sides):
         raise PkvError(f"neither portfolio has the column '{grund}'")
@@ -248,16 +254,21 @@ def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> 
     if alt.options.bad_rows:
         protect_sources(opening)
         rejected = pl.concat([side.rejected for side in sides], how="diagonal_relaxed")
-        save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv)
+        marks = {name: "." for side in sides for name in side.numbers}
+        save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv, marks=marks)
         if rejected.height:
-            notes.append(
-                f"{rejected.height} bad rows were set aside, and their contracts left out of both portfolios."
+            gap = (
+                f"{rejected.height} bad rows were set aside, and their contracts left out of both portfolios"
             )
+            notes.append(Incomplete(f"The totals are incomplete: {gap}."))
     if stichtag:
-        notes.append(f"From {stichtag} to {years_later(stichtag, 1)}.")
+        notes.append(f"From {stichtag} to {opening.bis}.")
     bad = pl.concat([side.bad_ids for side in sides]).drop_nulls()
     old, new = (side.rows.filter(~pl.col(ID).is_in(bad.implode())) for side in sides)
-    return _between(old, new, limited=opening.terms.limitierung is not None, notes=notes)
+    found = _between(old, new, limited=opening.terms.limitierung is not None, notes=notes)
+    refuse_assumptions(found.posten.notes if alt.options.strict else ())
+    left_out = sum(side.rejected.height for side in sides)
+    return attrs.evolve(found, posten=with_remarks(found.posten, (), left_out))
 
 
 class _Side(NamedTuple):
@@ -266,7 +277,9 @@ class _Side(NamedTuple):
     rows: pl.DataFrame
     has_cause: bool
     bad_ids: pl.Series
+    # With decimal points in the columns of `numbers`, as the two files may differ.
     rejected: pl.DataFrame
+    numbers: list[str]
     notes: list[str]
 
 
@@ -274,18 +287,24 @@ def _side(run: Runner, job: Job, grund: str) -> _Side:
     pipeline, path = run.pipeline(job), str(run.source.path)
     require(ID in pipeline.columns, "{}: no column '{}', by which rows are matched", path, ID)
     batch, result = run.whole(pipeline, _duplicates)
-    causes = [name for name in result.frame.columns if spelt_plainly(name) == spelt_plainly(grund)]
+    causes = [
+        name for name in result.frame.columns if spelt_plainly(name) == spelt_plainly(run.source.ours(grund))
+    ]
     cause = ids(result.frame[causes[0]]).cast(pl.String) if causes else pl.lit(None, pl.String)
-    written = result.frame[ID].cast(pl.String).alias("_vertrag")
+    written = as_texts(result.frame[ID]).alias("_vertrag")
     frame = result.frame.select(_id(written), written, cause.alias(GRUND), *pipeline.outputs)
     good, rejected = result.mask(), run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(path))
-    notes = [f"{path}: {note}" for note in remarks(pipeline, result.notes)]
-    return _Side(frame.filter(good), bool(causes), frame[ID].filter(~good), rejected, notes)
+    marks = pipeline.marks.columns
+    notes = [type(note)(f"{path}: {note}") for note in run.remarks(pipeline, result.notes, int(good.sum()))]
+    rows, bad_ids = frame.filter(good), frame[ID].filter(~good)
+    return _Side(
+        rows, bool(causes), bad_ids, with_mark(rejected, marks, "."), list(filter(marks.get, marks)), notes
+    )
 
 
 def _id(column: pl.Series) -> pl.Series:
-    """Return ids as text, alike whether a file holds 7, 7.0 or "007"."""
-    return ids(column).cast(pl.String).str.replace(r"^0*([0-9]+)(\.0)?$", "${1}").alias(ID)
+    """Return ids as text, alike whether a file holds 7, 7.0 or "007". Three zeros could be thousands."""
+    return ids(column).cast(pl.String).str.replace(r"^0*([0-9]+)(?:[.,](?:00?|0{4,}))?$", "${1}").alias(ID)
 
 
 def _duplicates(column: pl.Series) -> dict[int, str]:
@@ -294,3 +313,15 @@ def _duplicates(column: pl.Series) -> dict[int, str]:
         row: f"{ID} is empty" if own[row] is None else f"{ID} {own[row]} is there more than once"
         for row in (own.is_duplicated() | own.is_null()).arg_true()
     }
+
+
+def days_of(stichtag: date | None, closing: date | None) -> tuple[date | None, date | None]:
+    """Return the opening and the closing day, of which either may be known. Ends of February are a year apart."""
+
+    def away(tag: date, jahre: int) -> date:
+        return years_later(tag + EIN_TAG, jahre) - EIN_TAG
+
+    stichtag = stichtag or (closing and away(closing, -1))
+    if stichtag is None:
+        return None, None
+    return stichtag, closing if closing == years_later(stichtag, 1) else away(stichtag, 1)

@@ -12,7 +12,7 @@ import numpy as np
 from pkvframe.bestand.columns import PERSON
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.sums import Sums, cents, euros, in_euros, sums_by, with_total
-from pkvframe.errors import PkvError
+from pkvframe.errors import Caveat, Incomplete, PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
@@ -36,6 +36,7 @@ class Value(Job):
     """The reserves of each row, and with a stichtag and a person what it would take along."""
 
     command: ClassVar[str] = "value"
+    measure: ClassVar[str] = _AGEING[0]
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         stichtag = self.reader.stichtag
@@ -95,6 +96,9 @@ class Value(Job):
         whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
         work.sums = sums_by([(name,) for name in names], code, whole, work.good())
 
+    def measured(self, work: Work) -> Any:
+        return work.column(_AGEING[0])
+
     def _leaving(self, work: Work, staende: list[Stand]) -> None:
         person, unusable, werk = work.person, work.misfits(), self.reader.tarifwerk
         if work.unclear:
@@ -107,7 +111,7 @@ class Value(Job):
                 column[stand.zeilen] = values
             for _, rows in split(stand, is_altvertrag(stand)):
                 for note in mitgabe.notes_on(rows):
-                    work.note(note, rows)
+                    work.note(Caveat(note), rows)
             return []
 
         with ONE_AT_A_TIME:
@@ -116,7 +120,7 @@ class Value(Job):
         betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
         for cause, rows in unusable.items():
             betrag[rows] = np.nan
-            work.note(f"no {_LEAVING}, because {cause}.", rows)
+            work.note(Incomplete(f"no {_LEAVING}, because {cause}, so its total is incomplete."), rows)
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         names = [*outputs, *(name for name in KONTEN if name in columns)]

@@ -2,45 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pkvframe.files import cells
-from pkvframe.files.batches.source import Source
+from pkvframe.files.reading import UNCLEAR_MARK
+from pkvframe.files.scalars import is_percent
+from pkvframe.files.series import as_floats, as_texts, only
 from pkvframe.limits import MAX_ALTER
 
+# In days since 1970. The years 1 and 9999 stand for no date.
+_FIRST_DAY, _LAST_DAY = ((date(year, 1, 1) - date(1970, 1, 1)).days for year in (2, 9998))
 _GERMAN = r"^-?(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?: ?€)?$"
 
 
-def decimal_mark(source: Source, names: Iterable[str]) -> str | None:
-    """Return the decimal mark that the first rows prove, or `None` if each cell must speak for itself."""
-    columns = [source.sample[name].head(1000) for name in names if source.sample[name].dtype == pl.String]
-    marks = cells.proven_marks(cells.readings(text) for column in columns for text in column.drop_nulls())
-    if source.delimiter and len(marks) == 1:
-        return marks[0]
-    if source.delimiter == "," and not marks and not any(c.str.contains(",").any() for c in columns):
-        return "."
-    return None
-
-
-def is_odd(column: pl.Series) -> bool:
-    """Say whether a column holds what no CSV file does, such as lists or bytes."""
-    return column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object)
-
-
-def _only(texts: pl.Series, wanted: pl.Series) -> pl.Series:
-    """Return a column of text, empty but for the cells wanted."""
-    return texts.zip_with(wanted.fill_null(False), pl.Series([None], dtype=pl.String))
-
-
 class Columns:
-    """Reads columns, and notes for each bad row its first cause."""
+    """Reads columns, each by its decimal mark in `marks` if it has one, and notes for each bad row its first cause."""
 
-    def __init__(self, frame: pl.DataFrame, dezimal: str | None, causes: dict[int, str]) -> None:
-        self.frame, self.dezimal, self.causes = frame, dezimal, causes
+    def __init__(self, frame: pl.DataFrame, marks: Mapping[str, str | None], causes: dict[int, str]) -> None:
+        self.frame, self.marks, self.causes = frame, marks, causes
 
     def refuse(self, bad: Any, cause: Callable[[int], str]) -> None:
         """Note the rows of a mask as bad."""
@@ -61,65 +45,73 @@ class Columns:
         column = self.frame[name]
         if fast.null_count() == column.null_count():
             return fast
-        left = _only(self._plain(name).cast(pl.String), fast.is_null())
+        left = only(as_texts(column), fast.is_null())
         found = {text: read(text) for text in left.drop_nulls().unique()}
         unreadable = [text for text, value in found.items() if value is None and not empty(text)]
         bad = left.is_in(unreadable).fill_null(False).to_numpy()
         self.refuse(bad, lambda row: f"{name} '{left[row]}' {expected(left[row])}")
         return fast.fill_null(left.replace_strict(found, default=None, return_dtype=fast.dtype))
 
-    def _plain(self, name: str) -> pl.Series:
-        column = self.frame[name]
-        if is_odd(column):
-            texts = [None if cell is None else str(cell) for cell in column.to_list()]
-            return pl.Series(name, texts, pl.String)
-        if getattr(column.dtype, "time_zone", None):
-            return column.dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
-        if column.dtype == pl.Float32:
-            return column.cast(pl.String).cast(pl.Float64)  # 337.86, not 337.8599853515625
-        return column if column.dtype.is_numeric() or column.dtype.is_temporal() else column.cast(pl.String)
+    def numbers(self, name: str, *, euros: bool = False, nil: bool = False, loose: bool = False) -> pl.Series:
+        """Return a column as floats.
 
-    def numbers(self, name: str) -> pl.Series:
-        column = self._plain(name)
+        `euros` are no rates. With `nil` a dash is 0, and a `loose` column also takes a number that is clear
+        under the other decimal mark.
+        """
+        column, mark = self.frame[name], self.marks.get(name)
         if column.dtype.is_numeric():
-            return column.cast(pl.Float64).fill_nan(None)
-        column = column.cast(pl.String)
-        if self.dezimal == ",":
-            digits = column.str.replace_many([".", " ", "€", ","], ["", "", "", "."])
-            fast = _only(digits, column.str.contains(_GERMAN))
-        elif self.dezimal:
-            fast = column
-        else:
-            unclear = column.str.contains(r"\.[0-9]{3}$")
-            fast = _only(column, ~unclear)
-        fast = fast.cast(pl.Float64, strict=False).fill_nan(None)
-        return self._complete(name, fast, self._number, self._why_no_number)
+            return as_floats(column).fill_nan(None)
 
-    def _number(self, text: str) -> float | None:
-        return cells.readings(text).get(self.dezimal) if self.dezimal else cells.clear_number(text)
+        def read(text: str) -> float | None:
+            if nil and cells.is_nil(text):
+                return 0.0
+            number = None if euros and is_percent(text) else cells.number_by(text, mark)
+            return cells.clear_number(text) if number is None and loose and not is_percent(text) else number
 
-    def _why_no_number(self, text: str) -> str:
-        if not cells.readings(text):
-            return "is no number"
-        if self.dezimal:
-            return f"does not use the file's decimal mark '{self.dezimal}'"
-        return 'may have a decimal mark or a thousands separator; set dezimal to "," or "."'
+        def why(text: str) -> str:
+            if not cells.readings(text):
+                return "is no number"
+            if euros and is_percent(text):
+                return "is no amount in euros"
+            return f"does not use the file's decimal mark '{mark}'" if mark else UNCLEAR_MARK
+
+        fast = as_texts(column)
+        if mark == ",":
+            fast = only(
+                fast.str.replace_many([".", " ", "€", ","], ["", "", "", "."]), fast.str.contains(_GERMAN)
+            )
+        elif mark is None:
+            fast = only(fast, ~fast.str.contains(r"\.[0-9]{3}$"))
+        return self._complete(name, fast.cast(pl.Float64, strict=False).fill_nan(None), read, why)
 
     def ages(self, name: str) -> pl.Series:
-        column = self._plain(name)
-        if not column.dtype.is_integer():
-            column = column.cast(pl.String)
-        fast = column.cast(pl.Int64, strict=False)
+        column = self.frame[name]
+        fast = (column if column.dtype.is_integer() else as_texts(column)).cast(pl.Int64, strict=False)
         if fast.null_count() < len(fast) and not 0 <= fast.min() <= fast.max() <= MAX_ALTER:  # type: ignore[operator]
             fast = fast.set(~fast.is_between(0, MAX_ALTER).fill_null(True), None)
-        return self._complete(name, fast, cells.as_age, lambda _: "is no age in whole years")
+        return self._complete(name, fast, _single_age, lambda _: "is no age in whole years")
 
     def dates(self, name: str) -> pl.Series:
-        column = self._plain(name)
-        if column.dtype in (pl.Date, pl.Datetime):
-            return column.dt.date()
-        column = column.cast(pl.String)
-        form = "%d.%m.%Y" if "." in (column.drop_nulls().first() or "") else "%Y-%m-%d"  # type: ignore[operator]
-        fast = _only(column, column.str.len_bytes() == 10).str.to_date(form, strict=False)
+        column = self.frame[name]
+        if column.dtype == pl.Date:
+            fast = column
+        elif column.dtype == pl.Datetime and not getattr(column.dtype, "time_zone", None):
+            # A late hour may be German midnight, which `as_date` knows.
+            fast = pl.select(pl.when(column.dt.hour() < 22).then(column.dt.date())).to_series()
+        else:
+            texts = as_texts(column)
+            form = "%d.%m.%Y" if "." in (texts.drop_nulls().first() or "") else "%Y-%m-%d"  # type: ignore[operator]
+            fast = only(texts, texts.str.len_bytes() == 10).str.to_date(form, strict=False)
+        days = fast.to_physical()
+        if days.null_count() < len(days) and not _FIRST_DAY <= days.min() <= days.max() <= _LAST_DAY:  # type: ignore[operator]
+            fast = pl.select(pl.when(days.is_between(_FIRST_DAY, _LAST_DAY)).then(fast)).to_series()
         cause = f"is no clear date; {cells.DATE_FORMS}"
-        return self._complete(name, fast, cells.as_date, lambda _: cause, empty=cells.is_no_date)
+        return self._complete(name, fast.alias(name), _day, lambda _: cause, empty=cells.is_no_date)
+
+
+def _single_age(text: str) -> int | None:
+    return None if cells.is_open_age(text) else cells.as_age(text)
+
+
+def _day(text: str) -> date | None:
+    return None if cells.is_no_date(text) else cells.as_date(text)

@@ -6,6 +6,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,12 +16,16 @@ import numpy as np
 import polars as pl
 
 from pkvframe.errors import PkvError
-from pkvframe.files.batches.source import Batch, Source, column_names, even_size
+from pkvframe.files.batches.source import Batch, Source, column_names, even_size, part_of
+from pkvframe.files.cells import Cell, shown, unguarded
 from pkvframe.files.headings import HEADER_ROWS, find_heading
+from pkvframe.files.series import needs_guard, only
+from pkvframe.files.side_rows import is_footer
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
 from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 
 _HEAD_BYTES = 2**17
+_FILLED = re.compile(rb"[^\s;,|]")
 _LONGEST_ROW, _LARGEST_BLOCK = 2**24, 2**27
 
 
@@ -40,15 +45,23 @@ class Csv(Source):
         head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
         lines = decode(head, path).split("\n") if b"\0" not in head else [""]
         stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
+        header: list[list[Cell]] = []
         for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
             self.delimiter = stated or find_delimiter([line])
             reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
             cells = next(reader, [])
             if any(find_heading([cells], key) for key in keys):
-                self._skip, self._width, self._names = number + 1, len(cells), column_names(cells, path)
+                self._skip, self._width, self._names = (
+                    number + 1,
+                    len(cells),
+                    column_names(list(map(unguarded, cells)), path),
+                )
                 break
+            header.append(list(cells))
         else:
             raise NotDelimited
+        header = [row for row in header if any(map(shown, row))]
+        self._read_headings([*header, list(cells)], {name: place for place, name in enumerate(self._names)})
         self._row_bytes = max(8, len(head) // len(lines))
         self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
 
@@ -79,21 +92,35 @@ class Csv(Source):
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         line = 1
         size = min(rows * self._row_bytes, _LARGEST_BLOCK)
-        for block, share in self._blocks(size if self._packed else even_size(file_size(self.path), size)):
-            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-            if line <= self._skip:
-                header = self._skip + 1 - line
-                skipped = min(header, count)
-                block, line, count = _without_lines(block, header), line + skipped, count - skipped
-            yield partial(self._parse, block, line, share, count)
-            line += count
+        for whole, share in self._blocks(size if self._packed else even_size(file_size(self.path), size)):
+            for block, count in _of_few_lines(whole, max(2 * rows, _HEAD_BYTES)):
+                if line <= self._skip:
+                    header = self._skip + 1 - line
+                    skipped = min(header, count)
+                    block, line, count = _without_lines(block, header), line + skipped, count - skipped
+                if _FILLED.search(block):
+                    yield partial(self._parse, block, line, share * len(block) / len(whole), count)
+                line += count
 
     def _utf8(self, block: bytes) -> bytes:
         return block if block.isascii() and b"\0" not in block[:1000] else decode(block, self.path).encode()
 
     def _parse(self, block: bytes, line: int, share: float, count: int | None = None) -> Batch:
-        """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
         block = self._utf8(block)
+        batch = self._without_footers(self._split(block, line, share, count))
+        return batch._replace(frame=_unguarded(batch.frame)) if b"'" in block else batch
+
+    def _without_footers(self, batch: Batch) -> Batch:
+        first, *others = batch.frame
+        if first.dtype != pl.String or not others or not all(column.has_nulls() for column in others):
+            return batch
+        alone = only(first, pl.DataFrame(others).select(pl.all_horizontal(pl.all().is_null())).to_series())
+        found = alone.is_in(list(filter(is_footer, alone.drop_nulls().unique()))).fill_null(False).to_numpy()
+        self.footers.update(zip(batch.lines[found].tolist(), alone.filter(found), strict=True))
+        return part_of(batch, np.flatnonzero(~found))._replace(share=batch.share) if found.any() else batch
+
+    def _split(self, block: bytes, line: int, share: float, count: int | None) -> Batch:
+        """Let polars read the block, if it is one plain row to a line; anything else takes the slow way."""
         if self._ruled:
             block = b"\n".join(b"" if is_rule(own.decode()) else own for own in block.split(b"\n"))
         count = (block.count(b"\n") if count is None else count) + (not block.endswith(b"\n"))
@@ -163,3 +190,20 @@ def _last_row_end(data: bytes) -> int:
         quotes -= data.count(b'"', earlier, cut)
         cut = earlier
     return last  # a stray quotation mark, not a cell of a thousand lines
+
+
+def _of_few_lines(block: bytes, most: int) -> Iterator[tuple[bytes, int]]:
+    """Yield a block with its number of lines, or in parts if these are far shorter than the first of the file."""
+    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    cut = _last_row_end(block[: len(block) // 2]) if count > most else 0
+    if cut:
+        yield from _of_few_lines(block[:cut], most)
+        yield from _of_few_lines(block[cut:], most)
+    else:
+        yield block, count
+
+
+def _unguarded(frame: pl.DataFrame) -> pl.DataFrame:
+    """Take off the apostrophes that keep a spreadsheet from running a text, as `unguarded` does."""
+    marked = (own for own in frame if own.dtype == pl.String and own.str.starts_with("'").any())
+    return frame.with_columns(own.str.strip_prefix("'").zip_with(needs_guard(own), own) for own in marked)

@@ -2,86 +2,125 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import polars as pl
 
-from pkvframe.errors import PkvError, suggestion
+from pkvframe.errors import PkvError, collected_notes, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
-from pkvframe.files.cells import folded, spelt_plainly
-from pkvframe.files.reading import Reading
+from pkvframe.files.cells import folded, spellings, spelt_plainly
+from pkvframe.files.reading import Reading, TableFile, with_own_options
+from pkvframe.files.series import as_texts
 from pkvframe.files.sheets import is_workbook
-from pkvframe.files.text import file_size, opened
+from pkvframe.files.text import file_size, is_parquet, opened
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_TABLE_BYTES
 
 
 class Selected(Source):
-    """Another source with its columns under our `namen`, and only the rows that pass a `filter`."""
+    """A source with its columns under our `namen`, and only the rows that pass a `filter`.
 
-    def __init__(self, source: Source, namen: Mapping[str, str], filter: Mapping[Any, Any]) -> None:
+    `unfound` are the `namen` that it has no column for.
+    """
+
+    def __init__(self, source: Source, reading: Reading, notes: Sequence[str]) -> None:
         super().__init__(source.path)
         self._source, self.delimiter, self.word = source, source.delimiter, source.word
+        self.reading, self._notes, namen = reading, notes, reading.namen or {}
         present = {folded(name): name for name in source.sample.columns}
-        self._renames = {present[folded(own)]: ours for ours, own in namen.items() if folded(own) in present}
+        self.unfound = {ours: own for ours, own in namen.items() if folded(own) not in present}
+        self._renames = {
+            present[folded(own)]: ours for ours, own in namen.items() if ours not in self.unfound
+        }
+        if len(self._renames) + len(self.unfound) < len(namen):
+            twice = next(
+                own for ours, own in namen.items() if ours not in (*self.unfound, *self._renames.values())
+            )
+            raise PkvError(
+                f"{self.path}: namen gives the column '{twice}' two meanings; copy it under another name"
+            )
         # A column that only happens to have our name makes way.
         others = [name for name in present.values() if name not in self._renames]
         taken = [name for name in others if spelt_plainly(name) in self._renames.values()]
         self._renames |= {name: f"eigene_spalte_{name}" for name in taken}
+        self._theirs = {ours: name for name, ours in self._renames.items()}
         self.sample = source.sample.rename(self._renames)
-        known = {folded(name): self._renames.get(name, name) for name in present.values()}
-        known |= {folded(name): name for name in self.sample.columns}
-        if missing := [name for name in filter if folded(name) not in known]:
+        self.headings = {self._renames.get(n, n): source.headings.get(n, n) for n in present.values()}
+        self._filter = {self.ours(str(name)): value for name, value in (reading.filter or {}).items()}
+        if missing := [name for name in self._filter if name not in self.sample]:
             raise PkvError(
                 f"{self.path}: no column '{missing[0]}' to filter by{suggestion(missing[0], self.sample.columns)}"
             )
-        self._filter = {known[folded(name)]: folded(str(value)) for name, value in filter.items()}
+        # The rows kept and the rows seen, by the first line of each batch.
+        self._filtered: dict[int, tuple[int, int]] = {}
+
+    def ours(self, name: str) -> str:
+        """Return the name that a column has here, for that or the file's own."""
+        known = {folded(own): ours for own, ours in self._renames.items()}
+        return (known | {folded(own): own for own in self.sample.columns}).get(folded(name), name)
 
     def quelle(self) -> list[Quelle]:
         return self._source.quelle()
 
+    def may_hold_numbers(self, column: str) -> bool:
+        return self._source.may_hold_numbers(self._theirs.get(column, column))
+
+    def remarks(self) -> list[str]:
+        """Return what a pass over all batches has left out. A filter that has kept nothing is an error."""
+        remarks = [*self._notes, *self._source.remarks()]
+        if not self._filter:
+            return remarks
+        kept, seen = (sum(counts[n] for counts in self._filtered.values()) for n in (0, 1))
+        wanted = " and ".join(f"'{value}' in the column {name}" for name, value in self._filter.items())
+        if not kept:
+            known = {
+                name: as_texts(self.sample[name]).drop_nulls().unique().to_list() for name in self._filter
+            }
+            odd = [n for n in known if not spellings(self._filter[n]) & set(map(folded, known[n]))]
+            hint = suggestion(str(self._filter[odd[0]]), known[odd[0]]) if odd else ""
+            raise PkvError(f"{self.path}: no row has {wanted}{hint}")
+        return [*remarks, f"The filter kept {kept} of {seen} rows: those with {wanted}."]
+
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
-        theirs = {ours: name for name, ours in self._renames.items()}
         typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
-        self._source.expected = {theirs.get(name, name): kind for name, kind in typed.items()}
+        self._source.expected = {self._theirs.get(name, name): kind for name, kind in typed.items()}
         return (partial(self._selected, parse) for parse in self._source.batches(rows))
 
     def _selected(self, parse: Callable[[], Batch]) -> Batch:
         batch = parse()
         batch = batch._replace(frame=batch.frame.rename(self._renames))
-        if not self._filter:
+        if not self._filter or not batch.frame.height:
             return batch
         kept = np.ones(batch.frame.height, dtype=bool)
         for name, wanted in self._filter.items():
-            texts = batch.frame[name].cast(pl.String).str.strip_chars().str.to_lowercase()
-            kept &= texts.fill_null("").to_numpy() == wanted
+            texts, alike = as_texts(batch.frame[name]).fill_null(""), spellings(wanted)
+            kept &= texts.is_in([own for own in texts.unique() if folded(own) in alike]).to_numpy()
+        self._filtered[int(batch.lines[0])] = int(kept.sum()), kept.size
         # A row that could not be split may be one of those wanted.
         kept[list(batch.broken)] = True
         return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
 
 
-def open_source(bestand: Path | Source, key: str, reading: Reading) -> Source:
+def open_source(bestand: Path | TableFile | Source, key: str, reading: Reading) -> Selected:
     """Return the table that has the column `key`."""
-    namen, filter = reading.namen or {}, reading.filter or {}
-    keys = [namen[key], key] if key in namen else [key]
-    source = _by_content(bestand, keys, reading.blatt) if isinstance(bestand, Path) else bestand
-    return Selected(source, namen, filter) if namen or filter else source
+    if isinstance(bestand, Source):
+        return Selected(bestand, reading, [])
+    path, reading = with_own_options(bestand, reading)
+    keys = [reading.namen[key], key] if reading.namen and key in reading.namen else [key]
+    with collected_notes() as notes:
+        source = _by_content(path, keys, reading.blatt)
+    return Selected(source, reading, notes)
 
 
 def _by_content(path: Path, keys: list[str], blatt: str | int | None) -> Source:
-    if path.is_dir():
+    if is_parquet(path):
         return Parquet(path)
-    file_size(path)
     with opened(path) as stream:
         head = stream.read(8)
-    if head.startswith(b"PAR1"):
-        return Parquet(path)
     if not is_workbook(head):
         with suppress(NotDelimited):
             return Csv(path, keys)

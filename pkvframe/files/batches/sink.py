@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,9 +12,11 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from pkvframe.errors import PkvError
-from pkvframe.files import cells, output
-from pkvframe.files.batches.columns import is_odd
+from pkvframe.files import output
+from pkvframe.files.batches.marks import as_cells, with_mark
+from pkvframe.files.cells import guarded
 from pkvframe.files.drafts import naming, replacing
+from pkvframe.files.series import is_odd, needs_guard
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 
@@ -26,8 +28,13 @@ Sink: TypeAlias = Callable[[pl.DataFrame], object]
 
 
 @contextmanager
-def open_sink(path: PathLike, empty: pl.DataFrame, german_csv: bool = False) -> Iterator[Sink]:
-    """Yield a function that writes frames with the columns of `empty`, in the format of the file's ending."""
+def open_sink(
+    path: PathLike, empty: pl.DataFrame, german_csv: bool = False, marks: Mapping[str, str | None] = {}
+) -> Iterator[Sink]:
+    """Yield a function that writes frames with the columns of `empty`, in the format of the file's ending.
+
+    `marks` are the decimal marks of the columns of text that hold numbers.
+    """
     kind = output.format_of(path)
 
     @contextmanager
@@ -40,13 +47,13 @@ def open_sink(path: PathLike, empty: pl.DataFrame, german_csv: bool = False) -> 
 
     with replacing(path) as draft, failing():
         if kind == "csv":
-            opened = _csv(draft, empty, german_csv)
+            opened = _csv(draft, empty, german_csv, marks)
         elif kind == "json":
             opened = _json(draft)
         elif kind == "parquet":
             opened = _parquet(draft, empty)
         else:
-            opened = _in_memory(draft, kind, empty)
+            opened = _in_memory(draft, kind, empty, marks)
         with opened as write:
             # Several files are open at once, so each names its own failures before they pass the others.
             yield failing()(write)
@@ -68,24 +75,28 @@ def _flat(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
-    """Mark text that a spreadsheet would run, as `as_text` does."""
+    """Mark text that a spreadsheet would run, as `guarded` does."""
     for column in frame.select(pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)):
         # All the marks sort before "A" and outside the digits, so the extremes clear most columns at once.
         lowest = str(column.min())
         if lowest < "A" and not (lowest >= "0" and str(column.max()) < "="):
-            starts_so = column.str.contains(cells.FORMULA)
-            risky = starts_so & ~column.str.contains(cells.SIGNED_NUMBER)
-            marked = ("'" + column).zip_with(risky.fill_null(False), column)
-            frame = frame.with_columns(marked.alias(column.name))
+            frame = frame.with_columns(
+                ("'" + column).zip_with(needs_guard(column), column).alias(column.name)
+            )
     return frame
 
 
 @contextmanager
-def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
+def _csv(path: Path, empty: pl.DataFrame, german: bool, marks: Mapping[str, str | None]) -> Iterator[Sink]:
     dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
-        _flat(empty).rename(cells.guarded).write_csv(stream, include_bom=german, **dialect)
-        yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
+        _flat(empty).rename(guarded).write_csv(stream, include_bom=german, **dialect)
+
+        def write(frame: pl.DataFrame) -> None:
+            frame = with_mark(_flat(frame), marks, "," if german else ".")
+            _guarded(frame).write_csv(stream, include_header=False, **dialect)
+
+        yield write
 
 
 @contextmanager
@@ -120,7 +131,7 @@ def _parquet(path: Path, empty: pl.DataFrame) -> Iterator[Sink]:
 
 
 @contextmanager
-def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
+def _in_memory(path: Path, kind: str, empty: pl.DataFrame, marks: Mapping[str, str | None]) -> Iterator[Sink]:
     frames, most = [empty], _SHEET_ROWS if kind == "xlsx" else _TABLE_ROWS
 
     def write(frame: pl.DataFrame) -> None:
@@ -134,13 +145,17 @@ def _in_memory(path: Path, kind: str, empty: pl.DataFrame) -> Iterator[Sink]:
     frame = _flat(pl.concat(frames))
     if kind == "xlsx":
         with output.workbook(path) as book:
-            output.write_rows(book, frame.columns, frame.fill_nan(None).iter_rows())
+            output.write_rows(
+                book, frame.columns, zip(*(as_cells(column, marks) for column in frame), strict=True)
+            )
     else:
         path.write_bytes(f"{Tabelle(frame.to_dict(as_series=False))}\n".encode())
 
 
-def save_frame(frame: pl.DataFrame, path: PathLike, *, german_csv: bool = False) -> None:
+def save_frame(
+    frame: pl.DataFrame, path: PathLike, *, german_csv: bool = False, marks: Mapping[str, str | None] = {}
+) -> None:
     """Write a frame in the format of the file's ending, whole or not at all."""
-    with open_sink(path, frame.clear(), german_csv) as sink:
+    with open_sink(path, frame.clear(), german_csv, marks) as sink:
         for batch in frame.iter_slices(500_000):
             sink(batch)

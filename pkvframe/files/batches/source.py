@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date, datetime
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -14,10 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError
-from pkvframe.files.cells import Cell, folded, readings, shown
-from pkvframe.files.headings import HEADER_ROWS, NoSuchColumn, cell_at, find_heading, no_column, pick_sheet
+from pkvframe.errors import PkvError, some_of
+from pkvframe.files.cells import Cell, folded, readings, shown, unit_of
+from pkvframe.files.headings import (
+    HEADER_ROWS,
+    Headings,
+    NoSuchColumn,
+    cell_at,
+    find_heading,
+    no_column,
+    pick_sheet,
+    refuse_unit_in_title,
+)
+from pkvframe.files.parquet import ParquetTable
 from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.side_rows import is_footer
+from pkvframe.files.text import hashed
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Ints
 
@@ -45,7 +56,8 @@ def part_of(batch: Batch, rows: Any) -> Batch:
 class Source:
     """An open file. Iterating gives a function for each batch, so that parsing can run in other threads.
 
-    `sample` holds the first rows, and `delimiter` is empty unless the file is text.
+    `sample` holds the first rows, and `delimiter` is empty unless the file is text. `headings` has for each
+    column all that the file writes above it.
     """
 
     sample: pl.DataFrame
@@ -56,23 +68,38 @@ class Source:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.expected: dict[str, type[pl.DataType]] = {}
+        self.headings: dict[str, str] = {}
+        # The text of each line that was left out as one, noted as the batches pass.
+        self.footers: dict[int, str] = {}
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         raise NotImplementedError
 
     def quelle(self) -> list[Quelle]:
         """Return the hash of each file."""
-        return [_hashed(self.path)]
+        return [hashed(self.path)]
+
+    def may_hold_numbers(self, column: str) -> bool:
+        """Say whether a column is text only because the format has no other way."""
+        return bool(self.delimiter)
+
+    def remarks(self) -> list[str]:
+        """Return what a pass over all batches has left out."""
+        footers = [f"{line} ({self.footers[line][:40]})" for line in sorted(self.footers)]
+        return [f"Left out as no data: {self.word} {some_of(footers)}."] if footers else []
+
+    def _read_headings(self, header: list[list[Cell]], columns: Mapping[str, int]) -> None:
+        """Take each column's heading from the last of some rows, with any thousands that stand above it."""
+        refuse_unit_in_title(header, self.path)
+        stacks = Headings(str(self.path), header, header[-1:], 0).stacks
+        for name, column in columns.items():
+            above = [shown(cell) for cell in stacks[column][:-1] if (unit_of(shown(cell)) or 1) > 1]
+            self.headings[name] = " / ".join([*above, name])
 
 
 def even_size(total: int, wanted: int) -> int:
     """Return about the size wanted, such that no small rest is left, which would cost as much as a whole part."""
     return max(1, -(-total // max(1, round(total / wanted))))
-
-
-def _hashed(path: Path) -> Quelle:
-    with path.open("rb") as stream:
-        return Quelle(str(path), hashlib.file_digest(stream, "sha256").hexdigest())
 
 
 def column_names(cells: Sequence[Cell], place: object) -> list[str]:
@@ -81,53 +108,35 @@ def column_names(cells: Sequence[Cell], place: object) -> list[str]:
     while names and not names[-1]:
         names.pop()
     names = [name or f"spalte_{number}" for number, name in enumerate(names, 1)]
-    if twice := [name for name in names if [folded(other) for other in names].count(folded(name)) > 1]:
+    counts = Counter(map(folded, names))
+    if twice := [name for name in names if counts[folded(name)] > 1]:
         raise PkvError(f"{place}: two columns are called '{twice[0]}'; rename one")
     return names
 
 
-def _parquet_files(folder: Path) -> list[Path]:
-    """Return the Parquet files that are not hidden, with part-2 before part-10."""
-    files = []
-    for file in folder.rglob("*"):
-        hidden = any(part.startswith((".", "_")) for part in file.relative_to(folder).parts)
-        if file.suffix.lower() in (".parquet", ".pq") and file.is_file() and not hidden:
-            files.append(file)
-    return sorted(files, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), str(file)))
-
-
 class Parquet(Source):
-    """A Parquet file, or a folder of them in the order of their names. Subfolders such as tarif=Komfort are columns."""
+    """A Parquet file, or a folder of them."""
 
     word = "row"
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._files = _parquet_files(path) if path.is_dir() else [path]
-        if not self._files:
-            raise PkvError(f"{path}: is a folder without Parquet files")
-        hive = any("=" in part for file in self._files for part in file.relative_to(path).parts[:-1])
-        self._scan = pl.scan_parquet(self._files, glob=False, hive_partitioning=hive)
-        self.sample = self._slice(0, 1000, 1).frame
-        self._height: int = self._collect(self._scan.select(pl.len())).item()
+        self._table = ParquetTable(path)
+        self.sample = self._table.rows(0, 1000)
         column_names(self.sample.columns, path)
 
     def quelle(self) -> list[Quelle]:
-        return list(map(_hashed, self._files))
+        return list(map(hashed, self._table.files))
 
-    def _collect(self, query: pl.LazyFrame) -> pl.DataFrame:
-        try:
-            return query.collect()
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            raise PkvError(f"{self.path}: cannot be read as Parquet: {error}") from None
-
-    def _slice(self, start: int, rows: int, height: int) -> Batch:
-        frame = self._collect(self._scan.slice(start, rows))
-        return Batch(frame, np.arange(start + 1, start + 1 + frame.height), {}, frame.height / height)
+    def _slice(self, start: int, rows: int) -> Batch:
+        frame = self._table.rows(start, rows)
+        return Batch(
+            frame, np.arange(start + 1, start + 1 + frame.height), {}, frame.height / self._table.height
+        )
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
-        rows = even_size(self._height, rows)
-        return (partial(self._slice, start, rows, self._height) for start in range(0, self._height, rows))
+        rows = even_size(self._table.height, rows)
+        return (partial(self._slice, start, rows) for start in range(0, self._table.height, rows))
 
 
 class Frame(Source):
@@ -149,7 +158,7 @@ class Frame(Source):
 
 
 class Sheets(Frame):
-    """A workbook, or text aligned with spaces. Either is read whole."""
+    """A workbook, JSON, or text aligned with spaces. Each is read whole."""
 
     word = "line"
     quelle = Source.quelle
@@ -162,13 +171,27 @@ class Sheets(Frame):
 
         sheet, header, column = pick_sheet(read_sheets(path), blatt, find_header)
         headings, header = _lowest_headings(sheet, header, column)
-        rows, width = sheet.rows[header + 1 :], max(map(len, sheet.rows))
+        below = dict(zip(sheet.lines[header + 1 :], sheet.rows[header + 1 :], strict=True))
+        footers = {line: text for line, row in below.items() if (text := _footer_of(row))}
+        rows, width = [row for line, row in below.items() if line not in footers], max(map(len, sheet.rows))
         used = [j for j in range(width) if any(cell_at(row, j) != "" for row in chain([headings], rows))]
         names = column_names([shown(cell_at(headings, j)) or f"spalte_{j + 1}" for j in used], sheet.place)
-        columns = ([cell_at(row, j) for row in rows] for j in used)
-        frame = pl.DataFrame(list(map(_series, names, columns)))
-        super().__init__(path, frame, np.array(sheet.lines[header + 1 :], dtype=np.int64))
-        self.delimiter = sheet.delimiter
+        columns = {name: [cell_at(row, j) for row in rows] for name, j in zip(names, used, strict=True)}
+        lines = np.array([line for line in below if line not in footers], dtype=np.int64)
+        super().__init__(path, pl.DataFrame(list(map(_series, names, columns.values()))), lines)
+        self.delimiter, self.footers = sheet.delimiter, footers
+        self._with_numbers = {
+            name for name, own in columns.items() if any(type(cell) is float for cell in own)
+        }
+        self._read_headings([*sheet.rows[:header], headings], dict(zip(names, used, strict=True)))
+
+    def may_hold_numbers(self, column: str) -> bool:
+        return bool(self.delimiter) or column in self._with_numbers
+
+
+def _footer_of(row: list[Cell]) -> str:
+    filled = [shown(cell) for cell in row if cell != ""] if row.count("") >= len(row) - 1 else []
+    return filled[0] if filled and is_footer(filled[0]) else ""
 
 
 def _lowest_headings(sheet: Sheet, header: int, key: int) -> tuple[list[Cell], int]:
@@ -196,6 +219,11 @@ def _series(name: str, cells: list[Cell]) -> pl.Series:
         return numbers.cast(pl.Int64) if whole else numbers
     if filled and all(type(cell) is date for cell in filled):
         return pl.Series(name, values, pl.Date)
+    if filled and all(isinstance(cell, date) for cell in filled):
+        times = [
+            datetime.fromisoformat(cell.isoformat()) if isinstance(cell, date) else None for cell in cells
+        ]
+        return pl.Series(name, times, pl.Datetime)
     return pl.Series(name, [None if cell is None else _unambiguous(cell) for cell in values], pl.String)
 
 

@@ -1,0 +1,45 @@
+"""The bad rows of a run, counted by the kind of their cause."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from typing import Any
+
+from pkvframe.bestand.batch import Outcome
+from pkvframe.bestand.columns import ID
+from pkvframe.errors import some_of
+
+_SHOWN_KINDS = 50
+# Not those within a name, so that the tariffs K20 and K30 stay apart.
+_NUMBERS = re.compile(r"(?<![^\W\d])(?<!\d)\d[\d.,:-]*")
+
+
+class BadRows:
+    """Each kind's first row in full, and the places of all. Causes that differ only in their numbers are one kind."""
+
+    def __init__(self, word: str) -> None:
+        self.count, self._word = 0, word
+        self._kinds: dict[str, tuple[str, list[int]]] = {}
+
+    def add(self, result: Outcome, lines: Any) -> None:
+        """Add the bad rows of a batch."""
+        ids = result.frame.get_column(ID, default=None)
+        kinds = {cause: _NUMBERS.sub("0", cause) for cause in set(result.causes.values())}
+        for row, cause in sorted(result.causes.items()):
+            if kinds[cause] not in self._kinds:
+                own = "" if ids is None or ids[row] is None else f", {ID} {ids[row]}"
+                self._kinds[kinds[cause]] = f"{self._word} {lines[row]}{own}: {cause}", []
+            self._kinds[kinds[cause]][1].append(int(lines[row]))
+        self.count += len(result.causes)
+
+    def __str__(self) -> str:
+        texts = [
+            f"{first} ({len(lines)} rows like this, also {self._word} {some_of(lines[1:])})"
+            if lines[1:]
+            else first
+            for first, lines in islice(self._kinds.values(), _SHOWN_KINDS)
+        ]
+        if (more := len(self._kinds) - _SHOWN_KINDS) > 0:
+            texts.append(f"... and {more} more kinds")
+        return "\n".join(texts)

@@ -1,0 +1,90 @@
+"""Numbers that a file holds as text: which decimal mark each column has, and the same numbers under another."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from pkvframe.files import cells
+from pkvframe.files.batches.source import Source
+from pkvframe.files.scalars import is_percent
+from pkvframe.files.series import as_floats
+
+_OTHER = {".": ",", ",": "."}
+# A leading zero or plus, more digits than a spreadsheet keeps, or a letter between digits make a number a code.
+_CODE = re.compile(r"-?0[0-9].*|\+[0-9 ]*|[0-9]{16,}|[0-9]+[eE][0-9]+")
+
+
+class Marks(NamedTuple):
+    """A file's decimal mark, and that of each column that holds numbers. With `None`, each cell speaks for itself."""
+
+    file: str | None
+    columns: Mapping[str, str | None]
+
+
+def decimal_marks(
+    source: Source, stated: str | None, amounts: Collection[str], loose: Collection[str], own: Iterable[str]
+) -> Marks:
+    """Return the marks that the first rows prove, unless one is `stated`.
+
+    The `amounts` must agree. A `loose` column may have a mark of its own, and one of the user's `own` is text
+    unless all its cells are numbers.
+    """
+
+    def texts(*names: str) -> list[str]:
+        columns = (source.sample[name].head(1000) for name in names)
+        return [text for own in columns if own.dtype == pl.String for text in own.drop_nulls().unique()]
+
+    def proven(*names: str) -> list[str]:
+        return cells.proven_marks(map(cells.readings, texts(*names))) if source.delimiter else []
+
+    marks = [stated] if stated else proven(*amounts) or proven(*loose)
+    if not marks and source.delimiter == "," and not any("," in text for text in texts(*amounts, *loose)):
+        marks = ["."]
+    mark = _only(marks)
+    columns = dict.fromkeys(amounts, mark)
+    columns |= {name: stated or _only(proven(name) or marks) for name in loose}
+    for name in filter(source.may_hold_numbers, own):
+        fitting = mark or _only(proven(name))
+        if all(_is_number(text, fitting) or cells.is_missing(text) for text in texts(name)):
+            columns[name] = fitting
+    return Marks(mark, columns)
+
+
+def _only(marks: list[str]) -> str | None:
+    return marks[0] if len(marks) == 1 else None
+
+
+def _is_number(text: str, mark: str | None) -> bool:
+    return cells.number_by(text, mark) is not None and not _CODE.fullmatch(text.strip())
+
+
+def with_mark(frame: pl.DataFrame, marks: Mapping[str, str | None], wanted: str) -> pl.DataFrame:
+    """Return a frame whose numbers in text have the decimal mark wanted. Their digits stay as they are."""
+
+    def rewritten(column: pl.Series, mark: str) -> pl.Series:
+        digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{_OTHER[mark]}][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]+)?"
+        is_number = column.str.contains(rf"^[-+]?(?:€ ?)?{digits}(?:[eE][-+]?[0-9]+)?-? ?(?:[%‰€]|EUR)? *$")
+        return column.str.replace_many([_OTHER[mark], mark], ["", wanted]).zip_with(
+            is_number.fill_null(False), column
+        )
+
+    return frame.with_columns(
+        rewritten(column, _OTHER[wanted])
+        for column in frame
+        if column.dtype == pl.String and marks.get(column.name) == _OTHER[wanted]
+    )
+
+
+def as_cells(column: pl.Series, marks: Mapping[str, str | None]) -> list[Any]:
+    """Return a column for a worksheet, in which a number is a number and any other cell stays text."""
+    if column.dtype != pl.String or column.name not in marks:
+        return (as_floats(column) if column.dtype == pl.Float32 else column).to_list()
+    mark, texts = marks[column.name], column.drop_nulls().unique()
+    # A rate keeps its sign, as a cell that shows 0.05 would not say the same.
+    plain = (text for text in texts if _is_number(text, mark) and not is_percent(text))
+    numbers = {text: cells.number_by(text, mark) for text in plain}
+    return [numbers.get(text, text) for text in column.to_list()]
