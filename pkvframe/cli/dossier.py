@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     output = Path(args.output or f"{Path(args.file).stem}.html")
-    findings = save_dossier(args.file, output, changes=args.set, template=args.template)
+    findings = save_dossier(args.file, output, changes=args.set, template=args.template, strict=args.strict)
     print(f"Wrote {output} and {output.with_suffix('.xlsx')}. Open findings: {len(findings)}.")
     for finding in findings:
         print(finding)

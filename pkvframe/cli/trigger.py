@@ -10,8 +10,8 @@ import argparse
 from pkvframe.cli.command import add_output_options, add_set_option, keywords, option, reader_options
 from pkvframe.cli.output import emit
 from pkvframe.cli.table import add_table_options
-from pkvframe.errors import PkvError, located
-from pkvframe.files.age_tables import read_alterstafel
+from pkvframe.errors import Caveat, PkvError, located
+from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.load import load_tarif
 from pkvframe.files.records import read_records
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -36,23 +36,25 @@ def _claims(tarif: Tarif, args: argparse.Namespace) -> list[AusloesenderFaktor]:
     # The options for reading belong to the mortality table if there is one.
     options = {"namen": reader_options(args)["namen"]} if args.sterbetafel else reader_options(args)
     records = read_records(args.schaeden, "alter", "jahr", "bestand", "schaden", **options)
-    columns = claims_of_all_areas(records, args.anteil_bekannt)
+    columns = claims_of_all_areas(records, args.anteil_bekannt, tarif.endalter)
     with located(args.schaeden):
         return faktor_leistungen(tarif, **columns, kinder_mit_jugendlichen=args.kinder_mit_jugendlichen)
 
 
 def run(args: argparse.Namespace) -> None:
-    if not (args.schaeden or args.sterbetafel) or bool(args.sterbetafel) != bool(args.spalte):
+    if not (args.schaeden or args.sterbetafel) or (args.spalte and not args.sterbetafel):
         raise PkvError("give --schaeden FILE, or --sterbetafel FILE with --spalte C, or both")
     tarif = load_tarif(args.tarif, changes=args.set)
     faktoren = _claims(tarif, args) if args.schaeden else []
-    notes = []
+    notes: list[str] = []
     if args.sterbetafel:
-        options = keywords(args, "altersspalte", "faktor") | reader_options(args)
-        tafel = read_alterstafel(args.sterbetafel, args.spalte, **options)
+        options = keywords(args, "spalte", "altersspalte", "faktor") | reader_options(args)
+        tafel = TableSpec(**options).read(args.sterbetafel)
         if tafel.bis_alter < tarif.endalter:
             notes.append(
-                f"The new table ends at {tafel.bis_alter}; past that, the tariff's own rates were used."
+                Caveat(
+                    f"The new table ends at {tafel.bis_alter}; past that, the tariff's own rates were used."
+                )
             )
         with located(args.sterbetafel):
             faktoren.append(faktor_sterblichkeit(tarif, tafel))

@@ -158,7 +158,7 @@ class Alterstafel:
         if art not in (arten := get_args(Fortschreibungsart)):
             raise PkvError(f"unknown fortschreibung {art!r}{suggestion(art, arten)}")
         if endwert is not None and (art != "linear" or bis_alter == MAX_ALTER):
-            raise PkvError('endwert goes with art = "linear" and bis_alter')
+            raise PkvError(f'endwert goes with art = "linear" and bis_alter, which must be below {MAX_ALTER}')
         end = int(whole_ages(bis_alter, 0, MAX_ALTER, "the range of ages"))
         steps = np.arange(1, end - self.bis_alter + 1)
         last = self.werte[-1]

@@ -10,15 +10,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.errors import located, require
+from pkvframe.errors import Assumption, located, require
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Betrag, Floats, Ints, elementwise, power
+from pkvframe.grundlagen.numeric import Betrag, Floats, Ints, describe_ages, elementwise, power
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich, monotone
 from pkvframe.herleitung.beobachtung import by_age, counts, fraction, pooled, raw_rates
 
 _TREND_KNOT_SPACING = 10
+# With fewer deaths, chance alone moves even their level by a fifth.
+_FEW_DEATHS = 25
+# No real table falls to this share of its pooled rate, but a fit does where the data let it run to 0.
+_COLLAPSED = 1e-4
 
 
 def with_abschlag(werte: Any, abschlag: float, stellen: int | None = None) -> Betrag:
@@ -52,7 +56,7 @@ def derive_ausscheideordnung(
     gone = deaths + (lapses if rueckstellung is None else 0)
     require((gone <= heads) & (lapses <= base), "at age {} more have left than were there", ages)
     columns: dict[str, Any] = {"alter": ages}
-    notes = []
+    notes, caveats = [], list[str]()
     for name, events, exposure, abschlag, how in (
         ("q", deaths, heads, abschlag_q, ausgleich),
         ("w", lapses, base, abschlag_w, attrs.evolve(ausgleich, monoton_ab=None)),
@@ -63,6 +67,7 @@ def derive_ausscheideordnung(
         else:
             counted = name == "q" or rueckstellung is None
             effective, lam = how.graduate(ages, events, exposure, anzahlen=counted)
+            caveats += _on_few_deaths(ages, deaths, heads, effective) if name == "q" else []
             notes.append(f"{name}: graduated by {how._describe(lam)}.")
         if name == "w" and storno_fallend_ab is not None:
             effective, later = effective.copy(), ages >= storno_fallend_ab
@@ -72,7 +77,7 @@ def derive_ausscheideordnung(
         columns[f"{name}_roh"], columns[f"{name}_effektiv"] = raw_rates(events, exposure), effective
         columns[name] = with_abschlag(effective, abschlag, stellen)
         notes[-1] += f" Lowered by {100 * abschlag:g} % for safety." if abschlag else " No safety margin."
-    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=notes)
+    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=[*caveats, *notes])
 
 
 def derive_sterbetafel(
@@ -97,7 +102,7 @@ def derive_sterbetafel(
     years = np.unique(jahr)
     require(len(years) >= 3, "a trend needs at least three years, not {}", len(years))
     require(0 <= projektion <= 100, "projektion must lie between 0 and 100 years, not {}", projektion)
-    logs = []
+    logs, caveats = [], []
     for year in years:
         own = np.equal(jahr, year)
         ages, (heads, deaths) = by_age(alter, own * counts(bestand, "bestand"), own * counts(tod, "tod"))
@@ -108,6 +113,7 @@ def derive_sterbetafel(
             rates = ausgleich.graduate(ages, events, heads).werte
             message = "least squares give no positive rate at age {}; take the kriterium poisson"
             require(rates > 0, message, ages)
+            caveats += [Assumption(f"{year}: {text}") for text in _on_few_deaths(ages, events, heads, rates)]
             logs.append(elementwise(math.log, np.minimum(rates, 1)))
     slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
     yearly, mean = elementwise(math.exp, [slope, np.mean(logs, axis=0)])
@@ -121,7 +127,24 @@ def derive_sterbetafel(
     raw = raw_rates(deaths, heads)
     columns = {"alter": ages, "q_roh": raw, "q_effektiv": effective, "trend": trend, "q": q}
     note = f"q_roh and q_effektiv are those of {years[-1]}; q is projected {projektion} years on. {margin}"
-    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=[note])
+    return Tabelle(columns, places=dict.fromkeys(columns, 6), notes=[*caveats, note])
+
+
+def _on_few_deaths(ages: Ints, deaths: Floats, heads: Floats, rates: Floats) -> list[str]:
+    """Return any caveat on a graduation that rests on too few deaths."""
+    total, pooled_rate = deaths.sum(), deaths.sum() / heads.sum()
+    collapsed = ages[rates <= _COLLAPSED * pooled_rate]
+    if total >= _FEW_DEATHS and not collapsed.size:
+        return []
+    zero = (
+        f" At ages {describe_ages(collapsed)}, q is all but 0, which is no estimate."
+        if collapsed.size
+        else ""
+    )
+    found = (
+        f"Warning: too few deaths for a graduation, {total:g} in all; the pooled rate is {pooled_rate:.5f}."
+    )
+    return [Assumption(f"{found}{zero} Pool ages in gruppen, add years, or take a published table.")]
 
 
 def _piecewise_linear(ages: Ints, values: Floats, weights: Floats) -> Floats:

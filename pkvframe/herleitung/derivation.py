@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, located, suggestion
+from pkvframe.errors import Caveat, PkvError, located, note, suggestion
+from pkvframe.files.reading import TableFile
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
@@ -76,6 +77,7 @@ class Herleitung:
                     as_run, result = self._run(schritt, tables)
                 done[name] = as_run, result
                 tables[name] = result.tabelle
+                pass_on_caveats(name, result)
         own = {key: given[key] for key in ("name", "gueltig_ab", "rechnungszins") if given[key] is not None}
         with located("the derived tariff"):
             own |= self._claims(tables)
@@ -154,11 +156,18 @@ class Herleitung:
         return system
 
 
+def pass_on_caveats(section: str, result: Ergebnis) -> None:
+    """Say a step's caveats aloud, where its table is not what the user sees."""
+    for text in result.tabelle.notes:
+        if isinstance(text, Caveat):
+            note(type(text)(f"{section}: {text}"))
+
+
 def settings_of(schritt: Step) -> dict[str, Any]:
     """Return a step's settings, the defaults too, apart from those that are unset and its files."""
     given = attrs.asdict(schritt, recurse=False)
     stated = {name: value for name, value in given.items() if value not in (None, ()) and value is not False}
-    return {name: value for name, value in stated.items() if not isinstance(value, Path)}
+    return {name: value for name, value in stated.items() if not isinstance(value, Path | TableFile)}
 
 
 def settings_text(schritt: Step) -> str:
@@ -182,6 +191,6 @@ def record_of(herleitung: Herleitung, found: Abgeleitet, path: Path, remarks: li
         lines += [f"  from {named(quelle)}" for quelle in result.quellen]
         if settings := settings_text(schritt):
             lines.append(f"  with {settings}")
-        lines += [f"  {note}" for note in result.tabelle.notes]
+        lines += [f"  {text}" for text in result.tabelle.notes]
     # A line break in a user's text would end the comment that holds it.
     return ["".join(letter if letter.isprintable() else " " for letter in line) for line in lines]

@@ -16,6 +16,7 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.ausgleich import Ausgleich
 from pkvframe.herleitung.beobachtung import by_age, counts, fraction, pooled, quotient, raw_rates
+from pkvframe.herleitung.bereiche import exposure_by_area, without_total
 
 
 def kopfschaden(
@@ -110,12 +111,15 @@ def derive_kopfschaeden(
     """
     years, exposure = np.asarray(jahr), counts(bestand, "bestand")
     claims = np.where(years == years.max(), endschaden(schaden, anteil_bekannt), schaden)
-    areas = np.full(len(exposure), "") if bereich is None else np.asarray(bereich)
+    areas = np.full(len(exposure), "") if bereich is None else np.asarray(bereich, dtype=str)
+    by_age(alter, exposure, claims)  # refuses columns that do not match
     raw, effective, notes = [], [], []
-    fitted = np.zeros(len(exposure))
-    for area in dict.fromkeys(areas.tolist()):
-        own = areas == area
-        ages, (count, total) = by_age(alter, own * exposure, own * claims)
+    given = np.broadcast_arrays(years, alter, areas, exposure, claims)
+    kept = without_total(areas, given[-1])
+    years, alter, areas, exposure, claims = (column[kept] for column in given)
+    expected = np.zeros(len(exposure))
+    for area, insured in exposure_by_area(years, alter, areas, exposure).items():
+        ages, (count, total) = by_age(alter, insured, (areas == area) * claims)
         require(total >= 0, "the claims at age {} add up to {:g}, which is negative", ages, total)
         with located(area or "schaden"):
             if profil is not None:
@@ -131,9 +135,9 @@ def derive_kopfschaeden(
                 how = f"Graduated by {ausgleich._describe(lam)}."
         raw.append(raw_rates(total, count))
         effective.append(werte)
-        fitted[own] = werte[np.asarray(alter, dtype=np.int64)[own] - ages[0]]
+        expected += insured * werte[alter.astype(np.int64) - ages[0]]
         notes.append(f"{area}: {how}" if area else how)
-    trend, note = _trend(years, exposure, claims, fitted, trendjahre)
+    trend, note = _trend(years, claims, expected, trendjahre)
     margin = float(fraction(sicherheit, "sicherheit"))
     columns = {
         "alter": ages,
@@ -145,20 +149,18 @@ def derive_kopfschaeden(
     return Tabelle(columns, notes=[*notes, note, safety])
 
 
-def _trend(
-    years: Any, exposure: Floats, claims: Floats, fitted: Floats, trendjahre: int
-) -> tuple[float, str]:
+def _trend(years: Any, claims: Floats, expected: Floats, trendjahre: int) -> tuple[float, str]:
     """Return the extrapolated level relative to the pooled one."""
     require(trendjahre == 0 or trendjahre >= 3, "trendjahre is 0, or 3 and more, not {}", trendjahre)
     if not trendjahre:
         return 1.0, "No trend."
     observed = np.unique(years)
-    if len(observed) < 3 or not fitted.any():
+    if len(observed) < 3 or not expected.any():
         return 1.0, "No trend: it needs claims of three years."
     used = observed[-trendjahre:]
     require(np.diff(used) == 1, "a trend needs years in a row, but {} follows {}", used[1:], used[:-1])
     of_years = [years == year for year in used]
-    levels = [bedarfsgrundkopfschaden(claims[own], exposure[own], fitted[own]) for own in of_years]
+    levels = [bedarfsgrundkopfschaden(claims[own], expected[own], 1.0) for own in of_years]
     trend = extrapolate_grundkopfschaden(levels)
     require(
         trend > 0, "the claims fall so fast that their trend is negative; switch it off with trendjahre 0"

@@ -5,21 +5,23 @@ A step's fields are the options of `derive`, and the keys of its section.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, require
-from pkvframe.files.age_tables import TableSpec, read_alterstafel
+from pkvframe.errors import PkvError, caveats_first, collected_notes, located, require
+from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import folded, is_missing
+from pkvframe.files.lists import leave_out_totals, remark_on_repeats
 from pkvframe.files.load import load_tarif
+from pkvframe.files.reading import Reading, TableFile, with_own_options
 from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
-from pkvframe.files.reading import Reading
 from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
@@ -29,7 +31,9 @@ from pkvframe.herleitung import kopfschaeden
 from pkvframe.herleitung.ausgleich import Ausgleich, Kriterium, Methode
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
+from pkvframe.herleitung.bereiche import without_total
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
+from pkvframe.limits import MAX_ALTER
 
 READING = ("datei", *attrs.fields_dict(Reading))
 
@@ -68,12 +72,15 @@ class Step(Reading):
         if self.datei is None:
             raise PkvError("datei is missing")
         quellen: list[Quelle] = []
-        records = self.records(self.datei)
-        try:
-            return Ergebnis(self.calculate(records, quellen), [records.quelle(), *quellen])
-        except PkvError as error:
-            place = "" if str(self.datei) in str(error) else f"{self.datei}: "
-            raise PkvError(f"{place}{error}") from None
+        with collected_notes() as notes:
+            records = self.records(self.datei)
+            try:
+                tabelle = self.calculate(records, quellen)
+            except PkvError as error:
+                place = "" if str(records.sheet.path) in str(error) else f"{records.sheet.path}: "
+                raise PkvError(f"{place}{error}") from None
+        tabelle.notes = tuple(caveats_first([*tabelle.notes, *notes]))
+        return Ergebnis(tabelle, [records.quelle(), *quellen])
 
     def records(self, datei: Path) -> Records:
         """Return the observations."""
@@ -86,6 +93,18 @@ class Step(Reading):
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         """Return the table, and add any further file that is read to the `quellen`."""
         raise NotImplementedError
+
+
+@attrs.frozen(kw_only=True)
+class OnList(Step):
+    """A step on a list with a row for each person or case. With only an amount in it, a total could pass for one."""
+
+    def records(self, datei: Path) -> Records:
+        records = super().records(datei)
+        if len(self.columns) == 1:
+            leave_out_totals(records, self.columns[0])
+        remark_on_repeats(records, [*self.columns, "jahr", "alter", "bestand", "risikozuschlag", "tagegeld"])
+        return records
 
 
 @attrs.frozen(kw_only=True)
@@ -133,9 +152,10 @@ class Einzelalter(NamedTuple):
     gruppen: tuple[int, ...]
 
     @classmethod
-    def of(cls, records: Records, *keys: Any) -> Einzelalter:
-        """Return the ages, and refuse any that is there twice under the same keys."""
-        first, last = records.age_ranges("alter")
+    def of(cls, records: Records, *keys: Any, endalter: int = MAX_ALTER) -> Einzelalter:
+        """Return the ages, and refuse any that is there twice under the same keys. From `endalter`, all are alike."""
+        first, last = records._ranges("alter", endalter)
+        _refuse_touching(records, first, last, keys)
         row = np.repeat(np.arange(len(first)), last - first + 1)
         alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
         cells = zip(alter.tolist(), *(np.asarray(key)[row].tolist() for key in keys), strict=True)
@@ -148,13 +168,26 @@ class Einzelalter(NamedTuple):
         return values[self.row] * self.share
 
 
+def _refuse_touching(records: Records, first: Ints, last: Ints, keys: Sequence[Any]) -> None:
+    """Refuse ranges such as 20-30 and 30-40, which leave open where 30 belongs."""
+    ends = {(end, *own) for start, end, *own in zip(first, last, *keys, strict=True) if start < end}
+    apart = [(start, *own) not in ends for start, *own in zip(first, *keys, strict=True)]
+    if not all(apart):
+        age = first[apart.index(False)]
+        start = first[(last == age) & (first < age)].max()
+        ways = f"write {start}-{age - 1}, or '{start} bis unter {age}'"
+        records.require(
+            apart, "alter", f"overlaps the range before it at {age}; if that ends below {age}, {ways}"
+        )
+
+
 _REASONS = ("tod", "storno", "sonstiges")
 _TO_ONE = {"art": "linear", "endwert": 1.0}
 _COVERING = ("aus_laufendem_zuschlag", "aus_sicherheitszuschlag", "selektionsersparnis")
 
 
 @attrs.frozen(kw_only=True)
-class Bestand(Step):
+class Bestand(OnList):
     name = "bestand"
     summary = "exposure and decrements from persons"
     columns = ("geburtsdatum", "beginn", "ende", "grund")
@@ -224,18 +257,19 @@ class Sterbetafel(Geglaettet):
 
     sicherheitsniveau: float | None = option("against random fluctuation", "RATE")
     projektion: int = option("years", default=7)
-    vortafel: Path | None = option("the previous table, which is not exceeded", "FILE")
+    vortafel: Path | TableFile | None = option("the previous table, which is not exceeded", "FILE")
     spalte: str | int | None = option("its column", "C")
     altersspalte: str | int | None = option("its column of ages; by default the first", "C")
     faktor: float | None = option("multiply its values", "F")
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        if (self.vortafel is None) != (self.spalte is None):
-            raise PkvError("--vortafel and --spalte go together")
+        if self.vortafel is None and self.spalte is not None:
+            raise PkvError("--spalte is the column of a --vortafel")
         vortafel, (counts, ages) = None, _counts(records)
-        if self.vortafel and self.spalte is not None:
-            reading = self.keywords("altersspalte", "faktor", "namen")
-            vortafel = read_alterstafel(self.vortafel, self.spalte, **reading)
+        if self.vortafel:
+            vortafel = TableSpec(**self.keywords("spalte", "altersspalte", "faktor", "namen")).read(
+                self.vortafel
+            )
             quellen += filter(None, [vortafel.quelle])
         tabelle = derive_sterbetafel(
             **counts,
@@ -291,21 +325,25 @@ class Zillmersatz(Step):
         return Tabelle({"jahr": jahr, **given, "zillmersatz": rates}, notes=[note]).where(np.argsort(jahr))
 
 
-def observed_claims(records: Records) -> tuple[dict[str, Any], Einzelalter]:
+def observed_claims(records: Records, endalter: int = MAX_ALTER) -> tuple[dict[str, Any], Einzelalter]:
     """Return the columns jahr, alter, bestand and schaden, less any risk surcharges, by single ages."""
-    jahr, bestand = records.years("jahr"), non_negative(records, "bestand")
-    schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
-    keys = {"jahr": jahr}
+    keys: dict[str, Any] = {}
     if records.has("bereich"):
+        areas, claims = records.texts("bereich"), records.numbers("schaden")
+        with located(records.sheet.place):
+            kept = without_total(areas, claims)
+        records._selected = list(compress(records._selected, kept))
         keys["bereich"] = np.array(records.texts("bereich"))
-    ages = Einzelalter.of(records, *keys.values())
+    keys["jahr"], bestand = records.years("jahr"), non_negative(records, "bestand")
+    schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
+    ages = Einzelalter.of(records, *keys.values(), endalter=endalter)
     columns = {name: column[ages.row] for name, column in keys.items()} | {"alter": ages.alter}
     return {**columns, "bestand": ages.spread(bestand), "schaden": ages.spread(schaden)}, ages
 
 
-def claims_of_all_areas(records: Records, anteil_bekannt: float) -> dict[str, Any]:
+def claims_of_all_areas(records: Records, anteil_bekannt: float, endalter: int) -> dict[str, Any]:
     """Return the same with large and open claims, and each insured counted once, however many areas there are."""
-    columns, ages = observed_claims(records)
+    columns, ages = observed_claims(records, endalter)
     columns["schaden"] += ages.spread(non_negative(records, "grossschaden", 0.0))
     last = columns["jahr"] == columns["jahr"].max()
     columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
@@ -327,7 +365,7 @@ class Kopfschaeden(Geglaettet):
     trendjahre: int = option("years of the trend; 0 for none", default=3)
     anteil_bekannt: float = option("of the last year's claims", "RATE", 1.0)
     normierungsalter: int | None = option("add the column profil", "AGE")
-    profil: Path | None = option(
+    profil: Path | TableFile | None = option(
         "borrow the profile of this table or tariff, and derive only its level", "FILE"
     )
     profilspalte: str | int | None = option("the table's column", "C")
@@ -364,17 +402,17 @@ class Kopfschaeden(Geglaettet):
         return Tabelle(columns, places={"profil": 4}, notes=[*tabelle.notes, note])
 
     def _borrowed(self, quellen: list[Quelle]) -> Alterstafel | None:
-        of_tariff = self.profil is not None and self.profil.suffix.lower() == ".toml"
-        if (self.profil is None or of_tariff) != (self.profilspalte is None):
+        of_tariff = isinstance(self.profil, Path) and self.profil.suffix.lower() == ".toml"
+        if (self.profil is None or of_tariff) and self.profilspalte is not None:
             raise PkvError("profil is a tariff file, or a table with its profilspalte")
         if self.profil is None:
             return None
-        if self.profilspalte is None:
+        if isinstance(self.profil, Path) and of_tariff:
             tarif = load_tarif(self.profil)
             table = Alterstafel(tarif.beginnalter, tarif.profil.werte(tarif.erwachsenenalter))
             quellen += filter(None, [tarif.herkunft[""], tarif.profil.werte.quelle])
         else:
-            table = read_alterstafel(self.profil, self.profilspalte, namen=self.namen)
+            table = TableSpec(spalte=self.profilspalte, namen=self.namen).read(self.profil)
             quellen += filter(None, [table.quelle])
         return table
 
@@ -389,7 +427,7 @@ def _by_cell(records: Records) -> tuple[dict[str, Any], Any]:
 
 
 @attrs.frozen(kw_only=True)
-class Grossschaeden(Step):
+class Grossschaeden(OnList):
     name = "grossschaeden"
     summary = "each person's claims, capped and summed for kopfschaeden"
     columns = ("schaden",)
@@ -465,7 +503,7 @@ class Selektion(Step):
 
 
 @attrs.frozen(kw_only=True)
-class Selbstbehalt(Step):
+class Selbstbehalt(OnList):
     name = "selbstbehalt"
     summary = "Kopfschäden under a deductible in euros, from each person's claims"
     columns = ("schaden",)
@@ -505,7 +543,7 @@ class SelbstbehaltProzent(Step):
 
 
 @attrs.frozen(kw_only=True)
-class Krankentage(Step):
+class Krankentage(OnList):
     name = "krankentage"
     summary = "days of benefit by waiting period, from each illness"
     columns = ("dauer",)
@@ -549,22 +587,24 @@ class Unisex(Step):
 
     def _table(self, spalte: str | int) -> Records:
         assert self.datei
-        sheets = read_sheets(self.datei)
-        spec = TableSpec(spalte=spalte, **self.keywords(*READING, "altersspalte"))
-        if self.altersspalte is None:
+        path, spec = with_own_options(self.datei, TableSpec(**self.keywords(*READING, "altersspalte")))
+        sheets, spec = read_sheets(path), attrs.evolve(spec, spalte=spalte)
+        if spec.altersspalte is None:
             with suppress(PkvError):
                 return attrs.evolve(spec, altersspalte="alter").records(sheets)
         return spec.records(sheets)
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        men = TableSpec(spalte=self.maenner, faktor=self.faktor).table(records)
-        women = TableSpec(spalte=self.frauen, faktor=self.faktor).table(self._table(self.frauen))
+        assert self.datei
+        faktor = with_own_options(self.datei, TableSpec(faktor=self.faktor))[1].faktor
+        men = TableSpec(spalte=self.maenner, faktor=faktor).table(records)
+        women = TableSpec(spalte=self.frauen, faktor=faktor).table(self._table(self.frauen))
         stated = self.frauenanteil
         share = TableSpec(spalte="frauenanteil").table(records) if stated is None else as_alterstafel(stated)
         mixed = kopfschaeden.unisex(men, women, share)
         werte, ages = mixed.werte, (mixed.ab_alter, mixed.bis_alter)
         if records.has("schwangerschaft"):
-            per_woman = TableSpec(spalte="schwangerschaft", faktor=self.faktor).table(records).between(*ages)
+            per_woman = TableSpec(spalte="schwangerschaft", faktor=faktor).table(records).between(*ages)
             own = share.between(*ages)
             werte = werte + kopfschaeden.schwangerschaftsumlage(per_woman * own, maenner=1 - own, frauen=own)
         return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})

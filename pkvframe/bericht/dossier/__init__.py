@@ -10,24 +10,33 @@ from pkvframe.bericht.dossier import bestand, entscheidung, grundlagen
 from pkvframe.bericht.dossier.akte import Akte, read_akte
 from pkvframe.bericht.report.html import render_page
 from pkvframe.bericht.workbook.writer import write_tables
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, caveats_first, collected_notes, note
 from pkvframe.files.drafts import all_or_none, replacing
 from pkvframe.files.output import workbook, write_text
 from pkvframe.files.text import PathLike
 
 
 def save_dossier(
-    datei: PathLike, path: PathLike, *, changes: Iterable[str] = (), template: PathLike | None = None
+    datei: PathLike,
+    path: PathLike,
+    *,
+    changes: Iterable[str] = (),
+    template: PathLike | None = None,
+    strict: bool = False,
 ) -> list[str]:
     """Write the document (.html) and a workbook of its tables beside it, and return the open findings.
 
     `changes` are those of `--set`, to the file or to the new tariffs. `template` may extend "dossier.html".
+    `strict` refuses any default that a note would name.
     """
     page, book = Path(path), Path(path).with_suffix(".xlsx")
     if page.suffix.lower() not in (".html", ".htm"):
         raise PkvError(f"{path}: a dossier's ending must be .html; the workbook is written beside it")
     with all_or_none():
-        akte = read_akte(Path(datei), changes)
+        with collected_notes(strict=strict) as notes:
+            akte = read_akte(Path(datei), changes)
+        for text in caveats_first(notes):
+            note(text)
         findings = entscheidung.open_findings(akte)
         kapitel = _chapters(akte, findings)
         write_text(page, render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier))

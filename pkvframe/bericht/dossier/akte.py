@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import attrs
 
 from pkvframe.errors import PkvError, located, note
-from pkvframe.files.document import SET, Change, changed, read_document
+from pkvframe.files.document import SET, Change, beside, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
+from pkvframe.files.reading import TableFile, as_namen, with_own_options
 from pkvframe.files.structure import keys_of
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.derivation import Abgeleitet, Herleitung
-from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, Step, claims_of_all_areas
+from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, pass_on_caveats
+from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, claims_of_all_areas
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
@@ -41,8 +42,8 @@ class Beobachtung:
     tarif: str
     geschlecht: Literal["m", "w"] | None = None
     herleitung: Path | None = None
-    schaeden: Path | None = None
-    abgaenge: Path | None = None
+    schaeden: Path | TableFile | None = None
+    abgaenge: Path | TableFile | None = None
     sterbetafel: Alterstafel | None = None
     neugeschaeft: Alterstafel | None = None
     kinder_mit_jugendlichen: bool = False
@@ -72,10 +73,10 @@ class Dossier:
     neue_tarife: Path | tuple[Path, ...]
     beobachtungen: tuple[Beobachtung, ...] = attrs.field(default=(), metadata={"toml": "beobachtung"})
     unternehmenszins: float | None = attrs.field(default=None, validator=validators.interest)
-    bestand: Path | None = None
+    bestand: Path | TableFile | None = None
     blatt: str | None = None
     dezimal: str | None = None
-    namen: dict[str, str] | None = None
+    namen: Mapping[str, str] | None = attrs.field(default=None, converter=as_namen)
     altersregel: Altersregel = "jahresgenau"
     limitierung: Path | Limitierung | None = None
     budget: float | None = attrs.field(default=None, validator=validators.amount)
@@ -123,10 +124,13 @@ def read_akte(path: Path, changes: Iterable[str]) -> Akte:
     dossier = load_file(path, Dossier, changes=[change.text for change in own])
     alt = load_tarifwerk(dossier.tarife)
     neu = load_tarifwerk(dossier.neue_tarife, changes=[change.text for change in parsed if change not in own])
-    quellen = [*changed(read_document(path), own).origins.values(), *sources([dossier, alt, neu])]
+    document = changed(read_document(path), own)
+    quellen = [*document.origins.values(), *sources([dossier, alt, neu])]
     if isinstance(dossier.limitierung, Path):
         quellen += read_document(dossier.limitierung).origins.values()
         dossier = attrs.evolve(dossier, limitierung=load_file(dossier.limitierung, Limitierung))
+    if isinstance(namen := document.content.get("namen"), str):
+        quellen += read_document(beside(document.origin(("namen",)).datei, namen)).origins.values()
     with located(path):
         if dossier.budget is not None and dossier.bestand is None:
             raise PkvError("budget needs a bestand")
@@ -174,15 +178,16 @@ def _blatt(
             abgeleitet = herleitung.derive()
         quellen += [*read_document(given.herleitung).origins.values(), *sources(herleitung)]
     done = dict(abgeleitet.schritte) if abgeleitet else {}
-    own: dict[str, Step] = {
-        "kopfschaeden": Kopfschaeden(datei=given.schaeden, dezimal=dossier.dezimal, namen=dossier.namen),
-        "ausscheideordnung": Ausscheiden(datei=given.abgaenge, dezimal=dossier.dezimal, namen=dossier.namen),
-    }
-    done |= {name: (step, step.run()) for name, step in own.items() if step.datei}
+    for cls, file in ((Kopfschaeden, given.schaeden), (Ausscheiden, given.abgaenge)):
+        if file:
+            datei, own = with_own_options(file, cls(dezimal=dossier.dezimal, namen=dossier.namen))
+            observed = attrs.evolve(own, datei=datei)
+            done[cls.name] = observed, observed.run()
+            pass_on_caveats(cls.name, done[cls.name][1])
     quellen += [quelle for _, result in done.values() for quelle in result.quellen]
     faktoren = []
     if isinstance(step := done.get("kopfschaeden", [None])[0], Kopfschaeden) and step.datei:
-        schaeden = claims_of_all_areas(step.records(step.datei), step.anteil_bekannt)
+        schaeden = claims_of_all_areas(step.records(step.datei), step.anteil_bekannt, alt.endalter)
         with located(step.datei):
             faktoren += faktor_leistungen(
                 alt, **schaeden, kinder_mit_jugendlichen=given.kinder_mit_jugendlichen
@@ -209,7 +214,9 @@ def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
     terms = Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen)  # type: ignore[arg-type]
     job = Adjust(Reader(alt, dossier.stichtag, dossier.altersregel), neu, terms, keep_unadjusted=True)
     options = Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
-    found = wirkung(Runner(dossier.bestand, None, options), job, dossier.budget, dossier.budget_art)
+    found = wirkung(
+        Runner(dossier.bestand, None, options, sets_aside=False), job, dossier.budget, dossier.budget_art
+    )
     for text in found.notes:
         note(text)
     return found
