@@ -55,3 +55,12 @@ SCALARS: dict[type, Callable[[Any], Any]] = {
     str: _exactly(str, "a text in quotation marks"),
     date: _exactly(date, "a date such as 2026-01-01, without quotation marks"),
 }
+
+
+def as_digits(value: Any) -> Any:
+    """Return a value with 1 for each true in it, and 0 for each false."""
+    if isinstance(value, dict):
+        return {key: as_digits(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return list(map(as_digits, value))
+    return int(value) if isinstance(value, bool) else value

@@ -20,7 +20,8 @@ from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
 from pkvframe.files.file_type import file_type_of
-from pkvframe.files.scalars import SCALARS, is_number, is_percent, wrong
+from pkvframe.files.reading import as_namen
+from pkvframe.files.scalars import SCALARS, as_digits, is_number, is_percent, wrong
 from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel
 from pkvframe.grundlagen.validators import Between, Validator
@@ -282,6 +283,8 @@ class Reader:
     def _instance(self, value: Any, declared: type) -> Any:
         if isinstance(value, str) and issubclass(declared, Tarif):
             return self._named_tarif(value, declared)
+        if isinstance(value, str) and value.lower().endswith(".toml"):
+            return self.load(self._path(value), declared)
         if not isinstance(value, dict):
             raise wrong(value, "the name of a tariff file" if issubclass(declared, Tarif) else "a table")
         tag, choose = chooser(declared)
@@ -317,6 +320,10 @@ class Reader:
             raise wrong(value, "an amount")
         if field.type == tuple[Variante, ...]:
             return self._variants(value)
+        if field.converter is as_namen and isinstance(value, str):
+            return as_namen(self._path(value))
+        if field.metadata.get("truth"):
+            value = as_digits(value)
         built = self._converter.structure(value, field.type or Any)
         if isinstance(rule, Validator) and built is not None and (problem := rule.problem(built)):
             raise PkvError(problem)

@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, some_of
 from pkvframe.files.document import beside, parse
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, wrong
@@ -84,7 +84,7 @@ def read_tarifwerk(folders: list[Path], reader: Reader) -> Tarifwerk:
             raise PkvError(f"{folder}: holds no tariff files")
         tarife += [tarif for tarif in found if tarif not in tarife]
     if problems:
-        raise PkvError("\n".join(dict.fromkeys(problems)))
+        raise PkvError(_grouped(problems))
     if not tarife:
         raise PkvError("no folder of tariffs is given")
     return Tarifwerk(tarife)
@@ -103,3 +103,16 @@ def _is_tariff(path: Path, neighbours: list[Path], reader: Reader) -> bool:
         return True
     bases = {beside(str(other), str(parse(other)[0].get("erweitert"))).resolve() for other in neighbours}
     return "profil" in content and path.resolve() not in bases
+
+
+def _grouped(problems: list[str]) -> str:
+    """Return each mistake once, with the number of files that share it, as those of one table do."""
+    files: dict[str, dict[str, None]] = {}
+    for line in "\n".join(problems).splitlines():
+        file, _, mistake = line.partition(": ")
+        files.setdefault(mistake, {})[file] = None
+    lines = []
+    for mistake, (first, *others) in files.items():
+        more = f" ({len(others) + 1} files like this, also {some_of(others)})" if others else ""
+        lines.append(": ".join(filter(None, [first, mistake])) + more)
+    return "\n".join(lines)
