@@ -25,7 +25,7 @@ from pkvframe.bestand.columns import (
 )
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.remarks import missing_columns, remark_on_rows, remark_on_unused, tally
-from pkvframe.bestand.repeats import keys_of
+from pkvframe.bestand.repeats import Keys, keys_of
 from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
 from pkvframe.errors import Caveat, PkvError, RowError
@@ -43,10 +43,7 @@ class NotNumbers(Exception):
 
 
 class Outcome(NamedTuple):
-    """A batch with the job's columns, the cause of each bad row, the sums of the rest, and the remarks.
-
-    `keys` tell repeated rows, and `amounts` are the rows' share of the job's measure.
-    """
+    """A batch with the job's columns, the cause of each bad row, the sums of the rest, and the remarks."""
 
     frame: pl.DataFrame
     causes: dict[int, str]
@@ -54,8 +51,7 @@ class Outcome(NamedTuple):
     notes: Sums
     ended: Any
     found: list[Any]
-    keys: Any
-    amounts: Any
+    keys: Keys | None
 
     def rows(self, *, ended: bool = False) -> pl.DataFrame:
         """Return the good rows that run on, or those that have ended."""
@@ -179,7 +175,7 @@ class Pipeline:
         amounts = job.measured(work)
         frame = frame.with_columns(self._series(work, name) for name in self.outputs)
         return Outcome(
-            frame, causes, work.sums, tally(work, amounts), work.ended, work.found, keys_of(work), amounts
+            frame, causes, work.sums, tally(work, amounts), work.ended, work.found, keys_of(frame, amounts)
         )
 
     def _series(self, work: Work, name: str) -> pl.Series:

@@ -21,7 +21,7 @@ from pkvframe.files.cells import (
     refuse_near_miss,
     spelt_plainly,
 )
-from pkvframe.files.series import as_texts, only
+from pkvframe.files.series import as_texts, only, row_hashes
 from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.validators import OneOf
@@ -141,15 +141,15 @@ def saved_parts(frame: pl.DataFrame) -> pl.DataFrame | None:
 
 def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Group, Ints]]:
     """Yield the rows that share a tariff and a kind of state."""
-    keys: list[Any] = [as_texts(frame[name]) for name in WORDS if name in frame]
+    keys = [as_texts(frame[name]) for name in WORDS if name in frame]
     if "zustand_bis" in frame:
-        keys.append(pl.col("zustand_bis").is_null())
+        keys.append(frame["zustand_bis"].is_null())
     if saved is not None:
         keys.append(saved["form"])
-    rows = frame.select(keys).with_row_index("row").group_by(pl.exclude("row")).agg("row")
+    hashed = pl.DataFrame({"key": row_hashes(*keys)}).with_row_index("row")
     # In the file's order, so that sums of floats are the same in every run.
-    rows = rows.sort(pl.col("row").list.first())
-    for key, own in zip(rows.drop("row").iter_rows(named=True), rows["row"], strict=True):
+    rows = hashed.group_by("key").agg("row").sort(pl.col("row").list.first())["row"]
+    for key, own in zip(pl.DataFrame(keys)[rows.list.first()].iter_rows(named=True), rows, strict=True):
         words = [None if is_missing(key.get(name) or "") else key[name].strip() for name in (*WORDS, "form")]
         tarif, geschlecht, zustand, methode, form = words
         group = Group(tarif or "", geschlecht, folded(zustand or AKTIV), methode and folded(methode), form)
@@ -174,6 +174,13 @@ def own_amounts(columns: Columns, name: str) -> Any:
     return np.where(bad, 0.0, values)
 
 
+def names_one(column: pl.Series) -> pl.Series:
+    """Say which cells hold an id, and not a word for none such as NULL."""
+    return (
+        column.is_not_null() if column.dtype.is_integer() else ~as_texts(column).is_in(_NO_ID).fill_null(True)
+    )
+
+
 def ids(column: pl.Series) -> pl.Series:
     """Return a column of ids or words, with nulls for the rows that have none."""
     if column.dtype.is_integer():
@@ -181,7 +188,7 @@ def ids(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested():
         return pl.Series([None] * len(column), dtype=pl.String)
     texts = as_texts(column).str.strip_chars()
-    return only(texts, ~texts.is_in(_NO_ID))
+    return texts if (named := names_one(texts)).all() else only(texts, named)
 
 
 def first_rows(column: pl.Series) -> Any:

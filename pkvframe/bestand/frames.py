@@ -39,8 +39,7 @@ def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
 def _remarks(pipeline: Pipeline, result: Outcome) -> list[str]:
     height = result.frame.height
     with closing(Repeats()) as repeats:
-        if result.keys is not None:
-            repeats.add(result.keys, np.arange(height), result.amounts)
+        repeats.add(result.keys, np.arange(height), ())
         notes = result.notes | repeats.found("row")
     return caveats_first([*worded(notes, pipeline.job, height), *pipeline.remarks])
 

@@ -2,70 +2,88 @@
 
 from __future__ import annotations
 
-import tempfile
-from typing import Any
+from collections.abc import Collection
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ID, PERSON, ids
-from pkvframe.bestand.job import Work
+from pkvframe.bestand.columns import ID, PERSON, names_one
 from pkvframe.bestand.sums import Sums, cents
 from pkvframe.errors import Assumption, some_of
 from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.drafts import naming
+from pkvframe.files.series import as_texts, is_odd, row_hashes
 from pkvframe.grundlagen.numeric import Ints
 
 # The key of a row that has no id, or that is in no total.
 _NONE = 0
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _IN_MEMORY = 2**24
 
 
-def keys_of(work: Work) -> Any:
-    """Return a hash of each row's contract, person and tariff, as far as it names them; `None` if it has no id."""
-    named = [ids(column) for column in work.frame if spelt_plainly(column.name) in (ID, PERSON)]
-    if not named:
+class Keys(NamedTuple):
+    """A hash of each row's contract, person and tariff, and its share of the job's measure.
+
+    `span` holds the first and the last id if they only rise, so that none can be there twice.
+    """
+
+    hashes: Any
+    amounts: Any
+    span: tuple[Any, Any] | None = None
+
+
+def keys_of(frame: pl.DataFrame, amounts: Any) -> Keys | None:
+    """Return the keys of a batch's rows, if they have ids."""
+    named = [own for own in frame if spelt_plainly(own.name) in (ID, PERSON) and not is_odd(own)]
+    if not named or not frame.height:
         return None
-    names, code = work.tariff_codes(work.staende)
-    keys, counts = pl.Series([*names, ""]).hash().to_numpy().take(code), work.good()
-    for column in named:
-        keys *= _MIXER
-        keys += column.hash().to_numpy()
-    if all(column.has_nulls() for column in named):
-        counts &= np.any([column.is_not_null().to_numpy() for column in named], axis=0)
-    return keys if counts.all() else np.where(counts, keys, np.uint64(_NONE))
+    first, *others = sorted(named, key=lambda column: column.name != ID)
+    first = first if first.dtype.is_integer() else as_texts(first)
+    rises = not first.has_nulls() and first.is_sorted() and bool((first[1:] != first[:-1]).all())
+    hashes = row_hashes(first, *others, as_texts(frame["tarif"]))
+    if not rises:
+        hashes[~np.any([names_one(column).to_numpy() for column in named], axis=0)] = _NONE
+    return Keys(hashes, amounts, (first[0], first[-1]) if rises else None)
 
 
 class Repeats:
-    """Keeps each row's key, line and amount. Those of a large file wait on disk, so that memory stays flat."""
+    """Keeps the keys and lines of a file's good rows. Those of a large one wait on disk, so that memory stays flat."""
 
     def __init__(self) -> None:
-        self._keys, self._lines, self._amounts = (tempfile.SpooledTemporaryFile(_IN_MEMORY) for _ in range(3))  # noqa: SIM115
+        self._hashes, self._lines, self._amounts = (SpooledTemporaryFile(_IN_MEMORY) for _ in range(3))  # noqa: SIM115
+        # So many rows came while the ids only rose, up to the last. None of them repeats another.
+        self._rising, self._last = 0, None
 
-    def add(self, keys: Any, lines: Ints, amounts: Any) -> None:
-        self._keys.write(keys.tobytes())
-        self._lines.write(lines.astype(np.uint32).tobytes())
-        self._amounts.write(amounts.tobytes())
+    def add(self, keys: Keys | None, lines: Ints, bad: Collection[int]) -> None:
+        """Add a batch."""
+        if keys is None:
+            return
+        keys.hashes[list(bad)] = _NONE
+        with naming(gettempdir()):
+            self._hashes.write(keys.hashes.data)
+            if keys.span and not self._lines.tell() and (self._last is None or self._last < keys.span[0]):
+                self._rising, self._last = self._rising + len(lines), keys.span[1]
+            else:
+                self._lines.write(lines.astype(np.uint32).data)
+                self._amounts.write(np.ascontiguousarray(keys.amounts).data)
 
     def close(self) -> None:
-        for file in (self._keys, self._lines, self._amounts):
+        for file in (self._hashes, self._lines, self._amounts):
             file.close()
 
     def found(self, word: str) -> Sums:
         """Return any remark on repeating rows, with their number and their cents."""
-        keys = _array(self._keys, np.uint64)
-        keys.sort()
-        twice = keys[1:][keys[1:] == keys[:-1]]
-        if not (twice := np.unique(twice[twice != _NONE])).size:
+        if not self._lines.tell():
             return {}
-        keys = _array(self._keys, np.uint64)
-        rows = np.flatnonzero(pl.Series(keys).is_in(pl.Series(twice).implode()))
-        rows = np.delete(rows, np.unique(keys[rows], return_index=True)[1])
+        hashes = pl.Series(_array(self._hashes, np.uint64))
+        if hashes.n_unique() + max(0, int((hashes == _NONE).sum()) - 1) == len(hashes):
+            return {}
+        rows = (~hashes.is_first_distinct() & (hashes != _NONE))[self._rising :].arg_true().to_numpy()
         lines = some_of(_array(self._lines, np.uint32)[rows].tolist())
+        amounts = np.nan_to_num(_array(self._amounts, np.float64)[rows])
         text = Assumption(f"the id and the tariff of an earlier row, and counted again: {word} {lines}.")
-        return {
-            (text,): [rows.size, int(cents(np.nan_to_num(_array(self._amounts, np.float64)[rows])).sum())]
-        }
+        return {(text,): [rows.size, int(cents(amounts).sum())]}
 
 
 def _array(file: Any, kind: Any) -> Any:

@@ -274,8 +274,7 @@ class Runner:
                 for batch, result in results:
                     write(batch, result)
                     totals.add(result)
-                    if result.keys is not None:
-                        repeats.add(result.keys, batch.lines, result.amounts)
+                    repeats.add(result.keys, batch.lines, result.causes)
                 # While the files go to disk.
                 repeated = background.submit(repeats.found, self.source.word)
             totals.notes |= repeated.result()

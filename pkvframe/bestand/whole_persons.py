@@ -11,6 +11,7 @@ import polars as pl
 
 from pkvframe.bestand.batch import Outcome
 from pkvframe.bestand.columns import first_rows, ids
+from pkvframe.bestand.repeats import Keys
 from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.files.batches.source import Batch, part_of
 
@@ -85,15 +86,18 @@ def in_file_order(results: Sequence[Outcome], order: Any) -> Outcome:
         add_up(notes, result.notes)
 
     def in_order(arrays: list[Any]) -> Any:
-        return None if arrays[0] is None else np.concatenate(arrays)[back]
+        return np.concatenate(arrays)[back]
+
+    keys = [result.keys for result in results if result.keys]
 
     return Outcome(
         frame=pl.concat([result.frame for result in results], how="vertical_relaxed")[back],
         causes=causes,
         sums=sums,
         notes=notes,
-        ended=in_order([result.ended for result in results]),
+        ended=None if results[0].ended is None else in_order([result.ended for result in results]),
         found=[part for result in results for part in result.found],
-        keys=in_order([result.keys for result in results]),
-        amounts=in_order([result.amounts for result in results]),
+        keys=Keys(in_order([own.hashes for own in keys]), in_order([own.amounts for own in keys]))
+        if keys
+        else None,
     )

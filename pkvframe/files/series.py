@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import polars as pl
 
 from pkvframe.files.cells import FORMULA, SIGNED_NUMBER
@@ -43,3 +46,12 @@ def only(texts: pl.Series, wanted: pl.Series) -> pl.Series:
 def needs_guard(texts: pl.Series) -> pl.Series:
     """Say which cells a spreadsheet would run, but for any apostrophes before them."""
     return (texts.str.contains(FORMULA) & ~texts.str.contains(SIGNED_NUMBER)).fill_null(False)
+
+
+def row_hashes(first: pl.Series, *others: pl.Series) -> Any:
+    """Return 64 bits for each row, which tell rows apart far sooner than their texts do."""
+    hashes = first.hash().to_numpy(writable=True)
+    for column in others:
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes += column.hash().to_numpy()
+    return hashes

@@ -13,6 +13,7 @@ from pkvframe.bestand.columns import PERSON
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.sums import Sums, cents, euros, in_euros, sums_by, with_total
 from pkvframe.errors import Caveat, Incomplete, PkvError
+from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
@@ -73,6 +74,8 @@ class Value(Job):
 
     def calculate(self, work: Work) -> None:
         outputs = work.outputs
+        # Most rows have none of a variant's amounts, and so need no writing.
+        work.numbers |= {name: np.zeros(work.frame.height) for name in outputs}
 
         def value(stand: Stand) -> list[Stand]:
             now, later = stand.rueckstellungen
@@ -84,7 +87,8 @@ class Value(Job):
                 SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in outputs}),
                 **own,
             }
-            work.write(stand, {name: euros(stand, amounts.get(name, 0.0)) for name in outputs})
+            held = (name for name in outputs if anywhere(amounts.get(name, 0.0)))
+            work.write(stand, {name: euros(stand, amounts[name]) for name in held})
             return [stand]
 
         staende = work.each(work.staende, value)

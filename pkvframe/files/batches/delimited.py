@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -73,8 +74,7 @@ class Csv(Source):
         with opened(self.path) as stream:
             on_disk, done = getattr(stream, "fileobj", stream), 0
             stream.seek(len(codecs.BOM_UTF8) if self._encoding == "utf-8-sig" else 0)
-            # With the rest of its last line, a block needs no cutting as a rule, which would copy it.
-            while raw := stream.read(size) + stream.readline(0 if wide else _HEAD_BYTES):
+            while raw := stream.read(size if wide or self._packed else _to_line_end(stream, size)):
                 final = not stream.peek(1)
                 try:
                     data = decoder.decode(raw, final).encode() if wide else raw
@@ -194,7 +194,9 @@ def _last_row_end(data: bytes) -> int:
 
 def _of_few_lines(block: bytes, most: int) -> Iterator[tuple[bytes, int]]:
     """Yield a block with its number of lines, or in parts if these are far shorter than the first of the file."""
-    count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    # In pieces that stay in the processor's cache.
+    pieces = np.array_split(np.frombuffer(block, np.uint8), len(block) // _HEAD_BYTES + 1)
+    count = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
     cut = _last_row_end(block[: len(block) // 2]) if count > most else 0
     if cut:
         yield from _of_few_lines(block[:cut], most)
@@ -207,3 +209,12 @@ def _unguarded(frame: pl.DataFrame) -> pl.DataFrame:
     """Take off the apostrophes that keep a spreadsheet from running a text, as `unguarded` does."""
     marked = (own for own in frame if own.dtype == pl.String and own.str.starts_with("'").any())
     return frame.with_columns(own.str.strip_prefix("'").zip_with(needs_guard(own), own) for own in marked)
+
+
+def _to_line_end(stream: Any, size: int) -> int:
+    """Return a size with the rest of the line that it ends in. Such a block needs no cutting, which would copy it."""
+    start = stream.tell()
+    stream.seek(start + size)
+    rest = len(stream.readline(_HEAD_BYTES))
+    stream.seek(start)
+    return size + rest
