@@ -9,6 +9,7 @@ from typing import Any
 from pkvframe.bestand.batch import Outcome
 from pkvframe.bestand.columns import ID
 from pkvframe.errors import some_of
+from pkvframe.files.series import as_texts
 
 _SHOWN_KINDS = 50
 # Not those within a name, so that the tariffs K20 and K30 stay apart.
@@ -24,7 +25,7 @@ class BadRows:
 
     def add(self, result: Outcome, lines: Any) -> None:
         """Add the bad rows of a batch."""
-        ids = result.frame.get_column(ID, default=None)
+        ids = as_texts(result.frame[ID]) if ID in result.frame else None
         kinds = {cause: _NUMBERS.sub("0", cause) for cause in set(result.causes.values())}
         for row, cause in sorted(result.causes.items()):
             if kinds[cause] not in self._kinds:

@@ -10,6 +10,7 @@ import polars as pl
 
 from pkvframe.bestand.columns import (
     AGES,
+    AMOUNTS,
     ANZAHL,
     DATES,
     GRUND,
@@ -28,7 +29,7 @@ from pkvframe.bestand.remarks import missing_columns, remark_on_rows, remark_on_
 from pkvframe.bestand.repeats import Keys, keys_of
 from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import Caveat, PkvError, RowError
+from pkvframe.errors import Assumption, Caveat, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.batches.marks import Marks
 from pkvframe.files.cells import spelt_plainly
@@ -100,6 +101,10 @@ class Pipeline:
         unused = [name for name in others if name not in self.dropped]
         alike = [name for name in unused if spelt_plainly(name) not in (*MERKMALE, ANZAHL)]
         self._missing = missing_columns(job, self.columns, wanted, alike, unfound)
+        if job.neugeschaeft and (idle := sorted(set(named.values()) & set(AMOUNTS) - {"tagegeld"})):
+            self.remarks.append(
+                Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
+            )
         self.telling = [name for name in unused if spelt_plainly(name) in (ID, PERSON, ANZAHL, GRUND, "ende")]
 
     def _adjusted(self, columns: Sequence[str]) -> dict[str, str]:
@@ -111,6 +116,8 @@ class Pipeline:
         if self.job.use_adjusted:
             return {column: column.removesuffix(NEU) for column in columns if column.endswith(NEU)}
         way = "--use-adjusted (use_adjusted=True) takes the columns that end in _neu, with the new tariffs"
+        if not self.job.offers_adjusted:
+            way = f"advance with {way}"
         if self.job.moves:
             raise PkvError(f"holds the premiums before and after an adjustment: {way}; or drop those columns")
         self.remarks.append(
@@ -145,7 +152,7 @@ class Pipeline:
         frame = frame.with_columns(frame[own].alias(name) for name, own in self._twin.items())
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
         marks = {self.renames.get(name, name): mark for name, mark in self.marks.columns.items()}
-        frame = job.reader.typed(Columns(frame, marks, causes))
+        frame = job.reader.typed(Columns(frame, marks, causes, loose=self.marks.mixed))
         frame = frame.with_columns(_typed(Columns(frame, marks, causes), name) for name in self.typed)
         names = (*AGES, *DATES, *job.reader.numeric())
         werte = {name: frame[name].to_numpy() for name in names if name in frame}
@@ -169,8 +176,10 @@ class Pipeline:
                 own = {name: column[start:end] for name, column in ordered.items()}
                 work.read += [(group, stand) for stand in self._read(work, group, rows, own, saved)]
             for group, stand in work.read:
-                remark_on_rows(work, stand, self._missing, saved=group.form is not None)
-        remark_on_unused(work, job, Columns(frame[self.telling], marks, {}))
+                remark_on_rows(
+                    work, stand, self._missing, saved=group.form is not None, entrant=job.neugeschaeft
+                )
+        remark_on_unused(work, job, frame[self.telling])
         job.calculate(work)
         amounts = job.measured(work)
         frame = frame.with_columns(self._series(work, name) for name in self.outputs)

@@ -157,12 +157,12 @@ def groups(frame: pl.DataFrame, saved: pl.DataFrame | None) -> Iterator[tuple[Gr
 
 
 def read_merkmal(columns: Columns, column: str) -> pl.Series:
-    """Return a column of one of a person's `MERKMALE` as numbers."""
-    name = spelt_plainly(column)
-    if name == "hilfebeduerftig" and not columns.frame[column].dtype.is_numeric():
-        words = as_texts(columns.frame[column]).str.strip_chars().str.to_lowercase().replace(_TRUTH)
-        columns = Columns(words.to_frame(), columns.marks, columns.causes)
-    return columns.numbers(column, euros=name != "beihilfesatz", nil=True, loose=True)
+    """Return a column of one of a person's `MERKMALE` as numbers. Earlier releases wrote it with either mark."""
+    name, own = spelt_plainly(column), columns.frame[column]
+    if name == "hilfebeduerftig" and not own.dtype.is_numeric():
+        own = as_texts(own).str.strip_chars().str.to_lowercase().replace(_TRUTH)
+    loose = Columns(own.to_frame(), columns.marks, columns.causes, loose=True)
+    return loose.numbers(column, euros=name != "beihilfesatz", nil=True)
 
 
 def own_amounts(columns: Columns, name: str) -> Any:
@@ -196,3 +196,9 @@ def first_rows(column: pl.Series) -> Any:
     frame = ids(column).alias(PERSON).to_frame().with_row_index("row")
     first = pl.when(pl.col(PERSON).is_null()).then("row").otherwise(pl.col("row").first().over(PERSON))
     return frame.select(first).to_series().to_numpy().astype(np.int64)
+
+
+def causes_of_leaving(column: pl.Series) -> pl.Series:
+    """Return a column such as `abgangsgrund`, with nulls for the words and codes that mean none."""
+    texts = as_texts(ids(column))
+    return only(texts, ~texts.str.contains(r"(?i)^(0+|nein|no|false|kein|keine|keiner|aktiv)$"))

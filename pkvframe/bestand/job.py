@@ -184,6 +184,7 @@ class Job:
     text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
     # A job that moves rows through time needs to know their months, and takes no row that is unclear.
     moves: ClassVar[bool] = False
+    offers_adjusted: ClassVar[bool] = True
     # The amount by which a remark says how much it affects.
     measure: ClassVar[str] = "monthly premiums"
     # The columns `anzahl` and `abgangsgrund` change a total, and a remark says so where a job has no use for them.

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
-from pkvframe.bestand.columns import ANZAHL, GRUND, NEU, ids
+from pkvframe.bestand.columns import ANZAHL, GRUND, NEU, causes_of_leaving, ids
 from pkvframe.bestand.job import Job, Work
 from pkvframe.bestand.rows import NO_BENEFIT
 from pkvframe.bestand.sums import Sums, cents
 from pkvframe.errors import Assumption, Caveat, caveats_first
 from pkvframe.files.batches.columns import Columns
-from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.cells import DATE_FORMS, naming_advice, spelt_plainly
 from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.alterskonten import charges_zuschlag
@@ -34,9 +35,8 @@ _NO_TAGEGELD = Assumption(
 _NO_ZILLMERBETRAG = Assumption("no zillmerbetrag in the first five years, and took the tariff's own.")
 _NO_SOURCE = Caveat("a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.")
 _WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.")
-_LEFT = Assumption(
-    f"an {GRUND}, and counted among the insured all the same; --filter {GRUND}= leaves such rows out."
-)
+_LEFT = Assumption(f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.")
+_UNCLEAR_END = Assumption(f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.")
 _ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
 UNVOLLSTAENDIG = "unvollstaendig"
 
@@ -83,6 +83,7 @@ _OPTIONAL = {
     "beihilfesatz": _Default("nobody has Beihilfe", "beihilfe"),
     "hilfebeduerftig": _Default("nobody is in need", "hilfebed"),
     "partnerbeitrag": _Default("nobody has a partner", "partnerbeitr"),
+    "jahr": _Default("the entrants come every year", "jahr|year|beginn"),
     ANZAHL: _Default("each row counts once", "^anz(ahl)?_?(vertr|pers|vers|$)|^gewicht$"),
 }
 
@@ -118,13 +119,14 @@ def missing_columns(
             stated = f" (nor '{unfound[name]}', which namen gives for it)" if name in unfound else ""
             remark = f"There is no column {name}{stated}, so {default.taken}."
             if alike:
-                flag = f"--namen {shlex.quote(f'{name}={alike[0]}')}"
-                remark += f" If {' or '.join(alike)} is meant, give {flag}."
+                remark += f" If {' or '.join(alike)} is meant, {naming_advice(name, alike[0])}."
             remarks[name] = Assumption(remark)
     return remarks
 
 
-def remark_on_rows(work: Work, stand: Stand, missing: Mapping[str, str], *, saved: bool) -> None:
+def remark_on_rows(
+    work: Work, stand: Stand, missing: Mapping[str, str], *, saved: bool, entrant: bool
+) -> None:
     """Mark the rows that took a default, and the premiums that lie far outside their tariff's range."""
     tarif, werte = stand.tarif, work.werte
 
@@ -141,7 +143,7 @@ def remark_on_rows(work: Work, stand: Stand, missing: Mapping[str, str], *, save
         work.note(Caveat("a tagegeld of 0, and so no reserve."), stand, np.equal(stand.menge, NO_BENEFIT))
         none = ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1) if "tagegeld" in werte else True
         work.note(_NO_TAGEGELD, stand, none)
-    if tarif.zusatzleistung:
+    if tarif.zusatzleistung and not entrant:
         early = stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
         work.note(
             _NO_ZILLMERBETRAG,
@@ -155,20 +157,26 @@ def remark_on_rows(work: Work, stand: Stand, missing: Mapping[str, str], *, save
             work.note(Assumption(f"an empty {name}, taken as 0."), stand, empty(name))
 
 
-def remark_on_unused(work: Work, job: Job, given: Columns) -> None:
+def remark_on_unused(work: Work, job: Job, frame: pl.DataFrame) -> None:
     """Mark the rows that count once and as insured, though a column which the job has no use for says otherwise."""
-    for column in given.frame.columns:
-        name = spelt_plainly(column)
-        if name in job.follows:
-            continue
-        if name == ANZAHL:
-            work.note(
-                _WEIGHTED, (given.numbers(column, nil=True, loose=True) != 1).fill_null(False).to_numpy()
-            )
-        elif name == GRUND:
-            work.note(_LEFT, ids(given.frame[column]).is_not_null().to_numpy())
-        elif name == "ende" and job.reader.stichtag and GRUND not in job.follows:
-            work.note(_ENDED, (given.dates(column) < job.reader.stichtag).fill_null(False).to_numpy())
+    unclear: dict[int, str] = {}
+    given = Columns(frame.rename(spelt_plainly), {}, unclear)
+    leaves = np.zeros(work.frame.height, dtype=bool)
+    if GRUND in given.frame:
+        leaves = causes_of_leaving(given.frame[GRUND]).is_not_null().to_numpy()
+        work.note(_LEFT, leaves & (GRUND not in job.follows))
+    if "ende" in given.frame:
+        ende = tagnummer(given.dates("ende").to_numpy())
+        work.note(_UNCLEAR_END, list(unclear))
+        for stand in work.staende:
+            if stand.kalender and stand.kalender.datiert:
+                past = (ende[stand.zeilen] != UNBEKANNT) & (
+                    ende[stand.zeilen] < tagnummer(stand.kalender.tag)
+                )
+                work.note(_ENDED, stand, past & ~leaves[stand.zeilen])
+    if ANZAHL in given.frame and ANZAHL not in job.follows:
+        other = given.numbers(ANZAHL, nil=True).ne_missing(1) & ids(given.frame[ANZAHL]).is_not_null()
+        work.note(_WEIGHTED, other.to_numpy())
 
 
 def tally(work: Work, amounts: Any) -> Sums:

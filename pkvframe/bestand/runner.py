@@ -34,17 +34,18 @@ from pkvframe.errors import (
     refuse_assumptions,
     require,
 )
-from pkvframe.files.batches.marks import decimal_marks
+from pkvframe.files.batches.marks import decimal_marks, with_mark
 from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
 from pkvframe.files.batches.source import Batch, Source
-from pkvframe.files.cells import clear_number, refuse_unit, spelt_plainly
+from pkvframe.files.cells import clear_number, spelt_plainly
 from pkvframe.files.drafts import require_writable
 from pkvframe.files.manifest import protect_sources, save_manifest
 from pkvframe.files.output import format_of, save_tabelle
 from pkvframe.files.reading import Reading, TableFile
 from pkvframe.files.series import as_texts
 from pkvframe.files.text import PathLike
+from pkvframe.files.units import refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung
@@ -136,11 +137,7 @@ class Runner:
         self._as_text: set[str] = set()
         self.source = open_source(bestand, "tarif", options)
         for target in filter(None, (output, options.bad_rows, options.ended)):
-            if (
-                format_of(target) == "parquet"
-                and self.source.path.resolve() in Path(target).resolve().parents
-            ):
-                raise PkvError(f"{target}: would become part of the folder that is read")
+            format_of(target)
             require_writable(target)
 
     def saved_day(self) -> date | None:
@@ -328,14 +325,21 @@ class Runner:
         options, empty = self.options, self.source.sample.clear()
         with ExitStack() as sinks:
 
-            def sink(path: PathLike | None, like: pl.DataFrame) -> Sink | None:
+            def sink(
+                path: PathLike | None, like: pl.DataFrame, marks: Mapping[str, str | None]
+            ) -> Sink | None:
                 if path is None:
                     return None
-                return sinks.enter_context(open_sink(path, like, options.german_csv, pipeline.marks.columns))
+                return sinks.enter_context(open_sink(path, like, options.german_csv, marks))
 
-            like = pipeline.run(empty).frame
-            good, ended = sink(self.output if pipeline.outputs else None, like), sink(options.ended, like)
-            bad = sink(options.bad_rows, self.rejected(Batch(empty, np.arange(0), {}, 0), {}))
+            like, marks = pipeline.run(empty).frame, pipeline.marks
+            good = sink(self.output if pipeline.outputs else None, like, marks.columns)
+            ended = sink(options.ended, like, marks.columns)
+            bad = sink(
+                options.bad_rows,
+                self.rejected(pipeline, Batch(empty, np.arange(0), {}, 0), {}),
+                marks.as_points(),
+            )
 
             def write(batch: Batch, result: Outcome) -> None:
                 if good:
@@ -343,7 +347,7 @@ class Runner:
                 if ended:
                     ended(result.rows(ended=True))
                 if bad and result.causes:
-                    bad(self.rejected(batch, result.causes))
+                    bad(self.rejected(pipeline, batch, result.causes))
 
             yield write
 
@@ -358,12 +362,16 @@ class Runner:
             "use_adjusted": job.use_adjusted,
         }
 
-    def rejected(self, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
-        """Return the bad rows as they were read, with their line and cause."""
+    def rejected(self, pipeline: Pipeline, batch: Batch, causes: dict[int, str]) -> pl.DataFrame:
+        """Return the bad rows as they were read, with their line and cause.
+
+        Their numbers get decimal points, since so few rows may not prove another mark.
+        """
         rows = sorted(causes)
         lines = pl.Series("fehlerzeile", batch.lines[rows])
         texts = pl.Series("fehler", [causes[row] for row in rows], pl.String)
-        return batch.frame[rows].cast(self.source.sample.schema).with_columns(lines, texts)
+        frame = batch.frame[rows].cast(self.source.sample.schema)
+        return with_mark(frame, pipeline.marks.columns, ".").with_columns(lines, texts)
 
 
 def _refuse_unit(heading: str, sample: pl.Series) -> None:

@@ -103,12 +103,9 @@ def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return those options as keywords for `read_records`."""
-    from pkvframe.files.reading import as_namen, pairs
+    from pkvframe.files.reading import pairs, stated_namen
 
-    namen: dict[str, str] = {}
-    for text in getattr(args, "namen", ()):
-        is_pair = "=" in text and not text.endswith(".toml")
-        namen |= as_namen(pairs([text], "--namen") if is_pair else text) or {}
+    namen = stated_namen(getattr(args, "namen", ()))
     kept = pairs(getattr(args, "filter", ()), "--filter")
     return {"blatt": args.blatt, "dezimal": args.dezimal, "filter": kept or None, "namen": namen or None}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,13 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import Assumption, PkvError, note
-from pkvframe.files.cells import as_age, is_nil, names_of, shown, unit_in_title, unit_of
+from pkvframe.files.cells import as_age, is_nil, names_of, shown
 from pkvframe.files.headings import Spalte, cell_at, find_heading, pick_sheet, titles
 from pkvframe.files.reading import Reading, TableFile, advice, with_own_options
 from pkvframe.files.records import Records, is_age
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
+from pkvframe.files.units import shows_unit, unit_in_title, unit_of
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Fortschreibungsart, Tafelschar, steps_of, with_quelle
 from pkvframe.grundlagen.numeric import describe_ages
@@ -110,8 +112,11 @@ class TableSpec(Reading):
         keys = records.ages(self.je)
         return Tafelschar({key: self.table(records, keys == key) for key in set(keys.tolist())})
 
-    def table(self, records: Records, rows: Any = True) -> Alterstafel:
-        """Return the column in some rows as an age table. Ages without a value at either end are left out."""
+    def table(self, records: Records, rows: Any = True, *, nil: bool = False) -> Alterstafel:
+        """Return the column in some rows as an age table. Ages without a value at either end are left out.
+
+        A dash is 0 between values, and with `nil` at the ends too.
+        """
         spalte, faktor = self._column, self.faktor
         label = records.label(records.column(spalte))
         place = f"{records.sheet.place}, column {label}"
@@ -130,8 +135,7 @@ class TableSpec(Reading):
         given = ~np.isnan(values)
         if not given.any():
             raise PkvError(f"{place}: holds no values")
-        # Between values a dash is 0. At either end, it says that the table has ended.
-        given |= dashes & (ages[given].min() < ages) & (ages < ages[given].max())
+        given |= dashes & (nil | ((ages[given].min() < ages) & (ages < ages[given].max())))
         ages, values = ages[given], np.nan_to_num(values[given])
         if gaps := set(range(ages.min(), ages.max())) - set(ages.tolist()):
             raise PkvError(f"{place}: has a gap: no value for ages {describe_ages(gaps)}")
@@ -156,7 +160,7 @@ class TableSpec(Reading):
 
 def _settle_unit(records: Records, spalte: Spalte, place: str) -> None:
     """Refuse a unit in the heading that the cells lack. One in a title or within a name may not be this column's."""
-    if any(text.endswith(("%", "‰")) for text in records.texts(spalte)):
+    if shows_unit(records.texts(spalte)):
         return
     label = records.label(records.column(spalte))
     hints = [unit_of(label.replace("_", " ")), *map(unit_in_title, titles(records._header))]
@@ -218,10 +222,13 @@ def _own_ages(records: Records, column: int) -> int | None:
     """Return another column of ages that belongs to these values, and refuse one that contradicts the first."""
     rows = records.sheet.rows[records.sheet.lines.index(records.lines[0]) :]
     first = set(names_of(records.label(records.key).rpartition(" / ")[2]))
+    counts_rows = re.match(r"(lfd|nr|no|index|zeile|row)\b", records.label(records.key).lower())
     unheaded = records.label(records.key).isdecimal()
 
     def holds_ages(other: int) -> bool:
         names = names_of(records.label(other).rpartition(" / ")[2])
+        if counts_rows and any(name.endswith("alter") for name in names):
+            return True
         if names & {"alter", "age"} or (names & first and not unheaded):
             return True
         # Without a heading, it is known by the empty column before it, and by counting up.

@@ -15,7 +15,7 @@ from pkvframe.limits import MAX_ALTER
 
 Cell: TypeAlias = str | float | date
 
-MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "...", "k.a."])
+MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "...", "k.a.", "\\n"])
 DATE_FORMS = "write 31.12.2026 or 2026-12-31, in local time"
 GESCHLECHTER = {
     **dict.fromkeys(["m", "männlich", "maennlich", "mann", "male"], "m"),
@@ -23,16 +23,6 @@ GESCHLECHTER = {
 }
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
-_UNITS = {
-    # After a number, as in "Zuschlag 30 %", the sign is that number's.
-    r"(?<![0-9])(?<![0-9] )(‰|\bpromille\b|\bper mille\b)"
-    r"|\b(je|pro|per) 1[., ]?000\b(?![., ]000)|\b[12][0-9]{3} ‰": 0.001,
-    r"(?<![0-9])(?<![0-9] )(%|\b(prozent|per ?cent)\b|\bv\. ?h\.)"
-    r"|\b[12][0-9]{3} %|\b(cents?|ct)\b": 0.01,
-    r"\b(tsd|tausend\w*|thousands?|[tk]euro?)\b|\b[tk]€|(\bin |[(\[])1[., ']?000\b(?![., ']000)": 1e3,
-    r"\b(mio|meur|millionen|millions?)\b": 1e6,
-    r"\b(mrd|milliarden)\b": 1e9,
-}
 _EXPONENTS = {"%": -2, "‰": -3}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?:€|eur)? ?(?P<late_sign>-?)(?P<digits>[0-9.,][0-9.,' ]*?)"
@@ -49,6 +39,7 @@ _FROM = r"(?:alter |age |from |von |ab |>= ?|≥ ?|y_ge|y|alt|\+0*)?"
 _OPEN = r"(?:\+|(?:und|u\.|oder|and|or|et) (?:älter|aelter|mehr|darüber|over|older|more|plus))"
 _AGE = re.compile(rf"{_FROM}0*([0-9]{{1,3}})(?:[.,]0+|\.)? ?{_YEARS}? ?{_OPEN}? ?{_YEARS}?")
 _BELOW = re.compile(rf"(?:unter|under|less than|moins de|<|y_lt) ?([0-9]{{1,3}}) ?{_YEARS}?")
+_UP_TO = re.compile(rf"(?:bis|up to|<=|≤) ?([0-9]{{1,3}}) ?{_YEARS}?")
 _RANGE = re.compile(
     rf"{_FROM}([0-9]{{1,3}}) ?{_YEARS}? ?(?:-|–|bis|to|\.\.) ?(unter|under|<|u\.)? ?([0-9]{{1,3}}) ?{_YEARS}?"
 )
@@ -198,6 +189,8 @@ def as_ages(cell: Cell) -> tuple[int, int] | None:
         first = last = int(match[1])
     elif match := _BELOW.fullmatch(text):
         first, last = 0, int(match[1]) - 1
+    elif match := _UP_TO.fullmatch(text):
+        first, last = 0, int(match[1])
     elif match := _RANGE.fullmatch(text):
         first, last = int(match[1]), int(match[3]) - bool(match[2])
     else:
@@ -258,31 +251,6 @@ def names_of(cell: Cell, spelling: Callable[[Cell], str] = folded) -> set[str]:
     return names - {"", None}
 
 
-def unit_of(heading: str) -> float | None:
-    """Return the size of the unit that a heading states, such as 0.01 for "Storno in Prozent"."""
-    return next((size for pattern, size in _UNITS.items() if re.search(pattern, heading.lower())), None)
-
-
-def unit_in_title(title: Cell) -> float | None:
-    """Return the size of the unit that a title gives to the whole table, as in "Angaben in Tsd. EUR"."""
-    stated = re.findall(r"(?:\bin |[(\[])[^\s)\]]+(?: 000)?|\b(?:teur|tsd|mio)\b", folded(title)[:500])
-    return next(filter(None, map(unit_of, stated)), None)
-
-
-def refuse_unit(heading: str, name: str, texts: Iterable[str]) -> None:
-    """Refuse a column whose heading states a unit that is neither in the `name` asked for nor in its cells."""
-    size = unit_of(heading.replace("_", " "))
-    if (
-        size
-        and size != unit_of(name.replace("_", " "))
-        and not any(text.endswith(("%", "‰")) for text in texts)
-    ):
-        raise PkvError(
-            f"the heading '{heading}' states a unit but the cells do not; write the values of {name} in full, "
-            f"which is {size:g} times those in that unit, under a heading without it"
-        )
-
-
 def spelt_plainly(heading: str) -> str:
     """Return a heading as a column's name: in lower-case ASCII, with underscores for spaces."""
     return folded(heading).translate(_UMLAUTS).replace(" ", "_")
@@ -290,17 +258,28 @@ def spelt_plainly(heading: str) -> str:
 
 def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) -> None:
     """Refuse a heading that resembles an optional column. Ignoring it would silently give the default."""
-    import shlex
     from difflib import get_close_matches
 
     spelt = {spelt_plainly(heading): heading for heading in headings}
     if close := get_close_matches(name, spelt, n=1, cutoff=likeness):
         raise PkvError(
             f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, or if it is meant "
-            f"give --namen {shlex.quote(f'{name}={spelt[close[0]]}')}"
+            f"{naming_advice(name, spelt[close[0]])}"
         )
 
 
 def has_digit(cell: Cell) -> bool:
     """Say whether a cell could be data rather than a label."""
     return not isinstance(cell, str) or any(map(str.isdigit, cell))
+
+
+def is_value(cell: Cell) -> bool:
+    """Say whether a cell holds a number or a date."""
+    return bool(readings(cell) or as_date(cell))
+
+
+def naming_advice(ours: str, theirs: str) -> str:
+    """Return how to say that a column is one of ours."""
+    import shlex
+
+    return f"give --namen {shlex.quote(f'{ours}={theirs}')} (in a file, under namen)"

@@ -8,9 +8,10 @@ import attrs
 
 from pkvframe.errors import PkvError, note
 from pkvframe.files.age_tables import TableSpec
-from pkvframe.files.cells import shown
-from pkvframe.files.headings import pick_sheet
+from pkvframe.files.cells import is_value, shown
+from pkvframe.files.headings import NoSuchColumn, cell_at, pick_sheet
 from pkvframe.files.reading import advice, with_own_options
+from pkvframe.files.records import is_age
 from pkvframe.files.sheets import Sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
@@ -27,7 +28,12 @@ def read_curve(datei: PathLike) -> list[float]:
     if spec.spalte is None:
         widths = {sum(bool(shown(cell)) for cell in row) for sheet in sheets for row in sheet.rows}
         spec = attrs.evolve(spec, spalte=2 if max(widths) == max(map(len, sheets[0].rows)) == 2 else "zins")
-    curve = spec.table(spec.records(sheets))
+    try:
+        curve = spec.table(spec.records(sheets))
+    except NoSuchColumn as error:
+        raise PkvError(
+            f"{error}\nA curve counts its years as 1, 2, ..., where an age table has ages."
+        ) from None
     if curve.ab_alter > 1 or curve.bis_alter < 1:
         raise PkvError(
             f"{path}: a curve has a rate for each year from 1, but this begins at {curve.ab_alter}"
@@ -51,4 +57,7 @@ def _of_eiopa(path: Path, spec: TableSpec, sheets: list[Sheet]) -> tuple[TableSp
             "copy the curve that you mean into a file of its own"
         )
     note(f"{path}: the rates are those of the column {spalte} in the sheet {sheet.name}.")
+    # The parameters of the extrapolation stand between the headings and the rates.
+    kept = [n for n, row in enumerate(sheet.rows) if is_age(cell_at(row, 1)) or not any(map(is_value, row))]
+    sheet = sheet._replace(rows=[sheet.rows[n] for n in kept], lines=[sheet.lines[n] for n in kept])
     return attrs.evolve(spec, blatt=sheet.name, spalte=spalte), [sheet]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +34,16 @@ def recording() -> Iterator[set[Path]]:
         _READ.reset(token)
 
 
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Let the files read inside be no inputs, and those written be compared with none."""
+    token = _READ.set(None)
+    try:
+        yield
+    finally:
+        _READ.reset(token)
+
+
 def protect(*paths: str | os.PathLike[str]) -> None:
     """Record files as inputs of the run."""
     if (read := _READ.get()) is not None:
@@ -48,9 +58,11 @@ def require_writable(path: str | os.PathLike[str]) -> None:
             raise PkvError(f"{path}: cannot be written: its folder does not exist")
         if target.exists() and not target.is_file():
             raise PkvError(f"{path}: is no ordinary file, so it cannot be replaced")
-        for read in (_READ.get() or ()) if target.exists() else ():
-            if os.path.exists(read) and target.samefile(read):
+        for read in filter(os.path.exists, _READ.get() or ()):
+            if target.exists() and target.samefile(read):
                 raise PkvError(f"{path}: is also an input of this run; choose a different name")
+            if target.suffix.lower() == ".parquet" and read.resolve() in target.parents:
+                raise PkvError(f"{path}: would become part of the folder that is read")
 
 
 @contextmanager
@@ -172,30 +184,24 @@ def afterwards(action: Callable[[], object]) -> None:
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft to write to, which takes the place of `path` only if the block succeeds."""
     # Outside `all_or_none`, a program may save a file that it has loaded.
-    token = _READ.set(_READ.get() if _PENDING.get() else None)
-    try:
-        with _drafting() as pending, naming(path):
-            require_writable(path)
-            change = _Change.of(path)
-            if any(
-                os.path.normcase(own.target) == os.path.normcase(change.target) for own in pending.changes
-            ):
-                raise PkvError(f"{path}: is also another output of this run; choose a different name")
-            assert change.draft
-            try:
-                pending.changes.append(change)
-                change.draft.touch(exist_ok=False)
-                yield change.draft
-                with change.draft.open("rb+") as written:
-                    os.fsync(written.fileno())
-                if change.target.exists():
-                    change.draft.chmod(change.target.stat().st_mode)
-            except BaseException:
-                change.draft.unlink(missing_ok=True)
-                pending.changes.remove(change)
-                raise
-    finally:
-        _READ.reset(token)
+    with nullcontext() if _PENDING.get() else unrecorded(), _drafting() as pending, naming(path):
+        require_writable(path)
+        change = _Change.of(path)
+        if any(os.path.normcase(own.target) == os.path.normcase(change.target) for own in pending.changes):
+            raise PkvError(f"{path}: is also another output of this run; choose a different name")
+        assert change.draft
+        pending.changes.append(change)
+        try:
+            change.draft.touch(exist_ok=False)
+            yield change.draft
+            with change.draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            if change.target.exists():
+                change.draft.chmod(change.target.stat().st_mode)
+        except BaseException:
+            change.draft.unlink(missing_ok=True)
+            pending.changes.remove(change)
+            raise
 
 
 @contextmanager

@@ -7,19 +7,10 @@ from itertools import product
 from typing import Any, TypeAlias
 
 from pkvframe.errors import Assumption, PkvError, note, some_of, suggestion
-from pkvframe.files.cells import (
-    Cell,
-    as_ages,
-    folded,
-    has_digit,
-    names_of,
-    readings,
-    shown,
-    tidied,
-    unit_in_title,
-)
+from pkvframe.files.cells import Cell, as_ages, folded, has_digit, is_value, names_of, readings, shown, tidied
 from pkvframe.files.reading import advice
 from pkvframe.files.sheets import Sheet
+from pkvframe.files.units import refuse_scale
 
 Spalte: TypeAlias = str | int
 HEADER_ROWS = 100
@@ -189,11 +180,12 @@ def titles(header: Sequence[Sequence[Cell]]) -> list[Cell]:
     return [row[0] for row in filled if len(row) == 1]
 
 
-def refuse_unit_in_title(header: Sequence[Sequence[Cell]], place: object) -> None:
-    """Refuse a table whose title says that its amounts are thousands or millions."""
-    for title in titles(header):
-        if (size := unit_in_title(title) or 1) > 1:
-            raise PkvError(
-                f"{place}: the title '{shown(title)}' states a unit but the cells do not; write the values in "
-                f"full, which is {size:g} times those in that unit, under a title without it"
-            )
+def remark_on_titles(header: Sequence[Sequence[Cell]], place: object) -> None:
+    """Refuse a title that scales the amounts, and name rows above the headings that look like data."""
+    refuse_scale(titles(header), place)
+    width = sum(bool(shown(cell)) for cell in header[-1])
+    rows = (list(filter(shown, row)) for row in header[:-1])
+    full = (row for row in rows if len(row) >= max(2, width - 1) and not shown(row[0]).endswith(":"))
+    if alike := [shown(row[0]) for row in full if sum(map(is_value, row)) >= min(2, len(row) - 1)]:
+        text = f"{len(alike)} rows above the headings look like data, and were not read: {some_of(alike)}"
+        note(Assumption(f"{place}: {text}. Put the headings first."))

@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import polars as pl
 
-from pkvframe.errors import Assumption, PkvError, note, some_of
+from pkvframe.errors import Assumption, PkvError, located, note, some_of
 from pkvframe.files.drafts import protect
 from pkvframe.files.series import as_floats, as_texts
 from pkvframe.files.text import is_parquet
@@ -24,6 +24,7 @@ _LOGS = {
     ".hoodie": "Hudi",
     "metadata/*.metadata.json": "Iceberg",
     "_spark_metadata": "Spark",
+    "*delta_[0-9]*_[0-9]*": "Hive ACID",
 }
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -40,23 +41,31 @@ class _Part(NamedTuple):
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     try:
-        yield
+        with located(path):
+            yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise PkvError(f"{path}: cannot be read as Parquet: {error}") from None
 
 
-def _scan(path: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+def _scan(path: Path, schema: dict[str, Any] | None = None) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema)
+
+
+def _schema(path: Path) -> dict[str, Any]:
+    """Return a file's types. Spark's timestamps come as nanoseconds unless asked otherwise, which end in 2262."""
+    own = dict(_scan(path).collect_schema())
+    wider = {name: pl.Datetime("us") if kind == pl.Datetime("ns") else kind for name, kind in own.items()}
+    with suppress(pl.exceptions.PolarsError):  # true nanoseconds
+        return wider if wider != own and _scan(path, wider).head(1).collect().height else own
+    return own
 
 
 def _part(path: Path, root: Path) -> _Part:
     stated = (folder.split("=", 1) for folder in path.relative_to(root).parts[:-1] if "=" in folder)
     partition = {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in stated}
     with _reading(path):
-        schema, height = dict(_scan(path).collect_schema()), _scan(path).select(pl.len()).collect().item()
-    return _Part(
-        path, height, schema, {name: value for name, value in partition.items() if name not in schema}
-    )
+        schema, height = _schema(path), _scan(path).select(pl.len()).collect().item()
+    return _Part(path, height, schema, partition)
 
 
 def _refuse_logged(folder: Path) -> None:
@@ -116,6 +125,10 @@ def _converted(column: pl.Series, kind: Any) -> pl.Series:
     if column.dtype == kind or column.dtype == pl.Null or kind == pl.Int64:
         return column.cast(kind)
     if kind == pl.Float64:
+        if not column.dtype.is_float() and (as_floats(column).abs() > 2**53).any():
+            raise PkvError(
+                f"the column {column.name} has more digits than the floats in other parts can hold"
+            )
         return as_floats(column)
     # A fourth place keeps the number 1.234 from being taken for 1234.
     return (
@@ -132,7 +145,7 @@ class ParquetTable:
         self.files = [path]
         if path.is_dir():
             self._find_files(path)
-        protect(*self.files)
+        protect(path, *self.files)
         self._parts = [_part(file, path) for file in self.files]
         names = dict.fromkeys(name for part in self._parts for name in (*part.schema, *part.partition))
         self.schema = {name: _common_type(name, self._parts) for name in names}
@@ -163,10 +176,19 @@ class ParquetTable:
             start -= part.height
             if first < end:
                 with _reading(part.path):
-                    frames.append(self._completed(_scan(part.path).slice(first, end - first).collect(), part))
+                    frames.append(
+                        self._completed(
+                            _scan(part.path, part.schema).slice(first, end - first).collect(), part
+                        )
+                    )
         return pl.concat(frames, rechunk=False) if frames else pl.DataFrame(schema=self.schema)
 
     def _completed(self, frame: pl.DataFrame, part: _Part) -> pl.DataFrame:
+        for name, value in part.partition.items():
+            if value and part.schema.get(name) == pl.String and (frame[name] != value).any():
+                raise PkvError(
+                    f"its folder says {name}={value}, but its own column {name} holds another value"
+                )
         return pl.DataFrame(
             _converted(frame[name], kind)
             if name in frame

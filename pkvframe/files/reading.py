@@ -26,9 +26,11 @@ def as_namen(given: Mapping[str, str] | PathLike | None) -> Mapping[str, str] | 
         if stray := [key for key in content if key != "namen"]:
             raise PkvError(f"{path}: {stray[0]}: unknown key; a file of names has only the table [namen]")
         with located(path):
-            return as_namen(content["namen"] if isinstance(content.get("namen"), dict) else [])  # type: ignore[arg-type]
-    if given is None:
-        return None
+            return _checked_namen(content.get("namen"))
+    return None if given is None else _checked_namen(given)
+
+
+def _checked_namen(given: object) -> dict[str, str]:
     if not isinstance(given, Mapping) or not all(
         isinstance(name, str) for pair in given.items() for name in pair
     ):
@@ -65,6 +67,15 @@ def pairs(texts: Iterable[str], option: str) -> dict[str, str]:
     return found
 
 
+def stated_namen(texts: Iterable[str]) -> dict[str, str]:
+    """Return the names in some texts, each of which is OURS=YOURS or a TOML file."""
+    namen: dict[str, str] = {}
+    for text in texts:
+        is_pair = "=" in text and not text.endswith(".toml")
+        namen |= as_namen(pairs([text], "namen") if is_pair else text) or {}
+    return namen
+
+
 def with_own_options(file: PathLike | TableFile, shared: R) -> tuple[Path, R]:
     """Return a file's path, and the `shared` options under its own, as in `daten.xlsx#blatt=2025#filter=tarif=Zahn`."""
     if isinstance(file, TableFile):
@@ -80,8 +91,11 @@ def with_own_options(file: PathLike | TableFile, shared: R) -> tuple[Path, R]:
         for key in own:
             if key not in known:
                 raise PkvError(f"#{key} is no option of this file{suggestion(key, known)}")
-            if key in ("filter", "namen"):
-                own[key] = pairs((value for other, value in given if other == key), f"#{key}")
+            texts = [value for other, value in given if other == key]
+            if key == "namen":
+                own[key] = stated_namen(texts)
+            elif key == "filter":
+                own[key] = pairs(texts, "#filter")
             elif key == "faktor":
                 own[key] = _factor(own[key])
         return Path(name), _laid_over(shared, own)
@@ -94,8 +108,9 @@ def _factor(text: str) -> float:
 
 
 def _laid_over(shared: R, own: dict[str, Any]) -> R:
-    if own.get("namen"):
-        own["namen"] = {**(shared.namen or {}), **own["namen"]}
+    for key in ("namen", "filter"):
+        if own.get(key):
+            own[key] = {**(getattr(shared, key) or {}), **own[key]}
     return attrs.evolve(shared, **{key: value for key, value in own.items() if value is not None})
 
 

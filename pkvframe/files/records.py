@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, located, note, some_of, suggestion
+from pkvframe.errors import Assumption, PkvError, located, note, suggestion
 from pkvframe.files import cells
-from pkvframe.files.cells import Cell, as_age, folded, has_digit, is_missing, is_nil, readings, shown
+from pkvframe.files.cells import (
+    Cell,
+    as_age,
+    folded,
+    has_digit,
+    is_missing,
+    is_nil,
+    names_of,
+    readings,
+    shown,
+)
 from pkvframe.files.headings import (
     HEADER_ROWS,
     Headings,
@@ -22,12 +31,13 @@ from pkvframe.files.headings import (
     find_heading,
     no_column,
     pick_sheet,
-    refuse_unit_in_title,
 )
+from pkvframe.files.labels import is_total
+from pkvframe.files.other_rows import OtherRows, filled
 from pkvframe.files.reading import UNCLEAR_MARK, Reading, TableFile, advice, with_own_options
 from pkvframe.files.sheets import Sheet, read_sheets
-from pkvframe.files.side_rows import is_footer, is_total, may_be_total
 from pkvframe.files.text import PathLike
+from pkvframe.files.units import refuse_other_time, refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
@@ -62,6 +72,7 @@ class Records:
         self._data = [index for index in below if self._is_data(sheet.rows[index], self.key)]
         self._selected = self._data
         self._headings = Headings(sheet.place, self._header, [sheet.rows[i] for i in self._data], self.key)
+        self._others = OtherRows(sheet, self.key, self._data, lambda index: self._place(index, self.key))
         self._refuse_wide_rows()
 
     def _theirs(self, spalte: Any) -> Any:
@@ -70,7 +81,7 @@ class Records:
     def _is_data(self, row: list[Cell], key: int) -> bool:
         cell = cell_at(row, key)
         return self._is_key(cell) and (
-            _filled(row) > 1 or bool(readings(cell)) or is_age(cell) or is_nil(cell)
+            filled(row) > 1 or bool(readings(cell)) or is_age(cell) or is_nil(cell)
         )
 
     def _find_start(self, key: Spalte | None) -> tuple[int, int]:
@@ -82,14 +93,14 @@ class Records:
                 raise NoSuchColumn(no_column(self.sheet, key))
             start, column = found
         for index in range(start, len(rows)):
-            filled = [j for j, cell in enumerate(rows[index]) if shown(cell)]
-            candidate = filled[0] if column is None else column
+            used = [j for j, cell in enumerate(rows[index]) if shown(cell)]
+            candidate = used[0] if column is None else column
             # Numbers beside an empty corner are headings, and so is a title with a number in it.
             below = rows[index + 1] if index + 1 < len(rows) else []
             left = next((j for j, cell in enumerate(below) if shown(cell)), candidate)
             heads = column is None and left < candidate and self._is_data(below, left)
-            heads_more = not is_age(rows[index][filled[0]]) and _filled(below) > 1
-            titled = len(filled) == 1 and (index == 0 or heads_more)
+            heads_more = not is_age(rows[index][used[0]]) and filled(below) > 1
+            titled = len(used) == 1 and (index == 0 or heads_more)
             if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
@@ -196,20 +207,37 @@ class Records:
     def _rows(self) -> list[list[Cell]]:
         return [self.sheet.rows[index] for index in self._selected]
 
+    def _drop(self, rows: Any) -> list[int]:
+        """Leave out the rows of a mask, and return their places in the sheet."""
+        dropped, self._selected = (
+            list(compress(self._selected, own)) for own in (rows, np.logical_not(rows))
+        )
+        return dropped
+
+    def _labels(self, spalte: Spalte) -> list[Cell]:
+        """Return a column in which a cell that is merged over several rows stands in each."""
+        column, own = self.column(spalte), dict(zip(self.lines, self._cells(spalte), strict=True))
+        at = dict(zip(self.sheet.lines, self.sheet.rows, strict=True)) if self.sheet.merged else {}
+        for (top, left), (bottom, _) in self.sheet.merged:
+            if left == column and top + 1 in at:
+                lines = range(top + 1, min(bottom + 1, self.sheet.lines[-1]) + 1)
+                own |= {line: cell_at(at[top + 1], column) for line in lines if line in own}
+        return list(own.values())
+
     def _cells(self, spalte: Spalte) -> list[Cell]:
         column = self.column(spalte)
         return [cell_at(row, column) for row in self._rows()]
 
     def texts(self, spalte: Spalte) -> list[str]:
         """Return a column as text."""
-        return [shown(cell) for cell in self._cells(spalte)]
+        return [shown(cell) for cell in self._labels(spalte)]
 
     def ages(self, spalte: Spalte) -> Ints:
         """Return a column of ages."""
         ages = [as_age(cell) for cell in self._cells(spalte)]
         self.require([age is not None for age in ages], spalte, "is no age in whole years")
         if self._is_key is not is_age:
-            self._refuse_open_ages(spalte, MAX_ALTER)
+            self._require_whole_years(spalte, MAX_ALTER)
         return np.array(ages, dtype=np.int64)
 
     def age_ranges(self, spalte: Spalte) -> tuple[Ints, Ints]:
@@ -219,12 +247,14 @@ class Records:
     def _ranges(self, spalte: Spalte, endalter: int) -> tuple[Ints, Ints]:
         ranges = [cells.as_ages(cell) for cell in self._cells(spalte)]
         self.require(list(map(bool, ranges)), spalte, "is no age in whole years, and no range of them")
-        self._refuse_open_ages(spalte, endalter)
+        self._require_whole_years(spalte, endalter)
         first, last = np.array(ranges, dtype=np.int64).reshape(-1, 2).T
         return first, last
 
-    def _refuse_open_ages(self, spalte: Spalte, endalter: int) -> None:
-        """Refuse a group such as 65+, unless all its ages count as the `endalter`."""
+    def _require_whole_years(self, spalte: Spalte, endalter: int) -> None:
+        """Refuse another unit of time, and a group such as 65+ unless all its ages count as the `endalter`."""
+        with located(self.sheet.place):
+            refuse_other_time(self.label(self.column(spalte)), "years")
         closed = [
             not cells.is_open_age(cell) or (as_age(cell) or 0) >= endalter for cell in self._cells(spalte)
         ]
@@ -233,7 +263,7 @@ class Records:
 
     def years(self, spalte: Spalte) -> Ints:
         """Return a column of years, which spreadsheets sometimes write as 2.024."""
-        options = [readings(cell).values() for cell in self._cells(spalte)]
+        options = [readings(cell).values() for cell in self._labels(spalte)]
         found = [[n for n in numbers if n.is_integer() and 0 <= n < 1e4] for numbers in options]
         self.require([bool(years) for years in found], spalte, "is no year")
         return np.array([max(years) for years in found], dtype=np.int64)
@@ -251,12 +281,12 @@ class Records:
         """Return a column of numbers, with NaN for empty cells if they are allowed."""
         column, values = self.column(spalte), self._cells(spalte)
         if self._is_key is is_age:
-            self._refuse_stray_rows(column)
+            self._others.check_ages(column)
             # Look-ups pad an age table with #N/A. A gap or a missing end is refused later in any case.
             values = ["" if folded(cell).startswith(("#n/a", "#nv")) else cell for cell in values]
         else:
             with located(self.sheet.place):
-                cells.refuse_unit(self.label(column), str(spalte), map(shown, values))
+                refuse_unit(self.label(column), str(spalte), map(shown, values))
         empty = [optional and is_missing(cell) for cell in values]
         options = [
             readings(0.0 if is_nil(cell) and not gap else cell)
@@ -284,79 +314,6 @@ class Records:
             self.require(clear, spalte, UNCLEAR_MARK)
         return "."
 
-    # Rows that are no data
-
-    def _refuse_stray_rows(self, column: int) -> None:
-        """Refuse a row that has a value but no usable key. Totals, titles and footers pass."""
-        rows, data = self.sheet.rows, set(self._data)
-        start = self._first
-        while start > 1 and has_digit(cell_at(rows[start - 1], column)):
-            start -= 1
-        for index in range(start, len(rows)):
-            key, value = cell_at(rows[index], self.key), cell_at(rows[index], column)
-            if index in data or column == self.key or not _is_value(value):
-                continue
-            # An age table that loses an end row is found too short later; other tables have no such net.
-            full = self._is_key is not is_age and _filled(rows[index]) >= _filled(rows[self._first]) - 1
-            among_data = full or self._first < index < self._data[-1]
-            if (among_data and not self._is_labelled_total(rows[index])) or re.match(
-                r"[-+]?[0-9]", folded(key)
-            ):
-                self._refuse_key(index)
-
-    def _refuse_key(self, index: int) -> None:
-        key = shown(cell_at(self.sheet.rows[index], self.key))
-        cause = f"'{key}' is not usable" if key else "is empty"
-        raise PkvError(f"{self._place(index, self.key)}: {cause}, but the row has values")
-
-    def _is_labelled_total(self, row: list[Cell]) -> bool:
-        """Say whether a row without a key is a total. It has no date, and no row of data has its label."""
-        if may_be_total(cell_at(row, self.key)):
-            return True
-        labels = [
-            (column, cell)
-            for column, cell in enumerate(row)
-            if is_total(re.split(" (?=\\D)", shown(cell))[0])
-        ]
-        used = (
-            cell_at(self.sheet.rows[index], column) == cell for column, cell in labels for index in self._data
-        )
-        is_dated = any(cells.as_date(cell) and not readings(cell) for cell in row)
-        return bool(labels) and (self._is_key is is_age or not (is_dated or any(used)))
-
-    def _account_for_rows(self, columns: Sequence[int]) -> None:
-        """Refuse each row that is data but for its key, and name all others that are left out."""
-        for column in columns:
-            self._refuse_stray_rows(column)
-        rows, lines, data = self.sheet.rows, self.sheet.lines, set(self._data)
-        headed = (index for index in range(self._first) if not is_missing(cell_at(rows[index], self.key)))
-        heading = max(headed, default=0)
-        others = [index for index in range(heading + 1, len(rows)) if index not in data]
-        for index in others:
-            adjoins = index < self._data[-1] or lines[index] == lines[index - 1] + 1
-            if adjoins and self._is_like_data(rows[index], max(columns)):
-                self._refuse_key(index)
-        self._leave_out([index for index in others if index > self._first], "no data")
-
-    def _is_like_data(self, row: list[Cell], last: int) -> bool:
-        """Say whether a row has numbers and words only where the data have them, and is no footer or total."""
-        filled = {column: cell for column, cell in enumerate(row) if not is_missing(cell)}
-        if not filled or min(filled) > last or self.key in filled or self._is_labelled_total(row):
-            return False
-        like = self.sheet.rows[self._first]
-        alike = all(_is_value(cell) == _is_value(cell_at(like, column)) for column, cell in filled.items())
-        return alike and not (len(filled) == 1 and is_footer(*filled.values()))
-
-    def _leave_out(self, indices: Sequence[int], taken_for: str) -> None:
-        if indices:
-            gone = set(indices)
-            self._selected = [index for index in self._selected if index not in gone]
-            starts = (next(filter(None, map(shown, self.sheet.rows[index])))[:30] for index in indices)
-            rows = [
-                f"{self.sheet.lines[index]} ({start})" for index, start in zip(indices, starts, strict=True)
-            ]
-            note(f"{self.sheet.place}: left out as {taken_for}: line {some_of(rows)}.")
-
 
 def non_negative(records: Records, name: str, default: float | None = None) -> Floats:
     """Return a column of counts or amounts. With a `default`, the file need not have it."""
@@ -371,12 +328,8 @@ def refuse_repeats(records: Records, spalte: Spalte, claims: Iterable[tuple[int,
     """Refuse the first row that claims what an earlier one has."""
     seen, new = dict[Any, int](), np.ones(len(records.lines), dtype=bool)
     new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
-    way = f"choose one with --filter, or {advice('filter=COLUMN=VALUE')}"
+    way = f"choose one with a filter: {advice('filter=COLUMN=VALUE')}"
     records.require(new, spalte, f"is repeated; if the file holds several tables, {way}")
-
-
-def _filled(row: list[Cell]) -> int:
-    return sum(cell != "" for cell in row)
 
 
 def read_records(
@@ -394,21 +347,33 @@ def read_records(
     path, own = with_own_options(datei, Reading(blatt=blatt, dezimal=dezimal, filter=filter, namen=namen))
 
     def open_sheet(sheet: Sheet) -> Records:
-        records = Records(sheet, spalten[0], _is_key, own.dezimal, own.namen)
+        records = Records(
+            _unsplit(sheet, (own.namen or {}).get(spalten[0], spalten[0])),
+            spalten[0],
+            _is_key,
+            own.dezimal,
+            own.namen,
+        )
         for spalte in spalten:
             records.column(spalte)
         return records
 
     found: Records = pick_sheet(read_sheets(path), own.blatt, open_sheet)
-    refuse_unit_in_title(found._header, found.sheet.place)
-    found._account_for_rows(list(map(found.column, spalten)))
+    heading = find_heading(found.sheet.rows, found._theirs(spalten[0])) or (found._first - 1, 0)
+    found._others.account_for(max(heading[0], 0), list(map(found.column, spalten)))
     found.keep(own.filter or {})
     return found
 
 
-def _is_value(cell: Cell) -> bool:
-    return bool(readings(cell) or cells.as_date(cell))
-
-
 def _is_key(cell: Cell) -> bool:
     return (has_digit(cell) and not is_total(cell)) or is_nil(cell)
+
+
+def _unsplit(sheet: Sheet, heading: str) -> Sheet:
+    """Return a text of one column without a delimiter. Its commas are then decimal marks, and its points may not be."""
+    named = [
+        row for row in sheet.rows[:HEADER_ROWS] if any(folded(heading) in names_of(cell) for cell in row)
+    ]
+    if sheet.delimiter != "," or {len(row) for row in named} != {1}:
+        return sheet
+    return sheet._replace(delimiter="\n", rows=[[",".join(map(shown, row))] for row in sheet.rows])

@@ -55,10 +55,13 @@ def _of_bytes(path: Path) -> list[Sheet]:
     content = read_bytes(path, limit := limits.MAX_TABLE_BYTES)
     blank = Sheet(path, sha256(content), "", "", [], [])
     if content.startswith(GZIP):
+        limit = min(limit, max(2**21, limits.MAX_PACKING * len(content)))
         with opened(path) as stream:
             content = stream.read(limit + 1)
         if len(content) > limit:
-            raise PkvError(f"{path}: unpacks to more than {limit // 2**20} MiB, which is the limit")
+            raise PkvError(
+                f"{path}: unpacks to more than {limit // 2**20} MiB, which is the limit for its size"
+            )
     return _workbook(blank, content) if is_workbook(content) else _of_text(blank, decode(content, path))
 
 

@@ -19,6 +19,7 @@ import cattrs
 from pkvframe.errors import PkvError, suggestion
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
+from pkvframe.files.drafts import protect
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.reading import as_namen
 from pkvframe.files.scalars import SCALARS, as_digits, is_number, is_percent, wrong
@@ -218,6 +219,8 @@ class Reader:
 
     def _open(self, path: Path, cls: type) -> Document:
         document = self.document(path)
+        # It may have been read before it was known to count.
+        protect(*(quelle.datei for quelle in document.origins.values()))
         kind = file_type_of(document.content)
         if kind and not issubclass(kind.cls, cls) and kind.key not in keys_of(cls):
             raise PkvError(

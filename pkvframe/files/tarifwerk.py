@@ -9,6 +9,7 @@ from typing import Any
 
 from pkvframe.errors import PkvError, some_of
 from pkvframe.files.document import beside, parse
+from pkvframe.files.drafts import unrecorded
 from pkvframe.files.file_type import file_type_of
 from pkvframe.files.scalars import SCALARS, wrong
 from pkvframe.files.structure import Reader
@@ -76,7 +77,9 @@ def read_tarifwerk(folders: list[Path], reader: Reader) -> Tarifwerk:
         found = []
         for path in paths:
             try:
-                if _is_tariff(path, paths, reader):
+                with unrecorded():
+                    is_tariff = _is_tariff(path, paths, reader)
+                if is_tariff:
                     found.append(reader.load(path, Tarif))
             except PkvError as error:
                 problems.append(str(error))

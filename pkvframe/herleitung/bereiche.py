@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import Assumption, PkvError, note, require, some_of
-from pkvframe.files.side_rows import adds_up, is_total, may_be_total
+from pkvframe.files.labels import adds_up, is_total, may_be_total
 
 
 def without_total(bereich: Any, schaden: Any) -> Any:
     """Return a mask of the rows of true areas. One is a total if its name allows that, and the others add up to it."""
     areas = np.asarray(bereich)
     names = list(dict.fromkeys(areas.tolist()))
-    suspects = [name for name in names if may_be_total(name) or not name]
+    suspects = [name for name in names if may_be_total(name) or name.lower().startswith("gesamt") or not name]
     kept = np.ones(len(areas), dtype=bool)
     for name in sorted(suspects, key=is_total, reverse=True):
         own = areas == name

@@ -85,6 +85,7 @@ class Herleitung:
             return Abgeleitet(attrs.evolve(self.vorlage, **own), done)
 
     def _run(self, schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, Ergebnis]:
+        schritt = schritt.of_file(schritt.datei) if schritt.datei else schritt
         if isinstance(schritt, steps.Geglaettet) and schritt.bis_alter is None:
             schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
         if isinstance(schritt, steps.Zillmersatz) and "selektion" in earlier:

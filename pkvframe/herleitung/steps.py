@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import compress
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -18,11 +17,12 @@ import numpy as np
 from pkvframe.errors import PkvError, caveats_first, collected_notes, located, require
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import folded, is_missing
-from pkvframe.files.lists import leave_out_totals, remark_on_repeats
+from pkvframe.files.lists import leave_out_totals, remark_on_counts
 from pkvframe.files.load import load_tarif
 from pkvframe.files.reading import Reading, TableFile, with_own_options
 from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
 from pkvframe.files.sheets import read_sheets
+from pkvframe.files.units import refuse_other_time, refuse_unit, unit_of
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints
@@ -31,7 +31,7 @@ from pkvframe.herleitung import kopfschaeden
 from pkvframe.herleitung.ausgleich import Ausgleich, Kriterium, Methode
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
-from pkvframe.herleitung.bereiche import without_total
+from pkvframe.herleitung.bereiche import exposure_by_area, without_total
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
 from pkvframe.limits import MAX_ALTER
 
@@ -82,6 +82,12 @@ class Step(Reading):
         tabelle.notes = tuple(caveats_first([*tabelle.notes, *notes]))
         return Ergebnis(tabelle, [records.quelle(), *quellen])
 
+    def of_file(self, datei: Path | TableFile) -> Self:
+        """Return the step on a file, with that file's own options among its settings."""
+        path, own = with_own_options(datei, Reading(**self.keywords(*READING[1:])))
+        settings: dict[str, Any] = {"datei": path, **attrs.asdict(own, recurse=False)}
+        return attrs.evolve(self, **settings)
+
     def records(self, datei: Path) -> Records:
         """Return the observations."""
         return read_records(datei, *self.columns, **self.keywords(*READING[1:]))
@@ -99,11 +105,16 @@ class Step(Reading):
 class OnList(Step):
     """A step on a list with a row for each person or case. With only an amount in it, a total could pass for one."""
 
+    per_person: ClassVar[bool] = True
+
     def records(self, datei: Path) -> Records:
         records = super().records(datei)
         if len(self.columns) == 1:
             leave_out_totals(records, self.columns[0])
-        remark_on_repeats(records, [*self.columns, "jahr", "alter", "bestand", "risikozuschlag", "tagegeld"])
+        known = [*self.columns, "jahr", "alter", "bestand", "risikozuschlag", "tagegeld"]
+        remark_on_counts(
+            records, [*known, *filter(None, [getattr(self, "gewicht", None)])], per_person=self.per_person
+        )
         return records
 
 
@@ -331,8 +342,7 @@ def observed_claims(records: Records, endalter: int = MAX_ALTER) -> tuple[dict[s
     if records.has("bereich"):
         areas, claims = records.texts("bereich"), records.numbers("schaden")
         with located(records.sheet.place):
-            kept = without_total(areas, claims)
-        records._selected = list(compress(records._selected, kept))
+            records._drop(~without_total(areas, claims))
         keys["bereich"] = np.array(records.texts("bereich"))
     keys["jahr"], bestand = records.years("jahr"), non_negative(records, "bestand")
     schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
@@ -347,10 +357,14 @@ def claims_of_all_areas(records: Records, anteil_bekannt: float, endalter: int) 
     columns["schaden"] += ages.spread(non_negative(records, "grossschaden", 0.0))
     last = columns["jahr"] == columns["jahr"].max()
     columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
-    if columns.pop("bereich", None) is not None:
+    if (areas := columns.pop("bereich", None)) is not None:
+        with located(records.sheet.place):
+            exposure_by_area(
+                columns["jahr"], columns["alter"], areas, columns["bestand"]
+            )  # names missing rows
         keys = [columns["jahr"], columns["alter"]]
-        _, cell, areas = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
-        columns["bestand"] /= areas[cell.ravel()]
+        _, cell, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
+        columns["bestand"] /= counts[cell.ravel()]
     return columns
 
 
@@ -494,7 +508,9 @@ class Selektion(Step):
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         records.require_unique("jahr", jahr := records.years("jahr"))
         given = {name: non_negative(records, name) for name in self.columns[1:]}
-        given["risikozuschlaege"] = non_negative(records, "risikozuschlag", 0.0)
+        # The output has it in the plural.
+        surcharges = "risikozuschlaege" if "risikozuschlaege" in records.headings() else "risikozuschlag"
+        given["risikozuschlaege"] = non_negative(records, surcharges, 0.0)
         records.require(given["schadenquote"] < 5, "schadenquote", "is no share; write 0.95 or 95 %")
         savings = [kopfschaeden.selektionsersparnis(**row) for row in Tabelle(given).rows()]
         note = "selektionsersparnis = schadenquote · rechnungsmaessig − (schaden − risikozuschlag)."
@@ -548,6 +564,7 @@ class Krankentage(OnList):
     summary = "days of benefit by waiting period, from each illness"
     columns = ("dauer",)
     optional = "tagegeld"
+    per_person = False
 
     bestand: float = required("the insured, or with the column tagegeld their insured euros", "AMOUNT")
     karenz: tuple[int, ...] = required("waiting periods in days", "DAYS")
@@ -555,6 +572,7 @@ class Krankentage(OnList):
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         require(len(self.karenz) > 0, "karenz needs at least one waiting period")
+        refuse_other_time(records.label(records.column("dauer")), "days")
         cases, amounts = non_negative(records, "dauer"), non_negative(records, "tagegeld", 1.0)
         days_after = partial(kopfschaeden.krankentage, cases, self.bestand, tagegeld=amounts)
         whole, days = days_after(karenz=0), [days_after(karenz=own) for own in self.karenz]
@@ -597,15 +615,25 @@ class Unisex(Step):
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
         assert self.datei
         faktor = with_own_options(self.datei, TableSpec(faktor=self.faktor))[1].faktor
-        men = TableSpec(spalte=self.maenner, faktor=faktor).table(records)
-        women = TableSpec(spalte=self.frauen, faktor=faktor).table(self._table(self.frauen))
-        stated = self.frauenanteil
+        of_men = records.label(records.column(self.maenner))
+
+        def table(own: Records, spalte: str | int, *, nil: bool = False) -> Alterstafel:
+            if faktor and unit_of(label := own.label(own.column(spalte))) != unit_of(of_men):
+                raise PkvError(
+                    f"the headings '{of_men}' and '{label}' differ in their unit, but share one faktor"
+                )
+            return TableSpec(spalte=spalte, faktor=faktor).table(own, nil=nil)
+
+        men, women = table(records, self.maenner), table(self._table(self.frauen), self.frauen)
+        if (stated := self.frauenanteil) is None:
+            refuse_unit(
+                records.label(records.column("frauenanteil")), "frauenanteil", records.texts("frauenanteil")
+            )
         share = TableSpec(spalte="frauenanteil").table(records) if stated is None else as_alterstafel(stated)
         mixed = kopfschaeden.unisex(men, women, share)
         werte, ages = mixed.werte, (mixed.ab_alter, mixed.bis_alter)
         if records.has("schwangerschaft"):
-            per_woman = TableSpec(spalte="schwangerschaft", faktor=faktor).table(records).between(*ages)
-            own = share.between(*ages)
+            per_woman, own = table(records, "schwangerschaft", nil=True).between(*ages), share.between(*ages)
             werte = werte + kopfschaeden.schwangerschaftsumlage(per_woman * own, maenner=1 - own, frauen=own)
         return Tabelle({"alter": mixed.alter, "unisex": werte}, places={"unisex": 6})
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError, located, suggestion
 from pkvframe.grundlagen.alter import tagnummer
+from pkvframe.limits import YEARS
 from pkvframe.person.modulwechsel import lapsed, move
 from pkvframe.person.personalien import Modul, Modulwechsel, Personalien, Termin
 from pkvframe.tarif.rechnungsgrundlagen import exclusive
@@ -59,7 +60,8 @@ def schedule_of(person: Personalien) -> Schedule:
     entries = [*ends, *begins, *(_entry(person, termin) for termin in person.ereignisse)]
     entries.sort(key=lambda entry: entry.tag)
     szenario, first = person.szenario, known_from(person)
-    ab = person.szenario_ab or max([first, *starts])
+    # A version may be dated 31.12.9999 for never, and that day has no morrow.
+    ab = min(person.szenario_ab or max([first, *starts]), date(YEARS[-1], 12, 31))
     return Schedule(werk, Terms(szenario.limitierung), szenario, ab, entries, birthdays=True, fiktiv_ab=first)
 
 

@@ -13,7 +13,7 @@ from pkvframe.errors import PkvError, located, note
 from pkvframe.files.document import SET, Change, beside, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
-from pkvframe.files.reading import TableFile, as_namen, with_own_options
+from pkvframe.files.reading import TableFile, as_namen
 from pkvframe.files.structure import keys_of
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
@@ -22,6 +22,7 @@ from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, pass_on_caveats
 from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, claims_of_all_areas
+from pkvframe.limits import within_calendar
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
@@ -84,6 +85,11 @@ class Dossier:
     einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
     zinsstufen: int = attrs.field(default=1, validator=validators.years)
     begruendung: Begruendung = Begruendung()
+
+    def __attrs_post_init__(self) -> None:
+        if self.stichtag:
+            with located("stichtag"):
+                within_calendar(self.stichtag)
 
 
 class Blatt(NamedTuple):
@@ -180,8 +186,7 @@ def _blatt(
     done = dict(abgeleitet.schritte) if abgeleitet else {}
     for cls, file in ((Kopfschaeden, given.schaeden), (Ausscheiden, given.abgaenge)):
         if file:
-            datei, own = with_own_options(file, cls(dezimal=dossier.dezimal, namen=dossier.namen))
-            observed = attrs.evolve(own, datei=datei)
+            observed = cls(dezimal=dossier.dezimal, namen=dossier.namen).of_file(file)
             done[cls.name] = observed, observed.run()
             pass_on_caveats(cls.name, done[cls.name][1])
     quellen += [quelle for _, result in done.values() for quelle in result.quellen]

@@ -84,7 +84,8 @@ def render_page(
         return str(environment.get_template(name).render(**values, kapitel=kapitel))
     own = decode(read_bytes(Path(template), MAX_TOML_BYTES), Path(template))
     try:
-        return str(environment.from_string(own).render(**values, kapitel=kapitel))
+        # Encoding finds any text that no file can hold.
+        return str(environment.from_string(own).render(**values, kapitel=kapitel)).encode().decode()
     except Exception as error:  # a user's template can raise anything
         lines = [
             line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == "<template>"

@@ -15,7 +15,7 @@ from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwer
 from pkvframe.bestand.job import Job, Work, person_column, recorded
 from pkvframe.bestand.rows import RowWriter
 from pkvframe.bestand.sums import Sums, add_up, cents, euros, in_euros, sums_by
-from pkvframe.errors import Assumption, Caveat, PkvError, require
+from pkvframe.errors import Assumption, PkvError, require
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -44,7 +44,7 @@ RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
 _NO_YIELD = Assumption(
     "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite."
 )
-_NOT_PAYABLE = Caveat(
+_NOT_PAYABLE = Assumption(
     "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
 )
 
@@ -108,6 +108,7 @@ class Adjust(Job):
     """A Beitragsanpassung to `neue_tarife`, on these `terms`: one day of the driver, the stichtag."""
 
     command: ClassVar[str] = "adjust"
+    offers_adjusted: ClassVar[bool] = False
     neue_tarife: Tarifwerk = attrs.field(converter=as_tarifwerk)
     terms: Terms
     keep_unadjusted: bool = False

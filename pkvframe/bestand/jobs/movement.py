@@ -12,14 +12,13 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import GRUND, ID, ids
+from pkvframe.bestand.columns import GRUND, ID, causes_of_leaving, ids
 from pkvframe.bestand.job import Job, Work, person_column
 from pkvframe.bestand.jobs.adjust import require_usable
 from pkvframe.bestand.remarks import with_remarks
 from pkvframe.bestand.runner import Runner
 from pkvframe.bestand.sums import euros
 from pkvframe.errors import Assumption, Incomplete, PkvError, refuse_assumptions, require
-from pkvframe.files.batches.marks import with_mark
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.files.manifest import protect_sources
@@ -73,6 +72,7 @@ class Closing(Job):
 
     text_columns: ClassVar[tuple[str, ...]] = _TEXTS
     moves: ClassVar[bool] = True
+    offers_adjusted: ClassVar[bool] = False
     follows: ClassVar[tuple[str, ...]] = (GRUND,)
 
     def outputs(self, columns: Sequence[str]) -> list[str]:
@@ -254,7 +254,7 @@ def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> 
     if alt.options.bad_rows:
         protect_sources(opening)
         rejected = pl.concat([side.rejected for side in sides], how="diagonal_relaxed")
-        marks = {name: "." for side in sides for name in side.numbers}
+        marks = sides[0].marks | sides[1].marks
         save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv, marks=marks)
         if rejected.height:
             gap = (
@@ -277,9 +277,8 @@ class _Side(NamedTuple):
     rows: pl.DataFrame
     has_cause: bool
     bad_ids: pl.Series
-    # With decimal points in the columns of `numbers`, as the two files may differ.
     rejected: pl.DataFrame
-    numbers: list[str]
+    marks: dict[str, str | None]
     notes: list[str]
 
 
@@ -290,16 +289,16 @@ def _side(run: Runner, job: Job, grund: str) -> _Side:
     causes = [
         name for name in result.frame.columns if spelt_plainly(name) == spelt_plainly(run.source.ours(grund))
     ]
-    cause = ids(result.frame[causes[0]]).cast(pl.String) if causes else pl.lit(None, pl.String)
+    cause = causes_of_leaving(result.frame[causes[0]]) if causes else pl.lit(None, pl.String)
     written = as_texts(result.frame[ID]).alias("_vertrag")
     frame = result.frame.select(_id(written), written, cause.alias(GRUND), *pipeline.outputs)
-    good, rejected = result.mask(), run.rejected(batch, result.causes).with_columns(fehlerdatei=pl.lit(path))
-    marks = pipeline.marks.columns
-    notes = [type(note)(f"{path}: {note}") for note in run.remarks(pipeline, result.notes, int(good.sum()))]
-    rows, bad_ids = frame.filter(good), frame[ID].filter(~good)
-    return _Side(
-        rows, bool(causes), bad_ids, with_mark(rejected, marks, "."), list(filter(marks.get, marks)), notes
+    good, rejected = (
+        result.mask(),
+        run.rejected(pipeline, batch, result.causes).with_columns(fehlerdatei=pl.lit(path)),
     )
+    notes = [type(note)(f"{path}: {note}") for note in run.remarks(pipeline, result.notes, len(good))]
+    rows, bad_ids = frame.filter(good), frame[ID].filter(~good)
+    return _Side(rows, bool(causes), bad_ids, rejected, pipeline.marks.as_points(), notes)
 
 
 def _id(column: pl.Series) -> pl.Series:

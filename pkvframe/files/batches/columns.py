@@ -21,10 +21,20 @@ _GERMAN = r"^-?(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?: ?€)?$"
 
 
 class Columns:
-    """Reads columns, each by its decimal mark in `marks` if it has one, and notes for each bad row its first cause."""
+    """Reads columns, each by its decimal mark in `marks` if it has one, and notes for each bad row its first cause.
 
-    def __init__(self, frame: pl.DataFrame, marks: Mapping[str, str | None], causes: dict[int, str]) -> None:
-        self.frame, self.marks, self.causes = frame, marks, causes
+    If they are `loose`, a number that is clear under the other mark is taken too.
+    """
+
+    def __init__(
+        self,
+        frame: pl.DataFrame,
+        marks: Mapping[str, str | None],
+        causes: dict[int, str],
+        *,
+        loose: bool = False,
+    ) -> None:
+        self.frame, self.marks, self.causes, self._loose = frame, marks, causes, loose
 
     def refuse(self, bad: Any, cause: Callable[[int], str]) -> None:
         """Note the rows of a mask as bad."""
@@ -52,12 +62,8 @@ class Columns:
         self.refuse(bad, lambda row: f"{name} '{left[row]}' {expected(left[row])}")
         return fast.fill_null(left.replace_strict(found, default=None, return_dtype=fast.dtype))
 
-    def numbers(self, name: str, *, euros: bool = False, nil: bool = False, loose: bool = False) -> pl.Series:
-        """Return a column as floats.
-
-        `euros` are no rates. With `nil` a dash is 0, and a `loose` column also takes a number that is clear
-        under the other decimal mark.
-        """
+    def numbers(self, name: str, *, euros: bool = False, nil: bool = False) -> pl.Series:
+        """Return a column as floats. `euros` are no rates, and with `nil` a dash is 0."""
         column, mark = self.frame[name], self.marks.get(name)
         if column.dtype.is_numeric():
             return as_floats(column).fill_nan(None)
@@ -66,7 +72,11 @@ class Columns:
             if nil and cells.is_nil(text):
                 return 0.0
             number = None if euros and is_percent(text) else cells.number_by(text, mark)
-            return cells.clear_number(text) if number is None and loose and not is_percent(text) else number
+            return (
+                cells.clear_number(text)
+                if number is None and self._loose and not is_percent(text)
+                else number
+            )
 
         def why(text: str) -> str:
             if not cells.readings(text):

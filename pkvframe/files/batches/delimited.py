@@ -20,8 +20,8 @@ from pkvframe.errors import PkvError
 from pkvframe.files.batches.source import Batch, Source, column_names, even_size, part_of
 from pkvframe.files.cells import Cell, shown, unguarded
 from pkvframe.files.headings import HEADER_ROWS, find_heading
+from pkvframe.files.labels import is_footer
 from pkvframe.files.series import needs_guard, only
-from pkvframe.files.side_rows import is_footer
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
 from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 

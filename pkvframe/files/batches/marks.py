@@ -10,12 +10,14 @@ import polars as pl
 
 from pkvframe.files import cells
 from pkvframe.files.batches.source import Source
+from pkvframe.files.reading import UNCLEAR_MARK
 from pkvframe.files.scalars import is_percent
-from pkvframe.files.series import as_floats
+from pkvframe.files.series import as_floats, as_texts, only
 
 _OTHER = {".": ",", ",": "."}
-# A leading zero or plus, more digits than a spreadsheet keeps, or a letter between digits make a number a code.
-_CODE = re.compile(r"-?0[0-9].*|\+[0-9 ]*|[0-9]{16,}|[0-9]+[eE][0-9]+")
+# A leading zero or plus, more digits than a spreadsheet keeps, a letter between digits or the form of an
+# IP address make a number a code.
+_CODE = re.compile(r"-?0[0-9].*|\+[0-9 ]*|[0-9]{16,}|[0-9]+[eE][0-9]+|[0-9]+(?:\.[0-9]+){3,}")
 
 
 class Marks(NamedTuple):
@@ -23,6 +25,12 @@ class Marks(NamedTuple):
 
     file: str | None
     columns: Mapping[str, str | None]
+    # In a workbook or Parquet, true numbers stand among the texts, and have no mark of the file's.
+    mixed: bool = False
+
+    def as_points(self) -> dict[str, str | None]:
+        """Return the marks that the columns have once `with_mark` has given them points."""
+        return {name: mark and "." for name, mark in self.columns.items()}
 
 
 def decimal_marks(
@@ -44,6 +52,13 @@ def decimal_marks(
     marks = [stated] if stated else proven(*amounts) or proven(*loose)
     if not marks and source.delimiter == "," and not any("," in text for text in texts(*amounts, *loose)):
         marks = ["."]
+    # Rows that were set aside for want of a mark do not get one from the file that holds them.
+    if (
+        not stated
+        and "fehler" in source.sample
+        and any(text.endswith(UNCLEAR_MARK) for text in texts("fehler"))
+    ):
+        marks = []
     mark = _only(marks)
     columns = dict.fromkeys(amounts, mark)
     columns |= {name: stated or _only(proven(name) or marks) for name in loose}
@@ -51,7 +66,7 @@ def decimal_marks(
         fitting = mark or _only(proven(name))
         if all(_is_number(text, fitting) or cells.is_missing(text) for text in texts(name)):
             columns[name] = fitting
-    return Marks(mark, columns)
+    return Marks(mark, columns, mixed=not source.delimiter)
 
 
 def _only(marks: list[str]) -> str | None:
@@ -81,6 +96,11 @@ def with_mark(frame: pl.DataFrame, marks: Mapping[str, str | None], wanted: str)
 
 def as_cells(column: pl.Series, marks: Mapping[str, str | None]) -> list[Any]:
     """Return a column for a worksheet, in which a number is a number and any other cell stays text."""
+    if column.dtype in (pl.Date, pl.Datetime):
+        # Python's calendar is shorter than that of polars.
+        fits = column.dt.year().is_between(1, 9999)
+        days = pl.select(pl.when(fits).then(column)).to_series().to_list()
+        return [day or text for day, text in zip(days, only(as_texts(column), ~fits), strict=True)]
     if column.dtype != pl.String or column.name not in marks:
         return (as_floats(column) if column.dtype == pl.Float32 else column).to_list()
     mark, texts = marks[column.name], column.drop_nulls().unique()

@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pkvframe.errors import PkvError, collected_notes, suggestion
+from pkvframe.errors import Assumption, PkvError, collected_notes, some_of, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
 from pkvframe.files.cells import folded, spellings, spelt_plainly
+from pkvframe.files.labels import stated_count
 from pkvframe.files.reading import Reading, TableFile, with_own_options
 from pkvframe.files.series import as_texts
 from pkvframe.files.sheets import is_workbook
 from pkvframe.files.text import file_size, is_parquet, opened
+from pkvframe.files.units import refuse_scale
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_TABLE_BYTES
 
@@ -56,7 +58,7 @@ class Selected(Source):
                 f"{self.path}: no column '{missing[0]}' to filter by{suggestion(missing[0], self.sample.columns)}"
             )
         # The rows kept and the rows seen, by the first line of each batch.
-        self._filtered: dict[int, tuple[int, int]] = {}
+        self._counted: dict[int, tuple[int, int]] = {}
 
     def ours(self, name: str) -> str:
         """Return the name that a column has here, for that or the file's own."""
@@ -71,19 +73,31 @@ class Selected(Source):
 
     def remarks(self) -> list[str]:
         """Return what a pass over all batches has left out. A filter that has kept nothing is an error."""
-        remarks = [*self._notes, *self._source.remarks()]
-        if not self._filter:
-            return remarks
-        kept, seen = (sum(counts[n] for counts in self._filtered.values()) for n in (0, 1))
+        kept, seen = (sum(counts[n] for counts in self._counted.values()) for n in (0, 1))
+        return [*self._notes, *self._on_footers(seen), *self._on_filter(kept, seen)]
+
+    def _on_footers(self, rows: int) -> Iterator[str]:
+        footers = dict(sorted(self._source.footers.items()))
+        refuse_scale(footers.values(), self.path)
+        counts = [count for count in map(stated_count, footers.values()) if count is not None]
+        if counts and rows not in (sum(counts), *counts):
+            yield Assumption(
+                f"The footer speaks of {sum(counts)} rows, but the file has {rows}. Is it whole?"
+            )
+        if places := [f"{line} ({text[:40]})" for line, text in footers.items()]:
+            yield f"Left out as no data: {self.word} {some_of(places)}."
+
+    def _on_filter(self, kept: int, seen: int) -> Iterator[str]:
         wanted = " and ".join(f"'{value}' in the column {name}" for name, value in self._filter.items())
-        if not kept:
+        if self._filter and not kept:
             known = {
                 name: as_texts(self.sample[name]).drop_nulls().unique().to_list() for name in self._filter
             }
             odd = [n for n in known if not spellings(self._filter[n]) & set(map(folded, known[n]))]
             hint = suggestion(str(self._filter[odd[0]]), known[odd[0]]) if odd else ""
             raise PkvError(f"{self.path}: no row has {wanted}{hint}")
-        return [*remarks, f"The filter kept {kept} of {seen} rows: those with {wanted}."]
+        if self._filter:
+            yield f"The filter kept {kept} of {seen} rows: those with {wanted}."
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
@@ -93,13 +107,15 @@ class Selected(Source):
     def _selected(self, parse: Callable[[], Batch]) -> Batch:
         batch = parse()
         batch = batch._replace(frame=batch.frame.rename(self._renames))
-        if not self._filter or not batch.frame.height:
+        if not batch.frame.height:
             return batch
         kept = np.ones(batch.frame.height, dtype=bool)
         for name, wanted in self._filter.items():
             texts, alike = as_texts(batch.frame[name]).fill_null(""), spellings(wanted)
             kept &= texts.is_in([own for own in texts.unique() if folded(own) in alike]).to_numpy()
-        self._filtered[int(batch.lines[0])] = int(kept.sum()), kept.size
+        self._counted[int(batch.lines[0])] = int(np.count_nonzero(kept)), kept.size
+        if not self._filter:
+            return batch
         # A row that could not be split may be one of those wanted.
         kept[list(batch.broken)] = True
         return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)

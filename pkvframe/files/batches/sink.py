@@ -36,6 +36,8 @@ def open_sink(
     `marks` are the decimal marks of the columns of text that hold numbers.
     """
     kind = output.format_of(path)
+    # A worksheet takes numbers as numbers, and the aligned table shows them as they came.
+    mark = {"csv": "," if german_csv else ".", "json": ".", "parquet": "."}.get(kind)
 
     @contextmanager
     def failing() -> Iterator[None]:
@@ -47,7 +49,7 @@ def open_sink(
 
     with replacing(path) as draft, failing():
         if kind == "csv":
-            opened = _csv(draft, empty, german_csv, marks)
+            opened = _csv(draft, empty, german_csv)
         elif kind == "json":
             opened = _json(draft)
         elif kind == "parquet":
@@ -56,7 +58,7 @@ def open_sink(
             opened = _in_memory(draft, kind, empty, marks)
         with opened as write:
             # Several files are open at once, so each names its own failures before they pass the others.
-            yield failing()(write)
+            yield failing()(lambda frame: write(with_mark(frame, marks, mark) if mark else frame))
 
 
 def _flat(frame: pl.DataFrame) -> pl.DataFrame:
@@ -87,16 +89,12 @@ def _guarded(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 @contextmanager
-def _csv(path: Path, empty: pl.DataFrame, german: bool, marks: Mapping[str, str | None]) -> Iterator[Sink]:
+def _csv(path: Path, empty: pl.DataFrame, german: bool) -> Iterator[Sink]:
     dialect: Any = {"separator": ";", "decimal_comma": True, "line_terminator": "\r\n"} if german else {}
     with path.open("wb") as stream:
         _flat(empty).rename(guarded).write_csv(stream, include_bom=german, **dialect)
 
-        def write(frame: pl.DataFrame) -> None:
-            frame = with_mark(_flat(frame), marks, "," if german else ".")
-            _guarded(frame).write_csv(stream, include_header=False, **dialect)
-
-        yield write
+        yield lambda frame: _guarded(_flat(frame)).write_csv(stream, include_header=False, **dialect)
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError, some_of
-from pkvframe.files.cells import Cell, folded, readings, shown, unit_of
+from pkvframe.errors import PkvError
+from pkvframe.files.cells import Cell, folded, readings, shown
 from pkvframe.files.headings import (
     HEADER_ROWS,
     Headings,
@@ -23,12 +23,13 @@ from pkvframe.files.headings import (
     find_heading,
     no_column,
     pick_sheet,
-    refuse_unit_in_title,
+    remark_on_titles,
 )
+from pkvframe.files.labels import is_footer
 from pkvframe.files.parquet import ParquetTable
 from pkvframe.files.sheets import Sheet, read_sheets
-from pkvframe.files.side_rows import is_footer
 from pkvframe.files.text import hashed
+from pkvframe.files.units import is_scale
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Ints
 
@@ -83,17 +84,12 @@ class Source:
         """Say whether a column is text only because the format has no other way."""
         return bool(self.delimiter)
 
-    def remarks(self) -> list[str]:
-        """Return what a pass over all batches has left out."""
-        footers = [f"{line} ({self.footers[line][:40]})" for line in sorted(self.footers)]
-        return [f"Left out as no data: {self.word} {some_of(footers)}."] if footers else []
-
     def _read_headings(self, header: list[list[Cell]], columns: Mapping[str, int]) -> None:
         """Take each column's heading from the last of some rows, with any thousands that stand above it."""
-        refuse_unit_in_title(header, self.path)
+        remark_on_titles(header, self.path)
         stacks = Headings(str(self.path), header, header[-1:], 0).stacks
         for name, column in columns.items():
-            above = [shown(cell) for cell in stacks[column][:-1] if (unit_of(shown(cell)) or 1) > 1]
+            above = [shown(cell) for cell in stacks[column][:-1] if is_scale(f"({shown(cell)})")]
             self.headings[name] = " / ".join([*above, name])
 
 
