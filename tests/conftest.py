@@ -1,9 +1,12 @@
 import os
+import random
+import shutil
 from pathlib import Path
 
 import pytest
 
 from pkvframe.cli.main import main
+from runs import company
 from support import ROOT, Run, skip_unless_ci
 
 # For the processes that tests start, and for parallel workers: idle BLAS threads would spin against each other.
@@ -44,3 +47,30 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """A folder of invented files, in which the commands run."""
+    monkeypatch.chdir(company(tmp_path))
+    return tmp_path
+
+
+@pytest.fixture
+def rng(request):
+    """Random numbers seeded by the test's name, and by PKVFRAME_SEED for a different draw."""
+    return random.Random(request.node.name + os.environ.get("PKVFRAME_SEED", ""))
+
+
+@pytest.fixture
+def case(shared, tmp_path, monkeypatch):
+    """Go into a copy of one of the reference inputs, beside their tariffs."""
+
+    def enter(name):
+        for own in ("tarife", name):
+            shutil.copytree(shared / "inputs" / own, tmp_path / own, copy_function=shutil.copyfile).chmod(
+                0o755
+            )
+        monkeypatch.chdir(tmp_path / name)
+
+    return enter

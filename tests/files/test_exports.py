@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-import shutil
 
 import numpy as np
 import openpyxl
@@ -17,11 +16,6 @@ from support import TARIFFS
 
 WERK = pkv.load_tarifwerk(TARIFFS)
 RESERVE = pkv.round_commercial(WERK.find("Zahn").alterungsrueckstellung(30, 50, 40.0))
-
-
-@pytest.fixture
-def case(shared, tmp_path, monkeypatch):
-    return lambda name: monkeypatch.chdir(shutil.copytree(shared / "inputs" / name, tmp_path / name))
 
 
 def table(cli, *arguments):
