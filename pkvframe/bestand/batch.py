@@ -69,7 +69,7 @@ class Pipeline:
     """Runs a job on batches that have the same columns.
 
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `outputs` those written.
-    A file's runner gives the decimal `marks` of its columns, and names the person's columns that are written `typed`.
+    A file's runner gives the decimal `marks` of its columns, and says which `personal` ones are written `typed`.
     """
 
     def __init__(self, job: Job, columns: Sequence[str], unfound: Mapping[str, str] = {}) -> None:
@@ -104,6 +104,14 @@ class Pipeline:
         if job.neugeschaeft and (idle := sorted(set(named.values()) & set(AMOUNTS) - {"tagegeld"})):
             self.remarks.append(
                 Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
+            )
+        amounts = set(MERKMALE) - {"hilfebeduerftig"} if self.outputs else ()
+        self.personal = [
+            name for name in kept if spelt_plainly(name) in amounts and name not in (*named, *self.dropped)
+        ]
+        for name in sorted({PERSON, GRUND, "geschlecht"} & unfound.keys() - spelt.keys()):
+            self.remarks.append(
+                Caveat(f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).")
             )
         self.telling = [name for name in unused if spelt_plainly(name) in (ID, PERSON, ANZAHL, GRUND, "ende")]
 

@@ -41,7 +41,7 @@ AMOUNTS = (*PREMIUMS, "tagegeld", "zillmerbetrag", "anfangsrueckstellung", *Kont
 MERKMALE = tuple(attrs.fields_dict(Merkmale))
 # A dash is 0 in these. In the others 0 and no value differ, and it stands for the second.
 _NIL_AS_ZERO = ("tagegeld", "anfangsrueckstellung", *Konten._fields)
-_NO_ID = sorted(
+NO_ID = sorted(
     {spelling(word) for word in MISSING for spelling in (str.lower, str.upper, str.title)} | {"NaN"}
 )
 # Keeps a batch's cents, and their sums, exact in 64 bits.
@@ -169,7 +169,7 @@ def own_amounts(columns: Columns, name: str) -> Any:
     """Return one of a person's `MERKMALE`, with 0 for an empty cell, and note the rows that hold something else."""
     values = read_merkmal(columns, name).fill_null(0.0).to_numpy()
     most = 1 if name in ("beihilfesatz", "hilfebeduerftig") else LARGEST_AMOUNT
-    bad = (values < 0) | (values > most) | ((name == "hilfebeduerftig") & (values % 1 != 0))
+    bad = (values < 0) | (values > most) | ((name == "hilfebeduerftig") & (values != np.floor(values)))
     columns.refuse(bad, lambda row: f"{name} cannot be {values[row]:g}")
     return np.where(bad, 0.0, values)
 
@@ -177,7 +177,7 @@ def own_amounts(columns: Columns, name: str) -> Any:
 def names_one(column: pl.Series) -> pl.Series:
     """Say which cells hold an id, and not a word for none such as NULL."""
     return (
-        column.is_not_null() if column.dtype.is_integer() else ~as_texts(column).is_in(_NO_ID).fill_null(True)
+        column.is_not_null() if column.dtype.is_integer() else ~as_texts(column).is_in(NO_ID).fill_null(True)
     )
 
 
@@ -201,4 +201,4 @@ def first_rows(column: pl.Series) -> Any:
 def causes_of_leaving(column: pl.Series) -> pl.Series:
     """Return a column such as `abgangsgrund`, with nulls for the words and codes that mean none."""
     texts = as_texts(ids(column))
-    return only(texts, ~texts.str.contains(r"(?i)^(0+|nein|no|false|kein|keine|keiner|aktiv)$"))
+    return only(texts, ~texts.str.contains(r"(?i)^(0+|n|nein|no|false|kein|keine|keiner|aktiv)$"))

@@ -71,11 +71,16 @@ def _series(name: str, column: Any) -> pl.Series:
         return _series(name, column.data).scatter(np.flatnonzero(np.ma.getmaskarray(column)), None)
     array = np.asarray(column) if hasattr(column, "dtype") else np.fromiter(column, dtype=object)
     if array.dtype.kind != "O":
-        return pl.Series(name, array.astype("datetime64[D]") if array.dtype.kind == "M" else array)
+        return pl.Series(name, array.astype(_finest(array.dtype)) if array.dtype.kind == "M" else array)
     missing = column.isna().tolist() if hasattr(column, "isna") else map(_is_gap, array)
     cells = [None if gap else cell for cell, gap in zip(array, missing, strict=True)]
     found: pl.Series = series_of(name, cells)
     return found
+
+
+def _finest(kind: Any) -> str:
+    """Return the unit of time that polars has for one of numpy's."""
+    return "datetime64[D]" if np.datetime_data(kind)[0] in ("Y", "M", "W", "D") else "datetime64[us]"
 
 
 def _is_gap(cell: Any) -> bool:

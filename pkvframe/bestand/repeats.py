@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ID, PERSON, names_one
+from pkvframe.bestand.columns import ID, NO_ID, PERSON, names_one
 from pkvframe.bestand.sums import Sums, cents
 from pkvframe.errors import Assumption, some_of
 from pkvframe.files.cells import spelt_plainly
@@ -39,11 +39,12 @@ def keys_of(frame: pl.DataFrame, amounts: Any) -> Keys | None:
     if not named or not frame.height:
         return None
     first, *others = sorted(named, key=lambda column: column.name != ID)
-    first = first if first.dtype.is_integer() else as_texts(first)
+    first = _trimmed(first)
     rises = not first.has_nulls() and first.is_sorted() and bool((first[1:] != first[:-1]).all())
-    hashes = row_hashes(first, *others, as_texts(frame["tarif"]))
-    if not rises:
-        hashes[~np.any([names_one(column).to_numpy() for column in named], axis=0)] = _NONE
+    hashes = row_hashes(first, *map(_trimmed, (*others, frame["tarif"])))
+    # Among rising ids, a word for none can only stand between the first and the last.
+    if not rises or any(str(first[0]) <= word <= str(first[-1]) for word in NO_ID):
+        hashes[~np.any([names_one(_trimmed(column)).to_numpy() for column in named], axis=0)] = _NONE
     return Keys(hashes, amounts, (first[0], first[-1]) if rises else None)
 
 
@@ -91,3 +92,8 @@ def _array(file: Any, kind: Any) -> Any:
     file.seek(0)
     file.readinto(array.view(np.uint8))
     return array
+
+
+def _trimmed(column: pl.Series) -> pl.Series:
+    texts = column if column.dtype.is_integer() else as_texts(column)
+    return texts.str.strip_chars() if texts.dtype == pl.String and texts.str.ends_with(" ").any() else texts

@@ -34,7 +34,7 @@ from pkvframe.errors import (
     refuse_assumptions,
     require,
 )
-from pkvframe.files.batches.marks import decimal_marks, with_mark
+from pkvframe.files.batches.marks import marks_of, with_mark
 from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
 from pkvframe.files.batches.source import Batch, Source
@@ -156,15 +156,7 @@ class Runner:
             for column in (*amounts, *loose):
                 _refuse_unit(source.headings[column], source.sample[column])
         own = [c for c in columns if c not in (*pipeline.renames, *loose) and spelt_plainly(c) != PERSON]
-        pipeline.marks = decimal_marks(source, source.reading.dezimal, amounts, loose, own)
-        if self.output and pipeline.outputs:
-            typed = set(MERKMALE) - {"hilfebeduerftig"}
-            pipeline.typed = [
-                c
-                for c in loose
-                if spelt_plainly(c) in typed
-                and c not in (*self._as_text, *pipeline.dropped, *pipeline.renames)
-            ]
+        pipeline.marks = marks_of(source, source.reading.dezimal, amounts, loose, own)
         ages = [c for c, name in pipeline.renames.items() if name in AGES and c in source.sample]
         source.expected = dict.fromkeys(ages, pl.Int64)
         if pipeline.marks.file == ".":
@@ -295,6 +287,7 @@ class Runner:
     def _write(self, job: Job, settings: Mapping[str, Any], start: Totals) -> Lauf:
         protect_sources(job)
         pipeline, totals = self.pipeline(job), Totals(sums=dict(start.sums), remarks=list(start.remarks))
+        pipeline.typed = [name for name in pipeline.personal if name not in self._as_text]
         with ThreadPoolExecutor(1) as background:
             quelle = background.submit(self.source.quelle) if self.output else None
             self._added_up(pipeline, self._writer(pipeline), totals)

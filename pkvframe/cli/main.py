@@ -14,7 +14,8 @@ from functools import cache, partial
 
 from pkvframe.cli.command import Command, is_strict, option
 from pkvframe.errors import PkvError, listening, refuse_assumptions, suggestion
-from pkvframe.files.drafts import recording, unwinding_when_terminated
+from pkvframe.files.drafts import recording
+from pkvframe.files.signals import unwinding_when_terminated
 from pkvframe.registry import registry
 from pkvframe.version import __version__
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import TypeAlias
@@ -176,9 +176,16 @@ def number_by(cell: Cell, mark: str | None) -> float | None:
     return readings(cell).get(mark) if mark else clear_number(cell)
 
 
-def proven_marks(options: Iterable[dict[str, float]]) -> list[str]:
-    """Return the decimal marks that some cell's readings prove, first seen first."""
-    return list(dict.fromkeys(next(iter(option)) for option in options if len(option) == 1))
+def decimal_marks(own: Sequence[Cell], others: Iterable[Cell] = (), delimiter: str = "") -> list[str]:
+    """Return the decimal marks that some cells prove, first seen first, or else the one that their file shows."""
+
+    def proven(cells: Iterable[Cell]) -> list[str]:
+        return list(dict.fromkeys(next(iter(option)) for option in map(readings, cells) if len(option) == 1))
+
+    if (marks := proven(own)) or len(marks := proven(others)) == 1:
+        return marks
+    # Between commas, a dot is a decimal point: programs that write 1.234 for 1234 use semicolons.
+    return ["."] if delimiter == "," and not any("," in shown(cell) for cell in own) else []
 
 
 @lru_cache(maxsize=4096)

@@ -9,10 +9,10 @@ import attrs
 from pkvframe.errors import PkvError, note
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import is_value, shown
-from pkvframe.files.headings import NoSuchColumn, cell_at, pick_sheet
+from pkvframe.files.headings import cell_at
 from pkvframe.files.reading import advice, with_own_options
 from pkvframe.files.records import is_age
-from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 

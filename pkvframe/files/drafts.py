@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 
 from pkvframe.errors import PkvError
+from pkvframe.files.signals import unwinding_when_terminated
 
 _READ: ContextVar[set[Path] | None] = ContextVar("read", default=None)
 _PENDING: ContextVar[_Pending | None] = ContextVar("pending", default=None)
-_MANIFEST_START = b'{\n  "format": 1,\n  "pkvframe": '
 
 
 def manifest_path(output: str | os.PathLike[str]) -> Path:
@@ -99,12 +99,14 @@ class _Change(NamedTuple):
         return None
 
     def undo(self) -> None:
+        """Put the earlier file back. If that fails, it stays under its hidden name."""
         placed = self.draft is not None and not self.draft.exists()
-        if self.earlier.exists() and (placed or not self.target.exists()):
-            self.earlier.replace(self.target)
-        elif placed:
-            self.target.unlink()
-        self.earlier.unlink(missing_ok=True)
+        with suppress(OSError):
+            if self.earlier.exists() and (placed or not self.target.exists()):
+                self.earlier.replace(self.target)
+            elif placed:
+                self.target.unlink()
+            self.earlier.unlink(missing_ok=True)
 
 
 @attrs.define
@@ -134,33 +136,54 @@ class _Pending:
                 if unfinished:
                     change.undo()
                 else:
-                    change.earlier.unlink(missing_ok=True)
+                    _remove(change.earlier)
+
+    def discard(self, changes: int, actions: int) -> None:
+        """Drop all but the first so many changes and actions."""
+        for change in self.changes[changes:]:
+            _remove(change.draft)
+        del self.changes[changes:], self.actions[actions:]
 
     def _outdated_manifests(self) -> Iterator[_Change]:
         written = {change.target for change in self.changes}
         for change in self.changes:
-            with suppress(OSError), (path := manifest_path(change.name)).open("rb") as stream:
-                removal = _Change.of(path, removes=True)
-                if removal.target not in written and stream.read(len(_MANIFEST_START)) == _MANIFEST_START:
-                    yield removal
+            removal = _Change.of(manifest_path(change.name), removes=True)
+            if removal.target not in written and _is_our_manifest(removal.target):
+                yield removal
+
+
+def _is_our_manifest(path: Path) -> bool:
+    import json
+
+    with suppress(OSError, ValueError, TypeError):
+        return path.is_file() and {"pkvframe", "command"} <= set(json.loads(path.read_bytes()))
+    return False
+
+
+def _remove(path: Path | None) -> None:
+    """Remove a hidden file. One that another program holds may stay, rather than hide the run's own outcome."""
+    if path:
+        with suppress(OSError):
+            path.unlink()
 
 
 @contextmanager
 def _drafting() -> Iterator[_Pending]:
-    if pending := _PENDING.get():
-        yield pending
-        return
-    token = _PENDING.set(pending := _Pending())
+    """Yield the run's drafts. A block that fails drops its own, and the outermost puts all in place."""
+    outer = _PENDING.get()
+    token = _PENDING.set(pending := outer or _Pending())
+    before = len(pending.changes), len(pending.actions)
     with unwinding_when_terminated():
         try:
             yield pending
-            pending.commit()
+            if not outer:
+                pending.commit()
+        except BaseException:
+            pending.discard(*before)
+            raise
         finally:
             _PENDING.reset(token)
-            for change in pending.changes:
-                if change.draft:
-                    change.draft.unlink(missing_ok=True)
-    for action in pending.actions:
+    for action in () if outer else pending.actions:
         action()
 
 
@@ -191,42 +214,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise PkvError(f"{path}: is also another output of this run; choose a different name")
         assert change.draft
         pending.changes.append(change)
-        try:
-            change.draft.touch(exist_ok=False)
-            yield change.draft
-            with change.draft.open("rb+") as written:
-                os.fsync(written.fileno())
-            if change.target.exists():
-                change.draft.chmod(change.target.stat().st_mode)
-        except BaseException:
-            change.draft.unlink(missing_ok=True)
-            pending.changes.remove(change)
-            raise
-
-
-@contextmanager
-def unwinding_when_terminated() -> Iterator[None]:
-    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that no draft stays, and only then end the process."""
-    import signal
-
-    received: list[int] = []
-
-    def unwind(number: int, _: Any) -> None:
-        received.append(number)
-        if len(received) == 1:
-            raise SystemExit(128 + number)
-
-    known = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
-    taken = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]
-    try:
-        for number in taken:
-            signal.signal(number, unwind)
-    except ValueError:  # only the main thread gets signals
-        taken = []
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)
-        if received:
-            signal.raise_signal(received[0])
+        change.draft.touch(exist_ok=False)
+        yield change.draft
+        with change.draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        if change.target.exists():
+            change.draft.chmod(change.target.stat().st_mode)

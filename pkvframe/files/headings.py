@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from pkvframe.errors import Assumption, PkvError, note, some_of, suggestion
 from pkvframe.files.cells import Cell, as_ages, folded, has_digit, is_value, names_of, readings, shown, tidied
-from pkvframe.files.reading import advice
-from pkvframe.files.sheets import Sheet
-from pkvframe.files.units import refuse_scale
+from pkvframe.files.sheets import NoSuchColumn, Sheet
+from pkvframe.files.units import is_scale, refuse_scale
 
 Spalte: TypeAlias = str | int
 HEADER_ROWS = 100
-
-
-class NoSuchColumn(PkvError):
-    """A sheet lacks a column, so another sheet may be the one that is meant."""
 
 
 def cell_at(row: Sequence[Cell], column: int) -> Cell:
@@ -85,6 +80,12 @@ class Headings:
         stack = self.stacks[column] if column < len(self.stacks) else []
         return " / ".join(map(shown, stack)) or str(column + 1)
 
+    def stated_over(self, column: int) -> str:
+        """Return the headings in a column itself, and any scale of amounts that may span it from the left."""
+        own = {cell_at(row, column) for row in self._header}
+        stack = self.stacks[column] if column < len(self.stacks) else []
+        return " / ".join(shown(cell) for cell in stack if cell in own or is_scale(cell))
+
     def matches(self, name: str) -> list[int]:
         """Return the columns that fit best. Letter case decides only between names such as k_x and K_x."""
         spellings: list[Callable[[Cell], str]] = [tidied, folded]
@@ -137,55 +138,28 @@ class Headings:
         return found[0]
 
 
-def pick_sheet(
-    sheets: list[Sheet],
-    blatt: str | int | None,
-    open_sheet: Callable[[Sheet], Any],
-    *,
-    names_others: bool = True,
-) -> Any:
-    """Open the named sheet, or the only one that has the columns wanted. A note names those that were passed over."""
-    path, names = sheets[0].path, [sheet.name for sheet in sheets]
-    if blatt is not None and sheets[0].name:
-        named = [sheet for sheet in sheets if folded(sheet.name) == folded(str(blatt))]
-        if not named and str(blatt).isdecimal():
-            named = sheets[int(blatt) - 1 : int(blatt)]
-        if not named:
-            raise PkvError(f"{path}: no sheet '{blatt}' with content{suggestion(str(blatt), names)}")
-        sheets = named[:1]
-    opened, refusals = {}, []
-    for sheet in sheets:
-        try:
-            opened[sheet.name] = open_sheet(sheet)
-        except NoSuchColumn as error:
-            refusals.append(str(error))
-    if not opened:
-        raise PkvError("\n".join(refusals))
-    name, found = next(iter(opened.items()))
-    way = advice(f"blatt={name}")
-    if len(opened) > 1:
-        raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt, or {way}")
-    if names_others and (others := [sheet.name for sheet in sheets if sheet.name != name]):
-        note(
-            Assumption(
-                f"{path}: only the sheet {name} was read, not {some_of(others)}. If that is meant, {way}."
-            )
-        )
-    return found
-
-
 def titles(header: Sequence[Sequence[Cell]]) -> list[Cell]:
-    """Return the cells that stand alone in their rows, above a table's last row of headings."""
-    filled = ([cell for cell in row if shown(cell)] for row in header[:-1])
-    return [row[0] for row in filled if len(row) == 1]
+    """Return the cells above a table's last row of headings that are no headings: those of rows with one or two."""
+    rows = ([cell for cell in row if shown(cell)] for row in header[:-1])
+    return [cell for row in rows if len(row) < 3 for cell in row]
 
 
-def remark_on_titles(header: Sequence[Sequence[Cell]], place: object) -> None:
-    """Refuse a title that scales the amounts, and name rows above the headings that look like data."""
+def remark_on_titles(header: Sequence[Sequence[Cell]], like: Sequence[Cell], place: object) -> None:
+    """Refuse a title that scales the amounts, and name rows above the headings that are `like` a row of data."""
     refuse_scale(titles(header), place)
-    width = sum(bool(shown(cell)) for cell in header[-1])
-    rows = (list(filter(shown, row)) for row in header[:-1])
-    full = (row for row in rows if len(row) >= max(2, width - 1) and not shown(row[0]).endswith(":"))
-    if alike := [shown(row[0]) for row in full if sum(map(is_value, row)) >= min(2, len(row) - 1)]:
+    kinds = {column: is_value(cell) for column, cell in enumerate(like) if shown(cell)}
+
+    def is_alike(row: Sequence[Cell]) -> bool:
+        found = [is_value(cell) == kinds[n] for n, cell in enumerate(row) if n in kinds and shown(cell)]
+        is_full = len(found) >= max(2, len(kinds) - 1)
+        return is_full and all(found) and not (shown(row[0]).endswith(":") or numbers_columns(row))
+
+    if alike := [next(filter(None, map(shown, row))) for row in header[:-1] if is_alike(row)]:
         text = f"{len(alike)} rows above the headings look like data, and were not read: {some_of(alike)}"
         note(Assumption(f"{place}: {text}. Put the headings first."))
+
+
+def numbers_columns(row: Sequence[Cell]) -> bool:
+    """Say whether a row only counts its columns, as statistical offices do below their headings."""
+    texts = list(filter(None, map(shown, row)))
+    return len(texts) > 2 and texts == [str(number) for number in range(1, len(texts) + 1)]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pkvframe import limits
-from pkvframe.errors import PkvError
+from pkvframe.errors import PkvError, note
 from pkvframe.files.cells import Cell
 
 Rows = Iterator[tuple[list[Any], int]]
@@ -64,19 +64,24 @@ def is_eurostat(first_line: str) -> bool:
     return re.match(r"[\w,]+\\time(?:_period)?\t", first_line, re.IGNORECASE) is not None
 
 
-def eurostat_rows(rows: Iterable[tuple[list[str], int]]) -> Rows:
-    """Yield the rows with each key in a cell of its own. Those of an unknown age or an unstated open one have none."""
+def eurostat_rows(rows: Iterable[tuple[list[str], int]], place: object) -> Rows:
+    """Yield the rows with each key in a cell of its own."""
+    unread: set[str] = set()
     for row, line in rows:
         keys, values = (
             (row[0].partition("\\")[0].split(","), [cell.strip() for cell in row[1:]]) if row else ([], [])
         )
-        if not {"UNK", "Y_OPEN"} & set(keys):
+        if ageless := {"UNK", "Y_OPEN"} & set(keys):
+            unread |= ageless
+        else:
             yield [*keys, *(values if line == 1 else map(_number, values))], line
+    if unread:
+        note(f"{place}: the rows with {' and '.join(sorted(unread))} state no age, and were left out.")
 
 
 def is_json(text: str) -> bool:
     """Say whether a text is an array of objects."""
-    return re.match(r'\s*\[\s*\{\s*"', text) is not None
+    return re.match(r'\s*\[\s*(?:\{\s*"|\]\s*$)', text) is not None
 
 
 def json_rows(text: str) -> Rows:

@@ -9,46 +9,38 @@ from typing import Any
 import numpy as np
 
 from pkvframe.errors import Assumption, note, some_of
-from pkvframe.files.cells import clear_number, folded, is_missing, spelt_plainly
+from pkvframe.files.cells import Cell, clear_number, folded, is_missing, spelt_plainly
 from pkvframe.files.headings import cell_at
 from pkvframe.files.labels import adds_up, is_total, may_be_total
 from pkvframe.files.other_rows import described
 from pkvframe.files.records import Records
 
 _PERSON = re.compile(r"(?:person(?:en)?|versicherter?|kunden?|partner)[-_]?(?:id|nr\.?|nummer)?|id")
+_CONTRACT = re.compile(r"vertrag|police|vsnr|vnr|versicherungs")
 
 
 def leave_out_totals(records: Records, spalte: str) -> None:
     """Leave out each row that is a total by its label, or its lack of one, and by its amount. Refuse any in doubt."""
     rows, values = records._rows(), records.numbers(spalte)
-    # A word that all rows have is no label.
-    common = set(rows[0]).intersection(*rows[1:])
-    labels = [{cell for cell in row if isinstance(cell, str)} - common for row in rows]
-    named, worded = (np.array([any(map(test, own)) for own in labels]) for test in (is_total, may_be_total))
-    filled = np.array([sum(not is_missing(cell) for cell in row) for row in rows])
-    labelled = named | (worded & (filled < np.median(filled)))
-    blank = np.array([is_missing(row[0]) for row in rows])
-    blank &= not blank.all()
+    labelled, worded, blank = _signs_of_totals(rows)
     totals, doubtful = np.zeros((2, len(rows)), dtype=bool)
-    since, above, whole = (
-        np.zeros(2),
-        np.zeros(2),
-        np.array([np.count_nonzero(~labelled), values[~labelled].sum()]),
-    )
-    found = False
+    # Counts and sums of the rows since the last total, of all above, and of all.
+    since, above, whole = (0, 0.0), (0, 0.0), (np.count_nonzero(~labelled), values[~labelled].sum())
     for row, value in enumerate(values.tolist()):
         if labelled[row]:
-            sums = [own for count, total in (since, above, whole) if count for own in (total, total / count)]
+            sums = (own for count, total in (since, above, whole) if count for own in (total, total / count))
             totals[row] = any(adds_up(value, own) for own in sums)
             doubtful[row] = not totals[row]
         elif value and (blank[row] or worded[row]):
             # After one total, a single row may have its own.
-            fits = any(count > (not found) and abs(value - total) < 0.005 for count, total in (since, above))
-            totals[row], doubtful[row] = fits and blank[row], fits and not blank[row]
+            fewest = 1 if since[0] < above[0] else 2
+            near = [total for count, total in (since, above) if count >= fewest and adds_up(value, total)]
+            totals[row] = blank[row] and any(round(value - total, 2) == 0 for total in near)
+            doubtful[row] = bool(near) and not totals[row]
         if totals[row]:
-            since, found = np.zeros(2), True
+            since = 0, 0.0
         else:
-            since, above = np.add(since, (1, value)), np.add(above, (1, value))
+            since, above = (since[0] + 1, since[1] + value), (above[0] + 1, above[1] + value)
     records.require(
         ~doubtful, spalte, "stands in a row that may be a total; remove the row, or give it another name"
     )
@@ -56,6 +48,27 @@ def leave_out_totals(records: Records, spalte: str) -> None:
         note(
             f"{records.sheet.place}: left out as a total: {described(records.sheet, records._drop(totals))}."
         )
+
+
+def _signs_of_totals(rows: Sequence[Sequence[Cell]]) -> tuple[Any, Any, Any]:
+    """Return masks of the rows that are labelled as a total, have a word for one, or have an empty first cell."""
+    # A word that all rows have is no label.
+    words = {cell for row in rows for cell in row if isinstance(cell, str)} - set(rows[0]).intersection(
+        *rows[1:]
+    )
+    words = set(filter(may_be_total, words))
+    filled = [[cell for cell in row if not is_missing(cell)] for row in rows]
+    usual = np.median(list(map(len, filled)))
+    labelled = [
+        any(len(row) < usual or is_total(cell, leads=cell == row[0]) for cell in row if cell in words)
+        for row in filled
+    ]
+    blank = np.array([is_missing(row[0]) for row in rows])
+    return (
+        np.array(labelled),
+        np.array([not words.isdisjoint(row) for row in rows]),
+        blank & (not blank.all()),
+    )
 
 
 def remark_on_counts(records: Records, known: Collection[str], *, per_person: bool) -> None:
@@ -75,8 +88,9 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
     others = [column for column in range(len(names)) if column not in ours.values()]
     ids = [column for column in others if _PERSON.fullmatch(names[column])]
     if per_person and ids:
-        # Those of `derive bestand` may hold one contract after another, or several side by side.
-        columns = [ids[0], *(ours[name] for name in ("jahr", "alter", "beginn") if name in ours)]
+        # A person may be numbered within a contract, and hold one contract after another.
+        contracts = [column for column in others if _CONTRACT.match(names[column])]
+        columns = [*ids, *contracts, *(ours[name] for name in ("jahr", "alter", "beginn") if name in ours)]
         keys = [tuple(cell_at(row, column) for column in columns) for row in rows]
         _name_repeats(records, [key if key[0] else object() for key in keys], "the id of an earlier one")
     elif any(2 * len({cell_at(row, column) for row in rows}) >= len(rows) for column in others):

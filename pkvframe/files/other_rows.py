@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import NoReturn
 
 import attrs
 
 from pkvframe.errors import Assumption, PkvError, note, some_of
 from pkvframe.files.cells import Cell, as_date, folded, has_digit, is_missing, is_value, readings, shown
-from pkvframe.files.headings import cell_at, remark_on_titles
-from pkvframe.files.labels import is_footer, is_total, may_be_total
+from pkvframe.files.footers import is_failure, is_footer, remark_on_footers
+from pkvframe.files.headings import cell_at, numbers_columns, remark_on_titles
+from pkvframe.files.labels import is_total, may_be_total
 from pkvframe.files.sheets import Sheet
-from pkvframe.files.units import is_unit, refuse_scale
+from pkvframe.files.units import is_unit
 
 
 def filled(row: Sequence[Cell]) -> int:
@@ -75,9 +77,15 @@ class OtherRows:
     def account_for(self, heading: int, columns: Sequence[int]) -> None:
         """Refuse each row of observations that is data but for its key, and name all others that are left out."""
         rows, first, named = self.sheet.rows, self.data[0], []
-        remark_on_titles(rows[: heading + 1], self.sheet.place)
+        remark_on_titles(rows[: heading + 1], rows[first], self.sheet.place)
         for index in self._from(heading + 1):
             row = rows[index]
+            if filled(row) == 1 and any(map(is_failure, row)):
+                raise PkvError(
+                    f"{self.sheet.place}, {described(self.sheet, [index])}: the export seems to have failed"
+                )
+            if numbers_columns(row) and index < first:
+                continue
             if not (self._is_remark(row) or self._is_total(row) or row == rows[heading]):
                 has_values = any(is_value(cell_at(row, column)) for column in columns if column != self.key)
                 among_data = first < index < self.data[-1] or filled(row) >= filled(rows[first]) - 1
@@ -87,7 +95,8 @@ class OtherRows:
                     self._refuse(index)
             if index > first or any(map(is_value, row)):
                 named.append(index)
-        refuse_scale((rows[index][0] for index in named if filled(rows[index]) == 1), self.sheet.place)
+        footers = (shown(cell) for index in named if filled(rows[index]) < 3 for cell in rows[index])
+        remark_on_footers(footers, len(self.data), self.sheet.place)
         if named:
             note(f"{self.sheet.place}: left out as no data: {described(self.sheet, named)}.")
 
@@ -95,19 +104,22 @@ class OtherRows:
         first = next(filter(shown, row))
         return shown(first).endswith(":") or (filled(row) == 1 and is_footer(first))
 
+    @cached_property
+    def _categories(self) -> set[tuple[int, Cell]]:
+        return {
+            pair for index in self.data for pair in enumerate(self.sheet.rows[index]) if type(pair[1]) is str
+        }
+
     def _is_total(self, row: Sequence[Cell]) -> bool:
         """Say whether a row without a key is a total: it has such a label, which no row of data has, and no date."""
         if may_be_total(cell_at(row, self.key)):
             return True
-        labels = [(column, cell) for column, cell in enumerate(row) if is_total(cell) or may_be_total(cell)]
-        rows = self.sheet.rows
-        is_category = any(
-            cell_at(rows[index], column) == cell for column, cell in labels for index in self.data
-        )
+        labels = [(column, cell) for column, cell in enumerate(row) if may_be_total(cell)]
         is_dated = any(as_date(cell) and not readings(cell) for cell in row)
         # Any other word could be a name, unless the row lacks more than its key.
-        is_clear = any(is_total(cell) for _, cell in labels) or filled(row) < filled(rows[self.data[0]]) - 1
-        return bool(labels) and is_clear and not (is_dated or is_category)
+        is_sparse = filled(row) < filled(self.sheet.rows[self.data[0]]) - 1
+        is_clear = any(is_sparse or is_total(cell) for _, cell in labels)
+        return is_clear and not is_dated and self._categories.isdisjoint(labels)
 
     def _is_like_data(self, row: Sequence[Cell], last: int) -> bool:
         """Say whether a row has numbers and words only where the data have them, apart from its key."""

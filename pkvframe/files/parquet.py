@@ -24,7 +24,7 @@ _LOGS = {
     ".hoodie": "Hudi",
     "metadata/*.metadata.json": "Iceberg",
     "_spark_metadata": "Spark",
-    "*delta_[0-9]*_[0-9]*": "Hive ACID",
+    "*delta_[0-9]*_[0-9]*/*": "Hive ACID",
 }
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 

@@ -85,7 +85,8 @@ def with_own_options(file: PathLike | TableFile, shared: R) -> tuple[Path, R]:
     if not options or os.path.exists(file):
         return Path(file), shared
     known = [key for key in _OWN_KEYS if hasattr(shared, key)]
-    given = [option.split("=", 1) for option in options]
+    # Windows turns each slash in a path round.
+    given = [option.replace(os.sep, "/").split("=", 1) for option in options]
     own: dict[str, Any] = dict(given)
     with located(name):
         for key in own:

@@ -25,17 +25,16 @@ from pkvframe.files.cells import (
 from pkvframe.files.headings import (
     HEADER_ROWS,
     Headings,
-    NoSuchColumn,
     Spalte,
     cell_at,
     find_heading,
     no_column,
-    pick_sheet,
+    numbers_columns,
 )
 from pkvframe.files.labels import is_total
 from pkvframe.files.other_rows import OtherRows, filled
 from pkvframe.files.reading import UNCLEAR_MARK, Reading, TableFile, advice, with_own_options
-from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.files.units import refuse_other_time, refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -91,7 +90,7 @@ class Records:
         if isinstance(key, str) and column is None:
             if not (found := find_heading(rows, key)):
                 raise NoSuchColumn(no_column(self.sheet, key))
-            start, column = found
+            start, column = found[0] + 1, found[1]
         for index in range(start, len(rows)):
             used = [j for j, cell in enumerate(rows[index]) if shown(cell)]
             candidate = used[0] if column is None else column
@@ -101,6 +100,7 @@ class Records:
             heads = column is None and left < candidate and self._is_data(below, left)
             heads_more = not is_age(rows[index][used[0]]) and filled(below) > 1
             titled = len(used) == 1 and (index == 0 or heads_more)
+            heads = heads or (index > 0 and numbers_columns(rows[index]))
             if candidate >= 0 and not titled and not heads and self._is_data(rows[index], candidate):
                 return index, candidate
         if key is None:
@@ -240,11 +240,11 @@ class Records:
             self._require_whole_years(spalte, MAX_ALTER)
         return np.array(ages, dtype=np.int64)
 
-    def age_ranges(self, spalte: Spalte) -> tuple[Ints, Ints]:
-        """Return the first and the last age of each row, in a column of ages or of ranges such as 21-25."""
-        return self._ranges(spalte, MAX_ALTER)
+    def age_ranges(self, spalte: Spalte, *, endalter: int = MAX_ALTER) -> tuple[Ints, Ints]:
+        """Return the first and the last age of each row, in a column of ages or of ranges such as 21-25.
 
-    def _ranges(self, spalte: Spalte, endalter: int) -> tuple[Ints, Ints]:
+        An open group such as 65+ is refused, unless all its ages count as the `endalter`.
+        """
         ranges = [cells.as_ages(cell) for cell in self._cells(spalte)]
         self.require(list(map(bool, ranges)), spalte, "is no age in whole years, and no range of them")
         self._require_whole_years(spalte, endalter)
@@ -286,7 +286,7 @@ class Records:
             values = ["" if folded(cell).startswith(("#n/a", "#nv")) else cell for cell in values]
         else:
             with located(self.sheet.place):
-                refuse_unit(self.label(column), str(spalte), map(shown, values))
+                refuse_unit(self._headings.stated_over(column), str(spalte), map(shown, values))
         empty = [optional and is_missing(cell) for cell in values]
         options = [
             readings(0.0 if is_nil(cell) and not gap else cell)
@@ -300,19 +300,11 @@ class Records:
         return numbers
 
     def _decimal_mark(self, spalte: Spalte, options: list[dict[str, float]]) -> str:
-        if marks := cells.proven_marks(options):
-            return marks[0]
         clear = [len(set(option.values())) < 2 for option in options]
-        if all(clear):
-            return "."
-        rows = (self.sheet.rows[index] for index in self._data)
-        marks = cells.proven_marks(readings(cell) for row in rows for cell in row)
-        if len(marks) == 1:
-            return marks[0]
-        # Between commas, a dot is a decimal point: programs that write 1.234 for 1234 use semicolons.
-        if self.sheet.delimiter != "," or any("," in text for text in self.texts(spalte)):
-            self.require(clear, spalte, UNCLEAR_MARK)
-        return "."
+        others = () if all(clear) else (cell for index in self._data for cell in self.sheet.rows[index])
+        marks = cells.decimal_marks(self._cells(spalte), others, self.sheet.delimiter)
+        self.require(bool(marks) or clear, spalte, UNCLEAR_MARK)
+        return marks[0] if marks else "."
 
 
 def non_negative(records: Records, name: str, default: float | None = None) -> Floats:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pkvframe import limits
-from pkvframe.errors import PkvError, import_extra, located
+from pkvframe.errors import Assumption, PkvError, import_extra, located, note, some_of, suggestion
 from pkvframe.files import layouts
-from pkvframe.files.cells import Cell, unguarded
+from pkvframe.files.cells import Cell, folded, unguarded
+from pkvframe.files.reading import advice
 from pkvframe.files.text import GZIP, decode, hashed, is_parquet, opened, read_bytes, sha256
 from pkvframe.files.text_rows import ALIGNED, aligned_rows, split_rows, text_lines
 
@@ -87,7 +88,7 @@ def _of_text(blank: Sheet, text: str) -> list[Sheet]:
         limits.require_at_most(dividers, limits.MAX_CELLS // 5 if words else limits.MAX_CELLS, "cells")
     rows = aligned_rows(lines, path) if words else split_rows(lines, delimiter, path)
     if is_eurostat:
-        return [_with_rows(blank, layouts.eurostat_rows(rows))]
+        return [_with_rows(blank, layouts.eurostat_rows(rows, path))]
     if "'" in text:
         rows = ((list(map(unguarded, row)), line) for row, line in rows)
     return [_with_rows(blank._replace(delimiter=delimiter), rows)]
@@ -167,3 +168,44 @@ def _cell(value: Any) -> Cell:
         return ""
     is_exact = isinstance(value, float) or (type(value) is int and abs(value) < 2**53)
     return float(value) if is_exact else str(value)
+
+
+class NoSuchColumn(PkvError):
+    """A sheet lacks a column, so another sheet may be the one that is meant."""
+
+
+def pick_sheet(
+    sheets: list[Sheet],
+    blatt: str | int | None,
+    open_sheet: Callable[[Sheet], Any],
+    *,
+    names_others: bool = True,
+) -> Any:
+    """Open the named sheet, or the only one that has the columns wanted. A note names those that were passed over."""
+    path, names = sheets[0].path, [sheet.name for sheet in sheets]
+    if blatt is not None and sheets[0].name:
+        named = [sheet for sheet in sheets if folded(sheet.name) == folded(str(blatt))]
+        if not named and str(blatt).isdecimal():
+            named = sheets[int(blatt) - 1 : int(blatt)]
+        if not named:
+            raise PkvError(f"{path}: no sheet '{blatt}' with content{suggestion(str(blatt), names)}")
+        sheets = named[:1]
+    opened, refusals = {}, []
+    for sheet in sheets:
+        try:
+            opened[sheet.name] = open_sheet(sheet)
+        except NoSuchColumn as error:
+            refusals.append(str(error))
+    if not opened:
+        raise PkvError("\n".join(refusals))
+    name, found = next(iter(opened.items()))
+    way = advice(f"blatt={name}")
+    if len(opened) > 1:
+        raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt, or {way}")
+    if names_others and (others := [sheet.name for sheet in sheets if sheet.name != name]):
+        note(
+            Assumption(
+                f"{path}: only the sheet {name} was read, not {some_of(others)}. If that is meant, {way}."
+            )
+        )
+    return found

@@ -11,16 +11,22 @@ from pkvframe.files.cells import Cell, clear_number, folded, readings, shown
 _THOUSAND = r"1[., ']?000\b(?![., ']000)"
 # After a number, as in "Zuschlag 30 %", the sign is that number's. A year is no such number.
 _ALONE = r"(?:(?<![0-9])(?<![0-9] )|\b[12][0-9]{3} )"
-_CENTS = r"\b(?:(?<!per )cents?|ct)\b"
+_CENTS = r"(?<!per )(?<!euro, )(?<!euro und )\b(?:euro)?cents?\b|(?:\bin |[(\[])ct\b"
+# These scale amounts, which no column could mean by default.
+_SCALES = {
+    _CENTS: 1e-2,
+    rf"{_ALONE}\b(tsd|tausend\w*|thousands?|[tk]euro?)\b|{_ALONE}\b[tk]€|(?<![0-9])'000\b"
+    rf"|(\bin |[(\[]){_THOUSAND}|(^|/ ){_THOUSAND} ?(€|eur)": 1e3,
+    rf"{_ALONE}\b(mio|mill|meur|millionen|millions?)\b": 1e6,
+    rf"{_ALONE}\b(mrd|milliarden)\b": 1e9,
+}
 _UNITS = {
     r"\b(je|pro|per) 100[., ]?000\b": 1e-5,
     rf"{_ALONE}(‰|\bp(ro|er) ?mille\b|\bv\. ?t\.|\bo/oo\b)"
     rf"|\b(je|pro|per) {_THOUSAND}|^1000 ?[*·x]? ?[qw]|[*·×] ?{_THOUSAND}": 1e-3,
-    rf"{_ALONE}(%|\b(prozent|per ?cent|pct)\b|\bv\. ?h\.)|{_CENTS}": 1e-2,
-    rf"\b(tsd|tausend\w*|thousands?|[tk]euro?)\b|\b[tk]€|(\bin |[(\[]){_THOUSAND}|(?<![0-9])'000\b": 1e3,
-    r"\b(mio|meur|millionen|millions?)\b": 1e6,
-    r"\b(mrd|milliarden)\b": 1e9,
-}  # fmt: skip
+    rf"{_ALONE}(%|\b(prozent|per ?cent|pct)\b|\bv\. ?h\.)": 1e-2,
+    **_SCALES,
+}
 _TIMES = {
     "days": "tagen?|days?",
     "weeks": "wochen?|weeks?",
@@ -35,9 +41,9 @@ def unit_of(heading: str) -> float | None:
 
 
 def unit_in_title(title: Cell) -> float | None:
-    """Return the size of the unit that a title gives to the whole table, as in "Angaben in Tsd. EUR"."""
-    stated = re.findall(r"(?:\bin |[(\[])[^\s)\]]+(?: 000)?|\b(?:teur|tsd|mio)\b", folded(title)[:500])
-    return next(filter(None, map(unit_of, stated)), None)
+    """Return the size of the unit that a title gives to the whole table, as in "Angaben in Promille"."""
+    stated = [title] if is_scale(title) else re.findall(r"(?:\bin |[(\[])[^\s)\]]+", folded(title)[:500])
+    return next(filter(None, map(unit_of, map(shown, stated))), None)
 
 
 def is_unit(cell: Cell) -> bool:
@@ -47,15 +53,15 @@ def is_unit(cell: Cell) -> bool:
 
 
 def is_scale(text: Cell) -> bool:
-    """Say whether a text puts amounts in cents, thousands or more, which no column could mean by default."""
-    return (unit_in_title(text) or 1) > 1 or re.search(rf"(?:\bin |[(\[]){_CENTS}", folded(text)) is not None
+    """Say whether a text puts amounts in cents, thousands or more. "100 Tsd. Euro" is only a figure."""
+    return any(re.search(pattern, folded(text)[:500]) for pattern in _SCALES)
 
 
 def refuse_scale(remarks: Iterable[Cell], place: object) -> None:
     """Refuse a table with such a title or footer."""
     for text in filter(is_scale, remarks):
         raise PkvError(
-            f"{place}: '{shown(text)}' states a unit but the cells do not; write whole euros and drop it"
+            f"{place}: '{shown(text)}' states a unit but the cells do not; write amounts in euros, and drop that text"
         )
 
 
@@ -67,8 +73,8 @@ def shows_unit(texts: Iterable[str]) -> bool:
 
 def refuse_unit(heading: str, name: str, texts: Iterable[str]) -> None:
     """Refuse a column whose heading states a unit that is neither in the `name` asked for nor in its cells."""
-    size = unit_of(heading.replace("_", " "))
-    if size and size != unit_of(name.replace("_", " ")) and not shows_unit(texts):
+    size, known = (unit_of(re.sub("_|(?<=[a-z])(?=[A-Z])", " ", text)) for text in (heading, name))
+    if size and size != known and not shows_unit(texts):
         raise PkvError(
             f"the heading '{heading}' states a unit but the cells do not; under a heading without it, "
             f"write {name} in full: an amount in euros, a number of persons or days, or a rate as a fraction"

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
 from pkvframe.errors import Assumption, PkvError, note, require, some_of
+from pkvframe.files.cells import is_missing
 from pkvframe.files.labels import adds_up, is_total, may_be_total
 
+_OVERLAPS = re.compile(r"\W*(davon|darunter|dar\.|of which|gesamt)", re.IGNORECASE)
 
-def without_total(bereich: Any, schaden: Any) -> Any:
-    """Return a mask of the rows of true areas. One is a total if its name allows that, and the others add up to it."""
-    areas = np.asarray(bereich)
+
+def without_total(bereich: Any, schaden: Any, *keys: Any) -> Any:
+    """Return a mask of the rows of true areas, and refuse an area that may be a total or a part of others.
+
+    One is left out if its name allows for a total, and the others add up to it under all `keys`, such as the ages.
+    """
+    areas, cell = np.asarray(bereich), np.unique(keys, axis=1, return_inverse=True)[1].ravel()
     names = list(dict.fromkeys(areas.tolist()))
-    suspects = [name for name in names if may_be_total(name) or name.lower().startswith("gesamt") or not name]
+    bare = [name for name in names if is_missing(name) or (is_total(name) and len(name.split()) == 1)]
+    worded = [name for name in names if name not in bare and (may_be_total(name) or _OVERLAPS.match(name))]
     kept = np.ones(len(areas), dtype=bool)
-    for name in sorted(suspects, key=is_total, reverse=True):
+    # Areas that are all named so, as "ambulant gesamt" and "zahn gesamt", are totals of what the file does not hold.
+    for name in bare + worded if len(bare + worded) < len(names) else bare:
         own = areas == name
         if not (others := kept & ~own).any():
             break
-        total, parts = np.sum(schaden[own]), np.sum(schaden[others])
-        if adds_up(total, parts):
-            note(f"The bereich '{name}' is the total of the others, and was left out.")
-            kept &= ~own
-        elif is_total(name) or not name:
+        total, parts = (np.bincount(cell, schaden * rows)[cell[own]] for rows in (own, others))
+        if not adds_up(total, parts).all():
             raise PkvError(
-                f"the bereich '{name}' looks like a total, but has claims of {total:.2f} and the others of "
-                f"{parts:.2f}; remove its rows or the others'"
+                f"the bereich '{name}' looks like a total or a part of others, but is not the sum of them all; "
+                "remove its rows, or if it is an area of its own, give it another name"
             )
+        note(f"The bereich '{name}' is the total of the others, and was left out.")
+        kept &= ~own
     return kept
 
 

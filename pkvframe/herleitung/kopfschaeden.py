@@ -115,7 +115,7 @@ def derive_kopfschaeden(
     by_age(alter, exposure, claims)  # refuses columns that do not match
     raw, effective, notes = [], [], []
     given = np.broadcast_arrays(years, alter, areas, exposure, claims)
-    kept = without_total(areas, given[-1])
+    kept = without_total(areas, given[-1], *given[:2])
     years, alter, areas, exposure, claims = (column[kept] for column in given)
     expected = np.zeros(len(exposure))
     for area, insured in exposure_by_area(years, alter, areas, exposure).items():

@@ -165,7 +165,7 @@ class Einzelalter(NamedTuple):
     @classmethod
     def of(cls, records: Records, *keys: Any, endalter: int = MAX_ALTER) -> Einzelalter:
         """Return the ages, and refuse any that is there twice under the same keys. From `endalter`, all are alike."""
-        first, last = records._ranges("alter", endalter)
+        first, last = records.age_ranges("alter", endalter=endalter)
         _refuse_touching(records, first, last, keys)
         row = np.repeat(np.arange(len(first)), last - first + 1)
         alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
@@ -342,7 +342,7 @@ def observed_claims(records: Records, endalter: int = MAX_ALTER) -> tuple[dict[s
     if records.has("bereich"):
         areas, claims = records.texts("bereich"), records.numbers("schaden")
         with located(records.sheet.place):
-            records._drop(~without_total(areas, claims))
+            records._drop(~without_total(areas, claims, records.texts("jahr"), records.texts("alter")))
         keys["bereich"] = np.array(records.texts("bereich"))
     keys["jahr"], bestand = records.years("jahr"), non_negative(records, "bestand")
     schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
@@ -359,12 +359,8 @@ def claims_of_all_areas(records: Records, anteil_bekannt: float, endalter: int) 
     columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
     if (areas := columns.pop("bereich", None)) is not None:
         with located(records.sheet.place):
-            exposure_by_area(
-                columns["jahr"], columns["alter"], areas, columns["bestand"]
-            )  # names missing rows
-        keys = [columns["jahr"], columns["alter"]]
-        _, cell, counts = np.unique(keys, axis=1, return_inverse=True, return_counts=True)
-        columns["bestand"] /= counts[cell.ravel()]
+            insured = exposure_by_area(columns["jahr"], columns["alter"], areas, columns["bestand"])
+        columns["bestand"] = np.mean(list(insured.values()), axis=0)
     return columns
 
 

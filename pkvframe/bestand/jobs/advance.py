@@ -85,9 +85,13 @@ class Advance(Job):
         for cause, rows in work.misfits().items() if has_persons else ():
             work.refuse(rows, cause)
         held = [work.column(name) * ~work.ended for name in ("monatsbeitrag", *KONTEN)]
+        good = work.good()
         paid = [round_commercial(ledger.euros[name]) for name in PAYMENTS]
-        amounts = [cents(np.nan_to_num(column)) for column in (work.column("_monatsbeitrag"), *held, *paid)]
-        work.sums = sums_by([(name,) for name in names], code, [work.ended, *amounts], work.good())
+        amounts = [
+            cents(np.where(good, np.nan_to_num(own), 0))
+            for own in (work.column("_monatsbeitrag"), *held, *paid)
+        ]
+        work.sums = sums_by([(name,) for name in names], code, [work.ended, *amounts], good)
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         rows = [

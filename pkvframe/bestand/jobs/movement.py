@@ -253,7 +253,10 @@ def movement_between(alt: Runner, neu: Runner, opening: Opening, grund: str) -> 
     notes = [note for side in sides for note in side.notes]
     if alt.options.bad_rows:
         protect_sources(opening)
-        rejected = pl.concat([side.rejected for side in sides], how="diagonal_relaxed")
+        one, other = (side.rejected for side in sides)
+        differing = [name for name, kind in one.schema.items() if other.schema.get(name, kind) != kind]
+        texts = [own.with_columns(as_texts(own[name]) for name in differing) for own in (one, other)]
+        rejected = pl.concat(texts, how="diagonal")
         marks = sides[0].marks | sides[1].marks
         save_frame(rejected, alt.options.bad_rows, german_csv=alt.options.german_csv, marks=marks)
         if rejected.height:

@@ -96,9 +96,12 @@ class Value(Job):
             self._leaving(work, staende)
         names, code = work.tariff_codes(staende)
         columns = [work.column(name) for name in outputs]
-        columns += [round_commercial(work.werte[name]) for name in KONTEN if name in work.werte]
+        good = work.good()
+        columns += [
+            round_commercial(np.where(good, work.werte[name], 0.0)) for name in KONTEN if name in work.werte
+        ]
         whole = [cents(np.nan_to_num(column) if np.isnan(column.sum()) else column) for column in columns]
-        work.sums = sums_by([(name,) for name in names], code, whole, work.good())
+        work.sums = sums_by([(name,) for name in names], code, whole, good)
 
     def measured(self, work: Work) -> Any:
         return work.column(_AGEING[0])

@@ -19,8 +19,8 @@ import polars as pl
 from pkvframe.errors import PkvError
 from pkvframe.files.batches.source import Batch, Source, column_names, even_size, part_of
 from pkvframe.files.cells import Cell, shown, unguarded
+from pkvframe.files.footers import is_footer
 from pkvframe.files.headings import HEADER_ROWS, find_heading
-from pkvframe.files.labels import is_footer
 from pkvframe.files.series import needs_guard, only
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
 from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
@@ -46,7 +46,6 @@ class Csv(Source):
         head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
         lines = decode(head, path).split("\n") if b"\0" not in head else [""]
         stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
-        header: list[list[Cell]] = []
         for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
             self.delimiter = stated or find_delimiter([line])
             reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
@@ -58,13 +57,19 @@ class Csv(Source):
                     column_names(list(map(unguarded, cells)), path),
                 )
                 break
-            header.append(list(cells))
         else:
             raise NotDelimited
-        header = [row for row in header if any(map(shown, row))]
-        self._read_headings([*header, list(cells)], {name: place for place, name in enumerate(self._names)})
         self._row_bytes = max(8, len(head) // len(lines))
         self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
+        above = (
+            next(csv.reader([own[:10_000].replace("\r", "")], delimiter=self.delimiter), [])
+            for own in lines[: self._skip]
+        )
+        header: list[list[Cell]] = [list(row) for row in above if any(map(shown, row))]
+        first: list[Cell] = [own or "" for own in next(self.sample.iter_rows(), ())]
+        self._read_headings(
+            [*header[:-1], list(cells)], first, {name: n for n, name in enumerate(self._names)}
+        )
 
     def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
         """Yield whole rows, and the share of the file that they are."""

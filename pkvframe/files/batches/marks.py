@@ -15,9 +15,13 @@ from pkvframe.files.scalars import is_percent
 from pkvframe.files.series import as_floats, as_texts, only
 
 _OTHER = {".": ",", ",": "."}
+_DOTTED = r"[0-9]+(?:\.[0-9]+){3,}"
 # A leading zero or plus, more digits than a spreadsheet keeps, a letter between digits or the form of an
 # IP address make a number a code.
-_CODE = re.compile(r"-?0[0-9].*|\+[0-9 ]*|[0-9]{16,}|[0-9]+[eE][0-9]+|[0-9]+(?:\.[0-9]+){3,}")
+_CODE = re.compile(rf"-?0[0-9].*|\+[0-9 ]*|[0-9]{{16,}}|[0-9]+[eE][0-9]+|{_DOTTED}")
+_CODE_HEADING = re.compile(
+    r"(nr\.?|nummer|(^|_)id|code|schluessel|kennzeichen|stelle|(^|_)kst|plz|agentur|gebiet|version|klauseln?)$"
+)
 
 
 class Marks(NamedTuple):
@@ -33,7 +37,7 @@ class Marks(NamedTuple):
         return {name: mark and "." for name, mark in self.columns.items()}
 
 
-def decimal_marks(
+def marks_of(
     source: Source, stated: str | None, amounts: Collection[str], loose: Collection[str], own: Iterable[str]
 ) -> Marks:
     """Return the marks that the first rows prove, unless one is `stated`.
@@ -46,27 +50,34 @@ def decimal_marks(
         columns = (source.sample[name].head(1000) for name in names)
         return [text for own in columns if own.dtype == pl.String for text in own.drop_nulls().unique()]
 
-    def proven(*names: str) -> list[str]:
-        return cells.proven_marks(map(cells.readings, texts(*names))) if source.delimiter else []
-
-    marks = [stated] if stated else proven(*amounts) or proven(*loose)
-    if not marks and source.delimiter == "," and not any("," in text for text in texts(*amounts, *loose)):
-        marks = ["."]
     # Rows that were set aside for want of a mark do not get one from the file that holds them.
-    if (
-        not stated
-        and "fehler" in source.sample
-        and any(text.endswith(UNCLEAR_MARK) for text in texts("fehler"))
-    ):
-        marks = []
-    mark = _only(marks)
+    set_aside = "fehler" in source.sample and any(text.endswith(UNCLEAR_MARK) for text in texts("fehler"))
+    shows_marks = bool(source.delimiter) and not set_aside
+
+    def proven(*names: str) -> list[str]:
+        return cells.decimal_marks(texts(*names)) if shows_marks else []
+
+    marks = cells.decimal_marks(texts(*amounts), texts(*loose), source.delimiter) if shows_marks else []
+    mark = stated or _only(marks)
     columns = dict.fromkeys(amounts, mark)
     columns |= {name: stated or _only(proven(name) or marks) for name in loose}
     for name in filter(source.may_hold_numbers, own):
-        fitting = mark or _only(proven(name))
-        if all(_is_number(text, fitting) or cells.is_missing(text) for text in texts(name)):
+        if _holds_numbers(name, texts(name), fitting := mark or _only(proven(name))):
             columns[name] = fitting
     return Marks(mark, columns, mixed=not source.delimiter)
+
+
+def _holds_numbers(heading: str, texts: list[str], mark: str | None) -> bool:
+    """Say whether a user's column has only numbers, and is no code by its heading or by both 1.1 and 1.10."""
+    filled = [text.strip() for text in texts if not cells.is_missing(text)]
+    if (
+        not filled
+        or _CODE_HEADING.search(cells.spelt_plainly(heading))
+        or not all(_is_number(text, mark) for text in filled)
+    ):
+        return False
+    decimals = {text for text in filled if re.fullmatch(rf"[0-9]+[{mark or '.'}][0-9]*[1-9]0*", text)}
+    return len({text.rstrip("0") for text in decimals}) == len(decimals)
 
 
 def _only(marks: list[str]) -> str | None:
@@ -83,6 +94,7 @@ def with_mark(frame: pl.DataFrame, marks: Mapping[str, str | None], wanted: str)
     def rewritten(column: pl.Series, mark: str) -> pl.Series:
         digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{_OTHER[mark]}][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]+)?"
         is_number = column.str.contains(rf"^[-+]?(?:€ ?)?{digits}(?:[eE][-+]?[0-9]+)?-? ?(?:[%‰€]|EUR)? *$")
+        is_number &= ~column.str.contains(f"^(?:{_DOTTED})$")
         return column.str.replace_many([_OTHER[mark], mark], ["", wanted]).zip_with(
             is_number.fill_null(False), column
         )

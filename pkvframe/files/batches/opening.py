@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, collected_notes, some_of, suggestion
+from pkvframe.errors import PkvError, collected_notes, some_of, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
 from pkvframe.files.cells import folded, spellings, spelt_plainly
-from pkvframe.files.labels import stated_count
+from pkvframe.files.footers import remark_on_footers
+from pkvframe.files.layouts import is_json
 from pkvframe.files.reading import Reading, TableFile, with_own_options
 from pkvframe.files.series import as_texts
 from pkvframe.files.sheets import is_workbook
 from pkvframe.files.text import file_size, is_parquet, opened
-from pkvframe.files.units import refuse_scale
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.limits import MAX_TABLE_BYTES
 
@@ -76,16 +76,12 @@ class Selected(Source):
         kept, seen = (sum(counts[n] for counts in self._counted.values()) for n in (0, 1))
         return [*self._notes, *self._on_footers(seen), *self._on_filter(kept, seen)]
 
-    def _on_footers(self, rows: int) -> Iterator[str]:
+    def _on_footers(self, rows: int) -> list[str]:
         footers = dict(sorted(self._source.footers.items()))
-        refuse_scale(footers.values(), self.path)
-        counts = [count for count in map(stated_count, footers.values()) if count is not None]
-        if counts and rows not in (sum(counts), *counts):
-            yield Assumption(
-                f"The footer speaks of {sum(counts)} rows, but the file has {rows}. Is it whole?"
-            )
-        if places := [f"{line} ({text[:40]})" for line, text in footers.items()]:
-            yield f"Left out as no data: {self.word} {some_of(places)}."
+        with collected_notes() as notes:
+            remark_on_footers(footers.values(), rows, self.path)
+        places = [f"{line} ({text[:40]})" for line, text in footers.items()]
+        return [*notes, f"Left out as no data: {self.word} {some_of(places)}."] if places else []
 
     def _on_filter(self, kept: int, seen: int) -> Iterator[str]:
         wanted = " and ".join(f"'{value}' in the column {name}" for name, value in self._filter.items())
@@ -136,8 +132,8 @@ def _by_content(path: Path, keys: list[str], blatt: str | int | None) -> Source:
     if is_parquet(path):
         return Parquet(path)
     with opened(path) as stream:
-        head = stream.read(8)
-    if not is_workbook(head):
+        head = stream.read(100)
+    if not is_workbook(head) and not is_json(head.decode("utf-8-sig", "ignore")):
         with suppress(NotDelimited):
             return Csv(path, keys)
         if file_size(path) > MAX_TABLE_BYTES:

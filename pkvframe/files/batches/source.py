@@ -15,19 +15,10 @@ import polars as pl
 
 from pkvframe.errors import PkvError
 from pkvframe.files.cells import Cell, folded, readings, shown
-from pkvframe.files.headings import (
-    HEADER_ROWS,
-    Headings,
-    NoSuchColumn,
-    cell_at,
-    find_heading,
-    no_column,
-    pick_sheet,
-    remark_on_titles,
-)
-from pkvframe.files.labels import is_footer
+from pkvframe.files.footers import is_footer
+from pkvframe.files.headings import HEADER_ROWS, Headings, cell_at, find_heading, no_column, remark_on_titles
 from pkvframe.files.parquet import ParquetTable
-from pkvframe.files.sheets import Sheet, read_sheets
+from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import hashed
 from pkvframe.files.units import is_scale
 from pkvframe.grundlagen.alterstafel import Quelle
@@ -84,13 +75,12 @@ class Source:
         """Say whether a column is text only because the format has no other way."""
         return bool(self.delimiter)
 
-    def _read_headings(self, header: list[list[Cell]], columns: Mapping[str, int]) -> None:
-        """Take each column's heading from the last of some rows, with any thousands that stand above it."""
-        remark_on_titles(header, self.path)
+    def _read_headings(self, header: list[list[Cell]], first: list[Cell], columns: Mapping[str, int]) -> None:
+        """Take each column's heading from the last of some rows, with any scale above it. `first` is a row of data."""
+        remark_on_titles(header, first, self.path)
         stacks = Headings(str(self.path), header, header[-1:], 0).stacks
         for name, column in columns.items():
-            above = [shown(cell) for cell in stacks[column][:-1] if is_scale(f"({shown(cell)})")]
-            self.headings[name] = " / ".join([*above, name])
+            self.headings[name] = " / ".join([*map(shown, filter(is_scale, stacks[column][:-1])), name])
 
 
 def even_size(total: int, wanted: int) -> int:
@@ -179,7 +169,9 @@ class Sheets(Frame):
         self._with_numbers = {
             name for name, own in columns.items() if any(type(cell) is float for cell in own)
         }
-        self._read_headings([*sheet.rows[:header], headings], dict(zip(names, used, strict=True)))
+        self._read_headings(
+            [*sheet.rows[:header], headings], next(iter(rows), []), dict(zip(names, used, strict=True))
+        )
 
     def may_hold_numbers(self, column: str) -> bool:
         return bool(self.delimiter) or column in self._with_numbers
