@@ -42,7 +42,7 @@ RUNS = {
     "premiums": "premiums komfort.toml",
     "explain": "explain komfort.toml --eintrittsalter 30",
     "compare": "compare komfort.toml 2027/komfort.toml",
-    "project": "project vertrag.toml",
+    "project": "project vertrag-kind.toml",
     "alternatives": "alternatives personen/brief.toml --stichtag 2026-07-01",
     "regula-falsi": "regula-falsi komfort.toml --eintrittsalter 35",
     "retrospektiv": "retrospektiv retrospektiv.toml",
@@ -73,7 +73,14 @@ _OWN_FILES = {
 
 def company(folder):
     """Fill a folder with the examples, a short portfolio and the same a year later."""
-    shutil.copytree(TARIFFS, folder, dirs_exist_ok=True)
+    # Each run loads every tariff that is there.
+    unused = "ausbildung", "spar", "standard", "premium"
+    shutil.copytree(
+        TARIFFS,
+        folder,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns(*(f"{name}.toml" for name in unused)),
+    )
     for name, text in _OWN_FILES.items():
         (folder / name).write_text(text, encoding="utf-8")
     head, *rows = rows_of(folder / "daten/bestand.csv")

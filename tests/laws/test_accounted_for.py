@@ -29,16 +29,16 @@ def amounts(run):
 
 @pytest.mark.parametrize("name", [*PORTFOLIOS, *OBSERVATIONS])
 def test_no_row_vanishes_for_an_empty_cell_or_a_word(cli, here, rng, name):
-    rows = labelled(name, rng)
-    assert amounts(result(cli, name, save("t", rows, rng.choice(FORMS)))) == result(cli, name).rows
+    rows, whole = labelled(name, rng), result(cli, name).rows
+    assert amounts(result(cli, name, save("t", rows, rng.choice(FORMS)))) == whole
     for line in (1, rng.randrange(1, len(rows)), len(rows) - 1):
         column = rng.randrange(1, len(rows[0]))
         emptied = [*rows[line][:column], "", *rows[line][column + 1 :]]
         run = result(cli, name, save("t", [*rows[:line], emptied, *rows[line + 1 :]], rng.choice(FORMS)))
-        without = result(cli, name, save("t", [*rows[:line], *rows[line + 1 :]]))
-        # A row may count for nothing, such as a person outside the year.
-        counts = without.status or amounts(without) != result(cli, name).rows
-        assert run.status == 2 or not counts or run.out != without.out, (line, rows[0][column])
+        if run.status != 2:
+            without = result(cli, name, save("t", [*rows[:line], *rows[line + 1 :]]))
+            # A row may count for nothing, such as a person outside the year.
+            assert run.out != without.out or amounts(without) == whole, (line, rows[0][column])
 
 
 @pytest.mark.parametrize("name", LISTS)
@@ -116,7 +116,7 @@ def test_areas_that_lack_rows_or_hold_a_total_give_the_same_claims(rng):
     )
     assert found["roh"][0] == pytest.approx(at_30)
     with pytest.raises(pkv.PkvError, match="looks like a total"):
-        derived([*rows, totals[0] | {"bereich": "Insgesamt"}])
+        derived([*rows, totals[0] | {"bereich": "Insgesamt", "schaden": 1.0}])
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -213,6 +213,7 @@ def test_transfer_values_that_could_not_be_found_mark_their_total(write, here):
 H = "vertrag;tarif;eintrittsalter;alter;monatsbeitrag"
 ROW = "1;Zahn;30;41;41,20"
 VALUE, DEDUCTIBLE = "value t --tarife . --stichtag 2026-12-31", "derive selbstbehalt t --euro 0"
+CLAIMS = "derive kopfschaeden t"
 AREAS = "jahr;alter;bereich;bestand;schaden\n" + "".join(
     f"{j};40;ambulant;9;900\n{j};40;zahn;9;90\n" for j in (2023, 2024)
 )
@@ -222,7 +223,7 @@ AREAS = "jahr;alter;bereich;bestand;schaden\n" + "".join(
     ("command", "text", "said"),
     [
         (VALUE, f"9;Zahn;30;41;41,20\n{H}\n{ROW}", "1 rows above the headings look like data"),
-        (VALUE, f"{H}\n{ROW}\n(5 rows affected)", "speaks of 5 rows, but the file has 1"),
+        (VALUE, f"{H}\n{ROW}\n(5 rows affected)", "speaks of 5 rows, but it has 1"),
         (VALUE, f"{H}\n{ROW}\nORA-01555: snapshot too old", "line 3, vertrag ORA-01555"),
         (VALUE, f"{H};ende\n{ROW};30.06.25", "an ende that is no clear date"),
         (VALUE, f"{H};ende\n{ROW};30.06.2025", "an ende before the stichtag"),
@@ -233,6 +234,18 @@ AREAS = "jahr;alter;bereich;bestand;schaden\n" + "".join(
         ("trigger komfort.toml --schaeden t", f"{AREAS}2025;40;ambulant;9;900", "zahn lacks rows in 2025"),
         ("derive krankentage t --bestand 1 --karenz 0", "fall;dauer\n1;laufend\n2;10\n3;20", "line 2"),
         ("derive krankentage t --bestand 1 --karenz 0", "fall;dauer (Monate)\n2;10\n3;20", "is read in days"),
+        (VALUE, f"{H}\n{ROW}\nA3 Zahn 30 60 60,00", "line 3"),
+        (VALUE, f'{H}\n"2;Zahn;30;41;41,20 um 10:00"\n{ROW}', "line 2"),
+        (VALUE, f"{H}\n{ROW}\nonly showing top 1 row", "line 3"),
+        (VALUE, f"{H}\n{ROW}\n1 ;Zahn ;30;41;41,20", "1 row has the id"),
+        (VALUE, f"Einheit;TEUR\n{H}\n{ROW}", "states a unit"),
+        (CLAIMS, f"{AREAS}2024;40;zahn gesamt;9;90", "looks like a total or a part"),
+        (CLAIMS, f"{AREAS}2024;40;davon Arznei;9;300", "looks like a total or a part"),
+        (CLAIMS, f"{AREAS}ORA-01555: snapshot too old", "seems to have failed"),
+        (CLAIMS, f"{AREAS}(9 rows affected)", "speaks of 9 rows"),
+        (CLAIMS, f"Schäden 2025;Beträge in Mill. EUR\n{AREAS}", "states a unit"),
+        (CLAIMS, AREAS.replace("\n", "\n;;;Anzahl;1000 EUR\n", 1), "states a unit"),
+        (DEDUCTIBLE, "person;schaden\nA;100\nB;200,02\n;300", "line 4"),
         (DEDUCTIBLE, "person;schaden\nA;#NV\nB;200\nC;700", "line 2"),
         (DEDUCTIBLE, "person;schaden\nB;200\nC;700\nA;offen", "line 4"),
         (DEDUCTIBLE, "schaden\n1.100\n200\n2.700", "thousands separator"),
@@ -261,6 +274,12 @@ def test_a_strict_run_lets_nothing_slip(cli, write, here, command, text, said):
         ("person;schaden\nA;100\nB;200\n;300\nC;700\n;700\n;1000", 3, 1000),
         ("person;schaden\nA;100\nB;200\nAll;300", 2, 300),
         ("diagnose;schaden\nGrippe;10\nRücken;20\nTotalendoprothese;30", 3, 60),
+        ("id;schaden\nP1;1000\nP2;2000\nSchadensumme;3000", 2, 3000),
+        ("id;region;schaden\nP1;Nord;1000\nP2;alle;2000\nP3;Süd;4000", 3, 7000),
+        ("vertrag;person;schaden\nV1;1;1000\nV1;2;2000\nV2;1;4000", 3, 7000),
+        ("gekappt bei 100 Tsd. Euro\nid;schaden\nA;100\nB;200\n1) Bestand von 1,2 Mio. Personen", 2, 300),
+        (";in %;\nid;quote;schaden\nA;48;100\nB;52;200", 2, 300),
+        ("id;x;schaden\n1;2;3\nA;48;100\nB;52;200", 2, 300),
         ("person;schaden\nName;EUR\nA;100\nB;200", 2, 300),
     ],
 )
@@ -295,3 +314,26 @@ def test_parts_that_contradict_their_folder_or_each_other_are_refused(cli, here)
     frame.with_columns(vertrag=2.0).write_parquet("f/b")
     Path("f/tarif=Komfort").rename("f/x")
     assert "more digits than the floats" in valued(cli, "f").err
+
+
+@pytest.mark.parametrize(
+    "areas",
+    [
+        {"ambulant": 110, "stationär": 90, "NULL": 200},
+        {"ambulant gesamt": 100, "stationär gesamt": 60, "Zahn gesamt": 40},
+        {"Summe ambulant": 100, "Summe stationär": 100, "Insgesamt": 200},
+    ],
+)
+def test_only_the_total_of_all_areas_is_left_out(cli, write, areas):
+    text = "jahr;alter;bestand;bereich;schaden\n" + "".join(
+        f"2025;30;1;{name};{own}\n" for name, own in areas.items()
+    )
+    assert (
+        float(cli("derive", "kopfschaeden", write("t", text), "--strict", "--format", "csv").rows[0]["roh"])
+        == 200
+    )
+
+
+def test_rows_without_an_id_repeat_nothing_at_any_batch_size(cli, write, here):
+    source = write("t", f"Bestand (1,2 Mio. Versicherte)\n{H}\nNULL{ROW[1:]}\nNULL{ROW[1:]}\n")
+    assert [valued(cli, source, "--strict", "--batch-size", size).status for size in (1, 100)] == [0, 0]

@@ -62,7 +62,7 @@ def test_no_output_replaces_a_file_that_is_read(cli, here, rng, name):
     own, before = outputs(name), snapshot(here)
     pairs = [(flag, rng.choice(read)) for flag in own] + [("--output", file) for file in read]
     for flag, file in rng.sample(pairs, 2) if name in DOCUMENTS else pairs:
-        (link := Path(f"link{own[flag]}")).symlink_to(file)
+        (link := Path(f"daten/link{own[flag]}")).symlink_to(here / file)
         first = ["--output", f"o{own['--output']}"] * (flag != "--output")
         run = cli(*arguments(name), *first, flag, link)
         link.unlink()
@@ -315,3 +315,29 @@ def test_no_output_becomes_a_part_of_the_folder_that_is_read(cli, here):
     for name in ("value", "derive kosten"):
         save("teile/a.parquet", rows_of(TABLES[name]), "parquet")
         assert "would become part" in cli(*words(name, "teile"), "--output", "teile/o.parquet").err
+
+
+def test_a_refused_run_inside_a_larger_one_writes_nothing(here):
+    before = snapshot(here)
+    with pkv.all_or_none(), pytest.raises(pkv.PkvError, match="strict"):
+        bestand.value_file(
+            "daten/bestand.csv#namen=nachlass=NL", pkv.load_tarifwerk("."), "o.csv", strict=True
+        )
+    assert snapshot(here) == before
+
+
+def test_an_output_that_another_program_holds_keeps_its_manifest(cli, here, monkeypatch):
+    def held(act):
+        def guarded(*paths, **options):
+            if any(os.path.exists(path) and os.path.samefile(path, "o.csv") for path in paths):
+                raise PermissionError(13, "open in another program")
+            return act(*paths, **options)
+
+        return guarded
+
+    cli(*words("value"), "--output", "o.csv")
+    before = snapshot(here)
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(os, name, held(getattr(os, name)))
+    assert "o.csv: cannot be written: open in" in cli(*words("advance"), "--output", "o.csv").err
+    assert before.items() <= snapshot(here).items()

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -91,6 +92,7 @@ def test_a_timestamp_that_may_be_german_midnight_is_refused(cli, here, form, tim
 @pytest.mark.parametrize("name", RUNS)
 def test_a_strict_run_gives_the_same_result_or_refuses_a_note(cli, here, name):
     plain, before = result(cli, name), snapshot(here)
+    assert plain.rows
     strict = result(cli, name, None, "--strict")
     if strict.status == 0:
         assert strict == plain
@@ -161,3 +163,11 @@ def test_a_known_state_without_its_accounts_is_a_default(cli, write, here):
         ).status
         == 0
     )
+
+
+def test_a_late_timestamp_from_pandas_is_refused_too(here):
+    frame = pd.DataFrame(
+        {"tarif": ["Zahn"], "geburtsdatum": datetime(1979, 12, 31, 23), "beginn": datetime(2010, 1, 1)}
+    )
+    with pytest.raises(pkv.PkvError, match="no clear date"):
+        bestand.value(frame, pkv.load_tarifwerk("."), stichtag="2026-12-31")

@@ -199,3 +199,16 @@ def test_a_day_beyond_pythons_calendar_reaches_a_workbook_as_text(cli, here):
     pl.DataFrame({"bis": late, "tarif": "Zahn", "eintrittsalter": 30, "alter": 50}).write_parquet("b.parquet")
     assert cli("value", "b.parquet", "--tarife", ".", "--output", "o.xlsx").status == 0
     assert "10000-01-01" in openpyxl.load_workbook("o.xlsx").active["A2"].value
+
+
+def test_a_users_codes_keep_their_spelling(cli, write, here):
+    head, own = (
+        "vsnr;kst;abschnitt;notiz",
+        [["12.345.678", "4.711", "3,10", "a, tarif, b"], ["12.345.679", "1.200", "3,1", ""]],
+    )
+    text = f"{head};tarif;eintrittsalter;alter;monatsbeitrag\n" + "".join(
+        f"{';'.join(row)};Zahn;30;45;41,20\n" for row in own
+    )
+    days = "--tarife", ".", "--stichtag", "2026-12-31"
+    cli("advance", write("b.csv", text), *days, "--bis", "2026-12-31", "--output", "o.json")
+    assert [list(row.values())[:4] for row in cli("value", "o.json", *days, "--format", "csv").rows] == own
