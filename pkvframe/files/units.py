@@ -11,7 +11,7 @@ from pkvframe.files.cells import Cell, clear_number, folded, readings, shown
 _THOUSAND = r"1[., ']?000\b(?![., ']000)"
 # After a number, as in "Zuschlag 30 %", the sign is that number's. A year is no such number.
 _ALONE = r"(?:(?<![0-9])(?<![0-9] )|\b[12][0-9]{3} )"
-_CENTS = r"(?<!per )(?<!euro, )(?<!euro und )\b(?:euro)?cents?\b|(?:\bin |[(\[])ct\b"
+_CENTS = r"(?:\bin |[(\[]|^|/ )(?:(?:euro-?)?cents?|ct)(?: ?[)\]]|$| /|[.,;])"
 # These scale amounts, which no column could mean by default.
 _SCALES = {
     _CENTS: 1e-2,
@@ -25,6 +25,8 @@ _UNITS = {
     rf"{_ALONE}(‰|\bp(ro|er) ?mille\b|\bv\. ?t\.|\bo/oo\b)"
     rf"|\b(je|pro|per) {_THOUSAND}|^1000 ?[*·x]? ?[qw]|[*·×] ?{_THOUSAND}": 1e-3,
     rf"{_ALONE}(%|\b(prozent|per ?cent|pct)\b|\bv\. ?h\.)": 1e-2,
+    # A heading may end in it, but in a title "auf Cent" is no unit.
+    r"(?<!per )\b(cents?|ct)$": 1e-2,
     **_SCALES,
 }
 _TIMES = {
