@@ -10,14 +10,9 @@ import polars as pl
 
 from pkvframe.bestand.columns import (
     AGES,
-    AMOUNTS,
-    ANZAHL,
     DATES,
-    GRUND,
-    ID,
     MERKMALE,
     NEU,
-    PERSON,
     Group,
     groups,
     own_amounts,
@@ -25,11 +20,18 @@ from pkvframe.bestand.columns import (
     saved_parts,
 )
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
-from pkvframe.bestand.remarks import missing_columns, remark_on_rows, remark_on_unused, tally
+from pkvframe.bestand.remarks import (
+    TELLING,
+    missing_columns,
+    remark_on_rows,
+    remark_on_unused,
+    remarks_on_columns,
+    tally,
+)
 from pkvframe.bestand.repeats import Keys, keys_of
 from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import Assumption, Caveat, PkvError, RowError
+from pkvframe.errors import Caveat, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.batches.marks import Marks
 from pkvframe.files.cells import spelt_plainly
@@ -37,6 +39,8 @@ from pkvframe.files.reading import UNCLEAR_MARK
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.vertrag.saved_state import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand
+
+_PERSONAL_AMOUNTS = set(MERKMALE) - {"hilfebeduerftig"}
 
 
 class NotNumbers(Exception):
@@ -69,6 +73,7 @@ class Pipeline:
     """Runs a job on batches that have the same columns.
 
     `renames` gives the proper name of each column that is read, `dropped` those that go, and `outputs` those written.
+    The `telling` ones are read for remarks alone.
     A file's runner gives the decimal `marks` of its columns, and says which `personal` ones are written `typed`.
     """
 
@@ -99,21 +104,11 @@ class Pipeline:
         others = [name for name in kept if name not in named and name not in self.optional.values()]
         self.dropped = replaced + self._results(others, ours=SPALTE in self.columns or bool(adjusted))
         unused = [name for name in others if name not in self.dropped]
-        alike = [name for name in unused if spelt_plainly(name) not in (*MERKMALE, ANZAHL)]
-        self._missing = missing_columns(job, self.columns, wanted, alike, unfound)
-        if job.neugeschaeft and (idle := sorted(set(named.values()) & set(AMOUNTS) - {"tagegeld"})):
-            self.remarks.append(
-                Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
-            )
-        amounts = set(MERKMALE) - {"hilfebeduerftig"} if self.outputs else ()
-        self.personal = [
-            name for name in kept if spelt_plainly(name) in amounts and name not in (*named, *self.dropped)
-        ]
-        for name in sorted({PERSON, GRUND, "geschlecht"} & unfound.keys() - spelt.keys()):
-            self.remarks.append(
-                Caveat(f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).")
-            )
-        self.telling = [name for name in unused if spelt_plainly(name) in (ID, PERSON, ANZAHL, GRUND, "ende")]
+        self._missing = missing_columns(job, self.columns, wanted, unused, unfound)
+        self.remarks += remarks_on_columns(job, spelt, unfound)
+        self.telling = [name for name in unused if spelt_plainly(name) in TELLING]
+        kept_as_read = [*unused, *self.optional.values()] if self.outputs else []
+        self.personal = [name for name in kept_as_read if spelt_plainly(name) in _PERSONAL_AMOUNTS]
 
     def _adjusted(self, columns: Sequence[str]) -> dict[str, str]:
         """Return the columns of `adjust` that take the place of the old ones, and say so if they do not."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ANZAHL, GRUND, NEU, causes_of_leaving, ids
+from pkvframe.bestand.columns import AMOUNTS, ANZAHL, GRUND, ID, NEU, PERSON, causes_of_leaving, ids
 from pkvframe.bestand.job import Job, Work
 from pkvframe.bestand.rows import NO_BENEFIT
 from pkvframe.bestand.sums import Sums, cents
@@ -38,6 +38,8 @@ _WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; her
 _LEFT = Assumption(f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.")
 _UNCLEAR_END = Assumption(f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.")
 _ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
+# These say something about a row, whether or not a job has a use for them.
+TELLING = (ID, PERSON, ANZAHL, GRUND, "ende")
 UNVOLLSTAENDIG = "unvollstaendig"
 
 
@@ -108,12 +110,11 @@ def missing_columns(
     `wanted` are the job's optional columns, and `unfound` the user's names that no column has.
     """
     remarks: dict[str, str] = {}
+    others = [own for own in others if spelt_plainly(own) not in _OPTIONAL and not own.endswith(NEU)]
     for name, default in (
         _DEFAULTS | {name: _OPTIONAL[name] for name in _OPTIONAL if name in wanted}
     ).items():
-        alike = [
-            own for own in others if re.search(default.likeness, spelt_plainly(own)) and not own.endswith(NEU)
-        ]
+        alike = [own for own in others if re.search(default.likeness, spelt_plainly(own))]
         always = not job.neugeschaeft and (name == "monatsbeitrag" or (job.moves and name.endswith("konto")))
         if name not in present and (alike or always or (name in unfound and not job.neugeschaeft)):
             stated = f" (nor '{unfound[name]}', which namen gives for it)" if name in unfound else ""
@@ -122,6 +123,15 @@ def missing_columns(
                 remark += f" If {' or '.join(alike)} is meant, {naming_advice(name, alike[0])}."
             remarks[name] = Assumption(remark)
     return remarks
+
+
+def remarks_on_columns(job: Job, present: Collection[str], unfound: Mapping[str, str]) -> Iterator[str]:
+    """Yield the remarks on columns that have no default: names that no column has, and amounts of entrants."""
+    for name in (PERSON, GRUND, "geschlecht"):
+        if name in unfound and name not in present:
+            yield Caveat(f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).")
+    if job.neugeschaeft and (idle := [name for name in AMOUNTS if name in present and name != "tagegeld"]):
+        yield Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
 
 
 def remark_on_rows(

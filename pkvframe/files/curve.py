@@ -8,14 +8,15 @@ import attrs
 
 from pkvframe.errors import PkvError, note
 from pkvframe.files.age_tables import TableSpec
-from pkvframe.files.cells import is_value, shown
-from pkvframe.files.headings import cell_at
+from pkvframe.files.cells import is_value
+from pkvframe.files.headings import cell_at, find_heading
 from pkvframe.files.reading import advice, with_own_options
 from pkvframe.files.records import is_age
 from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 
+_YEARS = ("laufzeit", "jahr")
 _EIOPA_SHEET, _EIOPA_COLUMN = "RFR_spot_no_VA", "Euro"
 
 
@@ -26,8 +27,12 @@ def read_curve(datei: PathLike) -> list[float]:
     if any(sheet.name == _EIOPA_SHEET for sheet in sheets):
         spec, sheets = _of_eiopa(path, spec, sheets)
     if spec.spalte is None:
-        widths = {sum(bool(shown(cell)) for cell in row) for sheet in sheets for row in sheet.rows}
-        spec = attrs.evolve(spec, spalte=2 if max(widths) == max(map(len, sheets[0].rows)) == 2 else "zins")
+        rows = [row for sheet in sheets for row in sheet.rows]
+        is_unnamed = max(map(len, rows)) == 2 and not find_heading(rows, "zins")
+        spec = attrs.evolve(spec, spalte=2 if is_unnamed else "zins")
+    if spec.altersspalte is None:
+        named = (name for name in _YEARS for sheet in sheets if find_heading(sheet.rows, name))
+        spec = attrs.evolve(spec, altersspalte=next(named, None))
     try:
         curve = spec.table(spec.records(sheets))
     except NoSuchColumn as error:

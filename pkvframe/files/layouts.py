@@ -61,16 +61,16 @@ def _number(text: str) -> Cell:
 
 def is_eurostat(first_line: str) -> bool:
     """Say whether a line is the heading of Eurostat's bulk layout, such as `sex,age,geo\\TIME_PERIOD`."""
-    return re.match(r"[\w,]+\\time(?:_period)?\t", first_line, re.IGNORECASE) is not None
+    return re.match(r'[ "]*[\w,]+\\time(?:_period)?[ "]*\t', first_line, re.IGNORECASE) is not None
 
 
 def eurostat_rows(rows: Iterable[tuple[list[str], int]], place: object) -> Rows:
     """Yield the rows with each key in a cell of its own."""
-    unread: set[str] = set()
-    for row, line in rows:
-        keys, values = (
-            (row[0].partition("\\")[0].split(","), [cell.strip() for cell in row[1:]]) if row else ([], [])
-        )
+    unread, width = set[str](), 0
+    for (packed, *values), line in (own for own in rows if own[0]):
+        keys, values = packed.partition("\\")[0].split(","), list(map(str.strip, values))
+        if values and len(keys) != (width := width or len(keys)):
+            raise PkvError(f"{place}, line {line}: has {len(keys)} keys for the {width} of the heading")
         if ageless := {"UNK", "Y_OPEN"} & set(keys):
             unread |= ageless
         else:

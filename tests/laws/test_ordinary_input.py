@@ -119,6 +119,7 @@ def test_eiopas_workbook_is_a_curve(cli, shared, here):
 
 def test_a_curve_of_ones_own(write):
     assert read_curve(write("k.csv", "Laufzeit;Satz\n1;-0,5 %\n2;1 %\n")) == [-0.005, 0.01]
+    assert read_curve(write("k.csv", "zins,jahr\n0.02,2\n0.01,1\n")) == [0.01, 0.02]
     for text, cause in [
         ("jahr,zins\n2,0.01\n", "from 1"),
         ("jahr,zins\n1,0.01\n3,0.01\n", "gap"),

@@ -18,7 +18,7 @@ import polars as pl
 
 from pkvframe.errors import PkvError
 from pkvframe.files.batches.source import Batch, Source, column_names, even_size, part_of
-from pkvframe.files.cells import Cell, shown, unguarded
+from pkvframe.files.cells import Cell, unguarded
 from pkvframe.files.footers import is_footer
 from pkvframe.files.headings import HEADER_ROWS, find_heading
 from pkvframe.files.series import needs_guard, only
@@ -34,6 +34,21 @@ class NotDelimited(Exception):
     """No line of a text has the column wanted between delimiters."""
 
 
+def _cells(line: str, delimiter: str) -> list[Cell]:
+    reader = csv.reader([line[:10_000].replace("\r", "")], delimiter=delimiter, skipinitialspace=True)
+    return list(map(unguarded, next(reader, [])))
+
+
+def _find_headings(lines: Sequence[str], keys: Sequence[str]) -> tuple[str, int]:
+    """Return the delimiter, and the line from 1 in which one of some headings stands."""
+    stated = stated_delimiter(lines[0])
+    for number, line in enumerate(lines[:HEADER_ROWS], 1):
+        delimiter = stated or find_delimiter([line[:10_000]])
+        if any(find_heading([_cells(line, delimiter)], key) for key in keys):
+            return delimiter, number
+    raise NotDelimited
+
+
 class Csv(Source):
     """Cells are read as text, so that ids keep their leading zeros, unless a type is `expected` and fits."""
 
@@ -45,31 +60,14 @@ class Csv(Source):
         self._old_mac = b"\r" in start and b"\n" not in start
         head = next(self._blocks(_HEAD_BYTES), (b"", 0.0))[0]
         lines = decode(head, path).split("\n") if b"\0" not in head else [""]
-        stated, self._ruled = stated_delimiter(lines[0]), any(map(is_rule, lines))
-        for number, line in enumerate(own[:10_000] for own in lines[:HEADER_ROWS]):
-            self.delimiter = stated or find_delimiter([line])
-            reader = csv.reader([line.replace("\r", "")], delimiter=self.delimiter, skipinitialspace=True)
-            cells = next(reader, [])
-            if any(find_heading([cells], key) for key in keys):
-                self._skip, self._width, self._names = (
-                    number + 1,
-                    len(cells),
-                    column_names(list(map(unguarded, cells)), path),
-                )
-                break
-        else:
-            raise NotDelimited
+        self._ruled = any(map(is_rule, lines))
+        self.delimiter, self._skip = _find_headings(lines, keys)
+        header = [row for line in lines[: self._skip] if any(row := _cells(line, self.delimiter))]
+        self._width, self._names = len(header[-1]), column_names(header[-1], path)
         self._row_bytes = max(8, len(head) // len(lines))
         self.sample = self._parse(_without_lines(head, self._skip), self._skip + 1, 0.0).frame
-        above = (
-            next(csv.reader([own[:10_000].replace("\r", "")], delimiter=self.delimiter), [])
-            for own in lines[: self._skip]
-        )
-        header: list[list[Cell]] = [list(row) for row in above if any(map(shown, row))]
-        first: list[Cell] = [own or "" for own in next(self.sample.iter_rows(), ())]
-        self._read_headings(
-            [*header[:-1], list(cells)], first, {name: n for n, name in enumerate(self._names)}
-        )
+        first: list[Cell] = [cell or "" for cell in next(self.sample.iter_rows(), ())]
+        self._read_headings(header, first, {name: place for place, name in enumerate(self._names)})
 
     def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
         """Yield whole rows, and the share of the file that they are."""
