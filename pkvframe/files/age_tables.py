@@ -160,11 +160,10 @@ class TableSpec(Reading):
 
 def _settle_unit(records: Records, spalte: Spalte, place: str) -> None:
     """Refuse a unit in the heading that the cells lack. One in a title or within a name may not be this column's."""
-    if shows_unit(records.texts(spalte)):
-        return
     label = records.label(records.column(spalte))
     hints = [unit_of(label.replace("_", " ")), *map(unit_in_title, titles(records._header))]
-    if size := unit_of(label) or next(filter(None, hints), None):
+    size = unit_of(label) or next(filter(None, hints), None)
+    if size and not shows_unit(records.texts(spalte)):
         way = f"set faktor to {size:g} if they are in that unit, or to 1 if they are not"
         way += f", or {advice(f'faktor={size:g}')}"
         if unit_of(label):
