@@ -198,6 +198,9 @@ def test_a_total_that_leaves_rows_out_says_so_in_every_format(cli, here, rng, na
     run = cli(*words(name, save("t", [head, *rows])), "--bad-rows", "bad.csv", totals, "s.json")
     assert {row["unvollstaendig"] for row in json.loads(Path("s.json").read_text())} == {len(bad)}
     assert "The totals are incomplete" in run.out + run.err
+    if name in ("forecast", "movement"):
+        figure = pkv.Tabelle.from_rows(json.loads(Path("s.json").read_text())).plot()
+        assert all(axes.get_title("left").endswith("(unvollständig)") for axes in figure.axes)
     assert cli(*words(name), totals, "s.json").status == 0
     assert "unvollstaendig" not in Path("s.json").read_text()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 
 from pkvframe.bericht.plots.diagramm import Diagramm, figure_of, save_plot
@@ -130,6 +131,8 @@ def legend(column: str) -> str:
 def plot(tabelle: Tabelle, path: PathLike | None) -> Any:
     """Return a table's plots as a figure, and save them if a file is named."""
     found = diagramme(tabelle)
+    if "unvollstaendig" in tabelle:
+        found = [attrs.evolve(own, titel=f"{own.titel} (unvollständig)") for own in found]
     if path is not None:
         save_plot(found, path)
     return figure_of(found)
