@@ -30,10 +30,12 @@ _NUMBER = re.compile(
 )
 # Most cells are like these: a decimal point that cannot be a thousands separator.
 _PLAIN = re.compile(r"0\.[0-9]{1,20}|[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")
-_DIGITS = {
-    mark: re.compile(rf"(?:[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?")
+# A number's digits under each decimal mark, with any thousands separators.
+DIGITS = {
+    mark: rf"(?:[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]*)?"
     for mark, other in (".,", ",.")
 }
+_DIGITS = {mark: re.compile(pattern) for mark, pattern in DIGITS.items()}
 _YEARS = r"(?:j\.?|jahren?|jahr|years?(?: old)?|ans?|-?jährige?)"
 _FROM = r"(?:alter |age |from |von |ab |>= ?|≥ ?|y_ge|y|alt|\+0*)?"
 _OPEN = r"(?:\+|(?:und|u\.|oder|and|or|et) (?:älter|aelter|mehr|darüber|over|older|more|plus))"
@@ -107,25 +109,6 @@ def guarded(text: str) -> str:
 def unguarded(text: str) -> str:
     """Return the text that `guarded` was given."""
     return text[1:] if text.startswith("'") and guarded(text[1:]) == text else text
-
-
-def spellings(value: object) -> set[str]:
-    """Return the folded texts that say the same as a value to filter by: 2026 and 2026.0, or a date in either form."""
-    text = folded(value if isinstance(value, float | date) else str(value))
-    found = {text} if text else set(MISSING)
-    if day := not text.isdecimal() and as_date(text):
-        midnight = (
-            f"{day}{time}" for time in (" 00:00:00", "t00:00:00", " 00:00:00.000", " 00:00:00.000000")
-        )
-        found |= {day.isoformat(), f"{day:%d.%m.%Y}", *midnight, f"{day} 00:00:00.000000000"}
-    elif number := re.fullmatch(r"(-?[0-9]+)(?:[.,]([0-9]*?)0*)?", text):
-        # Three places could be thousands.
-        digits, own = number[2] or "", len(text) - len(number[1]) - 1
-        places = [
-            digits.ljust(count, "0") for count in range(11) if 3 not in (count, own) and count >= len(digits)
-        ]
-        found |= {number[1] + (mark + after if after else "") for after in places for mark in ".,"}
-    return found
 
 
 @lru_cache(maxsize=4096)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, located, note, suggestion
+from pkvframe.errors import Assumption, PkvError, located, note
 from pkvframe.files import cells
 from pkvframe.files.cells import (
     Cell,
@@ -22,6 +22,7 @@ from pkvframe.files.cells import (
     readings,
     shown,
 )
+from pkvframe.files.filters import fitting, no_row
 from pkvframe.files.headings import (
     HEADER_ROWS,
     Headings,
@@ -171,14 +172,10 @@ class Records:
     def keep(self, filter: Mapping[Any, Any]) -> None:
         """Keep only the rows that have these values in these columns."""
         for spalte, value in filter.items():
-            column, wanted = self.column(spalte), cells.spellings(value)
-            present = self.texts(column + 1)
-            self._selected = list(compress(self._selected, (folded(text) in wanted for text in present)))
-            if not self._selected:
-                hint = suggestion(str(value), set(present))
-                raise PkvError(
-                    f"{self.sheet.place}: no row has '{value}' in the column {self.label(column)}{hint}"
-                )
+            label, texts = self.label(self.column(spalte)), self.texts(spalte)
+            if not (wanted := fitting(value, texts)):
+                raise no_row(self.sheet.place, {label: value}, {label: texts})
+            self._drop([text not in wanted for text in texts])
 
     @property
     def lines(self) -> list[int]:

@@ -17,7 +17,7 @@ from pkvframe.limits import MAX_ALTER
 
 # In days since 1970. The years 1 and 9999 stand for no date.
 _FIRST_DAY, _LAST_DAY = ((date(year, 1, 1) - date(1970, 1, 1)).days for year in (2, 9998))
-_GERMAN = r"^-?(?:[1-9][0-9]{0,2}(?:\.[0-9]{3})+|[0-9]+)(?:,[0-9]+)?(?: ?€)?$"
+_GERMAN = rf"^-?{cells.DIGITS[',']}(?: ?€)?$"
 
 
 class Columns:

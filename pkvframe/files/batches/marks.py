@@ -90,19 +90,17 @@ def _is_number(text: str, mark: str | None) -> bool:
 
 def with_mark(frame: pl.DataFrame, marks: Mapping[str, str | None], wanted: str) -> pl.DataFrame:
     """Return a frame whose numbers in text have the decimal mark wanted. Their digits stay as they are."""
+    mark = _OTHER[wanted]
+    number = rf"^[-+]?(?:€ ?)?{cells.DIGITS[mark]}(?:[eE][-+]?[0-9]+)?-? ?(?:[%‰€]|EUR)? *$"
 
-    def rewritten(column: pl.Series, mark: str) -> pl.Series:
-        digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{_OTHER[mark]}][0-9]{{3}})+|[0-9]*)(?:[{mark}][0-9]+)?"
-        is_number = column.str.contains(rf"^[-+]?(?:€ ?)?{digits}(?:[eE][-+]?[0-9]+)?-? ?(?:[%‰€]|EUR)? *$")
-        is_number &= ~column.str.contains(f"^(?:{_DOTTED})$")
-        return column.str.replace_many([_OTHER[mark], mark], ["", wanted]).zip_with(
-            is_number.fill_null(False), column
+    def rewritten(column: pl.Series) -> pl.Series:
+        fits = (
+            column.str.contains(number) & column.str.contains("[0-9]") & ~column.str.contains(f"^{_DOTTED}$")
         )
+        return column.str.replace_many([wanted, mark], ["", wanted]).zip_with(fits.fill_null(False), column)
 
     return frame.with_columns(
-        rewritten(column, _OTHER[wanted])
-        for column in frame
-        if column.dtype == pl.String and marks.get(column.name) == _OTHER[wanted]
+        rewritten(own) for own in frame if own.dtype == pl.String and marks.get(own.name) == mark
     )
 
 

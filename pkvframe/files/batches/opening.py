@@ -12,7 +12,8 @@ import numpy as np
 from pkvframe.errors import PkvError, collected_notes, some_of, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
-from pkvframe.files.cells import folded, spellings, spelt_plainly
+from pkvframe.files.cells import folded, spelt_plainly
+from pkvframe.files.filters import fitting, in_words, no_row
 from pkvframe.files.footers import remark_on_footers
 from pkvframe.files.layouts import is_json
 from pkvframe.files.reading import Reading, TableFile, with_own_options
@@ -84,16 +85,11 @@ class Selected(Source):
         return [*notes, f"Left out as no data: {self.word} {some_of(places)}."] if places else []
 
     def _on_filter(self, kept: int, seen: int) -> Iterator[str]:
-        wanted = " and ".join(f"'{value}' in the column {name}" for name, value in self._filter.items())
         if self._filter and not kept:
-            known = {
-                name: as_texts(self.sample[name]).drop_nulls().unique().to_list() for name in self._filter
-            }
-            odd = [n for n in known if not spellings(self._filter[n]) & set(map(folded, known[n]))]
-            hint = suggestion(str(self._filter[odd[0]]), known[odd[0]]) if odd else ""
-            raise PkvError(f"{self.path}: no row has {wanted}{hint}")
+            texts = {name: as_texts(self.sample[name]).drop_nulls().to_list() for name in self._filter}
+            raise no_row(self.path, self._filter, texts)
         if self._filter:
-            yield f"The filter kept {kept} of {seen} rows: those with {wanted}."
+            yield f"The filter kept {kept} of {seen} rows: those with {in_words(self._filter)}."
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
@@ -107,8 +103,8 @@ class Selected(Source):
             return batch
         kept = np.ones(batch.frame.height, dtype=bool)
         for name, wanted in self._filter.items():
-            texts, alike = as_texts(batch.frame[name]).fill_null(""), spellings(wanted)
-            kept &= texts.is_in([own for own in texts.unique() if folded(own) in alike]).to_numpy()
+            texts = as_texts(batch.frame[name]).fill_null("")
+            kept &= texts.is_in(list(fitting(wanted, texts.unique()))).to_numpy()
         self._counted[int(batch.lines[0])] = int(np.count_nonzero(kept)), kept.size
         if not self._filter:
             return batch
