@@ -9,7 +9,7 @@ from typing import Any
 from pkvframe.bestand.batch import Outcome
 from pkvframe.bestand.columns import ID
 from pkvframe.errors import some_of
-from pkvframe.files.series import as_texts
+from pkvframe.files.polars_columns import as_texts
 
 _SHOWN_KINDS = 50
 # Not those within a name, so that the tariffs K20 and K30 stay apart.

@@ -33,9 +33,9 @@ from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
 from pkvframe.errors import Caveat, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
-from pkvframe.files.batches.marks import Marks
+from pkvframe.files.batches.decimal_marks import Marks
 from pkvframe.files.cells import spelt_plainly
-from pkvframe.files.reading import UNCLEAR_MARK
+from pkvframe.files.read_options import UNCLEAR_MARK
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.vertrag.saved_state import SPALTE, Form, read_form
 from pkvframe.vertrag.stand import Stand

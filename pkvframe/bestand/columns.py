@@ -21,7 +21,7 @@ from pkvframe.files.cells import (
     refuse_near_miss,
     spelt_plainly,
 )
-from pkvframe.files.series import as_texts, only, row_hashes
+from pkvframe.files.polars_columns import as_texts, only, row_hashes
 from pkvframe.grundlagen.alter import ALTERSREGELN, Altersregel
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.validators import OneOf

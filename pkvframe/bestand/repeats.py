@@ -14,7 +14,7 @@ from pkvframe.bestand.sums import Sums, cents
 from pkvframe.errors import Assumption, some_of
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.drafts import naming
-from pkvframe.files.series import as_texts, is_odd, row_hashes
+from pkvframe.files.polars_columns import as_texts, is_odd, row_hashes
 from pkvframe.grundlagen.numeric import Ints
 
 # The key of a row that has no id, or that is in no total.

@@ -34,7 +34,7 @@ from pkvframe.errors import (
     refuse_assumptions,
     require,
 )
-from pkvframe.files.batches.marks import marks_of, with_mark
+from pkvframe.files.batches.decimal_marks import marks_of, with_mark
 from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
 from pkvframe.files.batches.source import Batch, Source
@@ -42,8 +42,8 @@ from pkvframe.files.cells import clear_number, spelt_plainly
 from pkvframe.files.drafts import require_writable
 from pkvframe.files.manifest import protect_sources, save_manifest
 from pkvframe.files.output import format_of, save_tabelle
-from pkvframe.files.reading import Reading, TableFile
-from pkvframe.files.series import as_texts
+from pkvframe.files.polars_columns import as_texts
+from pkvframe.files.read_options import Reading, TableFile
 from pkvframe.files.text import PathLike
 from pkvframe.files.units import refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle

@@ -103,7 +103,7 @@ def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return those options as keywords for `read_records`."""
-    from pkvframe.files.reading import pairs, stated_namen
+    from pkvframe.files.read_options import pairs, stated_namen
 
     namen = stated_namen(getattr(args, "namen", ()))
     kept = pairs(getattr(args, "filter", ()), "--filter")

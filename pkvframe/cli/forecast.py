@@ -14,10 +14,10 @@ from pkvframe.cli.command import add_plot_option, keywords, number_argument, opt
 from pkvframe.cli.output import emit, people, plot, set_notes, shows_all
 from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfolio_options
 from pkvframe.errors import PkvError
-from pkvframe.files.curve import read_curve
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
+from pkvframe.files.spot_rates import read_curve
 from pkvframe.grundlagen import validators
 from pkvframe.vertrag.szenario import Szenario
 

@@ -13,7 +13,7 @@ import numpy as np
 from pkvframe.errors import Assumption, PkvError, note
 from pkvframe.files.cells import as_age, is_nil, names_of, shown
 from pkvframe.files.headings import Spalte, cell_at, find_heading, titles
-from pkvframe.files.reading import Reading, TableFile, advice, with_own_options
+from pkvframe.files.read_options import Reading, TableFile, advice, with_own_options
 from pkvframe.files.records import Records, is_age
 from pkvframe.files.sheets import Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike

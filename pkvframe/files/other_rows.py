@@ -13,8 +13,8 @@ from pkvframe.errors import Assumption, PkvError, note, some_of
 from pkvframe.files.cells import Cell, as_date, folded, has_digit, is_missing, is_value, readings, shown
 from pkvframe.files.footers import is_failure, is_footer, remark_on_footers
 from pkvframe.files.headings import cell_at, numbers_columns, remark_on_titles
-from pkvframe.files.labels import is_total, may_be_total
 from pkvframe.files.sheets import Sheet
+from pkvframe.files.total_labels import is_total, may_be_total
 from pkvframe.files.units import is_unit
 
 

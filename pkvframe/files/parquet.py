@@ -14,7 +14,7 @@ import polars as pl
 
 from pkvframe.errors import Assumption, PkvError, located, note, some_of
 from pkvframe.files.drafts import protect
-from pkvframe.files.series import as_floats, as_texts
+from pkvframe.files.polars_columns import as_floats, as_texts
 from pkvframe.files.text import is_parquet
 
 # What Spark and the operating systems leave beside the data.

@@ -32,11 +32,11 @@ from pkvframe.files.headings import (
     no_column,
     numbers_columns,
 )
-from pkvframe.files.labels import is_total
 from pkvframe.files.other_rows import OtherRows, filled
-from pkvframe.files.reading import UNCLEAR_MARK, Reading, TableFile, advice, with_own_options
+from pkvframe.files.read_options import UNCLEAR_MARK, Reading, TableFile, advice, with_own_options
 from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike
+from pkvframe.files.total_labels import is_total
 from pkvframe.files.units import refuse_other_time, refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints

@@ -14,7 +14,7 @@ from pkvframe import limits
 from pkvframe.errors import Assumption, PkvError, import_extra, located, note, some_of, suggestion
 from pkvframe.files import layouts
 from pkvframe.files.cells import Cell, folded, unguarded
-from pkvframe.files.reading import advice
+from pkvframe.files.read_options import advice
 from pkvframe.files.text import GZIP, decode, hashed, is_parquet, opened, read_bytes, sha256
 from pkvframe.files.text_rows import ALIGNED, aligned_rows, split_rows, text_lines
 
@@ -98,7 +98,7 @@ def _parquet_sheet(path: Path) -> Sheet:
     """Return Parquet as a sheet whose first line holds the names."""
     polars = import_extra("polars", "bestand")
     from pkvframe.files.parquet import ParquetTable
-    from pkvframe.files.series import as_floats, as_texts
+    from pkvframe.files.polars_columns import as_floats, as_texts
 
     table = ParquetTable(path)
     with located(path):

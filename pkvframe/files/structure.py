@@ -21,7 +21,7 @@ from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.document import SET, Change, Document, Key, beside, changed, extend_chain, read_document
 from pkvframe.files.drafts import protect
 from pkvframe.files.file_type import file_type_of
-from pkvframe.files.reading import as_namen
+from pkvframe.files.read_options import as_namen
 from pkvframe.files.scalars import SCALARS, as_digits, is_number, is_percent, wrong
 from pkvframe.files.sheets import read_sheets
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar, as_alterstafel

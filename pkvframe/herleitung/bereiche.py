@@ -9,7 +9,7 @@ import numpy as np
 
 from pkvframe.errors import Assumption, PkvError, note, require, some_of
 from pkvframe.files.cells import is_missing
-from pkvframe.files.labels import adds_up, is_total, may_be_total
+from pkvframe.files.total_labels import adds_up, is_total, may_be_total
 
 _OVERLAPS = re.compile(r"\W*(davon|darunter|dar\.|of which|gesamt)", re.IGNORECASE)
 

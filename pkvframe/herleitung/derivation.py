@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from pkvframe.errors import Caveat, PkvError, located, note, suggestion
-from pkvframe.files.reading import TableFile
+from pkvframe.files.read_options import TableFile
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle

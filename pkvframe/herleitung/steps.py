@@ -17,9 +17,9 @@ import numpy as np
 from pkvframe.errors import PkvError, caveats_first, collected_notes, located, require
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import folded, is_missing
-from pkvframe.files.lists import leave_out_totals, remark_on_counts
 from pkvframe.files.load import load_tarif
-from pkvframe.files.reading import Reading, TableFile, with_own_options
+from pkvframe.files.person_lists import leave_out_totals, remark_on_counts
+from pkvframe.files.read_options import Reading, TableFile, with_own_options
 from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
 from pkvframe.files.sheets import read_sheets
 from pkvframe.files.units import refuse_other_time, refuse_unit, unit_of

@@ -9,8 +9,8 @@ import pytest
 import pkvframe as pkv
 from pkvframe import bestand
 from pkvframe.files.age_tables import TableSpec
-from pkvframe.files.curve import read_curve
 from pkvframe.files.document import AGE_TABLE_KEYS
+from pkvframe.files.spot_rates import read_curve
 from runs import PORTFOLIOS, RUNS, TABLES, result, rows_of, save, words
 
 FOOTERS = [

@@ -13,7 +13,7 @@ from pkvframe.errors import PkvError, located, note
 from pkvframe.files.document import SET, Change, beside, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
-from pkvframe.files.reading import TableFile, as_namen
+from pkvframe.files.read_options import TableFile, as_namen
 from pkvframe.files.structure import keys_of
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators

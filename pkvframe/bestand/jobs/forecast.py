@@ -20,9 +20,9 @@ from pkvframe.bestand.remarks import UNVOLLSTAENDIG, with_remarks
 from pkvframe.bestand.sums import Sums
 from pkvframe.errors import Incomplete, PkvError, require, suggestion
 from pkvframe.files.cells import spelt_plainly
-from pkvframe.files.curve import read_curve
+from pkvframe.files.polars_columns import as_texts
 from pkvframe.files.save import unstructure
-from pkvframe.files.series import as_texts
+from pkvframe.files.spot_rates import read_curve
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import tagnummer

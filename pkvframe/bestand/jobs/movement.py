@@ -22,7 +22,7 @@ from pkvframe.errors import Assumption, Incomplete, PkvError, refuse_assumptions
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.files.manifest import protect_sources
-from pkvframe.files.series import as_texts
+from pkvframe.files.polars_columns import as_texts
 from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from pkvframe.files import cells
-from pkvframe.files.reading import UNCLEAR_MARK
+from pkvframe.files.polars_columns import as_floats, as_texts, only
+from pkvframe.files.read_options import UNCLEAR_MARK
 from pkvframe.files.scalars import is_percent
-from pkvframe.files.series import as_floats, as_texts, only
 from pkvframe.limits import MAX_ALTER
 
 # In days since 1970. The years 1 and 9999 stand for no date.

@@ -21,7 +21,7 @@ from pkvframe.files.batches.source import Batch, Source, column_names, even_size
 from pkvframe.files.cells import Cell, unguarded
 from pkvframe.files.footers import is_footer
 from pkvframe.files.headings import HEADER_ROWS, find_heading
-from pkvframe.files.series import needs_guard, only
+from pkvframe.files.polars_columns import needs_guard, only
 from pkvframe.files.text import decode, file_size, marked_encoding, opened
 from pkvframe.files.text_rows import find_delimiter, is_rule, split_rows, stated_delimiter
 

@@ -16,8 +16,8 @@ from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.files.filters import fitting, in_words, no_row
 from pkvframe.files.footers import remark_on_footers
 from pkvframe.files.layouts import is_json
-from pkvframe.files.reading import Reading, TableFile, with_own_options
-from pkvframe.files.series import as_texts
+from pkvframe.files.polars_columns import as_texts
+from pkvframe.files.read_options import Reading, TableFile, with_own_options
 from pkvframe.files.sheets import is_workbook
 from pkvframe.files.text import file_size, is_parquet, opened
 from pkvframe.grundlagen.alterstafel import Quelle

@@ -13,10 +13,10 @@ import polars as pl
 
 from pkvframe.errors import PkvError
 from pkvframe.files import output
-from pkvframe.files.batches.marks import as_cells, with_mark
+from pkvframe.files.batches.decimal_marks import as_cells, with_mark
 from pkvframe.files.cells import guarded
 from pkvframe.files.drafts import naming, replacing
-from pkvframe.files.series import is_odd, needs_guard
+from pkvframe.files.polars_columns import is_odd, needs_guard
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 

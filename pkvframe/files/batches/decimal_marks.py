@@ -10,9 +10,9 @@ import polars as pl
 
 from pkvframe.files import cells
 from pkvframe.files.batches.source import Source
-from pkvframe.files.reading import UNCLEAR_MARK
+from pkvframe.files.polars_columns import as_floats, as_texts, only
+from pkvframe.files.read_options import UNCLEAR_MARK
 from pkvframe.files.scalars import is_percent
-from pkvframe.files.series import as_floats, as_texts, only
 
 _OTHER = {".": ",", ",": "."}
 _DOTTED = r"[0-9]+(?:\.[0-9]+){3,}"

@@ -11,9 +11,9 @@ import numpy as np
 from pkvframe.errors import Assumption, note, some_of
 from pkvframe.files.cells import Cell, clear_number, folded, is_missing, spelt_plainly
 from pkvframe.files.headings import cell_at
-from pkvframe.files.labels import adds_up, is_total, may_be_total
 from pkvframe.files.other_rows import described
 from pkvframe.files.records import Records
+from pkvframe.files.total_labels import adds_up, is_total, may_be_total
 
 _PERSON = re.compile(r"(?:person(?:en)?|versicherter?|kunden?|partner)[-_]?(?:id|nr\.?|nummer)?|id")
 _CONTRACT = re.compile(r"vertrag|police|vsnr|vnr|versicherungs")

@@ -10,7 +10,7 @@ from pkvframe.errors import PkvError, note
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import is_value
 from pkvframe.files.headings import cell_at, find_heading
-from pkvframe.files.reading import advice, with_own_options
+from pkvframe.files.read_options import advice, with_own_options
 from pkvframe.files.records import is_age
 from pkvframe.files.sheets import NoSuchColumn, Sheet, pick_sheet, read_sheets
 from pkvframe.files.text import PathLike
