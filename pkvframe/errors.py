@@ -92,6 +92,11 @@ class Incomplete(Caveat):
     """A caveat that a total leaves rows out."""
 
 
+def prefixed(place: object, text: str) -> str:
+    """Return a note with a place in front. It keeps its weight."""
+    return type(text)(f"{place}: {text}")
+
+
 def caveats_first(notes: Iterable[str]) -> list[str]:
     """Return notes with those that change amounts in front."""
     return sorted(notes, key=lambda text: (not isinstance(text, Incomplete), not isinstance(text, Caveat)))

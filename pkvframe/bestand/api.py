@@ -19,7 +19,7 @@ from pkvframe.bestand.jobs.forecast import Forecast
 from pkvframe.bestand.jobs.movement import Bewegung, Opening, days_of, movement_between
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.runner import Lauf, Options, Runner
-from pkvframe.errors import located
+from pkvframe.errors import located, prefixed
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file
 from pkvframe.files.text import PathLike
@@ -242,7 +242,7 @@ def forecast(
             entrants = Runner(source, None, shared, sets_aside=False)
             entering = entrants.totals(entrants.pipeline(entry))
             entering.inputs = entrants.source.quelle()
-            entering.remarks = [type(text)(f"neugeschaeft: {text}") for text in entering.remarks]
+            entering.remarks = [prefixed("neugeschaeft", text) for text in entering.remarks]
     return runner.write(job, start=entering).summen
 
 

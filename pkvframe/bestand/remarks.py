@@ -55,7 +55,7 @@ def _is_adult(stand: Stand) -> Any:
     return stand.alter >= stand.tarif.beginnalter
 
 
-_DEFAULTS = {
+_ALWAYS_READ = {
     "monatsbeitrag": _Default(
         "each row pays the tariff premium of its entry age", "beitr|pra?e?mi|prm|^(mb|btg|zb)$"
     ),
@@ -88,6 +88,7 @@ _OPTIONAL = {
     "jahr": _Default("the entrants come every year", "jahr|year|beginn"),
     ANZAHL: _Default("each row counts once", "^anz(ahl)?_?(vertr|pers|vers|$)|^gewicht$"),
 }
+_DEFAULTS = _ALWAYS_READ | _OPTIONAL
 
 
 def _range(tarif: Tarif) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +112,9 @@ def missing_columns(
     """
     remarks: dict[str, str] = {}
     others = [own for own in others if spelt_plainly(own) not in _OPTIONAL and not own.endswith(NEU)]
-    for name, default in (
-        _DEFAULTS | {name: _OPTIONAL[name] for name in _OPTIONAL if name in wanted}
-    ).items():
+    for name, default in _DEFAULTS.items():
+        if name in _OPTIONAL and name not in wanted:
+            continue
         alike = [own for own in others if re.search(default.likeness, spelt_plainly(own))]
         always = not job.neugeschaeft and (name == "monatsbeitrag" or (job.moves and name.endswith("konto")))
         if name not in present and (alike or always or (name in unfound and not job.neugeschaeft)):
@@ -144,7 +145,7 @@ def remark_on_rows(
         return np.isnan(werte[name][stand.zeilen]) if name in werte else True
 
     for name, remark in missing.items():
-        work.note(remark, stand, (_DEFAULTS | _OPTIONAL)[name].matters(stand))
+        work.note(remark, stand, _DEFAULTS[name].matters(stand))
     if "monatsbeitrag" in werte:
         low, high = tarif.derived(_range)
         work.note(_HIGH, stand, stand.tarifbeitrag > high.take(stand.alter))

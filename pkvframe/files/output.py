@@ -93,9 +93,7 @@ def workbook(draft: Path) -> Iterator[Any]:
     xlsxwriter = import_extra("xlsxwriter", "excel")
     options = {"strings_to_formulas": False, "strings_to_urls": False, "default_date_format": "yyyy-mm-dd"}
     content = io.BytesIO()
-    book = xlsxwriter.Workbook(
-        content, {**options, "in_memory": True, "remove_timezone": True, "nan_inf_to_errors": True}
-    )
+    book = xlsxwriter.Workbook(content, {**options, "in_memory": True, "remove_timezone": True})
     book.set_properties({"created": datetime(2000, 1, 1)})
     yield book
     book.close()

@@ -12,7 +12,7 @@ from pkvframe.errors import Assumption, note, some_of
 from pkvframe.files.cells import Cell, clear_number, folded, is_missing, spelt_plainly
 from pkvframe.files.headings import cell_at
 from pkvframe.files.other_rows import described
-from pkvframe.files.records import Records
+from pkvframe.files.records import Records, repeating
 from pkvframe.files.total_labels import adds_up, is_total, may_be_total
 
 _PERSON = re.compile(r"(?:person(?:en)?|versicherter?|kunden?|partner)[-_]?(?:id|nr\.?|nummer)?|id")
@@ -98,9 +98,6 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
 
 
 def _name_repeats(records: Records, keys: Sequence[Any], what: str) -> None:
-    first: dict[Any, int] = {}
-    if lines := [
-        line for key, line in zip(keys, records.lines, strict=True) if first.setdefault(key, line) != line
-    ]:
+    if lines := repeating(zip(records.lines, keys, strict=True)):
         text = f"{len(lines)} of {len(keys)} rows repeat {what}, and counted again: line {some_of(lines)}"
         note(Assumption(f"{records.sheet.place}: {text}."))

@@ -213,8 +213,10 @@ class Records:
 
     def _labels(self, spalte: Spalte) -> list[Cell]:
         """Return a column in which a cell that is merged over several rows stands in each."""
+        if not self.sheet.merged:
+            return self._cells(spalte)
         column, own = self.column(spalte), dict(zip(self.lines, self._cells(spalte), strict=True))
-        at = dict(zip(self.sheet.lines, self.sheet.rows, strict=True)) if self.sheet.merged else {}
+        at = dict(zip(self.sheet.lines, self.sheet.rows, strict=True))
         for (top, left), (bottom, _) in self.sheet.merged:
             if left == column and top + 1 in at:
                 lines = range(top + 1, min(bottom + 1, self.sheet.lines[-1]) + 1)
@@ -313,10 +315,16 @@ def non_negative(records: Records, name: str, default: float | None = None) -> F
     return values
 
 
+def repeating(claims: Iterable[tuple[int, Any]]) -> list[int]:
+    """Return the rows that claim what an earlier one has."""
+    first: dict[Any, int] = {}
+    return [row for row, key in claims if first.setdefault(key, row) != row]
+
+
 def refuse_repeats(records: Records, spalte: Spalte, claims: Iterable[tuple[int, Any]]) -> None:
     """Refuse the first row that claims what an earlier one has."""
-    seen, new = dict[Any, int](), np.ones(len(records.lines), dtype=bool)
-    new[[row for row, key in claims if seen.setdefault(key, row) != row]] = False
+    new = np.ones(len(records.lines), dtype=bool)
+    new[repeating(claims)] = False
     way = f"choose one with a filter: {advice('filter=COLUMN=VALUE')}"
     records.require(new, spalte, f"is repeated; if the file holds several tables, {way}")
 

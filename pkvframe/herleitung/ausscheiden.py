@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.errors import Assumption, located, require
+from pkvframe.errors import Assumption, located, prefixed, require
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Betrag, Floats, Ints, describe_ages, elementwise, power
 from pkvframe.grundlagen.rundung import round_commercial
@@ -113,7 +113,7 @@ def derive_sterbetafel(
             rates = ausgleich.graduate(ages, events, heads).werte
             message = "least squares give no positive rate at age {}; take the kriterium poisson"
             require(rates > 0, message, ages)
-            caveats += [Assumption(f"{year}: {text}") for text in _on_few_deaths(ages, events, heads, rates)]
+            caveats += [prefixed(year, text) for text in _on_few_deaths(ages, events, heads, rates)]
             logs.append(elementwise(math.log, np.minimum(rates, 1)))
     slope = np.polyfit(years - years[-1], np.array(logs), 1)[0]
     yearly, mean = elementwise(math.exp, [slope, np.mean(logs, axis=0)])

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from pkvframe.errors import Caveat, PkvError, located, note, suggestion
+from pkvframe.errors import Caveat, PkvError, located, note, prefixed, suggestion
 from pkvframe.files.read_options import TableFile
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
@@ -161,7 +161,7 @@ def pass_on_caveats(section: str, result: Ergebnis) -> None:
     """Say a step's caveats aloud, where its table is not what the user sees."""
     for text in result.tabelle.notes:
         if isinstance(text, Caveat):
-            note(type(text)(f"{section}: {text}"))
+            note(prefixed(section, text))
 
 
 def settings_of(schritt: Step) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pkvframe.bestand.jobs.adjust import require_usable
 from pkvframe.bestand.remarks import with_remarks
 from pkvframe.bestand.runner import Runner
 from pkvframe.bestand.sums import euros
-from pkvframe.errors import Assumption, Incomplete, PkvError, refuse_assumptions, require
+from pkvframe.errors import Assumption, Incomplete, PkvError, prefixed, refuse_assumptions, require
 from pkvframe.files.batches.sink import save_frame
 from pkvframe.files.cells import folded, spelt_plainly
 from pkvframe.files.manifest import protect_sources
@@ -299,7 +299,7 @@ def _side(run: Runner, job: Job, grund: str) -> _Side:
         result.mask(),
         run.rejected(pipeline, batch, result.causes).with_columns(fehlerdatei=pl.lit(path)),
     )
-    notes = [type(note)(f"{path}: {note}") for note in run.remarks(pipeline, result.notes, len(good))]
+    notes = [prefixed(path, note) for note in run.remarks(pipeline, result.notes, len(good))]
     rows, bad_ids = frame.filter(good), frame[ID].filter(~good)
     return _Side(rows, bool(causes), bad_ids, rejected, pipeline.marks.as_points(), notes)
 

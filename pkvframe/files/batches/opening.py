@@ -99,15 +99,16 @@ class Selected(Source):
     def _selected(self, parse: Callable[[], Batch]) -> Batch:
         batch = parse()
         batch = batch._replace(frame=batch.frame.rename(self._renames))
-        if not batch.frame.height:
+        if not (seen := batch.frame.height):
             return batch
-        kept = np.ones(batch.frame.height, dtype=bool)
+        if not self._filter:
+            self._counted[int(batch.lines[0])] = seen, seen
+            return batch
+        kept = np.ones(seen, dtype=bool)
         for name, wanted in self._filter.items():
             texts = as_texts(batch.frame[name]).fill_null("")
             kept &= texts.is_in(list(fitting(wanted, texts.unique()))).to_numpy()
-        self._counted[int(batch.lines[0])] = int(np.count_nonzero(kept)), kept.size
-        if not self._filter:
-            return batch
+        self._counted[int(batch.lines[0])] = int(np.count_nonzero(kept)), seen
         # A row that could not be split may be one of those wanted.
         kept[list(batch.broken)] = True
         return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
