@@ -1,6 +1,7 @@
 """Ordinary input is read, and any advice works when followed."""
 
 import re
+from pathlib import Path
 
 import attrs
 import pandas as pd
@@ -248,3 +249,14 @@ def test_a_decimal_mark_settles_the_text_among_a_workbooks_numbers(cli, here):
     save("b.xlsx", [head, ["Komfort", "30", "50", "640.1"], ["Komfort", "30", "50", " 8.400"]], "xlsx")
     rows = cli("value", "b.xlsx#dezimal=,", "--tarife", ".", "--format", "csv").rows
     assert [row["zuschlagskonto"] for row in rows] == ["640.1", "8400.0"]
+
+
+def test_sparks_timestamps_keep_years_that_nanoseconds_cannot_hold():
+    # Invented dates, written as INT96, which polars cannot write.
+    records = pkv.read_records(Path(__file__).with_name("int96.parquet"), "e", "x")
+    assert [text[:10] for text in records.texts("e")] == [
+        "9999-12-31",
+        "0001-01-01",
+        "1500-01-01",
+        "2020-01-01",
+    ]
