@@ -79,13 +79,12 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
     """
     rows = [tuple(map(folded, row)) for row in records._rows()]
     names = [spelt_plainly(records.label(column)) for column in range(max(map(len, rows)))]
-    if "anzahl" in names and "anzahl" not in known:
-        if count := sum(clear_number(cell_at(row, names.index("anzahl"))) != 1 for row in rows):
-            text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead"
-            note(Assumption(f"{records.sheet.place}: {text}."))
-        return
+    unused = "anzahl" in names and "anzahl" not in known
+    if unused and (count := sum(clear_number(cell_at(row, names.index("anzahl"))) != 1 for row in rows)):
+        text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead"
+        note(Assumption(f"{records.sheet.place}: {text}."))
     ours = {name: records.column(name) for name in known if records._headings.matches(records._theirs(name))}
-    others = [column for column in range(len(names)) if column not in ours.values()]
+    others = [column for column, name in enumerate(names) if column not in ours.values() and name != "anzahl"]
     ids = [column for column in others if _PERSON.fullmatch(names[column])]
     if per_person and ids:
         # A person may be numbered within a contract, and hold one contract after another.

@@ -255,6 +255,7 @@ AREAS = "jahr;alter;bereich;bestand;schaden\n" + "".join(
         (DEDUCTIBLE, "person;schaden\nA;100\nB;200\nSumme;300\nAnzahl;2", "line 5"),
         (DEDUCTIBLE, "person;schaden\nA;100\nB;200\nTotal AG;300", "line 4"),
         (DEDUCTIBLE, "person;jahr;schaden\n1;2024;400\n1;2024;300\n1;2025;50", "1 of 3 rows repeat the id"),
+        (DEDUCTIBLE, "person;schaden;anzahl\nA;400;1\nA;400;1\nB;50;1", "1 of 3 rows repeat the id"),
         (DEDUCTIBLE, "schaden;anzahl\n0;900\n2000;100", "2 of 2 rows have an anzahl"),
         ("table t --spalte K", "Alter;K\n21;2000\n22;2100\nüber 22;5000", "want of an age: line 4"),
         ("table t --spalte K", "Alter;K\nbis 20;900\n21;2000\n22;2100", "want of an age: line 2"),
