@@ -38,6 +38,7 @@ _WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; her
 _LEFT = Assumption(f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.")
 _UNCLEAR_END = Assumption(f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.")
 _ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
+_IN_EUROS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
 # These say something about a row, whether or not a job has a use for them.
 TELLING = (ID, PERSON, ANZAHL, GRUND, "ende")
 UNVOLLSTAENDIG = "unvollstaendig"
@@ -163,6 +164,11 @@ def remark_on_rows(
         )
     if not saved:
         work.note(_NO_SOURCE, stand, np.not_equal(stand.zuschlagsanteil, 0))
+    for name in _IN_EUROS:
+        if name in werte:
+            # A workbook's cell that shows 30 % holds 0.3.
+            own = werte[name][stand.zeilen]
+            work.note(Caveat(f"a {name} below one euro; is it a rate?"), stand, (own > 0) & (own < 1))
     for name in Konten._fields:
         if name in werte:
             work.note(Assumption(f"an empty {name}, taken as 0."), stand, empty(name))

@@ -246,12 +246,21 @@ def spelt_plainly(heading: str) -> str:
     return folded(heading).translate(_UMLAUTS).replace(" ", "_")
 
 
+def _abbreviates(heading: str, name: str) -> bool:
+    """Say whether a heading shortens a name of several words, as `pers. Kosten` does."""
+    parts, words = re.findall(r"[^._-]+", heading), name.split("_")
+    return len(parts) == len(words) > 1 and all(
+        len(part) >= 3 and word.startswith(part) for part, word in zip(parts, words, strict=True)
+    )
+
+
 def refuse_near_miss(name: str, headings: Iterable[str], likeness: float = 0.8) -> None:
     """Refuse a heading that resembles an optional column. Ignoring it would silently give the default."""
     from difflib import get_close_matches
 
     spelt = {spelt_plainly(heading): heading for heading in headings}
-    if close := get_close_matches(name, spelt, n=1, cutoff=likeness):
+    shortened = [own for own in sorted(spelt) if _abbreviates(own, name)]
+    if close := get_close_matches(name, spelt, n=1, cutoff=likeness) or shortened:
         raise PkvError(
             f"no column '{name}', but one called '{spelt[close[0]]}'; rename it, or if it is meant "
             f"{naming_advice(name, spelt[close[0]])}"

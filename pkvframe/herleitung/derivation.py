@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from pkvframe.errors import Caveat, PkvError, located, note, prefixed, suggestion
+from pkvframe.errors import Assumption, Caveat, PkvError, located, note, prefixed, suggestion
 from pkvframe.files.read_options import TableFile
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen import validators
@@ -23,6 +23,11 @@ from pkvframe.tarif.tarif import Tarif
 
 _KOSTEN = ("abschluss_unmittelbar", "abschluss_mittelbar", "schadenregulierung", "verwaltung")
 _REFUND = "beitragsrueckerstattung"
+# For a step: the section that feeds it, that section's column, and the setting which its last year gives.
+_FEEDS = {
+    "kopfschaeden": ("offene_schaeden", "anteil", "anteil_bekannt"),
+    "zillmersatz": ("selektion", "selektionsersparnis", "selektionsersparnis"),
+}
 
 
 class Abgeleitet(NamedTuple):
@@ -88,22 +93,18 @@ class Herleitung:
         schritt = schritt.of_file(schritt.datei) if schritt.datei else schritt
         if isinstance(schritt, steps.Geglaettet) and schritt.bis_alter is None:
             schritt = attrs.evolve(schritt, bis_alter=self.vorlage.endalter)
-        if isinstance(schritt, steps.Zillmersatz) and "selektion" in earlier:
-            savings = earlier["selektion"]["selektionsersparnis"][earlier["selektion"]["jahr"].argmax()]
-            schritt = attrs.evolve(schritt, selektionsersparnis=max(0.0, float(savings)))
-        if isinstance(schritt, steps.Kopfschaeden):
-            if "offene_schaeden" in earlier:
-                known = float(earlier["offene_schaeden"]["anteil"][-1])
-                schritt = attrs.evolve(schritt, anteil_bekannt=known)
-            if schritt.datei is None:
-                sums = earlier.get("grossschaeden") or earlier["selbstbehalt"]
-                if not {"jahr", "alter"} <= set(sums):
-                    raise PkvError("the persons' claims need the columns jahr and alter")
-                columns = {name: sums[name] for name in schritt.columns}
-                quellen: list[Quelle] = []
-                tabelle = schritt.of_columns(columns, sums.get("grossschaden", 0.0), (), quellen)
-                return schritt, Ergebnis(tabelle, quellen)
-        return schritt, schritt.run()
+        schritt, fed_for = _fed(schritt, earlier)
+        if isinstance(schritt, steps.Kopfschaeden) and schritt.datei is None:
+            sums = earlier.get("grossschaeden") or earlier["selbstbehalt"]
+            if not {"jahr", "alter"} <= set(sums):
+                raise PkvError("the persons' claims need the columns jahr and alter")
+            if fed_for is not None:
+                steps.remark_on_years(sums["jahr"], fed_for)
+            columns = {name: sums[name] for name in schritt.columns}
+            quellen: list[Quelle] = []
+            tabelle = schritt.of_columns(columns, sums.get("grossschaden", 0.0), (), quellen)
+            return schritt, Ergebnis(tabelle, quellen)
+        return schritt, schritt.run(fed_for)
 
     def _claims(self, tables: dict[str, Tabelle]) -> dict[str, Any]:
         """Return the profile and the age groups. Observed claims are those of the share that the tariff pays."""
@@ -155,6 +156,18 @@ class Herleitung:
             rates = Alterstafel(shape.ab_alter, np.asarray(round_down(scaled, 2)))
             system = attrs.evolve(system, zillmersatz=rates)
         return system
+
+
+def _fed(schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, int | None]:
+    """Return a step with any setting that an earlier section gives it, and the year that this is for."""
+    section, column, setting = _FEEDS.get(schritt.name, ("", "", ""))
+    if section not in earlier:
+        return schritt, None
+    if (stated := getattr(schritt, setting)) != attrs.fields_dict(type(schritt))[setting].default:
+        note(Assumption(f"{setting} = {stated} was not used, as [{section}] gives it; remove one of them."))
+    table = earlier[section]
+    given: dict[str, Any] = {setting: max(0.0, float(table[column][table["jahr"].argmax()]))}
+    return attrs.evolve(schritt, **given), int(table["jahr"].max())
 
 
 def pass_on_caveats(section: str, result: Ergebnis) -> None:

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, caveats_first, collected_notes, located, require
+from pkvframe.errors import Assumption, PkvError, caveats_first, collected_notes, located, note, require
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
@@ -55,6 +55,16 @@ class Ergebnis(NamedTuple):
     quellen: list[Quelle]
 
 
+def remark_on_years(observed: Any, fed_for: int) -> None:
+    """Say if a figure from an earlier step is applied to another year than its own."""
+    if (last := int(np.max(observed))) != fed_for:
+        note(
+            Assumption(
+                f"An earlier section's figure for {fed_for} was applied to the last year here, {last}."
+            )
+        )
+
+
 @attrs.frozen(kw_only=True)
 class Step(Reading):
     """A step. It reads the `columns` of `datei`, unless it has none; `optional` says what else it would read."""
@@ -67,13 +77,15 @@ class Step(Reading):
 
     datei: Path | None = None
 
-    def run(self) -> Ergebnis:
-        """Return the table."""
+    def run(self, fed_for: int | None = None) -> Ergebnis:
+        """Return the table. `fed_for` is the year for which an earlier step gave one of the settings."""
         if self.datei is None:
             raise PkvError("datei is missing")
         quellen: list[Quelle] = []
         with collected_notes() as notes:
             records = self.records(self.datei)
+            if fed_for is not None:
+                remark_on_years(records.years("jahr"), fed_for)
             try:
                 tabelle = self.calculate(records, quellen)
             except PkvError as error:
@@ -546,7 +558,7 @@ class SelbstbehaltProzent(Step):
     auf: float = required("the new one", "RATE")
     shp: float = option("the Schadenhäufigkeitsparameter", "F", 1.0)
 
-    def run(self) -> Ergebnis:
+    def run(self, fed_for: int | None = None) -> Ergebnis:
         given = self.keywords("von", "auf", "shp")
         faktor = kopfschaeden.with_selbstbehalt(1.0, **given)
         columns = given | {"faktor": faktor, "grundkopfschaden": faktor * self.grundkopfschaden}

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from pathlib import Path
 
 import pandas as pd
 import polars as pl
@@ -171,3 +172,43 @@ def test_a_late_timestamp_from_pandas_is_refused_too(here):
     )
     with pytest.raises(pkv.PkvError, match="no clear date"):
         bestand.value(frame, pkv.load_tarifwerk("."), stichtag="2026-12-31")
+
+
+@pytest.mark.parametrize("heading", ["pers. Kosten", "biol. Alter", "Pers-Kost"])
+def test_a_shortened_heading_of_an_optional_column_is_refused(cli, here, heading):
+    columns = f"mitglied;alter;sparsumme;sterbesumme;jahresbeitrag;{heading}"
+    source = save("t", [columns.split(";"), ["A", "40", "1000", "5000", "100", "45"]])
+    assert f"but one called '{heading}'" in result(cli, "distribute", source).err
+
+
+def test_a_surcharge_that_may_be_a_rate_is_named(cli, here):
+    head = ["tarif", "eintrittsalter", "alter", "risikozuschlag"]
+    rows = [["Komfort", "30", "50", own] for own in ("0.3", "30", "0")]
+    run = result(cli, "adjust", save("t", [head, *rows], "xlsx"))
+    assert "1 row has a risikozuschlag below one euro" in run.err
+
+
+@pytest.mark.parametrize(
+    ("source", "section", "setting"),
+    [
+        ("offene-schaeden", "kopfschaeden", "anteil_bekannt"),
+        ("selektion", "zillmersatz", "selektionsersparnis"),
+    ],
+)
+def test_a_figure_that_is_fed_in_replaces_no_other_and_changes_no_year_unnoticed(
+    cli, here, source, section, setting
+):
+    def said():
+        run = cli("derive", "tarif", "herleitung/komfort.toml", "--output", "o.toml", "--strict")
+        assert run.status == 2
+        return run.err
+
+    path = Path("herleitung/komfort.toml")
+    text = path.read_text(encoding="utf-8")
+    path.write_text(text.replace(f"[{section}]", f"[{section}]\n{setting} = 0.5"), encoding="utf-8")
+    assert f"{setting} = 0.5 was not used" in said()
+    path.write_text(text, encoding="utf-8")
+    data = Path(f"daten/{source}.csv")
+    older = re.sub(r"(?m)^20\d\d", lambda year: str(int(year[0]) - 1), data.read_text(encoding="utf-8"))
+    data.write_text(older, encoding="utf-8")
+    assert "figure for 2024 was applied to the last year here, 2025" in said()
