@@ -168,7 +168,7 @@ def remark_on_rows(
         if name in werte:
             # A workbook's cell that shows 30 % holds 0.3.
             own = werte[name][stand.zeilen]
-            work.note(Caveat(f"a {name} below one euro; is it a rate?"), stand, (own > 0) & (own < 1))
+            work.note(Caveat(f"a {name} of two euros or less; is it a rate?"), stand, (own > 0) & (own <= 2))
     for name in Konten._fields:
         if name in werte:
             work.note(Assumption(f"an empty {name}, taken as 0."), stand, empty(name))

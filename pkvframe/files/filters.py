@@ -19,12 +19,12 @@ def _spellings(value: object) -> set[str]:
             f"{day}{time}" for time in (" 00:00:00", "t00:00:00", " 00:00:00.000", " 00:00:00.000000")
         )
         found |= {day.isoformat(), f"{day:%d.%m.%Y}", *midnight, f"{day} 00:00:00.000000000"}
-    elif number := re.fullmatch(r"(-?[0-9]+)(?:[.,]([0-9]*?)0*)?", text):
-        # Three places could be thousands.
-        digits, own = number[2] or "", len(text) - len(number[1]) - 1
-        places = [
-            digits.ljust(count, "0") for count in range(11) if 3 not in (count, own) and count >= len(digits)
-        ]
+    # Three places could be thousands.
+    elif (number := re.fullmatch(r"(-?[0-9]+)[.,]?((?<=[.,])[0-9]*)?", text)) and len(
+        own := number[2] or ""
+    ) != 3:
+        # Only a whole number fits with more zeros, as 1.1 and 1.10 may be two codes.
+        places = [own] if own.strip("0") else ["0" * count for count in range(11) if count != 3]
         found |= {number[1] + (mark + after if after else "") for after in places for mark in ".,"}
     return found
 

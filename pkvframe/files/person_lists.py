@@ -15,7 +15,10 @@ from pkvframe.files.other_rows import described
 from pkvframe.files.records import Records, repeating
 from pkvframe.files.total_labels import adds_up, is_total, may_be_total
 
-_PERSON = re.compile(r"(?:person(?:en)?|versicherter?|kunden?|partner)[-_]?(?:id|nr\.?|nummer)?|id")
+_PERSON = re.compile(
+    r"(?:person(?:en)?|versicherte[nr]?|mitglieds?|kunden?|partner)[-_]?(?:id|nr\.?|nummer)?|id"
+)
+_COUNT = re.compile(r"anz(?:ahl|\.)?_?(?:pers|vers|vertr)|anzahl$")
 _CONTRACT = re.compile(r"vertrag|police|vsnr|vnr|versicherungs")
 
 
@@ -79,12 +82,12 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
     """
     rows = [tuple(map(folded, row)) for row in records._rows()]
     names = [spelt_plainly(records.label(column)) for column in range(max(map(len, rows)))]
-    unused = "anzahl" in names and "anzahl" not in known
-    if unused and (count := sum(clear_number(cell_at(row, names.index("anzahl"))) != 1 for row in rows)):
+    counts = [column for column, name in enumerate(names) if _COUNT.match(name) and name not in known]
+    if count := sum(any(clear_number(cell_at(row, column)) != 1 for column in counts) for row in rows):
         text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead"
         note(Assumption(f"{records.sheet.place}: {text}."))
     ours = {name: records.column(name) for name in known if records._headings.matches(records._theirs(name))}
-    others = [column for column, name in enumerate(names) if column not in ours.values() and name != "anzahl"]
+    others = [column for column in range(len(names)) if column not in (*ours.values(), *counts)]
     ids = [column for column in others if _PERSON.fullmatch(names[column])]
     if per_person and ids:
         # A person may be numbered within a contract, and hold one contract after another.

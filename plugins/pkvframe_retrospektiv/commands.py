@@ -96,7 +96,11 @@ def _run_period(args: argparse.Namespace) -> None:
     experience = ", ".join(f"{name} = {wert:.6g}" for name, wert in attrs.asdict(rates).items())
     with pkv.all_or_none():
         pkv.emit(
-            pkv.Tabelle(konten, notes=[*abrechnung.konten.notes, f"The year's rates: {experience}."]), args
+            pkv.Tabelle(
+                konten,
+                notes=[*mitglieder.notes, *abrechnung.konten.notes, f"The year's rates: {experience}."],
+            ),
+            args,
         )
         if args.folgejahr:
             pkv.save_tabelle(abrechnung.verein.mitglieder, args.folgejahr, german_csv=args.german_csv)

@@ -104,12 +104,23 @@ def read_mitglieder(
     alter = records.ages("alter")
     columns: dict[str, Any] = {"mitglied": np.array(names), "alter": alter}
     columns |= {name: records.numbers(name) for name in _REQUIRED[2:]}
+    present = [*_REQUIRED, *filter(records.has, (*_OPTIONAL, _FAKTOR))]
     for name in _OPTIONAL:
         default = alter if name == "biologisches_alter" else np.zeros(len(alter))
-        values = records.numbers(name, optional=True) if records.has(name) else default
+        values = records.numbers(name, optional=True) if name in present else default
         columns[name] = np.where(np.isnan(values), default, values)
-    if records.has(_FAKTOR):
+    if _FAKTOR in present:
         columns[_FAKTOR] = np.nan_to_num(records.numbers(_FAKTOR, optional=True), nan=1.0)
 
     _validate(columns, records.require)
-    return as_mitglieder(columns)
+    return pkv.Tabelle(as_mitglieder(columns), notes=_on_unread(records, present))
+
+
+def _on_unread(records: pkv.Records, present: list[str]) -> list[str]:
+    """Name the columns that were not read, if one of them could be meant for a missing one."""
+    read = tuple(f" / {records.label(records.column(name))}" for name in present)
+    unread = [own for own in records.headings() if not any(label.endswith(f" / {own}") for label in read)]
+    missing = [name for name in _OPTIONAL if name not in present]
+    if not (unread and missing):
+        return []
+    return [f"Not read: {', '.join(unread)}. The default was taken for {', '.join(missing)}; see --namen."]

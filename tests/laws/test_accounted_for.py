@@ -256,6 +256,8 @@ AREAS = "jahr;alter;bereich;bestand;schaden\n" + "".join(
         (DEDUCTIBLE, "person;schaden\nA;100\nB;200\nTotal AG;300", "line 4"),
         (DEDUCTIBLE, "person;jahr;schaden\n1;2024;400\n1;2024;300\n1;2025;50", "1 of 3 rows repeat the id"),
         (DEDUCTIBLE, "person;schaden;anzahl\nA;400;1\nA;400;1\nB;50;1", "1 of 3 rows repeat the id"),
+        (DEDUCTIBLE, "Versichertennummer;schaden\n1;400\n1;450\n2;1000", "1 of 3 rows repeat the id"),
+        (DEDUCTIBLE, "person;schaden;Anzahl Personen\nA;0;10\nB;1000;2", "2 of 2 rows have an anzahl"),
         (DEDUCTIBLE, "schaden;anzahl\n0;900\n2000;100", "2 of 2 rows have an anzahl"),
         ("table t --spalte K", "Alter;K\n21;2000\n22;2100\nüber 22;5000", "want of an age: line 4"),
         ("table t --spalte K", "Alter;K\nbis 20;900\n21;2000\n22;2100", "want of an age: line 2"),
@@ -341,3 +343,13 @@ def test_only_the_total_of_all_areas_is_left_out(cli, write, areas):
 def test_rows_without_an_id_repeat_nothing_at_any_batch_size(cli, write, here):
     source = write("t", f"Bestand (1,2 Mio. Versicherte)\n{H}\nNULL{ROW[1:]}\nNULL{ROW[1:]}\n")
     assert [valued(cli, source, "--strict", "--batch-size", size).status for size in (1, 100)] == [0, 0]
+
+
+@pytest.mark.parametrize(("wanted", "kept"), [("1.1", ["a", "b"]), ("1.10", ["c"]), ("2", ["d", "e"])])
+def test_a_filter_keeps_codes_apart_that_are_equal_as_numbers(cli, write, here, wanted, kept):
+    codes = {"a": "1.1", "b": "1,1", "c": "1.10", "d": "2", "e": "2.00", "f": "2.000", "g": "20"}
+    rows = "".join(f"{vertrag};{code};Zahn;30;50\n" for vertrag, code in codes.items())
+    write("t", f"vertrag;gruppe;tarif;eintrittsalter;alter\n{rows}")
+    source = f"t#filter=gruppe={wanted}"
+    assert [row["vertrag"] for row in cli("value", source, "--tarife", ".", "--format", "csv").rows] == kept
+    assert pkv.read_records(source, "alter").texts("vertrag") == kept

@@ -183,9 +183,9 @@ def test_a_shortened_heading_of_an_optional_column_is_refused(cli, here, heading
 
 def test_a_surcharge_that_may_be_a_rate_is_named(cli, here):
     head = ["tarif", "eintrittsalter", "alter", "risikozuschlag"]
-    rows = [["Komfort", "30", "50", own] for own in ("0.3", "30", "0")]
+    rows = [["Komfort", "30", "50", own] for own in ("0.3", "1.5", "30", "0")]
     run = result(cli, "adjust", save("t", [head, *rows], "xlsx"))
-    assert "1 row has a risikozuschlag below one euro" in run.err
+    assert "2 rows have a risikozuschlag of two euros or less" in run.err
 
 
 @pytest.mark.parametrize(
@@ -212,3 +212,11 @@ def test_a_figure_that_is_fed_in_replaces_no_other_and_changes_no_year_unnoticed
     older = re.sub(r"(?m)^20\d\d", lambda year: str(int(year[0]) - 1), data.read_text(encoding="utf-8"))
     data.write_text(older, encoding="utf-8")
     assert "figure for 2024 was applied to the last year here, 2025" in said()
+
+
+@pytest.mark.parametrize("heading", ["persKosten", "kosten", "bioalter"])
+def test_an_unread_column_is_named_beside_the_defaults_of_a_member_list(cli, here, heading):
+    head, *rows = rows_of(TABLES["distribute"])
+    head[head.index("persoenliche_kosten")] = heading
+    said = result(cli, "distribute", save("t", [head, *rows])).err
+    assert f"Not read: {heading}. The default was taken for persoenliche_kosten" in said
