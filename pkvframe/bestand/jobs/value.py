@@ -20,16 +20,15 @@ from pkvframe.registry import registry
 from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.arrays import split
+from pkvframe.vertrag.balances import AGEING, ALTERUNG, BILANZ, GESAMT, NACHLASS, STICHTAG, is_held, valuation
 from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.fiktiv import is_altvertrag, with_fictitious
-from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.saved_state import SPALTE, descendants
 from pkvframe.vertrag.schedule import Schedule
-from pkvframe.vertrag.stand import Baustein, Stand, reserves_in
+from pkvframe.vertrag.stand import Baustein, Stand
 from pkvframe.vertrag.verlauf import SONSTIGE
 
-_AGEING = ("alterungsrueckstellung", "bilanzrueckstellung", "stichtagsrueckstellung")
-_LEAVING = "uebertragungsbetrag"
+LEAVING = "uebertragungsbetrag"
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +36,7 @@ class Value(Job):
     """The reserves of each row, and with a stichtag and a person what it would take along."""
 
     command: ClassVar[str] = "value"
-    measure: ClassVar[str] = _AGEING[0]
+    measure: ClassVar[str] = ALTERUNG
 
     def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
         stichtag = self.reader.stichtag
@@ -59,42 +58,39 @@ class Value(Job):
         return [name for variante in shown for name in variante.spalten]
 
     def outputs(self, columns: Sequence[str]) -> list[str]:
-        names = [*_AGEING[:2], *self._variants(all_installed=False)]
+        names = [ALTERUNG, BILANZ, *self._variants(all_installed=False)]
         if "nachlass" in columns:
-            names.append("nachlassrueckstellung")
+            names.append(NACHLASS)
         if SPALTE in columns:
             riders = sorted(name for cls in descendants(Baustein) for name in getattr(cls, "spalten", ()))
             names += [*self._variants(all_installed=True), *riders, SONSTIGE]
         if self.reader.stichtag:
-            names += [_AGEING[2], _LEAVING] if PERSON in columns else [_AGEING[2]]
+            names += [STICHTAG, LEAVING] if PERSON in columns else [STICHTAG]
         return list(dict.fromkeys(names))
 
     def refuses(self, name: str) -> bool:
-        return name not in (_AGEING[2], _LEAVING)
+        return name not in (STICHTAG, LEAVING)
 
-    def calculate(self, work: Work) -> None:
-        outputs = work.outputs
+    def write_amounts(self, work: Work, outputs: Sequence[str]) -> list[Stand]:
+        """Write these amounts of each row, and return the positions of the good rows."""
         # Most rows have none of a variant's amounts, and so need no writing.
         work.numbers |= {name: np.zeros(work.frame.height) for name in outputs}
 
         def value(stand: Stand) -> list[Stand]:
-            now, later = stand.rueckstellungen
-            own = {**stand.columns(), "nachlassrueckstellung": nachlassrueckstellung(stand)}
-            amounts = {
-                _AGEING[0]: now,
-                _AGEING[1]: (now + later) / 2,
-                _AGEING[2]: mitgabe.stichtagsrueckstellung(stand) if _AGEING[2] in outputs else 0.0,
-                SONSTIGE: reserves_in({name: betrag for name, betrag in own.items() if name not in outputs}),
-                **own,
-            }
+            amounts = valuation(stand, outputs)
             held = (name for name in outputs if anywhere(amounts.get(name, 0.0)))
-            work.write(stand, {name: euros(stand, amounts[name]) for name in held})
+            for name in held:
+                work.column(name)[stand.zeilen] = euros(stand, amounts[name])
             return [stand]
 
         staende = work.each(work.staende, value)
-        if _LEAVING in outputs:
+        if LEAVING in outputs:
             self._leaving(work, staende)
-        names, code = work.tariff_codes(staende)
+        return staende
+
+    def calculate(self, work: Work) -> None:
+        outputs = work.outputs
+        names, code = work.tariff_codes(self.write_amounts(work, outputs))
         columns = [work.column(name) for name in outputs]
         good = work.good()
         columns += [
@@ -104,7 +100,7 @@ class Value(Job):
         work.sums = sums_by([(name,) for name in names], code, whole, good)
 
     def measured(self, work: Work) -> Any:
-        return work.column(_AGEING[0])
+        return work.column(ALTERUNG)
 
     def _leaving(self, work: Work, staende: list[Stand]) -> None:
         person, unusable, werk = work.person, work.misfits(), self.reader.tarifwerk
@@ -123,22 +119,21 @@ class Value(Job):
 
         with ONE_AT_A_TIME:
             work.each(with_fictitious(staende, person, werk, Schedule(tarife=werk).history, work), claim)
-        betrag = work.column(_LEAVING)
+        betrag = work.column(LEAVING)
         betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
         for cause, rows in unusable.items():
             betrag[rows] = np.nan
-            work.note(Incomplete(f"no {_LEAVING}, because {cause}, so its total is incomplete."), rows)
+            work.note(Incomplete(f"no {LEAVING}, because {cause}, so its total is incomplete."), rows)
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         names = [*outputs, *(name for name in KONTEN if name in columns)]
-        balances = [name for name in names if name.endswith(("rueckstellung", "konto"))]
-        held = [name for name in balances if name not in _AGEING[::2]]
+        held = list(filter(is_held, names))
         rows: list[dict[str, Any]] = []
         for tarif, (count, *sums) in with_total(by_tarif, len(names) + 1):
             total = sum(amount for name, amount in zip(names, sums, strict=True) if name in held)
-            amounts = in_euros([*names, "gesamtrueckstellung"], [*sums, total])
+            amounts = in_euros([*names, GESAMT], [*sums, total])
             rows.append({"tarif": tarif, "anzahl": count, **amounts})
-        reserves = rows[-1].keys() & {*_AGEING, "gesamtrueckstellung"}
+        reserves = rows[-1].keys() & {*AGEING, GESAMT}
         floored = {name: max(rows[-1][name], 0.0) for name in reserves}
         notes = [
             f"gesamtrueckstellung is the sum of {', '.join(held)}.",
