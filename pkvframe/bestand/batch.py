@@ -159,10 +159,11 @@ class Pipeline:
         frame = frame.with_columns(_typed(Columns(frame, marks, causes), name) for name in self.typed)
         names = (*AGES, *DATES, *job.reader.numeric())
         werte = {name: frame[name].to_numpy() for name in names if name in frame}
-        unclear = causes if job.moves else {}
+        unclear = causes if job.moves and job.needs_merkmale else {}
         further = frame.select(pl.nth(frame.columns.index(own)).alias(n) for n, own in self.optional.items())
-        optional = Columns(further, {name: marks.get(own) for name, own in self.optional.items()}, unclear)
-        werte |= {name: own_amounts(optional, name) for name in self.optional if name in MERKMALE}
+        optional = Columns(further, {name: marks.get(own) for name, own in self.optional.items()}, causes)
+        personal = Columns(further, optional.marks, unclear)
+        werte |= {name: own_amounts(personal, name) for name in self.optional if name in MERKMALE}
         work = Work(frame, werte, self.outputs, optional, unclear, causes=causes)
         saved = saved_parts(frame)
         grouped = list(groups(frame, saved))

@@ -39,7 +39,7 @@ _INCOMPLETE = "another row of this person is bad"
 class Work(Sieve):
     """A batch at work: its positions, and all that a job writes down about them, by the number of the row.
 
-    `werte` are the numeric columns read, `optional` the job's further ones, and `unclear` the rows in which those
+    `werte` are the numeric columns read, `optional` the job's further ones, and `unclear` the rows whose `Merkmale`
     could not be read. `outputs` are the columns to be written, and `marked` the rows that each remark is about.
     """
 
@@ -184,6 +184,8 @@ class Job:
     text_columns: ClassVar[tuple[str, ...]] = ("tarif", "zustand", "methode", "gespeicherter_stand")
     # A job that moves rows through time needs to know their months, and takes no row that is unclear.
     moves: ClassVar[bool] = False
+    # One that moves them and `needs_merkmale` also refuses a row whose surcharges or Beihilfe cannot be read.
+    needs_merkmale: ClassVar[bool] = True
     offers_adjusted: ClassVar[bool] = True
     # The amount by which a remark says how much it affects.
     measure: ClassVar[str] = "monthly premiums"

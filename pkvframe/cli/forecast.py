@@ -22,10 +22,14 @@ from pkvframe.grundlagen import validators
 from pkvframe.vertrag.szenario import Szenario
 
 _FOR_PEOPLE = (
+    "kalenderjahr",
+    "bestand",
     "beitraege",
+    "zahlbeitraege",
     "leistungen",
     "kosten",
-    "gesamtrueckstellung",
+    "bilanzrueckstellung",
+    "bilanz_gesamt",
     "ergebnis",
     "limitierungskosten",
     "unvollstaendig",
@@ -81,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
             save_tabelle(barwerte, args.summary, german_csv=args.german_csv)
     names = list(prognose)
     short = prognose.select(
-        *names[: names.index("bestand") + 1], *(name for name in _FOR_PEOPLE if name in names)
+        *names[: names.index("bestand")], *(name for name in _FOR_PEOPLE if name in names)
     )
     if args.output:
         print(f"Wrote {len(prognose)} rows to {args.output}.", *prognose.notes, *set_notes(args), sep="\n")

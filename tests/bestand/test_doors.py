@@ -183,6 +183,26 @@ def test_the_forecasts_closing_reserves_are_those_of_the_persons_on_31_december(
         assert list(found) == pytest.approx(list(both["stichtagsrueckstellung"]), abs=0.00501)
 
 
+@pytest.mark.parametrize("seed", [1, 3, 4, 6])
+def test_the_forecast_meets_the_books_and_the_bills_of_the_persons(seed):
+    company = random_company(seed)._replace(cut=date(2026, 12, 31))
+    persons, rows = company.under(kapitalrendite=RENDITE)[:-1], rows_of(company.persons[:-1], company.cut)
+    table = bestand.forecast(rows, company.werk, 3, szenario=persons[0].szenario, je="vertrag").to_polars()
+    table = table.with_columns(bleiben=pl.col("bestand").shift(-1)).filter(kalenderjahr=2028)
+    months = [rows_of(persons, date(2028, month + 1, 1) - DAY) for month in range(1, 12)]
+    last = rows_of(persons, date(2028, 12, 31))
+    paid = pl.concat([own["vertrag", "zahlbeitrag"] for own in (*months, last)]).group_by("vertrag")
+    both = table.join(paid.agg(pl.sum("zahlbeitrag"), pl.len()).filter(len=12), on="vertrag")
+    assert both.height > 8
+    assert list(both["zahlbeitraege"] / both["bestand"]) == pytest.approx(list(both["zahlbeitrag"]))
+    valued = bestand.value(last, company.werk, stichtag="2028-12-31")
+    held = pl.col("^.*(rueckstellung|konto)$").exclude(*VALUED[:2], "^(ruhende|verbleibende|anfang).*$")
+    valued = valued.select("vertrag", bilanz="bilanzrueckstellung", gesamt=pl.sum_horizontal(held))
+    both = both.join(valued, on="vertrag").filter(pl.col("bleiben") > 0)
+    for ours, theirs in (("bilanzrueckstellung", "bilanz"), ("bilanz_gesamt", "gesamt")):
+        assert list(both[ours] / both["bleiben"]) == pytest.approx(list(both[theirs]), abs=0.02)
+
+
 @pytest.mark.parametrize("regel", REGELN)
 @pytest.mark.parametrize("cut", [date(2026, 12, 31), date(2026, 6, 30), date(2027, 2, 28)])
 def test_no_birthday_and_no_stichtag_parts_the_doors(regel, cut):

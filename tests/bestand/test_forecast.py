@@ -158,7 +158,7 @@ def test_weights_groups_and_batches_change_no_sum(tmp_path):
     )
     assert grouped["region"][-1] == "10"
     for name in whole:
-        if name not in ("jahr", "mindestzufuehrung"):
+        if name not in ("jahr", "kalenderjahr"):
             assert np.bincount(grouped["jahr"] - 1, grouped[name]) == pytest.approx(whole[name], abs=1e-6), (
                 name
             )
@@ -233,3 +233,37 @@ def test_a_row_that_fails_in_a_later_year_is_in_no_sum(tmp_path):
     good = bestand.forecast(rows[:1], werk, 8, stichtag="2026-01-01")
     assert (both.select(*good), set(both["unvollstaendig"])) == (good, {1})
     assert "outside" in pl.read_csv(tmp_path / "bad.csv")["fehler"].item()
+
+
+def test_a_loss_in_care_insurance_does_not_eat_the_minimum_of_health_cover():
+    werk = pkv.load_tarifwerk(TARIFFS / "module")
+    rows = pl.DataFrame(
+        {"tarif": ["Pflegepflicht", "Kompakt", "Dental"], "eintrittsalter": 30, "alter": [88, 35, 80]}
+    ).with_columns(anzahl=pl.Series([900, 100, 30]))
+    settings = {"stichtag": "2026-12-31", "szenario": pkv.Szenario(schadenniveau=[1.09, 0.9])}
+    whole, grouped = (bestand.forecast(rows, werk, 2, je=je, **settings) for je in ((), "tarif"))
+    for jahr in (1, 2):
+        result = {row["tarif"]: row["ergebnis"] for row in grouped.rows() if row["jahr"] == jahr}
+        care = result.pop("Pflegepflicht")
+        expected = 0.8 * (max(care, 0) + max(sum(result.values()), 0))
+        assert (care < -sum(result.values()) < 0) == (jahr == 1)
+        assert whole.at(jahr=jahr)["mindestzufuehrung"] == pytest.approx(expected)
+        assert grouped["mindestzufuehrung"][grouped["jahr"] == jahr].sum() == pytest.approx(expected)
+
+
+def test_an_unclear_surcharge_is_named_and_a_group_keeps_a_name_that_is_new():
+    rows = {
+        "tarif": ["Zahn"],
+        "eintrittsalter": [30],
+        "alter": [40],
+        "risikozuschlag": ["ja"],
+        "kalenderjahr": [7],
+    }
+    table = bestand.forecast(rows, ALT, 1, stichtag="2026-12-31", je="kalenderjahr")
+    assert (table["kalenderjahr"][0], table["zahlbeitraege"][0]) == (
+        "7",
+        pytest.approx(table["beitraege"][0]),
+    )
+    assert [any(words in text for text in table.notes) for words in ("could not be read", "is your own")] == [
+        True
+    ] * 2

@@ -178,19 +178,23 @@ def prognose(tabelle: Tabelle) -> list[Diagramm]:
         return np.bincount(tabelle["jahr"] - 1, tabelle[column] * (which == name))
 
     def by_year(titel: str, y_titel: str, **series: Any) -> Diagramm:
-        return Diagramm(titel=titel, x=years, x_titel="Jahr der Prognose", y_titel=y_titel, **series)
+        if dated := "kalenderjahr" in tabelle and tabelle["kalenderjahr"].dtype.kind == "i":
+            x = years + tabelle["kalenderjahr"][0] - tabelle["jahr"][0]
+        x_titel = "Jahr" if dated else "Jahr der Prognose"
+        return Diagramm(titel=titel, x=x if dated else years, x_titel=x_titel, y_titel=y_titel, **series)
 
     counts = {name: total("bestand", name) for name in names}
     months = {name: np.where(count > 0, 12 * count, np.nan) for name, count in counts.items()}
     premiums = {name: total("beitraege", name) / months[name] for name in names}
-    reserves = {name: total("gesamtrueckstellung", name) for name in names}
+    basis = "bilanz_gesamt" if "bilanz_gesamt" in tabelle else "gesamtrueckstellung"
+    reserves = {name: total(basis, name) for name in names}
     parts = [name for name in tabelle if name.startswith("ergebnis_") or name == "residuum"]
     sources = {legend(name.removeprefix("ergebnis_")): total(name) for name in parts}
     (held, held_unit), (earned, unit) = in_unit(*reserves.values()), in_unit(*sources.values())
     reserves = {name: own / held for name, own in reserves.items()}
     return [
         by_year("Bestand", "Verträge", linien=counts),
-        by_year("Rückstellungen und Konten", held_unit, linien=reserves),
+        by_year("Rückstellungen und Konten zum Jahresende", held_unit, linien=reserves),
         by_year("Mittlerer Beitrag", _MONTHLY, linien=premiums),
         by_year(
             f"Ergebnis nach Quellen: {names[0]}" if len(names) > 1 else "Ergebnis nach Quellen",

@@ -14,11 +14,11 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ANZAHL, LARGEST_AMOUNT, PERSON
+from pkvframe.bestand.columns import ANZAHL, LARGEST_AMOUNT, MERKMALE, PERSON
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work, person_column
 from pkvframe.bestand.remarks import UNVOLLSTAENDIG, with_remarks
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import Incomplete, PkvError, require, suggestion
+from pkvframe.errors import Assumption, Caveat, Incomplete, PkvError, require, suggestion
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.polars_columns import as_texts
 from pkvframe.files.save import unstructure
@@ -34,6 +34,7 @@ from pkvframe.tarif.variante import Zusatzleistung
 from pkvframe.vertrag.alterskonten import gesetzlicher_zuschlag, mindestzufuehrung, ueberzins
 from pkvframe.vertrag.anfang import entered
 from pkvframe.vertrag.arrays import Sieve, each, rows_where, split, take
+from pkvframe.vertrag.balances import BILANZ, balances, in_all
 from pkvframe.vertrag.deckung import KONTEN, aged
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.jahresbilanz import QUELLEN, closing_reserves, jahresergebnis, reserves_held
@@ -44,14 +45,30 @@ from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.schedule import Entry, Schedule, Terms
 from pkvframe.vertrag.stand import Stand, calendar_of
 from pkvframe.vertrag.szenario import Szenario, in_year
+from pkvframe.vertrag.zahlbeitrag import cap_notes, zahlbeitrag
 
 JAHR = "jahr"
 _ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinskonto", "nachlassrueckstellung")
 _CASH_FLOWS = ("beitraege", "leistungen", "kosten")
 _DISCOUNTED = ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
 _REVALUING = (*ANPASSUNGEN, "ziele", "phasenende")
+_ACCRUING = ("zuschlag", "verzinsung")
 _SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
+# What is really paid, and what `value` will show at the year's end: alone, and with all other balances.
+_BOOKS = ("zahlbeitraege", "bilanzrueckstellung", "bilanz_gesamt")
+# The part of the result that has a minimum of its own (§ 22 (2) KVAV).
+_PFLEGEPFLICHT = "_pflegepflicht"
+_UNCLEAR = Assumption(
+    "a surcharge, discount or Beihilfe that could not be read; zahlbeitraege takes it as 0."
+)
+_BASES = (
+    "bilanzrueckstellung and bilanz_gesamt are value's bilanzrueckstellung and gesamtrueckstellung on 31 December. "
+    "The other reserves, and gesamtrueckstellung here, are those of the age that the next year begins with."
+)
+_PREMIUMS = (
+    "beitraege are the tariff premiums; zahlbeitraege is what is paid, with surcharges, rebates and caps."
+)
 
 
 class _Years(Ledger):
@@ -75,7 +92,7 @@ class _Years(Ledger):
             self._jahr, self._at_start, self._lebende = jahr, self._lebende, self._at_start
             driver.staende = each(staende, self._year, self._sieve)
             self._spent.euros.clear()
-            each(driver.run(start_of(jahr + 1) - EIN_TAG, stop=False), self._accounts, self._sieve)
+            each(driver.run(start_of(jahr + 1) - EIN_TAG, stop=False), self._books, self._sieve)
 
     def book(self, buchung: Buchung) -> None:
         [stand] = buchung.nachher
@@ -88,6 +105,22 @@ class _Years(Ledger):
         if buchung.ursache in _REVALUING and self._schedule.jahr(buchung.tag) == self._jahr:
             self._sieve.each(buchung.vorher, partial(self._revalued, -1.0))
             self._sieve.each(buchung.nachher, partial(self._revalued, 1.0))
+        if buchung.ursache not in _ACCRUING and self._schedule.jahr(buchung.tag) == self._jahr:
+            self._sieve.each(buchung.vorher, partial(self._months_left, -1.0))
+            self._sieve.each(buchung.nachher, partial(self._months_left, 1.0))
+
+    def _months_left(self, sign: float, stand: Stand) -> list[None]:
+        """Let the amounts payable follow a change within the year."""
+        kalender = calendar_of(stand)
+        if not stand.beendet:
+            self._payable(stand, sign * (12 * (kalender.tag.year + 1) - kalender.monat))
+        return []
+
+    def _payable(self, stand: Stand, months: Any) -> None:
+        trend = self._schedule.szenario.hoechstbeitragstrend
+        betrag = months * zahlbeitrag(stand, trend, self._schedule.ab)
+        self._add(stand, self._jahr, self._at_start.take(stand.zeilen), {"zahlbeitraege": betrag})
+        self._sieve.notes.update(Caveat(f"In zahlbeitraege: {text}") for text in cap_notes(stand, trend))
 
     def _revalued(self, sign: float, stand: Stand) -> list[None]:
         """Let the closing reserves follow a change within the year. They are held from the birthday on."""
@@ -106,22 +139,25 @@ class _Years(Ledger):
         amounts["ueberzins"] = sum(ueberzins(stand, in_year(self._schedule.szenario.kapitalrendite, jahr)))
         if anywhere(stand.konten.nachlass) and stand.phase.versichert:
             amounts["nachlass"] = 12 * np.minimum(stand.konten.nachlass, stand.tarifbeitrag)
+        if stand.tarif.recht.schutz == "pflegepflicht":
+            amounts[_PFLEGEPFLICHT] = amounts["ergebnis"]
+        self._payable(stand, 12)
         lebende = self._at_start.take(stand.zeilen)
         self._add(stand, jahr, lebende, {"bestand": 1.0})
         self._add(stand, jahr, lebende if stand.tagegeld is None else lebende * stand.tagegeld, amounts)
         self._lebende[stand.zeilen] = lebende * stays
         return [stand]
 
-    def _accounts(self, stand: Stand) -> list[Stand]:
-        """Add the accounts at the end of the year, and the reserve that the rebates then need."""
-        amounts = dict(zip(KONTEN, stand.konten, strict=False))
+    def _books(self, stand: Stand) -> list[Stand]:
+        """Add the books at the end of the year, and the reserve that the rebates then need."""
+        held = balances(stand)
+        amounts = {name: held[name] for name in (*KONTEN, BILANZ)} | {"bilanz_gesamt": in_all(held)}
         if anywhere(stand.konten.nachlass):
             kalender = calendar_of(stand)
             complete = kalender.jahresende(stand.alter) <= kalender.monat
             older = aged(stand, np.minimum(stand.alter + complete, stand.tarif.endalter))
             amounts["nachlassrueckstellung"] = nachlassrueckstellung(older)
-        if any(map(anywhere, amounts.values())):
-            self._add(stand, self._jahr, self._lebende.take(stand.zeilen) * stand.menge, amounts)
+        self._add(stand, self._jahr, self._lebende.take(stand.zeilen) * stand.menge, amounts)
         return [stand]
 
     def _add(self, stand: Stand, jahr: int, weight: Any, amounts: Mapping[str, Any]) -> None:
@@ -150,7 +186,7 @@ def _cohort(staende: Sequence[Stand], year: Ints, schedule: Schedule, jahr: int,
         tarif = schedule.with_targets(schedule.history(like.tarif, tag)[-1].stated, tag)
         kalender = attrs.evolve(Kalender.from_ages(alter, tag), datiert=calendar_of(like).datiert)
         stand = Stand(tarif=tarif, eintrittsalter=alter, alter=alter, kalender=kalender)
-        stand = stand.evolve(tagegeld=like.tagegeld, zeilen=like.zeilen)
+        stand = stand.evolve(tagegeld=like.tagegeld, merkmale=like.merkmale, zeilen=like.zeilen)
         return [entered(part) for _, part in split(schedule.begun(stand), alter >= stand.tarif.beginnalter)]
 
     return Entry(tag, lambda *_: [Buchung("beginn", [], [stand]) for stand in sieve.each(rows, enter)])
@@ -166,6 +202,7 @@ class Forecast(Job):
     command: ClassVar[str] = "forecast"
     moves: ClassVar[bool] = True
     follows: ClassVar[tuple[str, ...]] = (ANZAHL,)
+    needs_merkmale: ClassVar[bool] = False
 
     jahre: int = attrs.field(validator=validators.years)
     szenarien: Mapping[str, Szenario]
@@ -194,7 +231,7 @@ class Forecast(Job):
         caps = [szenario.limitierung for szenario in self.szenarien.values()]
         # An entrant with no person stands alone.
         own = [JAHR, PERSON] if self.neugeschaeft else person_column(columns, *caps)
-        return list(dict.fromkeys([ANZAHL, *own, *map(spelt_plainly, self.je)]))
+        return list(dict.fromkeys([ANZAHL, *own, *MERKMALE, *map(spelt_plainly, self.je)]))
 
     def outputs(self, columns: Sequence[str]) -> list[str]:
         return []
@@ -210,6 +247,7 @@ class Forecast(Job):
             year = self._years(given.numbers(JAHR).to_numpy())
             cause = "jahr is a year of the forecast from 1, or with a stichtag a calendar year"
             given.refuse(year == 0, lambda _: cause)
+        work.note(_UNCLEAR, list(work.unclear))
         keys, code = self._groups(work)
         # A row that fails in a later year is in earlier sums, so those begin again without it.
         known = -1
@@ -273,7 +311,7 @@ class Forecast(Job):
         installed = registry().named("pkvframe_varianten").values()
         paid = [variante.zahlungsspalte for variante in installed if issubclass(variante, Zusatzleistung)]
         first = ["bestand", *_CASH_FLOWS, *paid, "alterungsrueckstellung", "ergebnis", *QUELLEN]
-        further = sorted({key[2] for key in sums} - {*first, *_ACCOUNTS, *USES})
+        further = sorted({key[2] for key in sums} - {*first, *_ACCOUNTS, *USES, *_BOOKS, _PFLEGEPFLICHT})
         groups = sorted({key[1] for key in sums}, key=_natural) or [("",) * len(self.je)]
         blocks = [(name, group) for name in self.szenarien for group in groups]
 
@@ -294,18 +332,37 @@ class Forecast(Job):
         held = [table[name] for name in table if name.endswith(("rueckstellung", "konto"))]
         table["gesamtrueckstellung"] = sum(values for values in held if values.dtype.kind == "f")
         table |= {name: column(name) for name in USES}
-        surplus = np.clip(table["ergebnis"], 0, 1e12)
-        table["mindestzufuehrung"] = mindestzufuehrung(surplus, table["ueberzins"])
-        return Tabelle(table, notes=self._notes())
+        shape, care = (len(self.szenarien), len(groups), self.jahre), column(_PFLEGEPFLICHT)
+        health = _shares_of_minimum(table["ergebnis"] - care, table["ueberzins"], shape)
+        table["mindestzufuehrung"] = health + _shares_of_minimum(care, 0 * care, shape)
+        added, notes = {name: column(name) for name in _BOOKS}, self._notes()
+        if self.reader.stichtag:
+            added["kalenderjahr"] = table[JAHR] + Schedule(ab=self.reader.stichtag).first_day.year - 1
+        notes += [
+            f"The column {name} is your own; rename it to get pkvframe's." for name in added if name in table
+        ]
+        return Tabelle(table | {name: own for name, own in added.items() if name not in table}, notes=notes)
 
     def _notes(self) -> list[str]:
         dates = "Reserves and accounts are those at the end of the year; bestand is the number at its start."
+        notes = [dates, _BASES, _PREMIUMS]
         if self.reader.stichtag is None:
-            return [dates]
+            return notes
         first = Schedule(ab=self.reader.stichtag).first_day
         if (first.month, first.day) == (1, 1):
-            return [dates, f"Year 1 is {first.year}."]
-        return [dates, f"Year 1 is {first.year}, taken whole at the stichtag's ages and premiums."]
+            return [*notes, f"Year 1 is {first.year}."]
+        return [*notes, f"Year 1 is {first.year}, taken whole at the stichtag's ages and premiums."]
+
+
+def _shares_of_minimum(ergebnis: Floats, gutschrift: Floats, shape: tuple[int, int, int]) -> Floats:
+    """Return the whole company's minimum for the RfB, shared among the groups in proportion to their own.
+
+    The amounts run by scenario, group and year, as `shape` says.
+    """
+    ergebnis, gutschrift = ergebnis.reshape(shape), gutschrift.reshape(shape)
+    company = (amount.sum(axis=1, keepdims=True) for amount in (ergebnis, gutschrift))
+    whole, own = (mindestzufuehrung(np.clip(e, 0, 1e12), g) for e, g in (company, (ergebnis, gutschrift)))
+    return np.ravel(whole * (own / np.maximum(np.sum(own, axis=1, keepdims=True), 1e-300)))
 
 
 def _natural(key: tuple[str, ...]) -> list[tuple[int, str]]:
