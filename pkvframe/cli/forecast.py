@@ -30,6 +30,7 @@ _FOR_PEOPLE = (
     "kosten",
     "bilanzrueckstellung",
     "bilanz_gesamt",
+    "gesamtrueckstellung",
     "ergebnis",
     "limitierungskosten",
     "unvollstaendig",
