@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
+from pkvframe.grundlagen.numeric import Alter, Betrag, anywhere, choose, plain
 from pkvframe.person.personalien import Modulwechsel
 from pkvframe.tarif.rechnungsgrundlagen import bereiche, listed, require_same_parts
 from pkvframe.tarif.tarif import Tarif
@@ -75,8 +77,8 @@ def move(
             result.append(schedule.applied(_into(event, pool.neu[0]), pool.alt))
         else:
             offers = [schedule.on_offer(tarif, calendar_of(alt[0]).tag) for tarif in pool.neu]
-            pooled = _pooled(event, pool.alt, [tarif for tarif, _ in offers])
-            own = [stand.evolve(**pfad._asdict()) for stand, (_, pfad) in zip(pooled, offers, strict=True)]
+            moved = pooled(event, pool.alt, [tarif for tarif, _ in offers])
+            own = [stand.evolve(**pfad._asdict()) for stand, (_, pfad) in zip(moved, offers, strict=True)]
             result.append(Buchung("ereignis", pool.alt, own, event))
     return result
 
@@ -90,8 +92,12 @@ def lapsed(stand: Stand) -> Stand:
     return stand.evolve(beendet=True).book(freigesetzt=mitgabe.held(stand))
 
 
-def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Stand]:
-    """Add up the old contracts, and credit each new tariff with its share by A_u."""
+def pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Stand]:
+    """Add up the old contracts, and credit each new tariff with its share by A_u.
+
+    Arrays hold one person a row. Those of each are all adults or none, are all from before 2009 or none, and have
+    no riders.
+    """
     require_same_parts([stand.tarif for stand in alt], neu)
     for stand in alt:
         if stand.phase.zustand != AKTIV or stand.tagegeld is not None:
@@ -103,8 +109,8 @@ def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Sta
                     f"the Notlagentarif {tarif.name} is entered with the event notlage (§ 193 (7) VVG)"
                 )
             require_open(stand, tarif)
-    adults = [stand for stand in alt if stand.alter >= stand.tarif.beginnalter]
-    first = min(adults or alt, key=lambda stand: calendar_of(stand).beginn)
+    adults = [stand for stand in alt if _is_adult(stand)]
+    first = min(adults or alt, key=lambda stand: int(np.min(calendar_of(stand).beginn)))
     weights = shares([first.evolve(tarif=tarif) for tarif in neu])
     result = []
     for tarif, share in zip(neu, weights, strict=True):
@@ -112,37 +118,46 @@ def _pooled(event: Modulwechsel, alt: list[Stand], neu: list[Tarif]) -> list[Sta
         held = share * sum(stand.rueckstellung for stand in alt)
         umstellung = attrs.evolve(as_umstellung(_into(event, tarif)), anteil=0.0, einzahlung=held)
         after = with_rebate_reserve(umstellung.apply(before), share * sum(map(nachlassrueckstellung, alt)))
-        after = arrived(before, as_adult(after) if not adults and after.alter >= tarif.beginnalter else after)
+        after = arrived(before, as_adult(after) if not adults and _is_adult(after) else after)
         result.append(after if before.sockel else _with_entitlement(after, alt, share))
     return _with_riders(alt, result)
 
 
-def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Stand:
+def _is_adult(stand: Stand) -> bool:
+    return bool(np.all(stand.alter >= stand.tarif.beginnalter))
+
+
+def _least(values: Iterable[Alter]) -> Any:
+    least = reduce(np.minimum, values)
+    return least if np.ndim(least) else int(least)
+
+
+def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: Betrag) -> Stand:
     """Return a share of the pool as a contract that is about to move into a tariff."""
 
-    def part(values: Any) -> float:
-        return share * float(sum(values))
+    def part(values: Iterable[Betrag]) -> Betrag:
+        return plain(share * sum(values))
 
     nachlass = sum(stand.konten.nachlass for stand in alt)
     from_surcharge = sum(stand.konten.nachlass * stand.zuschlagsanteil for stand in alt)
     own_amounts = {name: _own_amount(alt, name, share) for name in _OWN_AMOUNTS}
-    waiting, sockel = any(is_altvertrag(stand) and not stand.sockel for stand in alt), None
+    waiting, sockel = any(anywhere(is_altvertrag(stand)) and not stand.sockel for stand in alt), None
     if not waiting and (held := [stand.sockel for stand in alt if stand.sockel]):
         sockel = Sockel(
-            tag=min(own.tag for own in held),
+            tag=_least(own.tag for own in held),
             rueckstellung=part(own.rueckstellung for own in held),
             zuschlagskonto=part(own.zuschlagskonto for own in held),
         )
-    kalender = attrs.evolve(calendar_of(first), beginn=min(calendar_of(stand).beginn for stand in alt))
+    kalender = attrs.evolve(calendar_of(first), beginn=_least(calendar_of(stand).beginn for stand in alt))
     return first.evolve(
-        eintrittsalter=min(s.eintrittsalter for s in alt if s is first or s.alter >= s.tarif.beginnalter),
+        eintrittsalter=_least(stand.eintrittsalter for stand in alt if stand is first or _is_adult(stand)),
         kalender=kalender,
         tarifbeitrag=tarif.round_beitrag(part(stand.tarifbeitrag for stand in alt)),
         zillmerbetrag=part(stand.zillmerbetrag for stand in alt),
         anfangsrueckstellung=part(stand.anfangsrueckstellung for stand in alt),
         eingezahlt=part(stand.eingezahlt for stand in alt),
         konten=Konten(*(part(stand.konten[n] for stand in alt) for n in (0, 1))),
-        zuschlagsanteil=from_surcharge / nachlass if nachlass else 0.0,
+        zuschlagsanteil=plain(from_surcharge / choose(nachlass != 0, nachlass, 1.0)),
         zeilen=None,
         merkmale=attrs.evolve(first.merkmale, **own_amounts),
         sockel=sockel,
@@ -152,7 +167,7 @@ def _share_of(alt: list[Stand], first: Stand, tarif: Tarif, share: float) -> Sta
     )
 
 
-def _own_amount(alt: list[Stand], name: str, share: float) -> Any:
+def _own_amount(alt: list[Stand], name: str, share: Betrag) -> Any:
     """Return a share of the pool's risk surcharges, or of its discounts."""
     values = [getattr(stand.merkmale, name) for stand in alt]
     if not any(isinstance(value, Alterstafel) for value in values):
@@ -162,7 +177,7 @@ def _own_amount(alt: list[Stand], name: str, share: float) -> Any:
     return Alterstafel(first, share * np.sum([table.between(first, last) for table in tables], axis=0))
 
 
-def _with_entitlement(stand: Stand, alt: list[Stand], share: float) -> Stand:
+def _with_entitlement(stand: Stand, alt: list[Stand], share: Betrag) -> Stand:
     """Where a module from before 2009 joins later ones, keep what those could already take along."""
     if not stand.sockel:
         return stand

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
+import numpy as np
 
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.numeric import plain
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import Konten, booked
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
@@ -54,10 +56,11 @@ def named_tariffs(event: Ereignis) -> dict[str, Tarif]:
     return {name: value for name, value in given.items() if isinstance(value, Tarif)}
 
 
-def shares(staende: Sequence[Stand]) -> list[float]:
+def shares(staende: Sequence[Stand]) -> list[Any]:
     """Return the shares in which contracts divide an amount: those of their claims still to come, A_u."""
-    claims = [float(stand.tarif.leistungsbarwert(stand.alter) * stand.menge) for stand in staende]
-    return [value / sum(claims) if sum(claims) else 1 / len(claims) for value in claims]
+    claims = [stand.tarif.leistungsbarwert(stand.alter) * stand.menge for stand in staende]
+    none = np.equal(sum(claims), 0)
+    return [plain((value + none) / (sum(claims) + none * len(claims))) for value in claims]
 
 
 @attrs.frozen(kw_only=True)
