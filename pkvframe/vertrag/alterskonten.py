@@ -71,6 +71,14 @@ def ueberzins(stand: Stand, kapitalrendite: float | None) -> Ueberzins:
     return Ueberzins(direct, share * rest, (1 - share) * rest)
 
 
+def yearly_growth(stand: Stand) -> Betrag:
+    """Return (1 + i)/(1 − q), by which an account grows in a year of age."""
+    tarif = stand.phase.traeger(stand).tarif
+    adult_age = choose(stand.alter < tarif.beginnalter, tarif.beginnalter, stand.alter)
+    q = tarif.ausscheideordnung.sterbetafel(adult_age)
+    return plain((1 + tarif.rechnungszins) / choose(q < 1, 1 - q, 1.0))
+
+
 def year_closed(stand: Stand, kapitalrendite: float | None, where: Any) -> Stand:
     """Return the position once a year of age is complete: Z' = Z·(1 + i)/(1 − q) + Überzins, and H alike."""
     tarif, (zuschlag, saved, nachlass) = stand.phase.traeger(stand).tarif, stand.konten
@@ -83,9 +91,7 @@ def year_closed(stand: Stand, kapitalrendite: float | None, where: Any) -> Stand
     elif kapitalrendite is None and not (anywhere(zuschlag) or anywhere(saved)):
         return stand
     gutschrift = ueberzins(stand, kapitalrendite)
-    adult_age = choose(stand.alter < tarif.beginnalter, tarif.beginnalter, stand.alter)
-    q = tarif.ausscheideordnung.sterbetafel(adult_age)
-    growth = (1 + tarif.rechnungszins) / choose(q < 1, 1 - q, 1.0)
+    growth = yearly_growth(stand)
     konten = stand.konten._replace(
         zuschlagskonto=plain(choose(where, zuschlag * growth + gutschrift.zuschlagskonto, stand.konten[0])),
         ueberzinskonto=plain(choose(where, saved * growth + gutschrift.ueberzinskonto, stand.konten[1])),

@@ -156,6 +156,11 @@ def rows_where(stand: Stand, condition: Any) -> list[Stand]:
     return [stand if np.all(condition) else take(stand, condition)]
 
 
+def among(staende: Iterable[Stand], wanted: Any) -> list[Stand]:
+    """Return the rows that a mask over all `zeilen` wants."""
+    return [part for stand in staende for part in rows_where(stand, wanted[stand.zeilen])]
+
+
 def join(staende: Sequence[Stand]) -> list[Stand]:
     """Return as few arrays as hold these positions: one for each shape."""
     if len(staende) < 2:
