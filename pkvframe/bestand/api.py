@@ -16,7 +16,7 @@ from pkvframe.bestand.jobs.adjust import Adjust
 from pkvframe.bestand.jobs.advance import Advance
 from pkvframe.bestand.jobs.budget import tightest, within_budget
 from pkvframe.bestand.jobs.forecast import Forecast
-from pkvframe.bestand.jobs.movement import Bewegung, Opening, days_of, movement_between
+from pkvframe.bestand.jobs.movement import Bewegung, Movement, days_of
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.runner import Lauf, Options, Runner
 from pkvframe.errors import located, prefixed
@@ -32,6 +32,8 @@ from pkvframe.vertrag.szenario import Szenario
 
 # A forecast does much for each tariff and year, whatever its number of rows.
 _FORECAST_BATCH = 1_000_000
+# A movement holds two rows and some fifty amounts for each contract.
+_MOVEMENT_BATCH = 200_000
 
 
 def _loaded(given: Any, cls: type) -> Any:
@@ -258,15 +260,27 @@ def movement(
     einmalkosten: float = 0.0,
     zinsstufen: int = 1,
     grund: str = GRUND,
+    bis: date | str | None = None,
+    kapitalrendite: float | Sequence[float] | None = None,
+    toleranz: float = 0.0,
+    je: Literal["tarif"] | None = None,
     **options: Any,
 ) -> Bewegung:
-    """Return what leads from the ageing reserve of `alt` on the stichtag to that of `neu` a year later.
+    """Return what leads from the balances of `alt` on the stichtag to those of `neu` on the day `bis`.
 
-    Rows are matched by `vertrag`. The column `grund`, in either portfolio, says why a contract left. The terms are
-    those of `advance`, and the options those of `value_file`.
+    By default that is the day of its saved state, or a year later. Rows are matched by `vertrag`, and those that move
+    by `person`. The column `grund`, in either portfolio, says why a contract left. A premium, an account or a reserve
+    may differ by the euros `toleranz`. The terms are those of `advance`, and the options those of `value_file`.
     """
-    first, second = (Runner(as_source(bestand), None, Options(**options)) for bestand in (alt, neu))
-    von, bis = days_of(as_stichtag(stichtag) or first.saved_day(), second.saved_day())
-    terms = _terms(limitierung, einmalkosten, zinsstufen)
-    opening = Opening(reader=Reader(tarife, von, altersregel), terms=terms, bis=bis)
-    return movement_between(first, second, opening, grund)
+    shared = Options(**{"batch_size": _MOVEMENT_BATCH, **options})
+    first, second = (Runner(as_source(bestand), None, shared) for bestand in (alt, neu))
+    von, bis = days_of(as_stichtag(stichtag) or first.saved_day(), as_stichtag(bis) or second.saved_day())
+    return Movement(
+        reader=Reader(tarife, von, altersregel),
+        bis=bis,
+        terms=_terms(limitierung, einmalkosten, zinsstufen),
+        kapitalrendite=kapitalrendite,
+        toleranz=toleranz,
+        je=je,
+        grund=grund,
+    ).between(first, second)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from pkvframe.bestand.batch import Outcome
+import polars as pl
+
 from pkvframe.bestand.columns import ID
 from pkvframe.errors import some_of
 from pkvframe.files.polars_columns import as_texts
 
 _SHOWN_KINDS = 50
+# Counting bad rows is slow, and so many show what is wrong.
+_MOST = 100_000
 # Not those within a name, so that the tariffs K20 and K30 stay apart.
 _NUMBERS = re.compile(r"(?<![^\W\d])(?<!\d)\d[\d.,:-]*")
 
@@ -23,16 +27,21 @@ class BadRows:
         self.count, self._word = 0, word
         self._kinds: dict[str, tuple[str, list[int]]] = {}
 
-    def add(self, result: Outcome, lines: Any) -> None:
-        """Add the bad rows of a batch."""
-        ids = as_texts(result.frame[ID]) if ID in result.frame else None
-        kinds = {cause: _NUMBERS.sub("0", cause) for cause in set(result.causes.values())}
-        for row, cause in sorted(result.causes.items()):
+    @property
+    def is_full(self) -> bool:
+        """Whether there are so many that a run need not look for more."""
+        return self.count >= _MOST
+
+    def add(self, causes: Mapping[int, str], lines: Any, ids: pl.Series | None) -> None:
+        """Add the bad rows of a batch, with the lines and any ids of all its rows."""
+        ids = None if ids is None else as_texts(ids)
+        kinds = {cause: _NUMBERS.sub("0", cause) for cause in set(causes.values())}
+        for row, cause in sorted(causes.items()):
             if kinds[cause] not in self._kinds:
                 own = "" if ids is None or ids[row] is None else f", {ID} {ids[row]}"
                 self._kinds[kinds[cause]] = f"{self._word} {lines[row]}{own}: {cause}", []
             self._kinds[kinds[cause]][1].append(int(lines[row]))
-        self.count += len(result.causes)
+        self.count += len(causes)
 
     def __str__(self) -> str:
         texts = [

@@ -151,6 +151,15 @@ class Pipeline:
 
     def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Outcome:
         """Return the result for a batch."""
+        work = self.read(frame, broken)
+        self.job.calculate(work)
+        amounts = self.job.measured(work)
+        frame = work.frame.with_columns(self._series(work, name) for name in self.outputs)
+        notes, keys = tally(work, amounts), keys_of(frame, amounts)
+        return Outcome(frame, work.causes, work.sums, notes, work.ended, work.found, keys)
+
+    def read(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Work:
+        """Return a batch as positions, with the remarks on its rows."""
         job, causes = self.job, dict(broken or {})
         frame = frame.with_columns(frame[own].alias(name) for name, own in self._twin.items())
         frame = frame.drop(self.dropped, strict=False).rename(self.renames)
@@ -184,12 +193,7 @@ class Pipeline:
                     work, stand, self._missing, saved=group.form is not None, entrant=job.neugeschaeft
                 )
         remark_on_unused(work, job, frame[self.telling])
-        job.calculate(work)
-        amounts = job.measured(work)
-        frame = frame.with_columns(self._series(work, name) for name in self.outputs)
-        return Outcome(
-            frame, causes, work.sums, tally(work, amounts), work.ended, work.found, keys_of(frame, amounts)
-        )
+        return work
 
     def _series(self, work: Work, name: str) -> pl.Series:
         plain = name.removesuffix(NEU)

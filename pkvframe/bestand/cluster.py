@@ -8,9 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import Any
 
-from pkvframe.bestand.batch import Outcome, Pipeline
 from pkvframe.errors import PkvError, import_extra
-from pkvframe.files.batches.source import Batch
 from pkvframe.registry import registry
 from pkvframe.version import __version__
 
@@ -33,15 +31,14 @@ def _require_same(worker: str, there: dict[str, str], here: dict[str, str]) -> N
 
 
 @lru_cache(maxsize=1)
-def _unpacked(job: bytes) -> Pipeline:
+def _unpacked(job: bytes) -> Any:
     """Return a job, once for all its batches, so that a worker keeps the tariffs' tables."""
-    pipeline: Pipeline = pickle.loads(job)
-    return pipeline
+    return pickle.loads(job)
 
 
-def _run(job: bytes, expected: dict[str, str], frame: Any, broken: dict[int, str]) -> Outcome:
+def _run(job: bytes, expected: dict[str, str], *rows: Any) -> Any:
     _require_same("a worker that joined later", installation(), expected)
-    return _unpacked(job).run(frame, broken)
+    return _unpacked(job)(*rows)
 
 
 @contextmanager
@@ -79,11 +76,11 @@ def connected(scheduler: Any) -> Iterator[Any]:
             ) from None
 
 
-def submitter(client: Any, pipeline: Pipeline) -> tuple[Callable[[Batch], Any], int]:
+def submitter(client: Any, calculate: Callable[..., Any]) -> tuple[Callable[..., Any], int]:
     """Return a function that starts a batch and gives its future, and how many should be on their way at once."""
-    job, expected = import_extra("cloudpickle", "cluster").dumps(pipeline), installation()
+    job, expected = import_extra("cloudpickle", "cluster").dumps(calculate), installation()
 
-    def submit(batch: Batch) -> Any:
-        return client.submit(_run, job, expected, batch.frame, batch.broken, pure=False)
+    def submit(*rows: Any) -> Any:
+        return client.submit(_run, job, expected, *rows, pure=False)
 
     return submit, 2 * max(1, len(client.nthreads()))

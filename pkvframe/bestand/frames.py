@@ -13,7 +13,7 @@ import polars as pl
 
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.batch import Outcome, Pipeline
-from pkvframe.bestand.columns import NEU
+from pkvframe.bestand.columns import ID, NEU
 from pkvframe.bestand.job import Job
 from pkvframe.bestand.remarks import worded
 from pkvframe.bestand.repeats import Repeats
@@ -31,7 +31,9 @@ def run(bestand: Any, job: Job) -> tuple[Pipeline, Outcome]:
     )
     result = pipeline.run(frame)
     if result.causes:
-        (bad := BadRows("row")).add(result, range(frame.height))
+        (bad := BadRows("row")).add(
+            result.causes, range(frame.height), result.frame.get_column(ID, default=None)
+        )
         raise PkvError(f"{bad.count} bad rows, counted from 0:\n{bad}")
     return pipeline, result
 

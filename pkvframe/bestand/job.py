@@ -32,7 +32,7 @@ T = TypeVar("T")
 # Work on positions is many short calls to numpy, which two threads do more slowly than one. It also fills the
 # tariffs' caches. Work on whole columns runs beside it.
 ONE_AT_A_TIME = threading.RLock()
-_INCOMPLETE = "another row of this person is bad"
+INCOMPLETE = "another row of this person is bad"
 
 
 @attrs.define(eq=False)
@@ -84,7 +84,7 @@ class Work(Sieve):
         """Make bad rows of all rows of a person that has one, as a cap on the total needs them all."""
         if self.causes:
             good = self.good()
-            self.refuse(good & np.isin(self.person, self.person[~good]), _INCOMPLETE)
+            self.refuse(good & np.isin(self.person, self.person[~good]), INCOMPLETE)
 
     def misfits(self) -> dict[str, Any]:
         """Return the rows of persons that cannot be calculated together, by the cause."""
@@ -97,7 +97,7 @@ class Work(Sieve):
         held = np.sort(np.concatenate([np.arange(0), *keys]))
         differs = good & good[person] & (born != born[person])
         found = {
-            _INCOMPLETE: person[~good],
+            INCOMPLETE: person[~good],
             "this person holds a module twice": held[1:][held[1:] == held[:-1]] % max(height, 1),
             "this person's rows differ in age or date of birth": person[differs],
         }

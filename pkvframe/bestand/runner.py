@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from datetime import date
-from itertools import tee
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -17,23 +17,14 @@ import polars as pl
 
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.batch import NotNumbers, Outcome, Pipeline
-from pkvframe.bestand.cluster import connected, submitter
 from pkvframe.bestand.columns import AGES, ANZAHL, ID, MERKMALE, PERSON
 from pkvframe.bestand.job import Job
 from pkvframe.bestand.remarks import with_remarks, worded
 from pkvframe.bestand.repeats import Repeats
 from pkvframe.bestand.sums import Sums, add_up
-from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, joined, whole_persons
-from pkvframe.errors import (
-    Caveat,
-    Incomplete,
-    PkvError,
-    caveats_first,
-    import_extra,
-    located,
-    refuse_assumptions,
-    require,
-)
+from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, whole_persons
+from pkvframe.bestand.workers import THREADS, Workers, at_work
+from pkvframe.errors import Caveat, Incomplete, PkvError, caveats_first, located, refuse_assumptions, require
 from pkvframe.files.batches.decimal_marks import marks_of, with_mark
 from pkvframe.files.batches.opening import open_source
 from pkvframe.files.batches.sink import Sink, open_sink
@@ -53,11 +44,6 @@ from pkvframe.vertrag.saved_state import SPALTE, day_of
 
 T = TypeVar("T")
 Writer: TypeAlias = Callable[[Batch, Outcome], None]
-# One batch is calculated while the next is parsed and the last is written.
-_THREADS = 2
-# Counting bad rows is slow, and so many show what is wrong.
-_MOST_BAD_ROWS = 100_000
-_PROGRESS = "{percentage:3.0f}% {bar} {elapsed}<{remaining}"
 
 
 @attrs.frozen(kw_only=True)
@@ -109,17 +95,6 @@ class Totals:
         self.ended += 0 if result.ended is None else int(result.mask(ended=True).sum())
 
 
-def _ahead(futures: Iterable[Any], depth: int) -> Iterator[Any]:
-    """Yield the results of futures in their order, with a few running ahead."""
-    running: deque[Any] = deque()
-    for future in futures:
-        running.append(future)
-        if len(running) > depth:
-            yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
-
-
 class Runner:
     """One input file, through which jobs can pass. Unless it `sets_aside`, its user has no way to keep bad rows."""
 
@@ -163,24 +138,18 @@ class Runner:
             source.expected |= dict.fromkeys(amounts, pl.Float64)
         return pipeline
 
-    def _results(
-        self, pipeline: Pipeline, pool: ThreadPoolExecutor, client: Any
-    ) -> Iterator[tuple[Batch, Outcome]]:
-        def run(batch: Batch) -> tuple[Batch, Outcome]:
+    def _results(self, pipeline: Pipeline, workers: Workers) -> Iterator[tuple[Batch, Outcome]]:
+        def run(parse: Callable[[], Batch]) -> tuple[Batch, Outcome]:
+            batch = parse()
             return batch, pipeline.run(batch.frame, batch.broken)
 
         def calculated(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Outcome]]:
-            if client is None:
-                yield from _ahead((pool.submit(run, batch) for batch in batches), 1)
-            else:
-                (submit, depth), (sent, kept) = submitter(client, pipeline), tee(batches)
-                for result, batch in zip(_ahead(map(submit, sent), depth), kept, strict=True):
-                    yield batch, result
+            return workers.each(pipeline.run, batches, attrgetter("frame", "broken"))
 
         parsers, column = self.source.batches(self.options.batch_size), pipeline.optional.get(PERSON)
-        parsed = _ahead(map(pool.submit, parsers), 1)
-        if column is None and client is None:
-            yield from _ahead((pool.submit(lambda parse=parse: run(parse())) for parse in parsers), _THREADS)
+        parsed = workers.here(parsers)
+        if column is None and workers.client is None:
+            yield from workers.here((partial(run, parse) for parse in parsers), ahead=THREADS)
         elif column is None:
             yield from calculated(parsed)
         elif not self._scattered:
@@ -189,50 +158,26 @@ class Runner:
             whole, order, batches = by_person(parsed, column, self.options.batch_size)
             yield whole, in_file_order([result for _, result in calculated(batches)], order)
 
-    def _pass(self, pipeline: Pipeline, *, holds_back: bool = True) -> Generator[tuple[Batch, Outcome]]:
-        """Yield the batches in order. Without a file for them, bad rows end the run, and it `holds_back` the rest."""
+    def _pass(self, pipeline: Pipeline) -> Generator[tuple[Batch, Outcome]]:
+        """Yield the batches in order. Without a file for them, bad rows end the run, and hold back the rest."""
         bad = BadRows(self.source.word)
-        with ExitStack() as stack:
-            scheduler = self.options.scheduler
-            client = None if scheduler is None else stack.enter_context(connected(scheduler))
-            pool = stack.enter_context(ThreadPoolExecutor(_THREADS))
-            bar = None
-            if self.options.progress:
-                tqdm = import_extra("tqdm", "bestand").tqdm
-                bar = stack.enter_context(tqdm(total=1.0, bar_format=_PROGRESS, delay=1, leave=False))
-            results = self._results(pipeline, pool, client)
+        with at_work(self.options.scheduler, progress=self.options.progress) as workers:
+            results = self._results(pipeline, workers)
             for batch, result in results:
                 if result.causes and not self.options.bad_rows:
-                    bad.add(result, batch.lines)
-                if bad.count >= _MOST_BAD_ROWS:
-                    self._refuse(bad, more=next(results, None) is not None)
-                if not (holds_back and bad.count):
+                    bad.add(result.causes, batch.lines, result.frame.get_column(ID, default=None))
+                if bad.is_full:
+                    self.refuse(bad, more=next(results, None) is not None)
+                if not bad.count:
                     yield batch, result
-                if bar is not None:
-                    bar.update(batch.share)
-        if holds_back:
-            self._refuse(bad)
+                workers.done(batch.share)
+        self.refuse(bad)
 
-    def _refuse(self, bad: BadRows, *, more: bool = False) -> None:
+    def refuse(self, bad: BadRows, *, more: bool = False) -> None:
+        """End the run if there are bad rows. There may be `more` than were counted."""
         if bad.count:
             found = f"{'at least ' if more else ''}{bad.count} bad {'rows' if bad.count > 1 else 'row'}"
             raise PkvError(f"{self.source.path}: {found}, so nothing was written{self._advice}:\n{bad}")
-
-    def whole(
-        self, pipeline: Pipeline, bad_ids: Callable[[pl.Series], dict[int, str]]
-    ) -> tuple[Batch, Outcome]:
-        """Return all rows at once and their result, for a job that must see every id."""
-        empty = Batch(self.source.sample.clear(), np.arange(0), {}, 0)
-        passed = self._until_it_fits(lambda: list(self._pass(pipeline, holds_back=False)))
-        batches, results = zip(*passed or [(empty, pipeline.run(empty.frame))], strict=True)
-        batch = joined(batches)
-        result = in_file_order(results, np.arange(batch.frame.height))
-        [column] = (own for own, name in pipeline.renames.items() if name == ID)
-        result.causes.update(bad_ids(batch.frame[column]) | batch.broken)
-        if not self.options.bad_rows:
-            (bad := BadRows(self.source.word)).add(result, batch.lines)
-            self._refuse(bad)
-        return batch, result
 
     def _until_it_fits(self, run: Callable[[], T]) -> T:
         """Run a pass, and again if the file's persons do not stand together, or a column must stay text."""

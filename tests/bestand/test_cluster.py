@@ -125,5 +125,5 @@ def test_the_movement_runs_on_the_workers_too(client):
     neu = bestand.advance(alt, WERK, stichtag=DAY, bis="2027-12-31")
     with distributed.get_task_stream(client) as tasks:
         there = bestand.movement(alt, neu, WERK, scheduler=client, batch_size=20)
-    assert len(tasks.data) >= 6
+    assert len(tasks.data) >= 3
     assert there == bestand.movement(alt, neu, WERK)

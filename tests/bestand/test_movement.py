@@ -35,7 +35,8 @@ def test_a_portfolio_and_its_own_advance_leave_only_rounding(stated, tmp_path):
     old, new = ROWS.filter(pl.col("vertrag") > "000000100"), later.filter(pl.col("vertrag") <= "000001900")
     found = bestand.movement(old, new.reverse(), WERK, limitierung=limit if stated else None)
     own = lines(found)
-    assert len(found.ungeklaert) == 0
+    assert all(grund.startswith("the entrant") for grund in found.ungeklaert["grund"])
+    assert max(found.ungeklaert["vertrag"]) <= "000000100"
     assert abs(own["residuum"]["betrag"]) < 0.5
     assert (own["anfang"]["betrag"], own["ende"]["betrag"]) == pytest.approx(
         (reserve(old, FIRST), reserve(new, SECOND))
@@ -46,7 +47,7 @@ def test_a_portfolio_and_its_own_advance_leave_only_rounding(stated, tmp_path):
     )
     assert own["abgang"]["anzahl"] >= 100
     assert own["limitierung"]["betrag"] == pytest.approx(
-        lauf.summen["limitierungskosten"][-1] * 0.9, rel=0.05
+        lauf.summen["limitierungskosten"][-1] * 0.95, rel=0.02
     )
     assert abs(own["umstellung"]["betrag"]) < 0.02 * own["limitierung"]["betrag"]
 
@@ -89,9 +90,7 @@ def test_errors_of_a_policy_system_are_listed_and_a_proper_change_is_not():
         "e": "the change did not keep the reserve", "c": "the age is not one more", "b": "the premium is not the expected one",
     }  # fmt: skip
     assert lines(found)["tarifwechsel"]["anzahl"] == 2
-    assert lines(found)["residuum"]["betrag"] == pytest.approx(
-        found.ungeklaert["abweichung"][1:].sum(), abs=0.05
-    )
+    assert lines(found)["residuum"]["betrag"] == pytest.approx(found.ungeklaert["abweichung"].sum(), abs=0.05)
 
 
 def test_a_premium_that_is_too_low_after_an_adjustment_is_not_taken_for_a_cap():

@@ -15,6 +15,7 @@ from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.woerter import spelt
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.vertrag.balances import BILANZ, GESAMT
 from pkvframe.vertrag.beitragsanpassung import URSACHEN
 
 _CURVES = 4
@@ -206,17 +207,37 @@ def prognose(tabelle: Tabelle) -> list[Diagramm]:
 
 
 def wasserfall(posten: Tabelle) -> list[Diagramm]:
-    """Return the movement as a waterfall. Its axis need not start at zero, beside which a year's amounts are small."""
-    shown = posten.where((np.abs(posten["betrag"]) > 0.004) | np.isin(posten["posten"], ("anfang", "ende")))
-    size, unit = in_unit(shown["betrag"])
-    amounts, ends = shown["betrag"] / size, np.isin(shown["posten"], ("anfang", "ende"))
+    """Return the movement of the balance sheet's reserve and of its total, over all tariffs."""
+    titles = {BILANZ: "Bilanzrückstellung", GESAMT: "Gesamtrückstellung mit Konten und Varianten"}
+    shown = {name: titel for name, titel in titles.items() if name in posten} or {
+        "betrag": "Alterungsrückstellung"
+    }
+    if len(shown) == 2 and np.array_equal(posten[BILANZ], posten[GESAMT]):
+        del shown[GESAMT]
+    lines = dict.fromkeys(posten["posten"].tolist())
+    return [
+        _steps(
+            f"Entwicklung der {titel}", {line: posten[name][posten["posten"] == line].sum() for line in lines}
+        )
+        for name, titel in shown.items()
+    ]
+
+
+def _steps(titel: str, lines: dict[str, float]) -> Diagramm:
+    """Return a waterfall. Its axis need not start at zero, beside which a year's amounts are small."""
+    shown = {
+        line: betrag for line, betrag in lines.items() if abs(betrag) > 0.004 or line in ("anfang", "ende")
+    }
+    size, unit = in_unit(list(shown.values()))
+    amounts, ends = np.array(list(shown.values())) / size, np.isin(list(shown), ("anfang", "ende"))
     level = np.cumsum(amounts)[:-1]
     floor = level.min() - 0.3 * (np.ptp(level) or 1.0)
     falls, rises = np.minimum(amounts * ~ends, 0), np.maximum(amounts * ~ends, 0)
-    titel, x = "Entwicklung der Alterungsrückstellung", [legend(name) for name in shown["posten"].tolist()]
     bars = {"Stand": (amounts - floor) * ends, "Abnahme": falls, "Zunahme": rises}
     starts = np.where(ends, floor, np.append(0, level))
-    return [Diagramm(titel=titel, x=x, x_titel="", y_titel=unit, saeulen=bars, sockel=starts)]
+    return Diagramm(
+        titel=titel, x=list(map(legend, shown)), x_titel="", y_titel=unit, saeulen=bars, sockel=starts
+    )
 
 
 def vergleich(tabelle: Tabelle) -> list[Diagramm]:
