@@ -35,6 +35,11 @@ def in_all(amounts: Mapping[str, Betrag]) -> Betrag:
     return sum((betrag for name, betrag in amounts.items() if is_held(name)), 0.0)
 
 
+def ageing_reserves(stand: Stand) -> dict[str, Betrag]:
+    """Return the ageing reserve at its three points."""
+    return _of_the_year(stand) | {STICHTAG: stichtagsrueckstellung(stand)}
+
+
 def balances(stand: Stand) -> dict[str, Betrag]:
     """Return the balance sheet's reserves and accounts, those of the variants, the phase and the riders too."""
     traeger = stand.phase.traeger(stand)
@@ -60,7 +65,11 @@ def as_shown(stand: Stand, amounts: Mapping[str, Betrag], shown: Collection[str]
     return {SONSTIGE: reserves_in(others), **amounts, **of_the_day}
 
 
-def _of_the_core(stand: Stand) -> dict[str, Betrag]:
+def _of_the_year(stand: Stand) -> dict[str, Betrag]:
     now, later = stand.rueckstellungen
+    return {ALTERUNG: now, BILANZ: (now + later) / 2}
+
+
+def _of_the_core(stand: Stand) -> dict[str, Betrag]:
     konten = dict(zip(KONTEN, stand.konten, strict=False))
-    return {ALTERUNG: now, BILANZ: (now + later) / 2, NACHLASS: nachlassrueckstellung(stand), **konten}
+    return {**_of_the_year(stand), NACHLASS: nachlassrueckstellung(stand), **konten}

@@ -110,11 +110,12 @@ def anspruch(stand: Stand) -> Anspruch:
     return found if recht.vollschutz else Anspruch(fest=found.fest + alone)
 
 
-def uebertragungsbetraege(anspruch: Anspruch, person: Any) -> Any:
-    """Return Z_j + capped·max(0, own_j)/Σ max(0, own) for rows that `person` numbers from 0."""
+def _total(values: Any, person: Any) -> Any:
+    return np.bincount(person, values)[person]
 
-    def total(values: Any) -> Any:
-        return np.bincount(person, values)[person]
+
+def obergrenzen(anspruch: Anspruch, person: Any) -> Any:
+    """Return (1 − beihilfesatz)·V^BT for rows that `person` numbers from 0."""
 
     def extreme(pick: np.ufunc, values: Any, start: float) -> Any:
         found = np.full(len(person), start, dtype=values.dtype)
@@ -124,16 +125,26 @@ def uebertragungsbetraege(anspruch: Anspruch, person: Any) -> Any:
     # The oldest fictitious contract counts. Modules that each state the whole cap share it.
     oldest = extreme(np.minimum, anspruch.fiktiv_seit, _NO_START)
     fiktiv = extreme(np.maximum, np.where(anspruch.fiktiv_seit == oldest, anspruch.fiktiv, -np.inf), -np.inf)
-    cap = np.where(oldest < _NO_START, fiktiv, total(anspruch.ersatz) / np.maximum(total(anspruch.anteil), 1))
-    capped = np.minimum(total(anspruch.eigen), (1 - extreme(np.maximum, anspruch.beihilfesatz, 0)) * cap)
+    priced = _total(anspruch.ersatz, person) / np.maximum(_total(anspruch.anteil, person), 1)
+    return (1 - extreme(np.maximum, anspruch.beihilfesatz, 0)) * np.where(oldest < _NO_START, fiktiv, priced)
+
+
+def uebertragungsbetraege(anspruch: Anspruch, person: Any) -> Any:
+    """Return Z_j + capped·max(0, own_j)/Σ max(0, own) for those rows."""
+    capped = np.minimum(_total(anspruch.eigen, person), obergrenzen(anspruch, person))
     positive = np.maximum(anspruch.eigen, 0)
-    return anspruch.fest + np.maximum(capped, 0) * positive / np.maximum(total(positive), 1e-300)
+    return anspruch.fest + np.maximum(capped, 0) * positive / np.maximum(_total(positive, person), 1e-300)
+
+
+def as_one_person(staende: Sequence[Stand]) -> tuple[Anspruch, Any]:
+    """Return single contracts as the rows of one person."""
+    rows = Anspruch(*np.array([anspruch(stand) for stand in staende], dtype=np.float64).T)
+    return rows, np.zeros(len(staende), dtype=np.int64)
 
 
 def of_person(staende: Sequence[Stand]) -> list[float]:
     """Return the euros that each of one person's contracts takes along."""
-    rows = Anspruch(*np.array([anspruch(stand) for stand in staende], dtype=np.float64).T)
-    found: list[float] = uebertragungsbetraege(rows, np.zeros(len(staende), dtype=np.int64)).tolist()
+    found: list[float] = uebertragungsbetraege(*as_one_person(staende)).tolist()
     return found
 
 

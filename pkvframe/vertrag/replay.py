@@ -16,7 +16,12 @@ from pkvframe.tarif.tarifwerk import Tarifwerk, version_days
 from pkvframe.vertrag.anfang import entered
 from pkvframe.vertrag.arrays import rows_where, split
 from pkvframe.vertrag.deckung import aged
-from pkvframe.vertrag.stand import Stand, calendar_of
+from pkvframe.vertrag.stand import AKTIV, Stand, calendar_of
+
+
+def can_be_replayed(stand: Stand) -> bool:
+    """Say whether a position shows nothing that the versions of its tariff would not have brought about."""
+    return stand.phase.zustand == AKTIV and not stand.quote and not stand.geplant
 
 
 def first_day(stand: Stand) -> Any:

@@ -10,25 +10,19 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.columns import PERSON
-from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
-from pkvframe.bestand.sums import Sums, cents, euros, in_euros, sums_by, with_total
-from pkvframe.errors import Caveat, Incomplete, PkvError
-from pkvframe.grundlagen.numeric import anywhere
+from pkvframe.bestand.job import Job, Work
+from pkvframe.bestand.sums import Sums, cents, in_euros, sums_by, with_total
+from pkvframe.bestand.valuation import LEAVING, write_amounts
+from pkvframe.errors import PkvError
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.registry import registry
 from pkvframe.tarif.variante import Zusatzleistung
-from pkvframe.vertrag import mitgabe
-from pkvframe.vertrag.arrays import split
-from pkvframe.vertrag.balances import AGEING, ALTERUNG, BILANZ, GESAMT, NACHLASS, STICHTAG, is_held, valuation
+from pkvframe.vertrag.balances import AGEING, ALTERUNG, BILANZ, GESAMT, NACHLASS, STICHTAG, is_held
 from pkvframe.vertrag.deckung import KONTEN
-from pkvframe.vertrag.fiktiv import is_altvertrag, with_fictitious
 from pkvframe.vertrag.saved_state import SPALTE, descendants
-from pkvframe.vertrag.schedule import Schedule
-from pkvframe.vertrag.stand import Baustein, Stand
+from pkvframe.vertrag.stand import Baustein
 from pkvframe.vertrag.verlauf import SONSTIGE
-
-LEAVING = "uebertragungsbetrag"
 
 
 @attrs.frozen(eq=False)
@@ -71,26 +65,9 @@ class Value(Job):
     def refuses(self, name: str) -> bool:
         return name not in (STICHTAG, LEAVING)
 
-    def write_amounts(self, work: Work, outputs: Sequence[str]) -> list[Stand]:
-        """Write these amounts of each row, and return the positions of the good rows."""
-        # Most rows have none of a variant's amounts, and so need no writing.
-        work.numbers |= {name: np.zeros(work.frame.height) for name in outputs}
-
-        def value(stand: Stand) -> list[Stand]:
-            amounts = valuation(stand, outputs)
-            held = (name for name in outputs if anywhere(amounts.get(name, 0.0)))
-            for name in held:
-                work.column(name)[stand.zeilen] = euros(stand, amounts[name])
-            return [stand]
-
-        staende = work.each(work.staende, value)
-        if LEAVING in outputs:
-            self._leaving(work, staende)
-        return staende
-
     def calculate(self, work: Work) -> None:
         outputs = work.outputs
-        names, code = work.tariff_codes(self.write_amounts(work, outputs))
+        names, code = work.tariff_codes(write_amounts(work, self.reader.tarifwerk, outputs, outputs))
         columns = [work.column(name) for name in outputs]
         good = work.good()
         columns += [
@@ -101,29 +78,6 @@ class Value(Job):
 
     def measured(self, work: Work) -> Any:
         return work.column(ALTERUNG)
-
-    def _leaving(self, work: Work, staende: list[Stand]) -> None:
-        person, unusable, werk = work.person, work.misfits(), self.reader.tarifwerk
-        if work.unclear:
-            unclear = np.isin(person, person[list(work.unclear)])
-            unusable["a beihilfesatz of this person is no share from 0 to 1"] = unclear
-        parts = mitgabe.Anspruch(*(np.full(len(person), float(default)) for default in mitgabe.Anspruch()))
-
-        def claim(stand: Stand) -> list[None]:
-            for column, values in zip(parts, mitgabe.anspruch(stand), strict=True):
-                column[stand.zeilen] = values
-            for _, rows in split(stand, is_altvertrag(stand)):
-                for note in mitgabe.notes_on(rows):
-                    work.note(Caveat(note), rows)
-            return []
-
-        with ONE_AT_A_TIME:
-            work.each(with_fictitious(staende, person, werk, Schedule(tarife=werk).history, work), claim)
-        betrag = work.column(LEAVING)
-        betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
-        for cause, rows in unusable.items():
-            betrag[rows] = np.nan
-            work.note(Incomplete(f"no {LEAVING}, because {cause}, so its total is incomplete."), rows)
 
     def summary(self, by_tarif: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         names = [*outputs, *(name for name in KONTEN if name in columns)]
