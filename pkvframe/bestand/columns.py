@@ -191,6 +191,11 @@ def ids(column: pl.Series) -> pl.Series:
     return texts if (named := names_one(texts)).all() else only(texts, named)
 
 
+def plain_ids(column: pl.Series) -> pl.Series:
+    """Return ids as text, alike whether a file holds 7, 7.0 or "007". Three zeros could be thousands."""
+    return ids(column).cast(pl.String).str.replace(r"^0*([0-9]+)(?:[.,](?:00?|0{4,}))?$", "${1}")
+
+
 def first_rows(column: pl.Series) -> Any:
     """Return for each row the first row of its person. A row that names none stands alone."""
     frame = ids(column).alias(PERSON).to_frame().with_row_index("row")

@@ -55,6 +55,15 @@ def as_source(bestand: Any) -> Path | Source:
     return Frame(Path("bestand"), _frame(bestand, _names(bestand)))
 
 
+def as_tabelle(frame: pl.DataFrame) -> Tabelle:
+    """Return a data frame as a table, with `None` in its empty cells."""
+    return Tabelle({own.name: _cells(own) for own in frame})
+
+
+def _cells(column: pl.Series) -> Any:
+    return np.array(column.to_list(), dtype=object) if column.has_nulls() else column.to_numpy()
+
+
 def _names(bestand: Any) -> list[str]:
     return [name for name in getattr(bestand, "columns", bestand) if isinstance(name, str)]
 
@@ -114,5 +123,4 @@ def extended(bestand: Any, job: Job, *, strict: bool, ended: bool = False) -> An
         frame = bestand.drop(columns=pipeline.dropped).rename(columns=renames).assign(**added)
         return frame if kept.all() else frame[kept]
     own = {renames.get(name, name): bestand[name] for name in bestand if name not in pipeline.dropped}
-    cells = {c.name: np.array(c.to_list(), dtype=object) if c.has_nulls() else c.to_numpy() for c in written}
-    return Tabelle(own | cells, notes=notes).where(kept)
+    return Tabelle(own | {column.name: _cells(column) for column in written}, notes=notes).where(kept)

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bestand.books.changes import Change, Trial, Way, changes_in, with_bystanders
+from pkvframe.bestand.books.changes import Change, Kind, Trial, Way, changes_in, with_bystanders
 from pkvframe.bestand.books.figures import Codes, Figures
 from pkvframe.bestand.books.findings import Comparison
 from pkvframe.bestand.books.lines import ADJUSTMENT, Lines, Posting, by_row
@@ -103,10 +103,11 @@ class Course:
     ) -> Comparison:
         """Find what is expected of the closing `rows`, and return how they compare."""
         (alt, neu), partner, period = rows, self.partner, self.period
+        self._join_renumbered(alt[partner[alt] < 0], neu[partner[neu] < 0])
         running = alt[self.soll["beendet"][alt] == 0]
         due = neu[(partner[neu] < 0) | (self.soll["beendet"][partner[neu]] == 0)]
         changes = changes_in(self.found, self.soll, partner, self.person, (running, due))
-        if changes and period.schedule.caps_persons(opening):
+        if (shares_caps := period.schedule.caps_persons(opening)) and changes:
             changes = with_bystanders(changes, partner, self.person, due)
         kept = neu[partner[neu] >= 0]
         # A row in another tariff that shares nothing with its last one is new business.
@@ -115,44 +116,79 @@ class Course:
         self.soll.copy(kept, self.soll, partner[kept])
         for change in changes:
             self.origin[list(change.neu)] = change.alt[0]
+        rise = self.fact("neu") - self.fact("bisher")
         comparison = Comparison(
             found=self.found,
             origin=self.origin,
             stated=stated,
             angaben=period.angaben,
-            adjusted=self.fact("count") > 0,
+            changed=self.fact("changes") > 0,
+            swing=self.fact("swing") + np.abs(self.soll["tarifbeitrag"] - self.found["tarifbeitrag"] - rise),
             limited=self.fact("limitierung", ALTERUNG),
             spent=self.fact("verwendung", NACHLASS),
+            unsettled=self._unsettled(rows) if shares_caps else self.mask([]),
             toleranz=period.toleranz,
             has_yield=bool(period.schedule.szenario.kapitalrendite),
         )
         if changes:
             self._date_changes(changes, opening, comparison)
         self._date_entries(among(closing, self.mask(neu[self.origin[neu] == neu])), comparison)
+        if shares_caps:
+            comparison.unsettled[
+                np.isin(self.person, self.person[neu[np.isnan(self.soll["alter"][neu])]])
+            ] = True
         return comparison
+
+    def _join_renumbered(self, left: Ints, come: Ints) -> None:
+        """Make partners of a person's contracts that differ in their id, but not in their tariff."""
+        tariffs = len(self.found.codes.words)
+        old, new = (
+            tariffs * self.person[own] + side["tarif"][own]
+            for side, own in ((self.soll, left), (self.found, come))
+        )
+        _, before, after = np.intersect1d(old, new, return_indices=True)
+        self.partner[left[before]], self.partner[come[after]] = come[after], left[before]
+
+    def _unsettled(self, rows: tuple[Ints, Ints]) -> Any:
+        """Return the rows of persons who keep a contract, while another begins, ends or enters a phase."""
+        alt, neu = rows
+        stays = neu[self.origin[neu] != neu]
+        left = alt[
+            (self.soll["beendet"][alt] == 0)
+            & ~np.isin(self.person[alt], self.person[neu[self.partner[neu] < 0]])
+        ]
+        resting = stays[(self.found["zustand"][stays] != 0) & (self.soll["zustand"][self.origin[stays]] == 0)]
+        others = np.concatenate([left[self.partner[left] < 0], neu[self.origin[neu] == neu], resting])
+        return np.isin(self.person, np.intersect1d(self.person[others], self.person[stays]))
 
     # Changes
 
     def _date_changes(self, changes: list[Change], opening: Sequence[Stand], comparison: Comparison) -> None:
-        """Let each case take the first trial that explains it. A Tarifwechsel that none explains takes the nearest."""
-        best: dict[int, tuple[float, int]] = {}
+        """Let each case take the first trial that explains it, or else the nearest.
+
+        Unless that is a Tarifwechsel, it counts only if it explains the rows that changed.
+        """
         trials: list[list[Posting]] = []
         refused: dict[Change, str] = {}
-        waiting, nearest = list(changes), self.found.empty()
+        waiting, nearest, fits = list(changes), self.found.empty(), self.mask([])
+        # By case.
+        least, best = np.full(self.height, np.inf), np.full(self.height, -1)
         for postings, figures in self._trials(waiting, opening, refused):
             rows, case = np.array([(row, change.case) for change in waiting for row in change.neu]).T
             verdict = comparison.verdict(rows, figures)
-            distance = np.where(np.isnan(figures["alter"][rows]), np.inf, verdict.distance + ~verdict.fits)
-            total = np.bincount(case, distance)[case]
-            better = total < np.array([best.get(own, (np.inf, 0))[0] for own in case.tolist()])
-            best |= {
-                own: (far, len(trials)) for own, far in zip(case[better].tolist(), total[better], strict=True)
-            }
+            distance = np.bincount(case, verdict.distance)[case]
+            better = distance < least[case]
+            least[case[better]], best[case[better]] = distance[better], len(trials)
             nearest.copy(rows[better], figures, rows[better])
+            fits[rows[better]] = verdict.fits[better]
             trials.append(postings)
-            waiting[:] = [change for change in waiting if best.get(change.case, (1, 0))[0]]
-        moves = {change.case for change in changes if change.kind.ziele}
-        taken = {case: trial for case, (distance, trial) in best.items() if not distance or case in moves}
+            waiting[:] = [change for change in waiting if least[change.case]]
+        taken = {
+            change.case: int(best[change.case])
+            for change in changes
+            if best[change.case] >= 0
+            and (change.kind.ziele or (change.kind != Kind() and fits[list(change.neu)].all()))
+        }
         self._take([change for change in changes if change.case in taken], taken, trials, nearest)
         for change in changes:
             if change.kind.ziele and change.case not in taken:

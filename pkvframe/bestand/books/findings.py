@@ -11,6 +11,7 @@ import numpy as np
 from pkvframe.bestand.books.figures import Figures
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.limits import MAX_AMOUNT
 from pkvframe.vertrag.balances import AGEING, ALTERUNG, NACHLASS, STICHTAG
 from pkvframe.vertrag.deckung import KONTEN, Konten
 from pkvframe.vertrag.saved_state import SPALTE
@@ -25,6 +26,8 @@ _GROWTH = 1.5
 _ZILLMER_EFFECT = 0.1
 # The Überzins on a misjudged part of one year's surcharge.
 _EINGEZAHLT_EFFECT = 2.0
+# It stands in the place of a column, as none would settle it.
+SHARED_CAP = "\0shared cap"
 
 
 class Leeway(NamedTuple):
@@ -56,17 +59,20 @@ class Comparison:
     """The opening and the closing rows as `found`, and what is known about the way between.
 
     `origin` gives each closing row's opening one, or itself for an entrant. `stated` says for each column which rows
-    have it. By opening row, `adjusted` says which met an adjustment, and `limited` and `spent` what the company and the
-    accounts paid for it.
+    have it. By opening row, `changed` says which met new bases, `swing` by how much the premium went up and down, and
+    `limited` and `spent` what the company and the accounts paid. The `unsettled` rows share a cap with a contract whose
+    days are unknown.
     """
 
     found: Figures
     origin: Ints
     stated: Mapping[str, Any]
     angaben: Sequence[str]
-    adjusted: Any
+    changed: Any
+    swing: Floats
     limited: Floats
     spent: Floats
+    unsettled: Any
     toleranz: float
     has_yield: bool
 
@@ -76,7 +82,11 @@ class Comparison:
 
     def verdict(self, rows: Ints, soll: Figures, *, any_phase: bool = False) -> Verdict:
         """Hold closing rows against what is expected of them. With `any_phase`, they may have changed theirs."""
-        leeways = [*self._of_entrants(rows), *self._of_missing_columns(rows, soll)]
+        leeways = [
+            *self._of_entrants(rows),
+            *self._of_missing_columns(rows, soll),
+            self._of_a_shared_cap(rows),
+        ]
         if any_phase:
             leeways.insert(0, self._of_a_new_phase(rows, soll))
         figure, distance = np.full(len(rows), "", dtype=object), np.zeros(len(rows))
@@ -95,7 +105,10 @@ class Comparison:
                     off = off & ~covered
             figure[off & (figure == "")] = name
             distance += off * np.abs(gap)
-        figure[np.isnan(soll["alter"][rows])] = "alter"
+        # One more row that is off weighs more than any amounts.
+        distance += (figure != "") * MAX_AMOUNT
+        unknown = np.isnan(soll["alter"][rows])
+        figure[unknown], distance[unknown] = "alter", np.inf
         settled = {column: marked & (figure == "") for column, marked in doubts.items() if column}
         return Verdict(figure, distance, settled)
 
@@ -145,12 +158,24 @@ class Comparison:
         # At the turn of a year of age, a change credits the very reserve that is expected.
         exact = (found["year_complete"][before] == 1) & (found["zustand"][before] == 0)
         reserve = 0.01 * found["je_euro"][rows] + np.abs(self.limited[before]) + year * ~exact
-        paid = 12 * (gesetz.ZUSCHLAGSSATZ.wert * premium + found["nachlass"][before])
-        dormant = np.abs(soll["tarifbeitrag"][rows] - found["tarifbeitrag"][before])
         euros = self._free("zustand", "monatsbeitrag", "nachlass", STICHTAG) | {ALTERUNG: reserve}
-        euros["tarifbeitrag"] = np.where(found["zustand"][before] == 0, dormant, np.inf)
-        euros |= dict.fromkeys(KONTEN, _GROWTH * paid + self.spent[before] + 0.1 * reserve * self.has_yield)
+        euros["tarifbeitrag"] = np.where(found["zustand"][before] == 0, _GROWTH * self.swing[before], np.inf)
+        either = (
+            _GROWTH * (12 * found["nachlass"][before] + self.spent[before]) + self.has_yield * reserve / 10
+        )
+        charged = found["alter"][before] <= gesetz.ZUSCHLAGSALTER.wert[1]
+        surcharge = 12 * _GROWTH * gesetz.ZUSCHLAGSSATZ.wert * premium * charged
+        euros |= {"zuschlagskonto": either + surcharge, "ueberzinskonto": either}
         return Leeway("", self.changed_phase(rows, soll), euros)
+
+    def _of_a_shared_cap(self, rows: Ints) -> Leeway:
+        """The premium lies between the old one and the one without a cap."""
+        before, je_euro = self.origin[rows], self.found["je_euro"][rows]
+        premium = np.where(
+            before == rows, np.inf, self.swing[before] + _GROWTH * self.limited[before] / je_euro
+        )
+        euros = dict.fromkeys((*_PREMIUMS, "nachlass"), premium) | dict.fromkeys(KONTEN, premium * je_euro)
+        return Leeway(SHARED_CAP, self.unsettled[rows], euros)
 
     def _of_missing_columns(self, rows: Ints, soll: Figures) -> Iterator[Leeway]:
         found, stated, before = self.found, self.stated, self.origin[rows]
@@ -159,7 +184,7 @@ class Comparison:
             [found[name][before] != found[name][rows] for name in ("tarif", "tagegeld")], axis=0
         )
         resumed = stays & (found["zustand"][before] != 0) & (found["zustand"][rows] == 0)
-        changed = moved | resumed | self.adjusted[before]
+        changed = moved | resumed | self.changed[before]
         for name in _ACCOUNTS:
             yield Leeway(name, ~stated[name][rows], {name: np.inf})
             # An account that starts at 0 by default can only have been higher.

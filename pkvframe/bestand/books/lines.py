@@ -111,10 +111,11 @@ class Lines(Ledger):
             line = "verwendung" if buchung.ursache == "nachlass" else "umstellung"
             self.postings += self._sieve.each([alt], partial(self._changed, line, -1))
             self.postings += self._sieve.each([neu], partial(self._changed, line, 1))
+            self.postings += _posted(neu, ADJUSTMENT, {"changes": line == "umstellung"})
         if buchung.ursache in ANPASSUNGEN:
             count, bisher = 1 / neu.menge, alt.tarifbeitrag
             facts = {"count": count, "alter": neu.alter * count, "bisher": bisher, "neu": neu.tarifbeitrag}
-            self.postings += _posted(neu, ADJUSTMENT, facts)
+            self.postings += _posted(neu, ADJUSTMENT, {**facts, "swing": np.abs(neu.tarifbeitrag - bisher)})
 
     def move(self, line: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> None:
         """Book a change that leads into other rows. What the months have earned beyond V_u goes along."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.columns import ID, causes_of_leaving, first_rows, ids
+from pkvframe.bestand.columns import ID, causes_of_leaving, first_rows, plain_ids
 from pkvframe.bestand.whole_persons import joined
 from pkvframe.files.batches.source import Batch, part_of
 from pkvframe.files.polars_columns import as_texts, row_hashes
@@ -37,11 +37,6 @@ class Layout(NamedTuple):
             _TARIF: as_texts(frame[self.tarif]).fill_null(""),
         }
         return batch._replace(frame=frame.with_columns(**added))
-
-
-def plain_ids(column: pl.Series) -> pl.Series:
-    """Return ids as text, alike whether a file holds 7, 7.0 or "007". Three zeros could be thousands."""
-    return ids(column).cast(pl.String).str.replace(r"^0*([0-9]+)(?:[.,](?:00?|0{4,}))?$", "${1}")
 
 
 def bad_ids(keys: pl.Series) -> dict[int, str]:

@@ -14,10 +14,12 @@ import polars as pl
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.books import reasons, unstated
 from pkvframe.bestand.books.course import Period
+from pkvframe.bestand.books.findings import SHARED_CAP
 from pkvframe.bestand.books.pairs import ADDED, KEY, Layout, Pair, bad_ids, paired, repeated
 from pkvframe.bestand.books.part import NEVER_INSURED, TOLERATED, WITH_CAUSE, Closing, Result
 from pkvframe.bestand.books.totals import as_rows
 from pkvframe.bestand.columns import GRUND, ID, PERSON, Reader
+from pkvframe.bestand.frames import as_tabelle
 from pkvframe.bestand.job import Job, person_column
 from pkvframe.bestand.jobs.adjust import require_usable
 from pkvframe.bestand.jobs.value import Value
@@ -207,10 +209,7 @@ class Movement:
         posten = posten if self.je else posten.select(*list(posten)[1:])
         listed = pl.concat(found.findings).sort(reasons.SIZE, ID, descending=[True, False]).drop(reasons.SIZE)
         notes += _on_findings(listed, files, self.terms)
-        ungeklaert = Tabelle(
-            {own.name: own.to_list() if own.has_nulls() else own.to_numpy() for own in listed}
-        )
-        return Bewegung(posten=with_remarks(posten, notes, left_out), ungeklaert=ungeklaert)
+        return Bewegung(posten=with_remarks(posten, notes, left_out), ungeklaert=as_tabelle(listed))
 
     def _pass(self, files: tuple[_File, _File], workers: Workers, twice: Any) -> _Pass:
         stichtag, named = self.reader.stichtag, [name for file in files for name in file.balances()]
@@ -273,6 +272,9 @@ def _on_missing_columns(counted: Sums) -> Iterator[str]:
         amount = f"by {cents / 100:.2f} euros in all"
         if key == TOLERATED:
             yield Caveat(f"{differ} only within the toleranz, {amount}.")
+        elif key == SHARED_CAP:
+            cause = "as a cap on the person is shared with a contract that began, ended or came to rest"
+            yield Caveat(f"{differ}, {amount}, and cannot be checked, {cause}.")
         elif key == NEVER_INSURED and count:
             yield f"{count} rows of the later portfolio have left, and were not in the earlier one."
         elif not key.startswith("\0"):
