@@ -1,0 +1,1 @@
+"""The parts of `reconcile` that find why another system differs."""
