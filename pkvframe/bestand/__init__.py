@@ -16,6 +16,7 @@ from pkvframe.bestand.api import (
     advance_file,
     forecast,
     movement,
+    reconcile,
     tightest_limitierung,
     value,
     value_file,
@@ -23,10 +24,12 @@ from pkvframe.bestand.api import (
 from pkvframe.bestand.jobs.forecast import sensitivities
 from pkvframe.bestand.jobs.generate import generate
 from pkvframe.bestand.jobs.movement import Bewegung
+from pkvframe.bestand.jobs.reconcile import Abgleich
 from pkvframe.bestand.rows import to_rows
 from pkvframe.bestand.runner import Lauf
 
 __all__ = [
+    "Abgleich",
     "Bewegung",
     "Lauf",
     "adjust",
@@ -36,6 +39,7 @@ __all__ = [
     "forecast",
     "generate",
     "movement",
+    "reconcile",
     "sensitivities",
     "tightest_limitierung",
     "to_rows",

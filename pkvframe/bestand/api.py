@@ -17,6 +17,7 @@ from pkvframe.bestand.jobs.advance import Advance
 from pkvframe.bestand.jobs.budget import tightest, within_budget
 from pkvframe.bestand.jobs.forecast import Forecast
 from pkvframe.bestand.jobs.movement import Bewegung, Movement, days_of
+from pkvframe.bestand.jobs.reconcile import Abgleich, Reconcile, reconciled
 from pkvframe.bestand.jobs.value import Value
 from pkvframe.bestand.runner import Lauf, Options, Runner
 from pkvframe.errors import located, prefixed
@@ -284,3 +285,24 @@ def movement(
         je=je,
         grund=grund,
     ).between(first, second)
+
+
+@all_or_none()
+def reconcile(
+    bestand: Any,
+    tarife: Tarifwerk,
+    gegen: Mapping[str, str],
+    *,
+    stichtag: date | str | None = None,
+    altersregel: Altersregel = "jahresgenau",
+    toleranz: float = 0.02,
+    output: PathLike | None = None,
+    **options: Any,
+) -> Abgleich:
+    """Return where another system's figures differ from ours by more than the euros `toleranz`, and the likely causes.
+
+    `gegen` gives their column for `monatsbeitrag`, or for any amount that `value` gives. An `output` file gets the
+    differences and a manifest. The options are those of `value_file`.
+    """
+    job = Reconcile(reader=Reader(tarife, stichtag, altersregel), gegen=gegen, toleranz=toleranz)
+    return reconciled(as_source(bestand), job, output, Options(**options))

@@ -149,9 +149,10 @@ class Pipeline:
             self.outputs.remove(name)
         return []
 
-    def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None) -> Outcome:
+    def run(self, frame: pl.DataFrame, broken: Mapping[int, str] | None = None, lines: Any = None) -> Outcome:
         """Return the result for a batch."""
         work = self.read(frame, broken)
+        work.lines = np.arange(frame.height) if lines is None else lines
         self.job.calculate(work)
         amounts = self.job.measured(work)
         frame = work.frame.with_columns(self._series(work, name) for name in self.outputs)

@@ -48,6 +48,8 @@ class Work(Sieve):
     outputs: Sequence[str]
     optional: Columns
     unclear: Mapping[int, str] = attrs.field(factory=dict)
+    # Each row's line in its file.
+    lines: Any = None
     # The positions as they were read, each with what its rows said in words.
     read: list[tuple[Group, Stand]] = attrs.field(factory=list)
     numbers: dict[str, Any] = attrs.field(factory=dict)
@@ -206,6 +208,10 @@ class Job:
 
     def optional(self, columns: Sequence[str]) -> Sequence[str]:
         """Return the further columns that the job reads where a file has them. With `person`, none is split."""
+        return ()
+
+    def further_amounts(self) -> Sequence[str]:
+        """Return those of them that hold euros, by their names in the file."""
         return ()
 
     def counts_months(self, columns: Sequence[str]) -> bool:

@@ -82,6 +82,7 @@ class Totals:
     remarks: list[str] = attrs.field(factory=list)
     found: list[Any] = attrs.field(factory=list)
     inputs: list[Quelle] = attrs.field(factory=list)
+    settings: dict[str, Any] = attrs.field(factory=dict)
     read: int = 0
     rejected: int = 0
     ended: int = 0
@@ -127,10 +128,15 @@ class Runner:
         with located(source.path):
             pipeline = Pipeline(job, columns, source.unfound)
             amounts = [column for column, name in pipeline.renames.items() if name in job.reader.numeric()]
+            amounts = list(dict.fromkeys([*amounts, *job.further_amounts()]))
             loose = [column for column in columns if spelt_plainly(column) in (*MERKMALE, ANZAHL)]
             for column in (*amounts, *loose):
                 _refuse_unit(source.headings[column], source.sample[column])
-        own = [c for c in columns if c not in (*pipeline.renames, *loose) and spelt_plainly(c) != PERSON]
+        own = [
+            c
+            for c in columns
+            if c not in (*pipeline.renames, *amounts, *loose) and spelt_plainly(c) != PERSON
+        ]
         pipeline.marks = marks_of(source, source.reading.dezimal, amounts, loose, own)
         ages = [c for c, name in pipeline.renames.items() if name in AGES and c in source.sample]
         source.expected = dict.fromkeys(ages, pl.Int64)
@@ -141,10 +147,10 @@ class Runner:
     def _results(self, pipeline: Pipeline, workers: Workers) -> Iterator[tuple[Batch, Outcome]]:
         def run(parse: Callable[[], Batch]) -> tuple[Batch, Outcome]:
             batch = parse()
-            return batch, pipeline.run(batch.frame, batch.broken)
+            return batch, pipeline.run(batch.frame, batch.broken, batch.lines)
 
         def calculated(batches: Iterable[Batch]) -> Iterator[tuple[Batch, Outcome]]:
-            return workers.each(pipeline.run, batches, attrgetter("frame", "broken"))
+            return workers.each(pipeline.run, batches, attrgetter("frame", "broken", "lines"))
 
         parsers, column = self.source.batches(self.options.batch_size), pipeline.optional.get(PERSON)
         parsed = workers.here(parsers)
@@ -201,6 +207,16 @@ class Runner:
     def totals(self, pipeline: Pipeline) -> Totals:
         """Return a job's totals, without writing."""
         return self._until_it_fits(lambda: self._added_up(pipeline, nullcontext(lambda *_: None), Totals()))
+
+    def examine(self, job: Job) -> Totals:
+        """Return the totals of a job that writes no rows but the bad ones, with the hashes of the file."""
+        protect_sources(job)
+        pipeline = self.pipeline(job)
+        with ThreadPoolExecutor(1) as background:
+            quelle = background.submit(self.source.quelle)
+            totals = self._until_it_fits(lambda: self._added_up(pipeline, self._writer(pipeline), Totals()))
+        totals.inputs, totals.settings = quelle.result(), job.settings() | self._settings(pipeline)
+        return totals
 
     def _added_up(self, pipeline: Pipeline, writer: AbstractContextManager[Writer], totals: Totals) -> Totals:
         with closing(Repeats()) as repeats, ThreadPoolExecutor(1) as background:

@@ -1,0 +1,274 @@
+"""Another system's figures held against ours, with the likely cause of each difference."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import polars as pl
+
+from pkvframe.bestand.causes import mistakes
+from pkvframe.bestand.causes.guesses import Suspects
+from pkvframe.bestand.causes.mistakes import Guess
+from pkvframe.bestand.columns import ID, LARGEST_AMOUNT, PERSON
+from pkvframe.bestand.frames import as_tabelle
+from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
+from pkvframe.bestand.jobs.value import Value
+from pkvframe.bestand.remarks import with_remarks
+from pkvframe.bestand.runner import Options, Runner, Totals
+from pkvframe.bestand.sums import cents
+from pkvframe.bestand.valuation import LEAVING, replayed, valued
+from pkvframe.errors import Assumption, Incomplete, PkvError, suggestion
+from pkvframe.files.batches.source import Source
+from pkvframe.files.cells import spelt_plainly
+from pkvframe.files.manifest import save_manifest, sources
+from pkvframe.files.output import save_tabelle
+from pkvframe.files.polars_columns import as_texts
+from pkvframe.files.text import PathLike
+from pkvframe.grundlagen import validators
+from pkvframe.grundlagen.alter import UNBEKANNT
+from pkvframe.grundlagen.alterstafel import Quelle
+from pkvframe.grundlagen.numeric import Floats
+from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.tarif.tarifwerk import versions
+from pkvframe.vertrag.arrays import Sieve
+from pkvframe.vertrag.balances import AGEING, GESAMT, STICHTAG
+from pkvframe.vertrag.replay import can_be_replayed
+from pkvframe.vertrag.stand import calendar_of
+
+BEITRAG = "monatsbeitrag"
+_COLUMNS = {
+    ID: pl.String,
+    "groesse": pl.String,
+    "ist": pl.Float64,
+    "soll": pl.Float64,
+    "abweichung": pl.Float64,
+}
+_COLUMNS |= {"ursache": pl.String, "hinweis": pl.String, "tarif": pl.String}
+_NO_HISTORY = Incomplete(
+    f"a phase, a share of the claims of their own or an interest step to come, so their {BEITRAG} was not compared."
+)
+_NO_BEGINN = Assumption(
+    f"no beginn, so their {BEITRAG} was replayed from the day on which they reached their entry age."
+)
+
+
+@attrs.frozen(kw_only=True)
+class Abgleich:
+    """The `abweichungen` one by one, their `summen` by tariff and cause, and the totals of all that was `geprueft`.
+
+    The notes stand under the last. `quellen` are the files that were read.
+    """
+
+    abweichungen: Tabelle
+    summen: Tabelle
+    geprueft: Tabelle
+    stichtag: date | None
+    toleranz: float
+    quellen: tuple[Quelle, ...]
+
+    def __repr__(self) -> str:
+        return f"{self.summen!r}\n\n{self.geprueft}" if len(self.summen) else str(self.geprueft)
+
+    def _repr_html_(self) -> str:
+        return (self.summen._repr_html_() if len(self.summen) else "") + self.geprueft._repr_html_()
+
+
+def largest(abweichungen: Tabelle, count: int) -> Tabelle:
+    """Return the largest differences."""
+    return abweichungen.where(np.argsort(-np.abs(abweichungen["abweichung"]), kind="stable")[:count])
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Reconcile(Job):
+    """Holds the column that `gegen` names for each of our amounts against that amount."""
+
+    command: ClassVar[str] = "reconcile"
+    offers_adjusted: ClassVar[bool] = False
+
+    gegen: Mapping[str, str]
+    toleranz: float = attrs.field(validator=validators.amount)
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.gegen and isinstance(self.gegen, Mapping)):
+            raise PkvError(
+                'gegen names their column for each amount, as in {"bilanzrueckstellung": "AR_BILANZ"}'
+            )
+
+    def days(self, columns: Sequence[str], saved: date | None) -> tuple[date | None, date | None]:
+        return Value(self.reader).days(columns, saved)
+
+    def settings(self) -> dict[str, Any]:
+        return {"toleranz": self.toleranz}
+
+    def further_amounts(self) -> Sequence[str]:
+        return list(self.gegen.values())
+
+    def outputs(self, columns: Sequence[str]) -> list[str]:
+        return []
+
+    def optional(self, columns: Sequence[str]) -> Sequence[str]:
+        known = [BEITRAG, GESAMT, *Value(self.reader).outputs(columns)]
+        needs = {STICHTAG: "a stichtag", LEAVING: f"a stichtag and the column {PERSON}"}
+        for name in self.gegen:
+            if name not in known:
+                cause = (
+                    f"needs {needs[name]}"
+                    if name in needs
+                    else f"is no amount that value gives{suggestion(name, known)}"
+                )
+                raise PkvError(f"gegen: {name} {cause}")
+        of_persons = Value(self.reader).optional(columns) if LEAVING in self.gegen else ()
+        return list(dict.fromkeys([*of_persons, *map(spelt_plainly, self.gegen.values())]))
+
+    def calculate(self, work: Work) -> None:
+        ist = {name: self._theirs(work, column) for name, column in self.gegen.items()}
+        offered = Value(self.reader).outputs([*work.frame.columns, *work.optional.frame.columns])
+        names = [name for name in self.gegen if name != BEITRAG]
+        beside = AGEING if set(AGEING) & set(names) else ()
+        soll = valued(work, self.reader.tarifwerk, {*names, *beside}, offered) if names else {}
+        if BEITRAG in self.gegen:
+            soll[BEITRAG] = self._replayed(work)
+        good, differs = work.good(), {}
+        for name, theirs in ist.items():
+            compared = good & ~np.isnan(soll[name])
+            differs[name] = compared & (np.abs(theirs - soll[name]) > self.toleranz + 1e-7)
+            amounts = (own if compared.all() else own[compared] for own in (theirs, soll[name]))
+            counts = [int(np.count_nonzero(own)) for own in (compared, differs[name])]
+            work.sums[name,] = [*counts, *(int(cents(round_commercial(own)).sum()) for own in amounts)]
+        with ONE_AT_A_TIME:
+            work.found = list(self._differences(work, ist, soll, differs, offered))
+
+    def _theirs(self, work: Work, column: str) -> Floats:
+        values = work.optional.numbers(spelt_plainly(column), euros=True, nil=True).to_numpy()
+        work.optional.refuse(
+            np.abs(values) > 1e4 * LARGEST_AMOUNT, lambda row: f"{column} cannot be {values[row]:g}"
+        )
+        work.note(Assumption(f"an empty {column}, taken as 0."), empty := np.isnan(values))
+        return np.where(empty, 0.0, values)
+
+    def _replayed(self, work: Work) -> Floats:
+        plain, sieve = [], Sieve(notes=work.notes)
+        for stand in work.staende:
+            if not can_be_replayed(stand):
+                work.note(_NO_HISTORY, stand)
+                continue
+            plain.append(stand)
+            if self.reader.stichtag and len(versions(self.reader.tarifwerk, stand.tarif)) > 1:
+                work.note(_NO_BEGINN, stand, calendar_of(stand).beginn == UNBEKANNT)
+        with ONE_AT_A_TIME:
+            premiums = replayed(plain, self.reader.tarifwerk, self.reader.stichtag, sieve, work.frame.height)
+        failed: dict[str, list[int]] = {}
+        for row, cause in sieve.causes.items():
+            failed.setdefault(cause, []).append(row)
+        for cause, rows in failed.items():
+            work.note(Incomplete(f"a {BEITRAG} that was not compared, because {cause}."), rows)
+        return premiums
+
+    def _differences(
+        self,
+        work: Work,
+        ist: Mapping[str, Floats],
+        soll: Mapping[str, Floats],
+        differs: Mapping[str, Any],
+        offered: Sequence[str],
+    ) -> Iterator[pl.DataFrame]:
+        names = [name for name in differs if differs[name].any()]
+        tried: dict[str, tuple[Suspects, list[Guess]]] = {}
+        if of_value := [name for name in names if name != BEITRAG]:
+            wanted = np.any([differs[name] for name in of_value], axis=0)
+            if LEAVING in of_value:
+                wanted = np.isin(work.person, work.person[wanted]) & work.good()
+            suspects = Suspects(work, self.reader, wanted)
+            tried = {name: (suspects, own) for name, own in suspects.valuations(of_value, offered).items()}
+        if BEITRAG in names:
+            suspects = Suspects(work, self.reader, differs[BEITRAG])
+            tried[BEITRAG] = suspects, suspects.premiums(soll[BEITRAG][suspects.rows])
+        tariffs, code = work.tariff_codes(work.staende if names else ())
+        for name in names:
+            suspects, guesses = tried[name]
+            rows = suspects.rows
+            theirs, ours = ist[name][rows], soll[name][rows]
+            others = [own for own in AGEING if name in AGEING and own != name and own in soll]
+            guesses += [
+                *(Guess("bezug", own, soll[own][rows]) for own in others),
+                *mistakes.scaled(ours, theirs),
+            ]
+            ursache, hinweis = mistakes.causes(guesses, theirs, self.toleranz)
+            ids = as_texts(work.frame[ID].gather(rows)) if ID in work.frame else [None] * len(rows)
+            columns = (
+                ids,
+                [name] * len(rows),
+                theirs,
+                ours,
+                round_commercial(theirs - ours),
+                ursache,
+                hinweis.tolist(),
+            )
+            frame = pl.DataFrame(
+                dict(zip(_COLUMNS, [*columns, np.array(tariffs)[code[rows]]], strict=True)), _COLUMNS
+            )
+            yield frame.with_columns(zeile=work.lines[rows]).filter(differs[name][rows])
+
+    def result(self, totals: Totals, theirs: Mapping[str, str]) -> Abgleich:
+        """Return what a pass has found. `theirs` are the columns as the user has named them."""
+        found = pl.concat(
+            [pl.DataFrame(schema=_COLUMNS | {"zeile": pl.Int64}), *totals.found], how="vertical_relaxed"
+        )
+        found = found.sort("zeile", pl.col("groesse").cast(pl.Enum(list(self.gegen))))
+        whole = (100 * pl.col("abweichung")).round().cast(pl.Int64)
+        sums = {
+            "anzahl": pl.len().cast(pl.Int64),
+            "abweichung": whole.sum() / 100,
+            "absolut": whole.abs().sum() / 100,
+        }
+        summen = found.group_by("tarif", "groesse", "ursache").agg(**sums)
+        rows = []
+        for name, column in theirs.items():
+            count, differing, ist, soll = totals.sums.get((name,), [0] * 4)
+            euros = {"ist": ist / 100, "soll": soll / 100, "abweichung": (ist - soll) / 100}
+            rows.append(
+                {"groesse": name, "spalte": column, "anzahl": count, "abweichend": differing, **euros}
+            )
+        left_out = totals.read - min(row["anzahl"] for row in rows)
+        return Abgleich(
+            abweichungen=as_tabelle(found),
+            summen=as_tabelle(summen.sort("tarif", "groesse", "ursache")),
+            geprueft=with_remarks(Tabelle.from_rows(rows), totals.remarks, left_out),
+            stichtag=self.reader.stichtag,
+            toleranz=self.toleranz,
+            quellen=tuple(dict.fromkeys(sources([totals.inputs, self]))),
+        )
+
+
+def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, options: Options) -> Abgleich:
+    """Return the result for a portfolio. An `output` gets the differences, and a manifest beside it."""
+    runner, theirs = Runner(bestand, output, options), job.gegen
+    columns = runner.source.sample.columns
+    for column in theirs.values():
+        if runner.source.ours(column) not in columns:
+            raise PkvError(
+                f"{runner.source.path}: no column '{column}' to compare{suggestion(column, columns)}"
+            )
+    if BEITRAG in theirs and BEITRAG not in map(spelt_plainly, columns):
+        # It is the only premium that the rows have.
+        namen = {**(options.namen or {}), BEITRAG: theirs[BEITRAG]}
+        runner = Runner(bestand, output, attrs.evolve(options, namen=namen))
+    job = attrs.evolve(
+        job,
+        reader=attrs.evolve(job.reader, stichtag=job.reader.stichtag or runner.saved_day()),
+        gegen={name: runner.source.ours(column) for name, column in theirs.items()},
+    )
+    totals = runner.examine(job)
+    found = job.result(totals, theirs)
+    if output:
+        save_tabelle(found.abweichungen, output, german_csv=options.german_csv)
+        rows = {"read": totals.read, "rejected": totals.rejected}
+        results = {"rows": rows, "summen": found.geprueft.rows(), "notes": found.geprueft.notes}
+        save_manifest(output, job.command, totals.settings | {"gegen": dict(theirs)}, found.quellen, results)
+    return found
