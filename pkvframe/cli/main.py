@@ -25,7 +25,7 @@ TASKS = {
     "price and check a tariff": ("premiums", "explain", "compare", "check", "report"),
     "adjust premiums": ("derive", "trigger", "adjust", "dossier"),
     "follow a contract or a person": ("project", "alternatives"),
-    "value a portfolio and look ahead": ("value", "advance", "movement", "forecast"),
+    "value a portfolio and look ahead": ("value", "advance", "movement", "reconcile", "forecast"),
 }
 BUILT_IN = tuple(name for names in TASKS.values() for name in names)
 _EXAMPLE = """\
@@ -34,7 +34,7 @@ example:
   pkvframe premiums tarife/komfort.toml
   pkvframe COMMAND --help
 
-exit status: 0 done, 1 a check is violated, 2 bad input, 3 a fault in pkvframe or a plugin"""
+exit status: 0 done, 1 a check is violated or figures differ, 2 bad input, 3 a fault in pkvframe or a plugin"""
 
 _SIGNS = {"−": "-", "·": "*", "×": "x", "€": "EUR", "§": "Par.", "≤": "<=", "≥": ">=", "Σ": "Sum"}
 _SPELLED = _SIGNS | {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"}
