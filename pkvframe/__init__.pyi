@@ -8,11 +8,13 @@ from pkvframe.bericht.abschnitt import Schritt as Schritt
 from pkvframe.bericht.abschnitt import Zelle as Zelle
 from pkvframe.bericht.compare import compare as compare
 from pkvframe.bericht.dossier import save_dossier as save_dossier
+from pkvframe.bericht.explanation.row import explain_row as explain_row
 from pkvframe.bericht.explanation.text import Erklaerung as Erklaerung
 from pkvframe.bericht.explanation.text import explain as explain
 from pkvframe.bericht.plots.diagramm import Diagramm as Diagramm
 from pkvframe.bericht.plots.diagramm import save_plot as save_plot
 from pkvframe.bericht.plots.results import verlaufsdiagramme as verlaufsdiagramme
+from pkvframe.bericht.report.abnahme import save_abnahme as save_abnahme
 from pkvframe.bericht.report.berechnungsgrundlage import save_report as save_report
 from pkvframe.cli.command import Command as Command
 from pkvframe.cli.command import add_output_options as add_output_options

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pkvframe.files.cells import as_age, as_date, clear_number, readings
 from pkvframe.files.scalars import is_percent
+from pkvframe.grundlagen.alter import ALTERSREGELN
 from pkvframe.limits import YEARS
 
 
@@ -99,6 +100,12 @@ def add_reader_options(parser: argparse.ArgumentParser, *, rows: bool = False) -
     if rows:
         option(group, "--filter C=VALUE", "keep only these rows", repeated=True)
         option(group, "--namen OURS=YOURS", "your name for a column, or a TOML file of them", repeated=True)
+
+
+def add_altersregel(parser: Any) -> None:
+    """Add `--altersregel`."""
+    rule = "for ages from dates; default jahresgenau"
+    option(parser, "--altersregel", rule, choices=ALTERSREGELN, default="jahresgenau")
 
 
 def reader_options(args: argparse.Namespace) -> dict[str, Any]:

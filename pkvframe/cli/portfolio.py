@@ -17,7 +17,6 @@ from pkvframe.errors import PkvError, located
 from pkvframe.files.drafts import all_or_none, require_writable
 from pkvframe.files.load import load_file
 from pkvframe.files.output import format_of, save_tabelle
-from pkvframe.grundlagen.alter import ALTERSREGELN
 from pkvframe.vertrag.limitierung import Limitierung
 
 if TYPE_CHECKING:
@@ -65,8 +64,7 @@ def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs
     """Add the Tarifwerk and the options for reading portfolios and writing a result."""
     add_tarife_option(parser)
     option(parser, "--stichtag DATE", stichtag, required=needs_day)
-    rule = "for ages from dates; default jahresgenau"
-    option(parser, "--altersregel", rule, choices=ALTERSREGELN, default="jahresgenau")
+    command.add_altersregel(parser)
     option(parser, "--bad-rows FILE", "set bad rows aside here instead of failing")
     command.add_reader_options(parser, rows=True)
     command.add_output_options(parser)

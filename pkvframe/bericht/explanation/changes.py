@@ -83,7 +83,7 @@ def section(buchung: Buchung) -> Abschnitt:
     for number, (stand, share) in enumerate(zip(nachher, shares(nachher), strict=True)):
         booked: dict[str, Any] = dict(stand.buchungen)
         if stand.beendet:
-            _leaving(r, stand)
+            add_claim(r, stand)
         elif pooled:
             r.add(f"Anteil von {stand.tarif.name}, nach den Leistungsbarwerten", "s", share)
             paid = float(stand.round(share * sum(s.tarifbeitrag for s in vorher)))
@@ -176,7 +176,8 @@ def _credited(
         r.add(name, "b^min", stand.tarifbeitrag, norm="§ 13 (1) KVAV")
 
 
-def _leaving(r: Rechnung, stand: Stand) -> None:
+def add_claim(r: Rechnung, stand: Stand) -> None:
+    """Add what a contract brings to its person's transfer value."""
     claim = anspruch(stand)
     r.add(f"Geht aus {stand.tarif.name} ganz mit", "Z", claim.fest, norm=gesetz.MITGABE_AB.fundstelle)
     name = "Rückstellung am Stichtag, mit verteilten Abschlusskosten und Überzinskonto"
