@@ -44,11 +44,12 @@ def run(args: argparse.Namespace) -> int:
         if shows_all(args) and not args.output:
             emit(found.abweichungen, args)
     count, lines = len(found.abweichungen), [str(found.geprueft), *set_notes(args), ""]
+    toleranz = found.settings["toleranz"]
     if count:
         which = f"The largest {_SHOWN}; --output FILE saves all:" if count > _SHOWN else "By size:"
-        lines += [f"Differences of more than {found.toleranz:g} euros: {count}.", str(found.summen), ""]
+        lines += [f"Differences of more than {toleranz:g} euros: {count}.", str(found.summen), ""]
         lines += [which, str(largest(found.abweichungen, _SHOWN))]
     else:
-        lines.append(f"No figure that was compared differs by more than {found.toleranz:g} euros.")
+        lines.append(f"No figure that was compared differs by more than {toleranz:g} euros.")
     print("\n".join(lines), file=remarks)
     return int(count > 0)

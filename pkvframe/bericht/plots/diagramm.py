@@ -18,6 +18,8 @@ from pkvframe.files.text import PathLike
 # Told apart with any colour vision, and by their dashes in black and white.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _DASHES = ("-", "--", "-.", ":")
+# So many fit side by side below a plot.
+_LETTERS = 80
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -146,8 +148,11 @@ def _draw(axes: Any, diagramm: Diagramm) -> None:
         axes.axhline(0, color="black", linewidth=0.6)
     marks = str.maketrans(",.", ".,")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.8f}".rstrip("0").rstrip(".").translate(marks))
+    if diagramm.saeulen and all(np.asarray(own).dtype.kind == "i" for own in diagramm.saeulen.values()):
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     if np.asarray(x).dtype.kind in "UO":
-        axes.set_xticks(range(len(x)), x, rotation=30, ha="right", rotation_mode="anchor")
+        slanted = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        axes.set_xticks(range(len(x)), x, **(slanted if len(x) * max(map(len, x)) > _LETTERS else {}))
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel=diagramm.x_titel, ylabel=diagramm.y_titel, xmargin=0.01)

@@ -52,7 +52,9 @@ def save_abnahme(abgleich: Abgleich, path: PathLike) -> None:
     kapitel.append(Kapitel("Grundlagen", [_inputs(abgleich)]))
     with all_or_none():
         protect_sources(abgleich.quellen)
-        page = render_page("abnahme.html", kapitel, None, lambda quelle: quelle.datei, abgleich=abgleich)
+        page = render_page(
+            "abnahme.html", kapitel, None, lambda quelle: quelle.datei, stichtag=abgleich.settings["stichtag"]
+        )
         write_text(require_page(path), page)
 
 
@@ -71,7 +73,7 @@ def _with_headings(tabelle: Tabelle, headings: Mapping[str, str]) -> Tabelle:
 
 def _result(abgleich: Abgleich) -> Abschnitt:
     geprueft, count = abgleich.geprueft, len(abgleich.abweichungen)
-    limit = f"um mehr als {german(abgleich.toleranz, '€')}"
+    limit = f"um mehr als {german(float(abgleich.settings['toleranz']), '€')}"
     found = {0: f"Keiner weicht {limit} ab.", 1: f"Einer weicht {limit} ab."}
     text = f"Verglichene Werte: {_count(int(geprueft['anzahl'].sum()))}. "
     text += found.get(count, f"Davon weichen {_count(count)} {limit} ab.")
@@ -92,7 +94,7 @@ def _result(abgleich: Abgleich) -> Abschnitt:
 def _differences(abgleich: Abgleich) -> list[Abschnitt]:
     from pkvframe.bestand.jobs.reconcile import largest
 
-    found, summen = abgleich.abweichungen, abgleich.summen
+    found, summen = abgleich.abweichungen, abgleich.summen.where(abgleich.summen["ursache"] != "")
     causes = [ursache for ursache in _CAUSES if ursache in summen["ursache"]]
     sizes = np.searchsorted(list(_CLASSES.values()), np.abs(found["abweichung"]))
     counts = {
@@ -112,8 +114,8 @@ def _differences(abgleich: Abgleich) -> list[Abschnitt]:
     }
     by_tarif = "Nach Tarif und Ursache"
     if len(summen) > _MOST_SUMS:
+        by_tarif += f": die {_MOST_SUMS} größten von {len(summen)} Gruppen"
         summen = summen.where(np.sort(np.argsort(-summen["absolut"], kind="stable")[:_MOST_SUMS]))
-        by_tarif += f": die {_MOST_SUMS} größten von {len(abgleich.summen)} Gruppen"
     what = {"tarif": "Tarif", "groesse": "Größe"}
     sums = {
         **what,
@@ -138,6 +140,11 @@ def _inputs(abgleich: Abgleich) -> Abschnitt:
             " Der Monatsbeitrag ist vom Beginn an durch alle Fassungen des Tarifs nachgerechnet,"
             " ohne Limitierung und ohne Tarifwechsel."
         )
+    settings = abgleich.settings
+    stated = {"Altersregel": settings["altersregel"], "Blatt": settings["blatt"]}
+    for name, key in (("Spaltennamen", "namen"), ("Filter", "filter")):
+        stated[name] = ", ".join(f"{ours} = {theirs}" for ours, theirs in (settings[key] or {}).items())
+    text += "".join(f"\n{name}: {value}." for name, value in stated.items() if value)
     tables = {
         "Hinweise des Programms, im Wortlaut": Tabelle({"Meldung": list(abgleich.geprueft.notes)}),
         "Gelesene Dateien": file_table(abgleich.quellen, lambda quelle: quelle.datei),

@@ -62,21 +62,20 @@ _NO_BEGINN = Assumption(
 class Abgleich:
     """The `abweichungen` one by one, their `summen` by tariff and cause, and the totals of all that was `geprueft`.
 
-    The notes stand under the last. `quellen` are the files that were read.
+    The notes stand under the last. `settings` are those of the manifest, and `quellen` the files that were read.
     """
 
     abweichungen: Tabelle
     summen: Tabelle
     geprueft: Tabelle
-    stichtag: date | None
-    toleranz: float
+    settings: Mapping[str, Any]
     quellen: tuple[Quelle, ...]
 
     def __repr__(self) -> str:
-        return f"{self.summen!r}\n\n{self.geprueft}" if len(self.summen) else str(self.geprueft)
+        return f"{self.summen!r}\n\n{self.geprueft}" if len(self.abweichungen) else str(self.geprueft)
 
     def _repr_html_(self) -> str:
-        return (self.summen._repr_html_() if len(self.summen) else "") + self.geprueft._repr_html_()
+        return (self.summen._repr_html_() if len(self.abweichungen) else "") + self.geprueft._repr_html_()
 
 
 def largest(abweichungen: Tabelle, count: int) -> Tabelle:
@@ -227,7 +226,13 @@ class Reconcile(Job):
             "abweichung": whole.sum() / 100,
             "absolut": whole.abs().sum() / 100,
         }
-        summen = found.group_by("tarif", "groesse", "ursache").agg(**sums)
+        by_cause = (
+            found.group_by("tarif", "groesse", "ursache").agg(**sums).sort("tarif", "groesse", "ursache")
+        )
+        summen = by_cause.rows(named=True)
+        for name in theirs:
+            total = found.filter(groesse=name).select(**sums).row(0, named=True)
+            summen.append({"tarif": "Summe", "groesse": name, "ursache": "", **total})
         rows = []
         for name, column in theirs.items():
             count, differing, ist, soll = totals.sums.get((name,), [0] * 4)
@@ -238,10 +243,9 @@ class Reconcile(Job):
         left_out = totals.read - min(row["anzahl"] for row in rows)
         return Abgleich(
             abweichungen=as_tabelle(found),
-            summen=as_tabelle(summen.sort("tarif", "groesse", "ursache")),
+            summen=with_remarks(Tabelle.from_rows(summen), (), left_out),
             geprueft=with_remarks(Tabelle.from_rows(rows), totals.remarks, left_out),
-            stichtag=self.reader.stichtag,
-            toleranz=self.toleranz,
+            settings=totals.settings | {"gegen": dict(theirs)},
             quellen=tuple(dict.fromkeys(sources([totals.inputs, self]))),
         )
 
@@ -270,5 +274,5 @@ def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, 
         save_tabelle(found.abweichungen, output, german_csv=options.german_csv)
         rows = {"read": totals.read, "rejected": totals.rejected}
         results = {"rows": rows, "summen": found.geprueft.rows(), "notes": found.geprueft.notes}
-        save_manifest(output, job.command, totals.settings | {"gegen": dict(theirs)}, found.quellen, results)
+        save_manifest(output, job.command, found.settings, found.quellen, results)
     return found
