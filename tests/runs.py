@@ -21,6 +21,7 @@ RUNS = {
     "adjust": f"adjust {BESTAND} --neue-tarife 2027 --limitierung limit.toml",
     "forecast": f"forecast {BESTAND} --jahre 2 --neugeschaeft daten/neu.csv --szenario szenarien/trend.toml",
     "movement": "movement daten/bestand.csv daten/danach.csv --tarife . --namen namen.toml",
+    "reconcile": f"reconcile {BESTAND} --gegen bilanzrueckstellung=alter",
     "table": "table tafeln.csv --spalte q",
     "trigger": "trigger komfort.toml --schaeden daten/schaeden.csv --sterbetafel tafeln.csv --spalte q",
     "check": "check komfort.toml --neugeschaeft daten/zugang.csv",
@@ -55,7 +56,7 @@ DOCUMENTS = {
     "dossier": ("dossier klein.toml --template vorlage.html", ".html"),
     "derive tarif": ("derive tarif herleitung/komfort.toml", ".toml"),
 }
-PORTFOLIOS = ("value", "advance", "adjust", "forecast", "movement")
+PORTFOLIOS = ("value", "advance", "adjust", "forecast", "reconcile", "movement")
 AGE_TABLES = ("table", "derive unisex")
 LISTS = ("derive grossschaeden", "derive selbstbehalt", "derive krankentage")
 TABLES = {name: found[0] for name, run in RUNS.items() if (found := re.findall(r"\S+\.csv", run))}

@@ -48,9 +48,17 @@ class Run(NamedTuple):
     err: str
 
     @property
+    def done(self):
+        """Whether the command has given its result. That of `reconcile` may be differences."""
+        return self.status == int("Differences of more than" in self.out + self.err)
+
+    @property
     def rows(self):
-        assert self.status == 0, self.err
-        return list(csv.DictReader(io.StringIO(self.out)))
+        assert self.done, self.err
+        # A row's line depends on the file's format.
+        return [
+            {k: v for k, v in row.items() if k != "zeile"} for row in csv.DictReader(io.StringIO(self.out))
+        ]
 
 
 def skip_unless_ci(reason):

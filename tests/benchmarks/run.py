@@ -7,6 +7,7 @@ import argparse
 import os
 import platform
 
+import bench_books
 import bench_files
 import bench_forecast
 import bench_in_memory
@@ -17,6 +18,7 @@ PARTS = {
     "value": bench_files.compare_value,
     "adjust": bench_files.compare_adjust,
     "advance": bench_files.compare_advance,
+    "books": bench_books.compare,
     "memory": bench_files.compare_memory,
     "forecast": bench_forecast.compare,
     "start": bench_files.compare_start,

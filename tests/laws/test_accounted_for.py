@@ -162,7 +162,7 @@ def test_a_folder_is_read_whole_and_its_partitions_are_text(cli, here):
     )
 
 
-@pytest.mark.parametrize("name", PORTFOLIOS[:4])
+@pytest.mark.parametrize("name", PORTFOLIOS[:-1])
 def test_repeats_leavers_and_weights_are_counted(cli, here, rng, name):
     head, *rows = rows_of(TABLES[name])
     twice = rng.sample(rows, 3)
@@ -194,14 +194,14 @@ def test_a_total_that_leaves_rows_out_says_so_in_every_format(cli, here, rng, na
     head, *rows = rows_of(TABLES[name])
     for row in (bad := rng.sample(rows, rng.randint(1, 4))):
         row[1] = "Unbekannt"
-    totals = "--summary" if name in PORTFOLIOS[:3] else "--output"
+    totals = "--output" if name in ("forecast", "movement") else "--summary"
     run = cli(*words(name, save("t", [head, *rows])), "--bad-rows", "bad.csv", totals, "s.json")
     assert {row["unvollstaendig"] for row in json.loads(Path("s.json").read_text())} == {len(bad)}
     assert "The totals are incomplete" in run.out + run.err
     if name in ("forecast", "movement"):
         figure = pkv.Tabelle.from_rows(json.loads(Path("s.json").read_text())).plot()
         assert all(axes.get_title("left").endswith("(unvollständig)") for axes in figure.axes)
-    assert cli(*words(name), totals, "s.json").status == 0
+    assert cli(*words(name), totals, "s.json").done
     assert "unvollstaendig" not in Path("s.json").read_text()
 
 

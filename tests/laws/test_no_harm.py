@@ -30,7 +30,7 @@ FURTHER = {
     "--ungeklaert": ".csv",
     "--folgejahr": ".csv",
 }
-FURTHER |= {"--save-limitierung": ".toml", "--plot": ".svg"}
+FURTHER |= {"--bericht": ".html", "--save-limitierung": ".toml", "--plot": ".svg"}
 NAMED_INSIDE = {
     "report": ["teil.html"],
     "dossier": ["teil.html", "daten/bestand.csv", "daten/schaeden-zahn.csv", "tafeln.csv"],
@@ -241,7 +241,7 @@ def test_no_odd_cell_ends_in_a_traceback(cli, here, rng, name):
             pl.Series(rng.choice([*frame.columns, "eigen", "person"]), [cell] * len(frame))
         ).write_parquet("t")
         run = cli(*words(name, "t"), "--output", rng.choice(["o.xlsx", "o.csv", "o.json"]))
-        assert run.status in (0, 2), cell
+        assert run.done or run.status == 2, cell
 
 
 def test_a_forecast_groups_by_a_list(cli, here):
@@ -256,7 +256,7 @@ def test_a_forecast_groups_by_a_list(cli, here):
 
 @pytest.mark.parametrize("day", ["0001-01-01", "9999-12-31"])
 def test_no_date_ends_in_a_traceback(cli, write, here, day):
-    dated = ["value", "advance", "adjust", "forecast", "movement", "alternatives", "generate"]
+    dated = ["value", "advance", "adjust", "forecast", "movement", "reconcile", "alternatives", "generate"]
     runs = [[*words(name), "--stichtag", day, "--output", "o.csv"] for name in dated]
     runs += [
         [*words("advance"), "--bis", day],
@@ -286,7 +286,7 @@ def test_no_date_ends_in_a_traceback(cli, write, here, day):
         ["project", "personen/brief.toml", "--set", f"{key}={day}"]
         for key in ("szenario_ab", "ambulant-2025:gueltig_ab")
     ]
-    assert {cli(*own).status for own in runs} <= {0, 2}
+    assert all(run.done or run.status == 2 for run in (cli(*own) for own in runs))
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_a_strict_run_gives_the_same_result_or_refuses_a_note(cli, here, name):
     plain, before = result(cli, name), snapshot(here)
     assert plain.rows
     strict = result(cli, name, None, "--strict")
-    if strict.status == 0:
+    if strict.done:
         assert strict == plain
     else:
         first, *refused = strict.err.splitlines()
@@ -112,7 +112,7 @@ def test_a_forgotten_column_is_the_first_note_and_refused_by_a_strict_run(cli, h
 
     save("daten/danach.csv", whole("daten/danach.csv"))
     head, *rows = whole(TABLES[name])
-    assert result(cli, name, save("t", [head, *rows]), "--strict").status == 0
+    assert result(cli, name, save("t", [head, *rows]), "--strict").done
     column = rng.choice(["zuschlagskonto", "monatsbeitrag"])
     theirs = {"zuschlagskonto": "GZ_Stand", "monatsbeitrag": "Prämie mtl."}[column]
     source = save("t", [[theirs if own == column else own for own in head], *rows])

@@ -52,7 +52,7 @@ def same(cell, expected, mark):
 def test_each_result_reads_back_as_it_was_printed(cli, here, rng, name):
     expected = json.loads(cli(*words(name), "--format", "json").out)
     for kind in rng.sample(list(OUTPUTS), 2):
-        assert cli(*words(name), "--output", f"o.{kind}", *OUTPUTS[kind]).status == 0
+        assert cli(*words(name), "--output", f"o.{kind}", *OUTPUTS[kind]).done
         [sheet] = read_sheets(Path(f"o.{kind}"))
         assert (sheet.rows[0], len(sheet.rows) - 1) == (list(expected[0]), len(expected))
         for row, own in zip(sheet.rows[1:], expected, strict=True):

@@ -18,7 +18,7 @@ def run_commands(cli, text):
             subprocess.run([sys.executable, *shlex.split(command)[1:]], check=True)
         elif command.startswith("pkvframe"):
             run = cli(*shlex.split(command)[1:])
-            assert run.status == int("Differences of more than" in run.out), f"{command}\n{run.err}"
+            assert run.done, f"{command}\n{run.err}"
             assert doctest.OutputChecker().check_output(expected or "...", run.out, FLAGS), (
                 f"{command}\n{run.out}"
             )
