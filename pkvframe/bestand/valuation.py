@@ -19,10 +19,8 @@ from pkvframe.vertrag import mitgabe
 from pkvframe.vertrag.arrays import Sieve, size, split, take
 from pkvframe.vertrag.balances import AGEING, GESAMT, ageing_reserves, in_all, valuation
 from pkvframe.vertrag.deckung import KONTEN
-from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.fiktiv import is_altvertrag, with_fictitious
-from pkvframe.vertrag.kalender import UNDATED
-from pkvframe.vertrag.replay import at_entry, first_day
+from pkvframe.vertrag.replay import at_todays_premium, first_day, version_at_entry
 from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import Stand, calendar_of
 
@@ -89,16 +87,18 @@ def replayed(
     staende: Iterable[Stand], werk: Tarifwerk, stichtag: date | None, sieve: Sieve, height: int
 ) -> Floats:
     """Return each row's premium after all versions since its `beginn`. Those that began alike go once."""
-    dated, leader, leading = werk if stichtag else None, np.arange(height), []
-    for stand in sieve.each(staende, lambda stand: at_entry(stand, first_day(stand), dated)):
-        born = calendar_of(stand).erreicht(0)
-        own = born, stand.alter, stand.eintrittsalter, stand.menge, stand.anfangsrueckstellung
+    dated, leader, premiums = werk if stichtag else None, np.arange(height), np.full(height, np.nan)
+
+    def leading(stand: Stand) -> list[Stand]:
+        kalender, beginn = calendar_of(stand), first_day(stand)
+        ages = kalender.erreicht(0), kalender.alter_am(beginn), stand.eintrittsalter
+        own = *ages, version_at_entry(stand, beginn, dated), stand.menge, stand.anfangsrueckstellung
         hashes = row_hashes(*(pl.Series(np.broadcast_to(part, size(stand))) for part in own))
         _, first, alike = np.unique(hashes, return_index=True, return_inverse=True)
         leader[stand.zeilen] = np.ravel(stand.zeilen)[first][alike]
-        leading.append(take(stand, first))
-    premiums = np.full(height, np.nan)
-    for stand in Driver(Schedule(dated), leading, sieve=sieve).run(stichtag or UNDATED):
+        return [take(stand, first)]
+
+    for stand in sieve.each(sieve.each(staende, leading), lambda own: at_todays_premium(own, dated)):
         premiums[stand.zeilen] = euros(stand, stand.monatsbeitrag)
     failed = np.flatnonzero(np.isin(leader, list(sieve.causes))).tolist()
     sieve.causes |= {row: sieve.causes[leader[row]] for row in failed}
