@@ -22,6 +22,7 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.alterskonten import charges_zuschlag
 from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.saved_state import SPALTE
 from pkvframe.vertrag.stand import Stand
 
 # No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
@@ -32,12 +33,16 @@ _LOW = Caveat("a premium below a tenth of the tariff's lowest.")
 _NO_TAGEGELD = Assumption(
     "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does."
 )
-_NO_ZILLMERBETRAG = Assumption("no zillmerbetrag in the first five years, and took the tariff's own.")
+NO_ZILLMERBETRAG = Assumption("no zillmerbetrag in the first five years, and took the tariff's own.")
 _NO_SOURCE = Caveat("a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.")
 _WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.")
 _LEFT = Assumption(f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.")
 _UNCLEAR_END = Assumption(f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.")
 _ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
+SPLIT_PERSONS = Assumption(
+    "The filter has kept only some of a person's contracts, and those were taken to be all. "
+    "So an uebertragungsbetrag or a cap on the person's total is wrong."
+)
 _IN_EUROS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
 # These say something about a row, whether or not a job has a use for them.
 TELLING = (ID, PERSON, ANZAHL, GRUND, "ende")
@@ -132,6 +137,11 @@ def remarks_on_columns(job: Job, present: Collection[str], unfound: Mapping[str,
     for name in (PERSON, GRUND, "geschlecht"):
         if name in unfound and name not in present:
             yield Caveat(f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).")
+    regel = job.reader.altersregel
+    if regel != "jahresgenau" and not job.neugeschaeft and {"geburtsdatum", SPALTE}.isdisjoint(present):
+        yield Assumption(
+            f"There is no column geburtsdatum, so all are a year older on 1 January, and not {regel}."
+        )
     if job.neugeschaeft and (idle := [name for name in AMOUNTS if name in present and name != "tagegeld"]):
         yield Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
 
@@ -158,7 +168,7 @@ def remark_on_rows(
     if tarif.zusatzleistung and not entrant:
         early = stand.alter < stand.eintrittsalter + gesetz.ABSCHLUSSKOSTEN_JAHRE.wert
         work.note(
-            _NO_ZILLMERBETRAG,
+            NO_ZILLMERBETRAG,
             stand,
             early & (stand.zillmerbetrag > 0) & _is_adult(stand) & empty("zillmerbetrag"),
         )

@@ -19,7 +19,7 @@ from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.batch import NotNumbers, Outcome, Pipeline
 from pkvframe.bestand.columns import AGES, ANZAHL, ID, MERKMALE, PERSON
 from pkvframe.bestand.job import Job
-from pkvframe.bestand.remarks import with_remarks, worded
+from pkvframe.bestand.remarks import SPLIT_PERSONS, with_remarks, worded
 from pkvframe.bestand.repeats import Repeats
 from pkvframe.bestand.sums import Sums, add_up
 from pkvframe.bestand.whole_persons import Scattered, by_person, in_file_order, whole_persons
@@ -197,9 +197,10 @@ class Runner:
 
     def remarks(self, pipeline: Pipeline, notes: Sums, rows: int) -> list[str]:
         """Return all that must be said about a pass over so many good rows. A strict run refuses its assumptions."""
-        remarks = caveats_first(
-            [*worded(notes, pipeline.job, rows), *pipeline.remarks, *self.source.remarks()]
-        )
+        remarks = [*worded(notes, pipeline.job, rows), *pipeline.remarks, *self.source.remarks()]
+        if self.source.splits_persons and PERSON in pipeline.optional:
+            remarks.append(SPLIT_PERSONS)
+        remarks = caveats_first(remarks)
         with located(self.source.path):
             refuse_assumptions(remarks if self.options.strict else ())
         return remarks

@@ -10,8 +10,10 @@ import polars as pl
 
 from pkvframe.bestand.job import ONE_AT_A_TIME, Work
 from pkvframe.bestand.sums import euros
-from pkvframe.errors import Caveat, Incomplete
+from pkvframe.errors import Assumption, Caveat, Incomplete
 from pkvframe.files.polars_columns import row_hashes
+from pkvframe.grundlagen import gesetz
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Floats, anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.tarif.tarifwerk import Tarifwerk
@@ -25,6 +27,9 @@ from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import Stand, calendar_of
 
 LEAVING = "uebertragungsbetrag"
+_MAYBE_OLD = Assumption(
+    f"no beginn, and ages that put it before 2009, yet got the {LEAVING} of a later contract."
+)
 
 
 def write_amounts(work: Work, werk: Tarifwerk, outputs: Sequence[str], shown: Sequence[str]) -> list[Stand]:
@@ -55,6 +60,11 @@ def _leaving(work: Work, werk: Tarifwerk, staende: list[Stand]) -> None:
     def claim(stand: Stand) -> list[None]:
         for column, values in zip(parts, mitgabe.anspruch(stand), strict=True):
             column[stand.zeilen] = values
+        if stand.tarif.recht.vollschutz:
+            unknown, since = calendar_of(stand).beginn == UNBEKANNT, tagnummer(gesetz.MITGABE_AB.wert)
+            work.note(
+                _MAYBE_OLD, stand, unknown & (calendar_of(stand).erreicht(stand.eintrittsalter + 1) <= since)
+            )
         for _, rows in split(stand, is_altvertrag(stand)):
             for note in mitgabe.notes_on(rows):
                 work.note(Caveat(note), rows)

@@ -55,15 +55,15 @@ class TableFile(Reading):
     datei: Path
 
 
-def pairs(texts: Iterable[str], option: str) -> dict[str, str]:
+def pairs(texts: Iterable[str], option: str, form: str = "COLUMN=VALUE") -> dict[str, str]:
     """Return texts of the form A=B as a table."""
     found: dict[str, str] = {}
     for text in texts:
         name, equals, value = text.partition("=")
         if not equals:
-            raise PkvError(f"{option} takes COLUMN=VALUE, not '{text}'")
+            raise PkvError(f"{option} takes {form}, not '{text}'")
         if found.setdefault(name, value) != value:
-            raise PkvError(f"{option} takes one value for each column")
+            raise PkvError(f"{option} takes one value for each {form.split('=')[0].lower()}")
     return found
 
 

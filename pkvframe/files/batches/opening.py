@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import polars as pl
 
 from pkvframe.errors import PkvError, collected_notes, some_of, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
@@ -60,6 +62,8 @@ class Selected(Source):
             )
         # The rows kept and the rows seen, by the first line of each batch.
         self._counted: dict[int, tuple[int, int]] = {}
+        # Whether the filter has dropped a tariff of a person whom it keeps.
+        self.splits_persons = False
 
     def ours(self, name: str) -> str:
         """Return the name that a column has here, for that or the file's own."""
@@ -109,9 +113,21 @@ class Selected(Source):
             texts = as_texts(batch.frame[name]).fill_null("")
             kept &= texts.is_in(list(fitting(wanted, texts.unique()))).to_numpy()
         self._counted[int(batch.lines[0])] = int(np.count_nonzero(kept)), seen
+        self.splits_persons |= _splits_persons(batch.frame, kept)
         # A row that could not be split may be one of those wanted.
         kept[list(batch.broken)] = True
         return part_of(batch, np.flatnonzero(kept))._replace(share=batch.share)
+
+
+def _splits_persons(frame: pl.DataFrame, kept: Any) -> bool:
+    own = {spelt_plainly(column.name): column for column in frame}
+    if not own.keys() >= {"person", "tarif"}:
+        return False
+    rows = pl.DataFrame({name: as_texts(own[name]) for name in ("person", "tarif")})
+    held = rows.filter(kept)
+    return bool(
+        rows.filter(~kept).join(held, on="person", how="semi").join(held, on=rows.columns, how="anti").height
+    )
 
 
 def open_source(bestand: Path | TableFile | Source, key: str, reading: Reading) -> Selected:
