@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     remarks, options = people(args), portfolio_options(args)
     if args.bericht:
         require_writable(require_page(args.bericht))
-    tarife, gegen = load_tarifwerk(args.tarife, changes=args.set), pairs(args.gegen, "--gegen")
+    tarife, gegen = load_tarifwerk(args.tarife, changes=args.set), pairs(args.gegen, "--gegen", "NAME=COLUMN")
     with all_or_none():
         found = reconcile(args.bestand, tarife, gegen, **keywords(args, "toleranz", "output"), **options)
         if args.summary:

@@ -6,6 +6,9 @@ import numpy as np
 import polars as pl
 from bench_files import PKVFRAME, Bench, measure, write_tariffs
 
+import pkvframe as pkv
+from pkvframe import bestand
+
 DAY = "2026-12-31"
 
 
@@ -35,6 +38,20 @@ def compare_reconcile(bench, tarife, rows, label):
     bench.source = source
 
 
+def compare_premiums(bench, new):
+    """Tariff premiums after one adjustment, of which one in a hundred is seven euros too high."""
+    old = write_tariffs(bench.folder / "old", transfer=True, gueltig_ab=None)
+    ages = pl.read_csv(bench.source).drop("monatsbeitrag").filter(pl.col("alter") < 95)
+    later = bestand.advance(ages, pkv.load_tarifwerk(old, new[1]), stichtag=DAY, bis="2027-12-31")
+    wrong = pl.Series(np.random.default_rng(1).random(later.height) < 0.01)
+    later.select(*ages.columns, pl.col("monatsbeitrag") + 7 * wrong.cast(pl.Int8)).write_csv(bench.source)
+    flags = [*new, "--stichtag", "2027-12-31"]
+    value = bench.job("value", old, *flags)[0]
+    seconds = bench.job("reconcile", old, *flags, "--gegen", "monatsbeitrag=monatsbeitrag")[0]
+    assert pl.read_csv(bench.output).height == wrong.sum()
+    yield "reconcile of replayed premiums, transfer values / value", seconds, value, "s", 1.5
+
+
 def compare(rows, repeats):
     bench = Bench(rows := rows // 10, repeats)
     yield from compare_reconcile(bench, bench.plain, rows, "")
@@ -43,14 +60,7 @@ def compare(rows, repeats):
     days = ["--tarife", new, "--stichtag", DAY, "--bis", "2027-12-31"]
     advance = bench.job("advance", bench.portable, *days)[0]
     later = bench.output.rename(bench.folder / "later.csv")
-    seconds, memory = bench.job("movement", bench.portable, *days, later)
+    seconds = bench.job("movement", bench.portable, *days, later)[0]
     assert pl.read_csv(bench.output).filter(posten="residuum")["anzahl"].item() == 0
     yield "movement of that year / advance", seconds, advance, "s", None
-    pl.read_csv(later).reverse().write_csv(later)
-    yield (
-        "its peak memory / with the files in different orders",
-        memory,
-        bench.job("movement", bench.portable, *days, later)[1],
-        "GB",
-        None,
-    )
+    yield from compare_premiums(bench, days[:2])

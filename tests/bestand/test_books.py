@@ -297,3 +297,16 @@ def test_the_table_and_the_plot_lead_with_the_balance_sheet(cli, tmp_path):
     )
     head = next(csv.reader(cli("movement", *flags, "--format", "csv").out.splitlines()))
     assert head[:4] == ["posten", "betrag", "anzahl", "erwartet"]
+
+
+def test_the_rebate_has_its_own_year_and_gains_what_the_accounts_spend():
+    row = {"vertrag": [1], "tarif": ["Komfort"], "eintrittsalter": [30], "alter": [70], "nachlass": [40.0]}
+    row |= {"zuschlagskonto": [30000.0], "ueberzinskonto": [0.0]}
+    posten = bestand.movement(row, later(row), WERK).posten
+    spent, tarif = posten.at(posten="verwendung"), WERK.find("Komfort", stichtag=FIRST)
+    assert spent["nachlassrueckstellung"] == -spent["zuschlagskonto"] > 1000
+    opening, saved, zins = (
+        posten.at(posten=line)["nachlassrueckstellung"] for line in ("anfang", "sparpraemie", "zins")
+    )
+    assert saved == pytest.approx(-12 * 40 * (1 - tarif.proportionalzuschlag(70)), rel=0.01)
+    assert zins == pytest.approx(tarif.rechnungszins * (opening + saved), abs=0.01)

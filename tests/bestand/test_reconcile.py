@@ -168,7 +168,8 @@ def test_two_causes_that_fit_are_none_and_what_is_not_compared_is_counted():
         ("--gegen stichtagsrueckstellung=AR", "needs a stichtag"),
         ("--gegen bilanzrueckstellung=AX", "no column 'AX'"),
         ("--gegen bilanzrueckstellung=TEXT", "line 2.*is no number"),
-        ("--gegen AR", "takes COLUMN=VALUE"),
+        ("--gegen monatsbeitrag=AR --stichtag 2026-12-31", "no figure could be compared"),
+        ("--gegen AR", "takes NAME=COLUMN"),
         ("--gegen bilanzrueckstellung=AR --toleranz -1", "toleranz"),
         ("--gegen bilanzrueckstellung=AR --bericht b.pdf", "must be .html"),
     ],
@@ -179,3 +180,38 @@ def test_bad_input_is_refused(cli, write, flags, message):
     assert run.status == 2
     assert re.search(message, run.err)
     assert cli("reconcile", source, "--tarife", TARIFFS, "--gegen", "alterungsrueckstellung=AR").status == 0
+
+
+def test_rows_with_ages_alone_are_replayed_as_advance_moves_them():
+    first = [attrs.evolve(tarif, gueltig_ab=None) for tarif in pkv.load_tarifwerk(TARIFFS)]
+    werk = pkv.Tarifwerk([*first, *pkv.load_tarifwerk(TARIFFS / "2027")])
+    rows = bestand.generate(werk, 600, stichtag=DAY).drop("monatsbeitrag")
+    later = bestand.advance(rows, werk, stichtag=DAY, bis="2029-06-30")
+    found = bestand.reconcile(later, werk, {"monatsbeitrag": "monatsbeitrag"})
+    assert later.filter(eintrittsalter=21, alter=23).height
+    assert (causes(found), found.geprueft["anzahl"][0]) == ({}, later.height)
+
+
+def test_what_is_taken_for_granted_about_a_person_is_named():
+    rows = rows_of([person("A")], DAY).drop("gespeicherter_stand")
+
+    def notes(own, **more):
+        gegen = {"uebertragungsbetrag": "uebertragungsbetrag"}
+        return " ".join(bestand.reconcile(own, MODULES, gegen, stichtag=DAY, **more).geprueft.notes)
+
+    assert notes(rows, strict=True) == ""
+    assert "only some of a person's contracts" in notes(rows, filter={"tarif": "Klinik"})
+    twice = pl.concat([rows.with_columns(jahr=2025), rows.with_columns(jahr=2026)])
+    assert "only some" not in notes(twice, filter={"jahr": "2026"})
+    assert "and not monatsgenau" in notes(rows.drop("geburtsdatum"), altersregel="monatsgenau")
+    assert "before 2009" in notes(rows.drop("beginn").with_columns(eintrittsalter=33))
+    assert "before 2009" not in notes(rows.drop("beginn").with_columns(eintrittsalter=34))
+
+
+def test_a_zero_has_no_cause_and_a_total_may_hold_another_reserve():
+    rows = rows_of([person("A"), person("B", 1981)], DAY).drop("gespeicherter_stand")
+    rows = rows.with_columns(LEER=0.0, ALLES=pl.col("alterungsrueckstellung") + pl.col("zuschlagskonto"))
+    gegen = {"uebertragungswert": "LEER", "gesamtrueckstellung": "ALLES"}
+    found = bestand.reconcile(rows, MODULES, gegen, stichtag=DAY).abweichungen
+    assert found["ursache"].tolist() == ["unbekannt", "bezug"] * 4
+    assert found == bestand.reconcile(rows, MODULES, gegen, stichtag=DAY, batch_size=1).abweichungen

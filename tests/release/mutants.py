@@ -28,11 +28,15 @@ TESTS = [
 FIRST = {
     "step": "tests/person", "pool": "tests/person", "year": "tests/person", "leaver": "tests/person",
     "profit": "tests/bestand/test_forecast.py", "knot": "tests/varianten/test_ways_to_t.py", "cap": "tests/bestand/test_limitierung.py",
-    "trend": "tests/bestand/test_trend.py", "day": "tests/bestand/test_one_day.py",
+    "books": "tests/bestand/test_books.py", "trend": "tests/bestand/test_trend.py", "day": "tests/bestand/test_one_day.py",
     "plugins": "tests/varianten", "pkvframe/pruefung": "tests/pruefung",
 }  # fmt: skip
 TRANSFER, AWV = "plugins/pkvframe_uebertragungswert", "plugins/pkvframe_anwartschaft"
 MISTAKES = {
+    "books: without the months to come": ("pkvframe/bestand/books/lines.py", "sign * (months - complete) / 2", "0 * months"),
+    "books: with interest on the closing account": ("pkvframe/bestand/books/lines.py", "rate * base,", "rate * after,"),
+    "books: that do not discount a rider": ("pkvframe/bestand/books/lines.py", "stays * betrag / (1 + tarif.rechnungszins)", "stays * betrag"),
+    "books: that forget what was spent": ("pkvframe/bestand/books/lines.py", "NACHLASS: sum(spent)", "NACHLASS: 0.0"),
     "no discount in v·p": ("pkvframe/tarif/barwerte.py", "(alter) / (1 + self.rechnungszins)", "(alter)"),
     "the step a year late": ("pkvframe/grundlagen/zuschlagssystem.py", "alter >= self.grenzalter", "alter > self.grenzalter"),
     "Ω^ST does not end": ("pkvframe/grundlagen/zuschlagssystem.py", "self.standardtarifzuschlag, endet=True", "self.standardtarifzuschlag"),
@@ -61,12 +65,12 @@ MISTAKES = {
     "step: a new version before the end of a phase": ("pkvframe/vertrag/driver.py", "        self.staende = self._reach(self.staende, tag)\n", "        self.staende = self._reach(self.staende, tag)\n        self._take_versions(set(), [])\n"),
     "step: the accounts pay from 80 before the day's changes": ("pkvframe/vertrag/driver.py", "        self._take_versions(self._replaced(entries), sharing)", "        self.staende = self._settled(self.staende)\n        self._take_versions(self._replaced(entries), sharing)"),
     "step: the accounts grow before the surcharge is in": ("pkvframe/vertrag/alterskonten.py", "zuschlag * growth +", "zuschlag * growth - stand.eingezahlt * (growth - 1) +"),
-    "pool: equal shares": ("pkvframe/vertrag/ereignisse.py", "value / sum(claims) if sum(claims) else 1 / len(claims)", "1 / len(claims)"),
-    "pool: the latest beginn": ("pkvframe/person/modulwechsel.py", "beginn=min(calendar_of", "beginn=max(calendar_of"),
+    "pool: equal shares": ("pkvframe/vertrag/ereignisse.py", "(value + none) / (sum(claims) + none * len(claims))", "1 / len(claims)"),
+    "pool: the latest beginn": ("pkvframe/person/modulwechsel.py", "reduce(np.minimum", "reduce(np.maximum"),
     "pool: the rebate is lost": ("pkvframe/person/modulwechsel.py", "share * sum(map(nachlassrueckstellung, alt))", "0.0"),
     "year: a short first year has twelve months": ("pkvframe/vertrag/kalender.py", "np.maximum(ende - start, 0)\n", "12 + 0 * start\n"),
     "year: no share of it in what a leaver takes": ("pkvframe/vertrag/mitgabe.py", "own = now + f * (later - now) +", "own = now +"),
-    "leaver: the cap without Beihilfe": ("pkvframe/vertrag/mitgabe.py", "(1 - extreme(np.maximum, anspruch.beihilfesatz, 0)) * cap", "cap"),
+    "leaver: the cap without Beihilfe": ("pkvframe/vertrag/mitgabe.py", "(1 - extreme(np.maximum, anspruch.beihilfesatz, 0)) * np", "np"),
     "profit: lapse without the transfer value": ("pkvframe/vertrag/jahresbilanz.py", " * closing - (paid - bilanz.auszahlung)", " * closing"),
     "profit: interest on the opening reserve": ("pkvframe/vertrag/jahresbilanz.py", "(j - zins) * invested", "(j - zins) * opening"),
     "profit: claims without interest": ("pkvframe/vertrag/jahresbilanz.py", "(1 + zins) * (calculated - leistungen)", "calculated - leistungen"),

@@ -43,7 +43,7 @@ class Suspects:
         staende = []
         for ursache, kind, text, stand in found:
             if (ursache, kind) not in kinds:
-                kinds[ursache, kind] = np.full(len(self.rows), kind, dtype=object)
+                kinds[ursache, kind] = np.full(len(self.rows), f"{ursache} of another contract", dtype=object)
             kinds[ursache, kind][stand.zeilen] = text
             staende.append(
                 stand.evolve(zeilen=stand.zeilen + len(self.rows) * list(kinds).index((ursache, kind)))
@@ -51,10 +51,9 @@ class Suspects:
         return join(staende), kinds
 
     def _guesses(self, kinds: dict[tuple[str, str], Any], figures: Floats) -> list[Guess]:
-        each = figures.reshape(len(kinds), len(self.rows))
-        return [
-            Guess(ursache, text, own) for ((ursache, _), text), own in zip(kinds.items(), each, strict=True)
-        ]
+        """Return them in an order that does not depend on the other rows, since the first that fits is named."""
+        each = dict(zip(kinds, figures.reshape(len(kinds), len(self.rows)), strict=True))
+        return [Guess(ursache, kinds[ursache, kind], each[ursache, kind]) for ursache, kind in sorted(kinds)]
 
     def _of_another_person(self, stand: Stand) -> list[Mistake]:
         werk, stichtag = self._reader.tarifwerk, self._reader.stichtag

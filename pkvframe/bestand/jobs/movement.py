@@ -241,6 +241,8 @@ class Movement:
     def _on_files(self, found: _Pass) -> Iterator[str]:
         for file, notes, rows in zip(found.files, found.notes, found.good, strict=True):
             yield from (prefixed(file.path, note) for note in file.runner.remarks(file.pipeline, notes, rows))
+            if not rows:
+                yield Caveat(f"{file.path} has no rows that count.")
         if self.reader.stichtag:
             yield f"From {self.reader.stichtag} to {self.bis}."
         held = ", ".join(filter(is_held, found.closing.period.shown))

@@ -18,7 +18,7 @@ from pkvframe.bestand.columns import ID, LARGEST_AMOUNT, PERSON
 from pkvframe.bestand.frames import as_tabelle
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.jobs.value import Value
-from pkvframe.bestand.remarks import with_remarks
+from pkvframe.bestand.remarks import NO_ZILLMERBETRAG, with_remarks
 from pkvframe.bestand.runner import Options, Runner, Totals
 from pkvframe.bestand.sums import cents
 from pkvframe.bestand.valuation import LEAVING, replayed, valued
@@ -32,12 +32,12 @@ from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import UNBEKANNT
 from pkvframe.grundlagen.alterstafel import Quelle
-from pkvframe.grundlagen.numeric import Floats
+from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import versions
 from pkvframe.vertrag.arrays import Sieve
-from pkvframe.vertrag.balances import AGEING, GESAMT, STICHTAG
+from pkvframe.vertrag.balances import AGEING, BILANZ, GESAMT, STICHTAG
 from pkvframe.vertrag.replay import can_be_replayed
 from pkvframe.vertrag.stand import calendar_of
 
@@ -129,7 +129,7 @@ class Reconcile(Job):
         ist = {name: self._theirs(work, column) for name, column in self.gegen.items()}
         offered = Value(self.reader).outputs([*work.frame.columns, *work.optional.frame.columns])
         names = [name for name in self.gegen if name != BEITRAG]
-        beside = AGEING if set(AGEING) & set(names) else ()
+        beside = AGEING if {*AGEING, GESAMT} & set(names) else ()
         soll = valued(work, self.reader.tarifwerk, {*names, *beside}, offered) if names else {}
         if BEITRAG in self.gegen:
             soll[BEITRAG] = self._replayed(work)
@@ -193,12 +193,12 @@ class Reconcile(Job):
             suspects, guesses = tried[name]
             rows = suspects.rows
             theirs, ours = ist[name][rows], soll[name][rows]
-            others = [own for own in AGEING if name in AGEING and own != name and own in soll]
-            guesses += [
-                *(Guess("bezug", own, soll[own][rows]) for own in others),
-                *mistakes.scaled(ours, theirs),
-            ]
-            ursache, hinweis = mistakes.causes(guesses, theirs, self.toleranz)
+            guesses += [*_other_reserves(name, soll, rows), *mistakes.scaled(ours, theirs)]
+            # An amount that is never negative reaches zero under many mistakes, and by being left out.
+            telling = np.where((theirs == 0) & (name not in (*AGEING, GESAMT)), np.nan, theirs)
+            ursache, hinweis = mistakes.causes(guesses, telling, self.toleranz)
+            if name != BEITRAG and NO_ZILLMERBETRAG in work.marked:
+                hinweis[work.marked[NO_ZILLMERBETRAG][rows] & (hinweis == "")] = "zillmerbetrag is not stated"
             ids = as_texts(work.frame[ID].gather(rows)) if ID in work.frame else [None] * len(rows)
             columns = (
                 ids,
@@ -250,6 +250,14 @@ class Reconcile(Job):
         )
 
 
+def _other_reserves(name: str, soll: Mapping[str, Floats], rows: Ints) -> Iterator[Guess]:
+    """Yield an ageing reserve, or the total that holds one, with each other in its place."""
+    own = BILANZ if name == GESAMT else name
+    for other in AGEING if own in AGEING else ():
+        if other != own and other in soll:
+            yield Guess("bezug", other, soll[name][rows] - soll[own][rows] + soll[other][rows])
+
+
 def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, options: Options) -> Abgleich:
     """Return the result for a portfolio. An `output` gets the differences, and a manifest beside it."""
     runner, theirs = Runner(bestand, output, options), job.gegen
@@ -270,6 +278,10 @@ def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, 
     )
     totals = runner.examine(job)
     found = job.result(totals, theirs)
+    if totals.read and not found.geprueft["anzahl"].any():
+        raise PkvError(
+            "\n".join([f"{runner.source.path}: no figure could be compared:", *found.geprueft.notes])
+        )
     if output:
         save_tabelle(found.abweichungen, output, german_csv=options.german_csv)
         rows = {"read": totals.read, "rejected": totals.rejected}
