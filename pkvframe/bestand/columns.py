@@ -206,4 +206,4 @@ def first_rows(column: pl.Series) -> Any:
 def causes_of_leaving(column: pl.Series) -> pl.Series:
     """Return a column such as `abgangsgrund`, with nulls for the words and codes that mean none."""
     texts = as_texts(ids(column))
-    return only(texts, ~texts.str.contains(r"(?i)^(0+|n|nein|no|false|kein|keine|keiner|aktiv)$"))
+    return only(texts, ~texts.str.contains(r"(?i)^(0+([.,]0*)?|n|nein|no|false|kein|keine|keiner|aktiv)$"))

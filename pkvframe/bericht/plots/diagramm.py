@@ -42,7 +42,8 @@ class Diagramm:
     """Series over `x`, each by its label: `linien`, `punkte`, and `flaechen`, which are stacked.
 
     NaN leaves a gap. `marken` labels positions on the x axis, and `stufen` draws lines as yearly steps.
-    `saeulen` are stacked away from their `sockel`, gains up and losses down. With them, `x` may be words.
+    `saeulen` are stacked away from their `sockel`, gains up and losses down. With them, `x` may be words,
+    and `beschriftung` has a text above each.
     """
 
     titel: str
@@ -57,6 +58,7 @@ class Diagramm:
     logarithmisch: bool = False
     saeulen: Mapping[str, Any] = attrs.field(factory=dict)
     sockel: Any = 0.0
+    beschriftung: Sequence[str] = ()
 
 
 def save_plot(diagramme: Sequence[Diagramm], path: PathLike) -> None:
@@ -109,8 +111,14 @@ def _columns(axes: Any, diagramm: Diagramm, colours: Iterator[str]) -> list[Any]
         bottom = np.where(values >= 0, above, below)
         handles.append(axes.bar(diagramm.x, values, bottom=bottom, color=next(colours)))
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
+    for place, text in enumerate(diagramm.beschriftung):
+        axes.annotate(
+            text, (place, above[place]), (0, 2), textcoords="offset points", ha="center", fontsize=7
+        )
     for bar in (bar for bars in handles for bar in bars):
         bar.sticky_edges.y.clear()
+    if diagramm.beschriftung:
+        axes.margins(y=0.1)
     return handles
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from pkvframe.bericht.formel import number
 from pkvframe.bericht.plots.diagramm import Diagramm, figure_of, save_plot
 from pkvframe.errors import PkvError
 from pkvframe.files.text import PathLike
@@ -236,7 +237,13 @@ def _steps(titel: str, lines: dict[str, float]) -> Diagramm:
     bars = {"Stand": (amounts - floor) * ends, "Abnahme": falls, "Zunahme": rises}
     starts = np.where(ends, floor, np.append(0, level))
     return Diagramm(
-        titel=titel, x=list(map(legend, shown)), x_titel="", y_titel=unit, saeulen=bars, sockel=starts
+        titel=titel,
+        x=list(map(legend, shown)),
+        x_titel="",
+        y_titel=f"{unit} (Achse gekürzt)",
+        saeulen=bars,
+        sockel=starts,
+        beschriftung=[number(round(amount, 1) + 0.0, 1, german=True) for amount in amounts.tolist()],
     )
 
 

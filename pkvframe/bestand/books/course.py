@@ -14,11 +14,12 @@ import numpy as np
 from pkvframe.bestand.books.changes import Change, Kind, Trial, Way, changes_in, with_bystanders
 from pkvframe.bestand.books.figures import Codes, Figures
 from pkvframe.bestand.books.findings import Comparison
-from pkvframe.bestand.books.lines import ADJUSTMENT, Lines, Posting, by_row
+from pkvframe.bestand.books.leeway import Changes, Known
+from pkvframe.bestand.books.lines import FACT, Lines, Posting, by_row
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Ints, choose
 from pkvframe.vertrag.arrays import Sieve, among, join, rows_where
-from pkvframe.vertrag.balances import ALTERUNG, NACHLASS
+from pkvframe.vertrag.balances import NACHLASS
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.kalender import EIN_TAG, months_before
 from pkvframe.vertrag.replay import at_entry
@@ -66,7 +67,7 @@ class Course:
         marked[rows] = True
         return marked
 
-    def fact(self, line: str, balance: str = ADJUSTMENT) -> Any:
+    def fact(self, line: str, balance: str = FACT) -> Any:
         """Return each row's total on a line."""
         return by_row(self.postings, line, balance, self.height)
 
@@ -116,27 +117,24 @@ class Course:
         self.soll.copy(kept, self.soll, partner[kept])
         for change in changes:
             self.origin[list(change.neu)] = change.alt[0]
-        rise = self.fact("neu") - self.fact("bisher")
-        comparison = Comparison(
+        known = Known(
             found=self.found,
             origin=self.origin,
             stated=stated,
             angaben=period.angaben,
-            changed=self.fact("changes") > 0,
-            swing=self.fact("swing") + np.abs(self.soll["tarifbeitrag"] - self.found["tarifbeitrag"] - rise),
-            limited=self.fact("limitierung", ALTERUNG),
-            spent=self.fact("verwendung", NACHLASS),
             unsettled=self._unsettled(rows) if shares_caps else self.mask([]),
-            toleranz=period.toleranz,
             has_yield=bool(period.schedule.szenario.kapitalrendite),
+            new_bases=self.fact("new bases") > 0,
+            changes=Changes(self.fact("swing"), self.fact("limited")),
+            later=Changes(self.fact("later swing"), self.fact("later limited")),
+            spent=self.fact("verwendung", NACHLASS),
         )
+        comparison = Comparison(known, period.toleranz)
         if changes:
             self._date_changes(changes, opening, comparison)
         self._date_entries(among(closing, self.mask(neu[self.origin[neu] == neu])), comparison)
         if shares_caps:
-            comparison.unsettled[
-                np.isin(self.person, self.person[neu[np.isnan(self.soll["alter"][neu])]])
-            ] = True
+            known.unsettled[np.isin(self.person, self.person[neu[np.isnan(self.soll["alter"][neu])]])] = True
         return comparison
 
     def _join_renumbered(self, left: Ints, come: Ints) -> None:
@@ -252,14 +250,14 @@ class Course:
                 return
             figures = self.driven(sieve.each(staende, partial(self._entering, tag)))
             self.refusals |= {
-                row: cause for row, cause in sieve.causes.items() if comparison.stated["beginn"][row]
+                row: cause for row, cause in sieve.causes.items() if comparison.known.stated["beginn"][row]
             }
             rows = np.flatnonzero(waiting & ~np.isnan(figures["alter"]))
             fits = comparison.verdict(rows, figures).fits
             taken = rows[fits | np.isnan(self.soll["alter"][rows])]
             self.soll.copy(taken, figures, taken)
             waiting[rows[fits]] = False
-            waiting &= ~comparison.stated["beginn"]
+            waiting &= ~comparison.known.stated["beginn"]
 
     def _entering(self, tag: date, stand: Stand) -> list[Stand]:
         """Return those as new business who can have begun within the period: on their `beginn`, or else on a day."""

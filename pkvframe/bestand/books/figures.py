@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any
 
 import attrs
@@ -17,6 +18,9 @@ from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.kalender import EIN_TAG
 from pkvframe.vertrag.saved_state import amounts_of
 from pkvframe.vertrag.stand import AKTIV, Stand, calendar_of
+
+# Before the name of a variant's column, it marks the rows whose phase has that amount.
+IN_PHASE = "phase has "
 
 
 @attrs.define
@@ -55,6 +59,10 @@ class Figures:
         """Return a row's tariff."""
         return self.codes.tarife[int(self["version"][row])]
 
+    def of(self, rows: Any) -> Callable[[str], Floats]:
+        """Return a function that gives any figure of some rows."""
+        return cache(lambda name: self[name][rows])
+
     def amount(self, name: str, rows: Any) -> Floats:
         """Return an amount of some rows, with 0 for those that have none."""
         values: Floats = self[name][rows]
@@ -90,6 +98,8 @@ class Figures:
             **amounts_of(stand),
             **{name: betrag * stand.menge for name, betrag in held.items() if name in self.shown},
             # The rest tells how far a missing column or a change of phase can move those.
+            "calculated": stand.monatsbeitrag * stand.menge,
+            **{IN_PHASE + name: True for name in stand.phase.angaben(stand)},
             "beendet": stand.beendet,
             "geplant": bool(stand.geplant),
             "zillmer_matters": early & bool(stand.phase.traeger(stand).tarif.zusatzleistung),

@@ -15,6 +15,7 @@ from pkvframe.vertrag.balances import AGEING, ALTERUNG, BILANZ, NACHLASS, STICHT
 from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.ereignisse import shares
 from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung
+from pkvframe.vertrag.kalender import EIN_TAG
 from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger
 from pkvframe.vertrag.mitgabe import stichtagsrueckstellung
 from pkvframe.vertrag.schedule import Schedule
@@ -23,7 +24,7 @@ from pkvframe.vertrag.stand import Stand, calendar_of
 YEAR = ("sparpraemie", "zins", "vererbung")
 LEAVING = ("tod", "storno")
 # A posting may name one of these instead of a balance. It then says something about its rows, and is in no total.
-ERWARTET, ADJUSTMENT = "erwartet", "adjustment"
+ERWARTET, FACT = "erwartet", "fact"
 
 
 class Posting(NamedTuple):
@@ -111,11 +112,27 @@ class Lines(Ledger):
             line = "verwendung" if buchung.ursache == "nachlass" else "umstellung"
             self.postings += self._sieve.each([alt], partial(self._changed, line, -1))
             self.postings += self._sieve.each([neu], partial(self._changed, line, 1))
-            self.postings += _posted(neu, ADJUSTMENT, {"changes": line == "umstellung"})
+        if buchung.ursache not in ("zuschlag", "verzinsung"):
+            self.postings += _posted(neu, FACT, self._facts(buchung))
+
+    def _facts(self, buchung: Buchung) -> dict[str, Betrag]:
+        """Return what a change did to the premium, and whether it did so after the period's first day."""
+        [alt], [neu] = buchung.vorher, buchung.nachher
+        facts = {
+            "swing": np.abs(neu.tarifbeitrag - alt.tarifbeitrag),
+            "limited": neu.buchungen.get("limitierungskosten", 0.0),
+        }
+        if buchung.tag > self._schedule.ab + EIN_TAG:
+            facts |= {f"later {name}": betrag for name, betrag in facts.items()}
+        once = 1 / neu.menge
         if buchung.ursache in ANPASSUNGEN:
-            count, bisher = 1 / neu.menge, alt.tarifbeitrag
-            facts = {"count": count, "alter": neu.alter * count, "bisher": bisher, "neu": neu.tarifbeitrag}
-            self.postings += _posted(neu, ADJUSTMENT, {**facts, "swing": np.abs(neu.tarifbeitrag - bisher)})
+            facts |= {
+                "count": once,
+                "alter": once * neu.alter,
+                "bisher": alt.tarifbeitrag,
+                "neu": neu.tarifbeitrag,
+            }
+        return facts | {"new bases": once * (buchung.ursache in (*ANPASSUNGEN, "ziele", "phasenende"))}
 
     def move(self, line: str, vorher: Sequence[Stand], nachher: Sequence[Stand]) -> None:
         """Book a change that leads into other rows. What the months have earned beyond V_u goes along."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, NamedTuple
 
 import attrs
@@ -24,33 +25,37 @@ from pkvframe.bestand.sums import Sums, cents
 from pkvframe.bestand.whole_persons import Scattered
 from pkvframe.files.cells import folded
 from pkvframe.files.polars_columns import as_texts
-from pkvframe.grundlagen.alter import UNBEKANNT
+from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.vertrag.arrays import Sieve, among
-from pkvframe.vertrag.balances import is_held
+from pkvframe.vertrag.balances import in_all
 from pkvframe.vertrag.deckung import Konten
 from pkvframe.vertrag.saved_state import SPALTE
-from pkvframe.vertrag.stand import calendar_of
+from pkvframe.vertrag.schedule import tarife_of
+from pkvframe.vertrag.stand import AKTIV, calendar_of
 
 _CAUSES = {"gestorben": "tod", "verstorben": "tod", "kuendigung": "storno", "kündigung": "storno"}
-# Further keys of the remarks, beside the names of missing columns.
-TOLERATED, NEVER_INSURED, WITH_CAUSE = "\0tolerated", "\0never insured", "\0with cause"
+# It stands beside the names of missing columns.
+TOLERATED = "\0tolerated"
 
 
 class Result(NamedTuple):
     """A part's lines and findings, and for each file the causes of its bad rows, its remarks and its good rows.
 
-    `counted` has the number of contracts and their cents under each missing column that would settle them.
+    `passed` has the number of contracts that differ and are not listed, and their cents, by the missing columns or
+    other causes. `with_cause` opening rows have a cause of leaving, and `strangers` have left and were never there.
     """
 
     sums: Sums
     ungeklaert: pl.DataFrame
-    counted: Sums
+    passed: Sums
     causes: list[dict[int, str]]
     notes: list[Sums]
     good: list[int]
     rises: list[pl.DataFrame]
     yields: Counter[float]
+    with_cause: int = 0
+    strangers: int = 0
 
 
 @attrs.frozen(eq=False)
@@ -85,9 +90,9 @@ class Closing:
             work.causes[own] = cause
         first.notes.update(course.sieve.notes)
         works = list(zip(self.pipelines, (first, second), strict=True))
-        result.counted[NEVER_INSURED,] = [int((gone & (partner < 0)).sum()), 0]
-        result.counted[WITH_CAUSE,] = [int((causes != "unbekannt").sum()), 0]
         return result._replace(
+            with_cause=int((causes != "unbekannt").sum()),
+            strangers=int((gone & (partner < 0)).sum()),
             notes=[tally(work, pipeline.job.measured(work)) for pipeline, work in works],
             good=[int(work.good().sum()) for _, work in works],
             causes=[first.causes, {row: cause for row, cause in second.causes.items() if row not in left}],
@@ -124,7 +129,7 @@ class Closing:
         )
         stays = verdict.fits & (course.origin[rows[1]] != rows[1])
         totals = Totals(course, rows, by_tarif=self.by_tarif)
-        totals.add_lines(causes, rows[1][stays & comparison.changed_phase(rows[1], course.soll)])
+        totals.add_lines(causes, rows[1][stays & verdict.changed_phase])
         totals.count("residuum", rows[1][~verdict.fits & (course.origin[rows[1]] != rows[1])])
         rises = [] if schedule.terms.limitierung else [unstated.rises(course, rows[1], verdict)]
         has_yield = schedule.szenario.kapitalrendite is not None
@@ -133,13 +138,21 @@ class Closing:
         return Result(totals.sums, ungeklaert, counted, [], [], [], rises, yields)
 
     def _stated(self, *works: Work) -> Mapping[str, Any]:
-        """Return for each column that has a default which rows state it. An empty account is one of 0."""
+        """Return for each column that has a default which rows state it, and which phases have met a version.
+
+        An empty account is one of 0.
+        """
 
         def of(work: Work) -> dict[str, Any]:
-            saved, dated = np.zeros((2, work.frame.height), dtype=bool)
+            saved, dated, adjusted = np.zeros((3, work.frame.height), dtype=bool)
             for group, stand in work.read:
                 saved[stand.zeilen] = group.form is not None
                 dated[stand.zeilen] = calendar_of(stand).beginn != UNBEKANNT
+                if stand.phase.zustand != AKTIV and "zustand_ab" in work.werte:
+                    newest = tagnummer(max(tarif.gueltig_ab or date.min for tarif in tarife_of(stand)))
+                    adjusted[stand.zeilen] = (
+                        calendar_of(stand).erreicht(work.werte["zustand_ab"][stand.zeilen]) < newest
+                    )
             given = {
                 name: ~np.isnan(work.werte.get(name, np.nan))
                 for name in ("zillmerbetrag", *self.period.angaben)
@@ -147,6 +160,7 @@ class Closing:
             return {
                 SPALTE: saved,
                 "beginn": dated,
+                "adjusted phase": adjusted,
                 **{name: filled | saved for name, filled in given.items()},
                 **{name: np.full(work.frame.height, name in work.werte) for name in Konten._fields},
             }
@@ -167,18 +181,23 @@ def _causes(pair: Pair, partner: Ints) -> Any:
 
 
 def _let_pass(course: Course, comparison: Comparison, rows: Ints, verdict: Verdict) -> Sums:
-    """Count the contracts that differ and are not listed, with the cents by which their balances do."""
-    passed = dict(verdict.doubts)
+    """Count the contracts that differ and are not listed, by their causes, with their cents in the residuum."""
+    causes = dict(verdict.doubts)
     if comparison.toleranz:
         exact = attrs.evolve(comparison, toleranz=0.0).verdict(rows, course.soll, any_phase=True)
-        passed[TOLERATED] = verdict.fits & ~exact.fits
+        causes[TOLERATED] = verdict.fits & ~exact.fits
+    names = sorted(causes)
+    kinds = sum(
+        (causes[name] << place for place, name in enumerate(names)), np.zeros(len(rows), dtype=np.int64)
+    )
     counted: Sums = {}
-    for key, marked in passed.items():
-        if marked.any():
-            own = rows[marked]
-            held = {*filter(is_held, course.period.shown), *filter(is_held, [key])} - set(
-                course.period.angaben
-            )
-            gap = sum(course.found.amount(name, own) - course.soll.amount(name, own) for name in sorted(held))
-            counted[key,] = [own.size, int(cents(gap).sum())]
+    for kind in np.unique(kinds[kinds > 0]).tolist():
+        own = rows[kinds == kind]
+        booked = own[(course.origin[own] != own) & ~verdict.changed_phase[kinds == kind]]
+        gaps = {
+            name: course.found.amount(name, booked) - course.soll.amount(name, booked)
+            for name in course.period.shown
+        }
+        key = tuple(name for place, name in enumerate(names) if kind >> place & 1)
+        counted[key] = [own.size, int(cents(in_all(gaps)).sum())]
     return counted

@@ -24,7 +24,7 @@ SIZE = "\0size"
 def listed(course: Course, rows: Ints, verdict: Verdict, ids: pl.Series) -> pl.DataFrame:
     """Return the closing rows that do not fit, with the first figure that is off."""
     found, soll = course.found, course.soll
-    rows, figure = rows[~verdict.fits], verdict.figure[~verdict.fits]
+    rows, figure, wanted = (own[~verdict.fits] for own in (rows, verdict.figure, verdict.wanted))
     expects = ~np.isnan(soll["alter"][rows]) & (soll["beendet"][rows] == 0)
     figure = np.where(expects, figure, "")
     is_word = np.isin(figure, ("", "tarif", "zustand"))
@@ -32,12 +32,13 @@ def listed(course: Course, rows: Ints, verdict: Verdict, ids: pl.Series) -> pl.D
     def cents(figures: Any, name: str) -> Any:
         return round_commercial(figures.amount(name, rows))
 
-    def off(figures: Any) -> pl.Series:
-        values = np.full(len(rows), np.nan)
-        for name in set(figure[~is_word].tolist()):
-            values = np.where(figure == name, cents(figures, name), values)
-        return pl.Series(values, nan_to_null=True)
-
+    stated = np.zeros(len(rows))
+    for name in set(figure[~is_word].tolist()):
+        stated = np.where(figure == name, found.amount(name, rows), stated)
+    ist, expected = (
+        pl.Series(np.where(is_word, np.nan, round_commercial(own)), nan_to_null=True)
+        for own in (stated, wanted)
+    )
     gaps = [np.abs(cents(found, name) - cents(soll, name)) for name in found.shown if name not in AGEING[1:]]
     columns = {
         ID: ids.gather(rows),
@@ -49,8 +50,8 @@ def listed(course: Course, rows: Ints, verdict: Verdict, ids: pl.Series) -> pl.D
         "abweichung": round_commercial(cents(found, ALTERUNG) - cents(soll, ALTERUNG)),
         "grund": pl.Series(_reasons(course, rows, figure), dtype=pl.String),
         "groesse": pl.Series(figure.tolist(), dtype=pl.String),
-        "ist": off(found),
-        "soll": off(soll),
+        "ist": ist,
+        "soll": expected,
         SIZE: round_commercial(np.max(gaps, axis=0)),
     }
     return pl.DataFrame(columns)
@@ -71,8 +72,9 @@ def _reasons(course: Course, rows: Ints, figure: Any) -> list[str]:
         "the age is not the expected one": figure == "alter",
         "the entry age has changed": figure == "eintrittsalter",
         "the tagegeld has changed, and the premium does not follow from it": figure == "tagegeld",
-        "the change did not keep the reserve": changed & (premium | (figure == ALTERUNG)),
-        "the adjustment was not made": premium & unadjusted,
+        "the change did not keep the reserve": (moved & premium)
+        | (changed & np.isin(figure, ("tarifbeitrag", ALTERUNG))),
+        "the adjustment was not made": premium & unadjusted & (found["zustand"][rows] == 0),
         OTHER_PREMIUM: premium,
         "the reserve is not the expected one": np.isin(figure, AGEING),
     }

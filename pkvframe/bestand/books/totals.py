@@ -11,7 +11,7 @@ import numpy as np
 from pkvframe.bestand.books.changes import Kind
 from pkvframe.bestand.books.course import Course
 from pkvframe.bestand.books.figures import Figures
-from pkvframe.bestand.books.lines import ADJUSTMENT, ERWARTET, LEAVING, YEAR, Posting
+from pkvframe.bestand.books.lines import ERWARTET, FACT, LEAVING, YEAR, Posting
 from pkvframe.bestand.sums import Sums, add_up, sums_by
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.rundung import round_commercial
@@ -59,7 +59,7 @@ class Totals:
         changed = course.mask([row for change in course.changes for row in (*change.alt, *change.neu)])
         stayers, entrants = neu[(origin[neu] != neu) & ~changed[neu]], neu[origin[neu] == neu]
         leavers = alt[~changed[alt] & ~course.mask(origin[stayers])[alt]]
-        booked = [posting.of(self._good) for posting in course.postings if posting.balance != ADJUSTMENT]
+        booked = [posting.of(self._good) for posting in course.postings if posting.balance != FACT]
         postings = [
             *booked,
             # The rest of the way that the driver has gone.

@@ -14,7 +14,7 @@ from pkvframe.bestand.books.course import Course
 from pkvframe.bestand.books.findings import Verdict
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Ints
+from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import round_down
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
 from pkvframe.vertrag.arrays import among
@@ -26,6 +26,8 @@ from pkvframe.vertrag.szenario import Szenario
 # So many contracts do not share a rise or a yield by chance.
 _SHARED = 3
 _MOST_CAPS = 50
+# The share of rises above a cap, and of lower ones beside all caps, that may be errors.
+_OUTLIERS, _UNEXPLAINED = 0.1, 1 / 3
 # The Überzins is linear in the yield above any tariff's own rate, so two yields far above it give the line.
 _PROBES = (0.1, 0.15)
 # An account in cents shows the yield to five places only on a reserve of this size.
@@ -51,6 +53,34 @@ class _Cap(NamedTuple):
         return round_down(bisher + (self.value if self.key == "euro" else self.value * bisher))
 
 
+class _Rises(NamedTuple):
+    """Premiums before and after an adjustment, and whether they rose less than expected."""
+
+    tarif: Any
+    alter: Ints
+    bisher: Floats
+    paid: Floats
+    lower: Any
+
+    def at(self, cap: _Cap) -> Any:
+        return self.lower & (np.abs(cap.highest(self.bisher) - self.paid) < 0.004)
+
+    def above(self, cap: _Cap) -> Any:
+        return self.paid > cap.highest(self.bisher) + 0.004
+
+    def bear_out(self, cap: _Cap, at: Any) -> bool:
+        """Say whether some rows show a cap: enough do or it is round, and hardly any others like them exceed it."""
+        count, among_them = np.count_nonzero(at), np.zeros(len(at), dtype=bool)
+        if not count or (count < _SHARED and not cap.is_round):
+            return False
+        for name in set(self.tarif[at]):
+            own = self.tarif == name
+            ages = self.alter[own & at]
+            between = (ages.min() <= self.alter) & (self.alter <= ages.max())
+            among_them |= own & (between | (count < _SHARED))
+        return bool(np.count_nonzero(among_them & self.above(cap)) <= _OUTLIERS * count)
+
+
 def rises(course: Course, rows: Ints, verdict: Verdict) -> pl.DataFrame:
     """Return the rises of one adjustment that were `lower` than expected, and the highest of those that were not."""
     before, paid = course.origin[rows], course.found["tarifbeitrag"][rows]
@@ -72,37 +102,37 @@ def rises(course: Course, rows: Ints, verdict: Verdict) -> pl.DataFrame:
     frame = pl.DataFrame(columns).filter(plain & (lower | (np.abs(paid - neu) < 0.005)))
     rise, cell = pl.col("paid") - pl.col("bisher"), ("tarif", "alter", "lower")
     highest = [own == own.max().over(cell) for own in (rise, rise / pl.col("bisher"))]
-    return frame.filter(pl.any_horizontal("lower", *highest)).group_by(pl.all()).len()
+    return frame.filter(pl.any_horizontal("lower", *highest)).unique()
 
 
 def limitierung_of(parts: Sequence[pl.DataFrame]) -> Limitierung | None:
-    """Return the caps that explain lower rises: in each tariff and at each age, those that no sound rise exceeds."""
-    frame = pl.concat(parts) if parts else pl.DataFrame({"lower": [False]})
-    if not frame["lower"].any():
+    """Return the caps that explain most of the lower rises, if there are any."""
+    if not any(frame["lower"].any() for frame in parts):
         return None
-    bisher, paid, lower, alter = (frame[name].to_numpy() for name in ("bisher", "paid", "lower", "alter"))
-    at = {
-        cap: lower & (np.abs(cap.highest(bisher) - paid) < 0.004)
-        for cap in _candidates(frame.filter("lower"))
-    }
-    support = {cap: int(frame["len"].to_numpy()[rows].sum()) for cap, rows in at.items()}
-    likely = [
-        cap
-        for cap in sorted(at, key=lambda cap: (-support[cap], cap))
-        if cap.is_round or support[cap] >= _SHARED
-    ]
-    sound = ~lower | np.any([at[cap] for cap in likely if support[cap] >= _SHARED], axis=0)
-    tarife = {}
-    for name in sorted(frame.filter("lower")["tarif"].unique()):
-        own, tables = (frame["tarif"] == name).to_numpy(), dict[str, Any]()
-        for cap in [cap for cap in reversed(likely) if (at[cap] & own).any()]:
-            exceeded = alter[own & sound & (paid > cap.highest(bisher) + 0.004)]
-            if support[cap] >= _SHARED or not exceeded.size:
-                _lay(tables, cap, alter[at[cap] & own], exceeded)
-        if tables:
-            by_age = {key: Alterstafel(0, table[0]) for key, table in tables.items()}
-            tarife[name] = Limitierung(euro=by_age.get("euro"), prozent=by_age.get("prozent"))
-    return Limitierung(tarife=tarife) if tarife else None
+    # Contracts that are alike share a rise whatever its cause, so they count once.
+    rows = _Rises(*(own.to_numpy() for own in pl.concat(parts).unique().sort(pl.all())))
+    caps, left = dict[_Cap, Any](), rows.lower
+    at = {cap: rows.at(cap) for cap in _candidates(rows)}
+    while at and left.any():
+        cap = max(at, key=lambda own: (np.count_nonzero(at[own] & left), own.is_round, own))
+        if rows.bear_out(cap, explained := at.pop(cap) & left):
+            caps[cap], left = rows.at(cap), left & ~explained
+    if np.count_nonzero(left) > _UNEXPLAINED * np.count_nonzero(rows.lower):
+        return None
+    tarife = {name: _by_age(caps, rows, rows.tarif == name) for name in sorted(set(rows.tarif))}
+    return attrs.evolve(_by_age(caps, rows, np.zeros(len(left), dtype=bool)), tarife=tarife)
+
+
+def _by_age(caps: dict[_Cap, Any], rows: _Rises, own: Any) -> Limitierung:
+    """Return a tariff's caps. One that only others show holds too, unless a row of its `own` exceeds it."""
+    tables: dict[str, Any] = {}
+    sound = own & (~rows.lower | np.any(list(caps.values()), axis=0))
+    for cap, at in reversed(caps.items()):
+        exceeded = rows.alter[sound & rows.above(cap)]
+        if (at & own).any() or not exceeded.size:
+            _lay(tables, cap, rows.alter[at & own if (at & own).any() else at], exceeded)
+    by_age = {key: Alterstafel(0, table[0]) for key, table in tables.items()}
+    return Limitierung(euro=by_age.get("euro", MAX_AMOUNT), prozent=by_age.get("prozent"))
 
 
 def _lay(tables: dict[str, Any], cap: _Cap, seen: Ints, exceeded: Ints) -> None:
@@ -115,13 +145,13 @@ def _lay(tables: dict[str, Any], cap: _Cap, seen: Ints, exceeded: Ints) -> None:
     values[nearer], distances[nearer] = cap.value, distance[nearer]
 
 
-def _candidates(lower: pl.DataFrame) -> Iterator[_Cap]:
-    bisher, cents = lower["bisher"].to_numpy(), np.rint(100 * (lower["paid"] - lower["bisher"]).to_numpy())
+def _candidates(rows: _Rises) -> Iterator[_Cap]:
+    bisher, cents = rows.bisher[rows.lower], np.rint(100 * (rows.paid - rows.bisher)[rows.lower])
     rates = np.ceil(np.round(100 * cents / np.maximum(bisher, 0.01), 6))
     # A small premium's rise in cents leaves its rate vague.
     for key, steps in (("euro", cents), ("prozent", rates), ("prozent", 50 * np.ceil(rates / 50))):
-        values, place = np.unique(steps, return_inverse=True)
-        commonest = np.argsort(-np.bincount(place, lower["len"].to_numpy()), kind="stable")[:_MOST_CAPS]
+        values, counts = np.unique(steps, return_counts=True)
+        commonest = np.argsort(-counts, kind="stable")[:_MOST_CAPS]
         yield from (
             cap
             for own in values[commonest].tolist()

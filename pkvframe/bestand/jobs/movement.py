@@ -14,9 +14,9 @@ import polars as pl
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.books import reasons, unstated
 from pkvframe.bestand.books.course import Period
-from pkvframe.bestand.books.findings import SHARED_CAP
+from pkvframe.bestand.books.leeway import SHARED_CAP
 from pkvframe.bestand.books.pairs import ADDED, KEY, Layout, Pair, bad_ids, paired, repeated
-from pkvframe.bestand.books.part import NEVER_INSURED, TOLERATED, WITH_CAUSE, Closing, Result
+from pkvframe.bestand.books.part import TOLERATED, Closing, Result
 from pkvframe.bestand.books.totals import as_rows
 from pkvframe.bestand.columns import GRUND, ID, PERSON, Reader
 from pkvframe.bestand.frames import as_tabelle
@@ -36,7 +36,7 @@ from pkvframe.files.manifest import protect_sources
 from pkvframe.files.polars_columns import as_texts, row_hashes
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.balances import AGEING, ALTERUNG, is_balance, is_held
+from pkvframe.vertrag.balances import AGEING, ALTERUNG, GESAMT, is_balance, is_held
 from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, years_later
 from pkvframe.vertrag.limitierung import Limitierung, caps_persons
@@ -122,9 +122,9 @@ class _Pass:
     def __init__(self, files: Sequence[_File], closing: Closing) -> None:
         self.files, self.closing = files, closing
         self.sums: Sums = {}
-        self.counted: Sums = {}
+        self.passed: Sums = {}
         self.notes: list[Sums] = [{}, {}]
-        self.good = [0, 0]
+        self.good, self.with_cause, self.strangers = [0, 0], 0, 0
         self.bad = [BadRows(file.runner.source.word) for file in files]
         self.rejected: list[list[pl.DataFrame]] = [[], []]
         self.findings: list[pl.DataFrame] = []
@@ -146,8 +146,10 @@ class _Pass:
 
     def _add(self, pair: Pair, result: Result) -> None:
         add_up(self.sums, result.sums)
-        add_up(self.counted, result.counted)
+        add_up(self.passed, result.passed)
         self.findings.append(result.ungeklaert)
+        self.with_cause += result.with_cause
+        self.strangers += result.strangers
         self.rises += result.rises
         self.yields += result.yields
         for side, (file, batch) in enumerate(zip(self.files, (pair.alt, pair.neu), strict=True)):
@@ -170,8 +172,8 @@ class _Pass:
 
     @property
     def unexplained(self) -> int:
-        """How many contracts are listed, or differ for want of a column."""
-        doubted = sum(count for (key,), (count, _) in self.counted.items() if not key.startswith("\0"))
+        """How many contracts differ from what is expected, listed or not."""
+        doubted = sum(count for count, _ in self.passed.values())
         return doubted + sum(frame.height for frame in self.findings)
 
 
@@ -198,13 +200,13 @@ class Movement:
         with at_work(alt.options.scheduler, progress=alt.options.progress) as workers:
             twice = np.concatenate([file.repeated_ids(workers) for file in files])
             found = self._with_unstated_terms(lambda own: own._pass(files, workers, twice))
-        notes = [*self._on_files(found), *self._on_terms(found), *_on_missing_columns(found.counted)]
+        notes = [*self._on_files(found), *self._on_terms(found), *_on_passed(found.passed)]
         left_out = _set_aside(found, opening) if alt.options.bad_rows else 0
         if left_out:
             gap = f"{left_out} bad rows were set aside, and their contracts left out of both portfolios"
             notes.append(Incomplete(f"The totals are incomplete: {gap}."))
         refuse_assumptions(notes if alt.options.strict else ())
-        rows = as_rows(found.sums, found.closing.period.shown, by_cause=bool(found.counted[WITH_CAUSE,][0]))
+        rows = as_rows(found.sums, found.closing.period.shown, by_cause=bool(found.with_cause))
         posten = Tabelle.from_rows(rows)
         posten = posten if self.je else posten.select(*list(posten)[1:])
         listed = pl.concat(found.findings).sort(reasons.SIZE, ID, descending=[True, False]).drop(reasons.SIZE)
@@ -243,6 +245,8 @@ class Movement:
             yield from (prefixed(file.path, note) for note in file.runner.remarks(file.pipeline, notes, rows))
             if not rows:
                 yield Caveat(f"{file.path} has no rows that count.")
+        if found.strangers:
+            yield f"{found.strangers} rows of the later portfolio have left, and were not in the earlier one."
         if self.reader.stichtag:
             yield f"From {self.reader.stichtag} to {self.bis}."
         held = ", ".join(filter(is_held, found.closing.period.shown))
@@ -259,7 +263,7 @@ class Movement:
             count, euros = (sum(row[name] for row in line) for name in ("anzahl", "betrag"))
             yield Assumption(
                 f"{count} premiums rose by less than their adjustment, as under a cap, and count as limitierung "
-                f"with {euros:.2f} euros; state the cap to have it checked."
+                f"with {euros:.2f} euros. Leavers were capped alike. State the cap to have it checked."
             )
         if self.kapitalrendite is None and (rate := used.szenario.kapitalrendite):
             yield Assumption(
@@ -268,21 +272,20 @@ class Movement:
             )
 
 
-def _on_missing_columns(counted: Sums) -> Iterator[str]:
-    for (key,), (count, cents) in sorted(counted.items()):
+def _on_passed(passed: Sums) -> Iterator[str]:
+    """Yield a note on each kind of contracts that differ and are not listed."""
+    others = {
+        TOLERATED: "That is within the toleranz.",
+        SHARED_CAP: "It cannot be checked, as the person's cap is shared with one that began, ended or came to rest.",
+    }
+    for causes, (count, cents) in sorted(passed.items()):
         differ = f"{count} contract{'s differ' if count > 1 else ' differs'} from what is expected"
-        amount = f"by {cents / 100:.2f} euros in all"
-        if key == TOLERATED:
-            yield Caveat(f"{differ} only within the toleranz, {amount}.")
-        elif key == SHARED_CAP:
-            cause = "as a cap on the person is shared with a contract that began, ended or came to rest"
-            yield Caveat(f"{differ}, {amount}, and cannot be checked, {cause}.")
-        elif key == NEVER_INSURED and count:
-            yield f"{count} rows of the later portfolio have left, and were not in the earlier one."
-        elif not key.startswith("\0"):
-            yield Assumption(
-                f"{differ}, {amount}, as a default can cause. The column {key} in both files would settle it."
-            )
+        texts = [f"{differ}, with {cents / 100:.2f} euros in the residuum of {GESAMT}."]
+        texts += [others[cause] for cause in causes if cause in others]
+        if columns := [cause for cause in causes if cause not in others]:
+            named = f"The column{'s' if columns[1:] else ''} {' and '.join(columns)}"
+            texts.append(f"A default can cause that. {named}, filled in both files, would settle it.")
+        yield (Assumption if columns else Caveat)(" ".join(texts))
 
 
 def _on_findings(listed: pl.DataFrame, files: Sequence[_File], terms: Terms) -> Iterator[str]:
