@@ -189,6 +189,13 @@ class Course:
         }
         self._take([change for change in changes if change.case in taken], taken, trials, nearest)
         for change in changes:
+            if (
+                change.kind.tagegeld
+                and not fits[change.neu[0]]
+                and self.period.schedule.caps_persons(opening)
+            ):
+                # A daily amount that is wrong has taken a wrong share of the cap.
+                comparison.known.unsettled[self.person == self.person[change.neu[0]]] = True
             if change.kind.ziele and change.case not in taken:
                 self.origin[list(change.neu)] = change.neu
                 self.refusals |= dict.fromkeys(change.neu, refused.get(change, "it could not be calculated"))

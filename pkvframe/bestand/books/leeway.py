@@ -153,6 +153,8 @@ class Leeways:
         was_active, later = self._opening("zustand") == 0, self._known.later
         # At the turn of a year of age, a change credits the very reserve that is expected.
         exact = was_active & (self._opening("year_complete") == 1)
+        # At the entry age, a phase may take back the acquisition costs.
+        exact &= self._expected("alter") > self._expected("eintrittsalter")
         year = _GROWTH * (12 * self._expected("tarifbeitrag") + self._closing("kopfschaden"))
         reserve = 0.01 * self._closing("je_euro") + np.abs(later.limited[self._before]) + year * ~exact
         dormant = np.where(was_active, _GROWTH * later.swing[self._before], np.inf)

@@ -153,13 +153,14 @@ class _Pass:
         self.rises += result.rises
         self.yields += result.yields
         for side, (file, batch) in enumerate(zip(self.files, (pair.alt, pair.neu), strict=True)):
-            add_up(self.notes[side], result.notes[side])
-            self.good[side] += result.good[side]
+            add_up(self.notes[side], result.files[side].notes)
+            self.good[side] += result.files[side].good
+            causes = result.files[side].causes
             if file.runner.options.bad_rows:
                 own = batch._replace(frame=batch.frame.drop(ADDED))
-                self.rejected[side].append(file.runner.rejected(file.pipeline, own, result.causes[side]))
-            elif result.causes[side]:
-                self.bad[side].add(result.causes[side], batch.lines, batch.frame[file.layout.vertrag])
+                self.rejected[side].append(file.runner.rejected(file.pipeline, own, causes))
+            elif causes:
+                self.bad[side].add(causes, batch.lines, batch.frame[file.layout.vertrag])
                 if self.bad[side].is_full:
                     file.runner.refuse(self.bad[side], more=True)
 
