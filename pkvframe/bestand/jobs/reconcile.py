@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,45 +11,33 @@ import attrs
 import numpy as np
 import polars as pl
 
-from pkvframe.bestand.causes import mistakes
-from pkvframe.bestand.causes.guesses import Suspects
-from pkvframe.bestand.causes.mistakes import Guess
-from pkvframe.bestand.columns import ID, LARGEST_AMOUNT, PERSON
+from pkvframe.bestand.causes.differences import BEITRAG, COLUMNS, Compared, differences
+from pkvframe.bestand.columns import LARGEST_AMOUNT, PERSON
 from pkvframe.bestand.frames import as_tabelle
 from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.jobs.value import Value
-from pkvframe.bestand.remarks import NO_ZILLMERBETRAG, with_remarks
+from pkvframe.bestand.remarks import with_remarks
 from pkvframe.bestand.runner import Options, Runner, Totals
 from pkvframe.bestand.sums import cents
 from pkvframe.bestand.valuation import LEAVING, replayed, valued
-from pkvframe.errors import Assumption, Incomplete, PkvError, suggestion
+from pkvframe.errors import Assumption, Caveat, Incomplete, PkvError, suggestion
 from pkvframe.files.batches.source import Source
 from pkvframe.files.cells import spelt_plainly
 from pkvframe.files.manifest import save_manifest, sources
 from pkvframe.files.output import save_tabelle
-from pkvframe.files.polars_columns import as_texts
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import UNBEKANNT
 from pkvframe.grundlagen.alterstafel import Quelle
-from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.tarif.tarifwerk import versions
 from pkvframe.vertrag.arrays import Sieve
-from pkvframe.vertrag.balances import AGEING, BILANZ, GESAMT, STICHTAG
+from pkvframe.vertrag.balances import AGEING, GESAMT, STICHTAG
 from pkvframe.vertrag.replay import can_be_replayed
 from pkvframe.vertrag.stand import calendar_of
 
-BEITRAG = "monatsbeitrag"
-_COLUMNS = {
-    ID: pl.String,
-    "groesse": pl.String,
-    "ist": pl.Float64,
-    "soll": pl.Float64,
-    "abweichung": pl.Float64,
-}
-_COLUMNS |= {"ursache": pl.String, "hinweis": pl.String, "tarif": pl.String}
 _NO_HISTORY = Incomplete(
     f"a phase, a share of the claims of their own or an interest step to come, so their {BEITRAG} was not compared."
 )
@@ -141,7 +129,9 @@ class Reconcile(Job):
             counts = [int(np.count_nonzero(own)) for own in (compared, differs[name])]
             work.sums[name,] = [*counts, *(int(cents(round_commercial(own)).sum()) for own in amounts)]
         with ONE_AT_A_TIME:
-            work.found = list(self._differences(work, ist, soll, differs, offered))
+            work.found = list(
+                differences(work, self.reader, Compared(ist, soll, differs), offered, self.toleranz)
+            )
 
     def _theirs(self, work: Work, column: str) -> Floats:
         values = work.optional.numbers(spelt_plainly(column), euros=True, nil=True).to_numpy()
@@ -169,56 +159,9 @@ class Reconcile(Job):
             work.note(Incomplete(f"a {BEITRAG} that was not compared, because {cause}."), rows)
         return premiums
 
-    def _differences(
-        self,
-        work: Work,
-        ist: Mapping[str, Floats],
-        soll: Mapping[str, Floats],
-        differs: Mapping[str, Any],
-        offered: Sequence[str],
-    ) -> Iterator[pl.DataFrame]:
-        names = [name for name in differs if differs[name].any()]
-        tried: dict[str, tuple[Suspects, list[Guess]]] = {}
-        if of_value := [name for name in names if name != BEITRAG]:
-            wanted = np.any([differs[name] for name in of_value], axis=0)
-            if LEAVING in of_value:
-                wanted = np.isin(work.person, work.person[wanted]) & work.good()
-            suspects = Suspects(work, self.reader, wanted)
-            tried = {name: (suspects, own) for name, own in suspects.valuations(of_value, offered).items()}
-        if BEITRAG in names:
-            suspects = Suspects(work, self.reader, differs[BEITRAG])
-            tried[BEITRAG] = suspects, suspects.premiums(soll[BEITRAG][suspects.rows])
-        tariffs, code = work.tariff_codes(work.staende if names else ())
-        for name in names:
-            suspects, guesses = tried[name]
-            rows = suspects.rows
-            theirs, ours = ist[name][rows], soll[name][rows]
-            guesses += [*_other_reserves(name, soll, rows), *mistakes.scaled(ours, theirs)]
-            # An amount that is never negative reaches zero under many mistakes, and by being left out.
-            telling = np.where((theirs == 0) & (name not in (*AGEING, GESAMT)), np.nan, theirs)
-            ursache, hinweis = mistakes.causes(guesses, telling, self.toleranz)
-            if name != BEITRAG and NO_ZILLMERBETRAG in work.marked:
-                hinweis[work.marked[NO_ZILLMERBETRAG][rows] & (hinweis == "")] = "zillmerbetrag is not stated"
-            ids = as_texts(work.frame[ID].gather(rows)) if ID in work.frame else [None] * len(rows)
-            columns = (
-                ids,
-                [name] * len(rows),
-                theirs,
-                ours,
-                round_commercial(theirs - ours),
-                ursache,
-                hinweis.tolist(),
-            )
-            frame = pl.DataFrame(
-                dict(zip(_COLUMNS, [*columns, np.array(tariffs)[code[rows]]], strict=True)), _COLUMNS
-            )
-            yield frame.with_columns(zeile=work.lines[rows]).filter(differs[name][rows])
-
     def result(self, totals: Totals, theirs: Mapping[str, str]) -> Abgleich:
         """Return what a pass has found. `theirs` are the columns as the user has named them."""
-        found = pl.concat(
-            [pl.DataFrame(schema=_COLUMNS | {"zeile": pl.Int64}), *totals.found], how="vertical_relaxed"
-        )
+        found = pl.concat([pl.DataFrame(schema=COLUMNS), *totals.found])
         found = found.sort("zeile", pl.col("groesse").cast(pl.Enum(list(self.gegen))))
         whole = (100 * pl.col("abweichung")).round().cast(pl.Int64)
         sums = {
@@ -250,14 +193,6 @@ class Reconcile(Job):
         )
 
 
-def _other_reserves(name: str, soll: Mapping[str, Floats], rows: Ints) -> Iterator[Guess]:
-    """Yield an ageing reserve, or the total that holds one, with each other in its place."""
-    own = BILANZ if name == GESAMT else name
-    for other in AGEING if own in AGEING else ():
-        if other != own and other in soll:
-            yield Guess("bezug", other, soll[name][rows] - soll[own][rows] + soll[other][rows])
-
-
 def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, options: Options) -> Abgleich:
     """Return the result for a portfolio. An `output` gets the differences, and a manifest beside it."""
     runner, theirs = Runner(bestand, output, options), job.gegen
@@ -267,8 +202,7 @@ def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, 
             raise PkvError(
                 f"{runner.source.path}: no column '{column}' to compare{suggestion(column, columns)}"
             )
-    if BEITRAG in theirs and BEITRAG not in map(spelt_plainly, columns):
-        # It is the only premium that the rows have.
+    if only_premium := BEITRAG in theirs and BEITRAG not in map(spelt_plainly, columns):
         namen = {**(options.namen or {}), BEITRAG: theirs[BEITRAG]}
         runner = Runner(bestand, output, attrs.evolve(options, namen=namen))
     job = attrs.evolve(
@@ -277,6 +211,10 @@ def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, 
         gegen={name: runner.source.ours(column) for name, column in theirs.items()},
     )
     totals = runner.examine(job)
+    if only_premium and len(theirs) > 1:
+        totals.remarks.append(
+            Caveat(f"There is no column {BEITRAG}, so the other amounts rest on {theirs[BEITRAG]}.")
+        )
     found = job.result(totals, theirs)
     if totals.read and not found.geprueft["anzahl"].any():
         raise PkvError(
