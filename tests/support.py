@@ -16,6 +16,8 @@ from pkvframe_uebertragungswert import Uebertragungswert
 
 ROOT = Path(__file__).parents[1]
 TARIFFS = ROOT / "tariffs"
+# The flags of the reference case firma, run from its folder.
+FIRMA = ["--tarife=../personen/werk", "--tarife=neu", "--namen=namen.toml", "--stichtag=2026-12-31"]
 EXACT = pkv.Rundung(beitrag=None)
 LEAN = pkv.Zuschlagssystem(sicherheitszuschlag=0.05, kosten=pkv.Kosten(system="starr", verwaltung=30.0))
 

@@ -13,19 +13,9 @@ import pkvframe as pkv
 from companies import REGELN, random_company
 from pkvframe import bestand
 from planted import rows_of
-from support import TARIFFS
+from support import FIRMA, TARIFFS
 
 MODULES, DAY = pkv.load_tarifwerk(TARIFFS / "module"), date(2026, 12, 31)
-FIRMA = [
-    "--tarife",
-    "../personen/werk",
-    "--tarife",
-    "neu",
-    "--namen",
-    "namen.toml",
-    "--stichtag",
-    "2026-12-31",
-]
 
 
 def causes(found):

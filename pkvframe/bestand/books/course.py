@@ -124,6 +124,7 @@ class Course:
             angaben=period.angaben,
             unsettled=self._unsettled(rows) if shares_caps else self.mask([]),
             has_yield=bool(period.schedule.szenario.kapitalrendite),
+            dated=period.schedule.tarife is not None,
             new_bases=self.fact("new bases") > 0,
             changes=Changes(self.fact("swing"), self.fact("limited")),
             later=Changes(self.fact("later swing"), self.fact("later limited")),

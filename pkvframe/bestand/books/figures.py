@@ -18,6 +18,7 @@ from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.kalender import EIN_TAG
 from pkvframe.vertrag.saved_state import amounts_of
 from pkvframe.vertrag.stand import AKTIV, Stand, calendar_of
+from pkvframe.vertrag.verlauf import SONSTIGE
 
 # Before the name of a variant's column, it marks the rows whose phase has that amount.
 IN_PHASE = "phase has "
@@ -96,7 +97,9 @@ class Figures:
             "leistungssatz": stand.quote.leistungssatz if stand.quote else 0.0,
             "anfangsrueckstellung": stand.anfangsrueckstellung,
             **amounts_of(stand),
-            **{name: betrag * stand.menge for name, betrag in held.items() if name in self.shown},
+            **{
+                name: betrag * stand.menge for name, betrag in held.items() if name in (*self.shown, SONSTIGE)
+            },
             # The rest tells how far a missing column or a change of phase can move those.
             "calculated": stand.monatsbeitrag * stand.menge,
             **{IN_PHASE + name: True for name in stand.phase.angaben(stand)},

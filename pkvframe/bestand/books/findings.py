@@ -79,6 +79,11 @@ class Comparison:
             # Only the second account can fill where neither file has a column for it, which is worth saying.
             if self.known.stated[name].any() or name == "ueberzinskonto":
                 yield name, soll.amount(name, rows), account
+        for name in self.known.angaben:
+            # What the period leaves as it was must still be so.
+            expected = soll.amount(name, rows)
+            kept = self.known.stated[name][rows] & (found[name][self.known.origin[rows]] == expected)
+            yield name, np.where(kept, expected, found.amount(name, rows)), account
         # A premium that passes takes its reserve along.
         gap = np.abs(found.amount("tarifbeitrag", rows) - soll.amount("tarifbeitrag", rows))
         tolerated = (gap > 1e-7) & (gap <= premium)

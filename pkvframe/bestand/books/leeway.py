@@ -14,14 +14,19 @@ from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.vertrag.balances import AGEING, ALTERUNG, NACHLASS, STICHTAG
 from pkvframe.vertrag.deckung import KONTEN, Konten
 from pkvframe.vertrag.saved_state import SPALTE
+from pkvframe.vertrag.verlauf import SONSTIGE
 
 PREMIUMS, ACCOUNTS = ("monatsbeitrag", "tarifbeitrag"), Konten._fields
-# It stands in the place of a column, as none would settle it.
-SHARED_CAP = "\0shared cap"
+# These stand in the place of a column, as none would settle it.
+SHARED_CAP, NO_STICHTAG = "\0shared cap", "\0no stichtag"
 # Interest and inheritance do not add more than half to a year's amount, except at the very last ages.
 _GROWTH = 1.5
 # Neither a year's Überzins on a reserve, nor what a euro zillmered does to it through the transfer value, is so much.
 _SMALL_SHARE = 0.1
+# Adjustments within a phase are taken to have moved a premium by no more than this share of ordinary cover's.
+_PAST_ADJUSTMENTS = 0.25
+# The euros by which a rider's reserve may differ beyond its own size, when it is priced afresh.
+_REPRICED = 500.0
 # The Überzins on a misjudged part of one year's surcharge.
 _EINGEZAHLT_EFFECT = 2.0
 
@@ -67,6 +72,7 @@ class Known:
     angaben: Sequence[str]
     unsettled: Any
     has_yield: bool
+    dated: bool
     new_bases: Any
     changes: Changes
     later: Changes
@@ -75,7 +81,8 @@ class Known:
     @property
     def own_reserves(self) -> list[str]:
         """The reserves of phases and riders."""
-        return [name for name in self.found.shown if name not in (*AGEING, *KONTEN, NACHLASS)]
+        names = dict.fromkeys([*self.found.shown, SONSTIGE])
+        return [name for name in names if name not in (*AGEING, *KONTEN, NACHLASS)]
 
 
 class Leeways:
@@ -111,7 +118,7 @@ class Leeways:
     def _surcharges(self) -> Floats:
         """Return the most that a year's gesetzlicher Zuschlag adds to its account."""
         premium = np.fmax(self._closing("tarifbeitrag"), self._expected("tarifbeitrag"))
-        charged = self._opening("alter") <= gesetz.ZUSCHLAGSALTER.wert[1]
+        charged = self._opening("alter") <= gesetz.ZUSCHLAGSALTER.wert[1] + ~self._stays
         most: Floats = 12 * _GROWTH * gesetz.ZUSCHLAGSSATZ.wert * premium * charged
         return most
 
@@ -134,12 +141,14 @@ class Leeways:
             *self._of_entrants(),
             *of_columns,
             self._of_a_shared_cap(),
+            self._of_no_stichtag(),
         ]
 
     def _of_entrants(self) -> Iterator[Leeway]:
         new = ~self._stays
-        yield Leeway("", new, self._free())
-        yield Leeway("", new & self._lacks("beginn")[1], self._free(STICHTAG, *KONTEN))
+        yield Leeway("", new, self._free(*self._known.angaben))
+        undated = self._free(STICHTAG) | {"zuschlagskonto": self._surcharges()}
+        yield Leeway("", new & self._lacks("beginn")[1], undated)
         brought = self._closing("anfangsrueckstellung") > 0
         yield Leeway("", new & brought, dict.fromkeys(KONTEN, np.inf), only_more=True)
         yield Leeway(
@@ -158,7 +167,10 @@ class Leeways:
         year = _GROWTH * (12 * self._expected("tarifbeitrag") + self._closing("kopfschaden"))
         reserve = 0.01 * self._closing("je_euro") + np.abs(later.limited[self._before]) + year * ~exact
         dormant = np.where(was_active, _GROWTH * later.swing[self._before], np.inf)
-        euros = self._free("zustand", STICHTAG) | {ALTERUNG: reserve, "tarifbeitrag": dormant}
+        euros = self._free("zustand", STICHTAG, *self._known.angaben) | {
+            ALTERUNG: reserve,
+            "tarifbeitrag": dormant,
+        }
         return Leeway("", self.changed_phase, euros | self._of_an_unknown_day(reserve))
 
     def _of_a_shared_cap(self) -> Leeway:
@@ -169,6 +181,13 @@ class Leeways:
         euros = dict.fromkeys((*PREMIUMS, "nachlass"), premium)
         euros |= dict.fromkeys((*KONTEN, *AGEING), _GROWTH * premium * je_euro)
         return Leeway(SHARED_CAP, self._known.unsettled[self._rows], euros)
+
+    def _of_no_stichtag(self) -> Leeway:
+        """Such rows are taken to stand at the start of their year of age, but may stand at its end."""
+        growth = np.abs(self._closing(ALTERUNG) - self._opening(ALTERUNG)) * self._known.has_yield
+        euros = {name: _SMALL_SHARE * (self._expected(name) + growth) + self._spent for name in ACCOUNTS}
+        euros["zuschlagskonto"] += self._surcharges()
+        return Leeway(NO_STICHTAG, not self._known.dated, euros)
 
     def _of_accounts(self) -> Iterator[Leeway]:
         old = self._opening("alter") + 1 >= gesetz.MITTEL_FUER_ERHOEHUNGEN_AB.wert
@@ -187,8 +206,8 @@ class Leeways:
     def _of_zillmerbetrag(self) -> Iterator[Leeway]:
         early = (self._opening("zillmer_matters") == 1) | (self._expected("zillmer_matters") == 1)
         at_first, at_last = (early & lacks for lacks in self._lacks("zillmerbetrag"))
-        yield Leeway("zillmerbetrag", at_first | at_last, dict.fromkeys(AGEING, np.inf))
-        reserve = _SMALL_SHARE * self._expected("zillmerbetrag")
+        reserve = _SMALL_SHARE * np.fmax(self._expected("zillmerbetrag"), self._closing("zillmerbetrag"))
+        yield Leeway("zillmerbetrag", at_first | at_last, dict.fromkeys(AGEING, 2 * reserve))
         premium = reserve / self._closing("je_euro") * self._changed()
         second = 2 * _GROWTH * premium + reserve * (self._moved + self._known.has_yield * _SMALL_SHARE)
         euros = dict.fromkeys((*PREMIUMS, "nachlass"), premium)
@@ -199,25 +218,32 @@ class Leeways:
 
     def _of_variants(self) -> Iterator[Leeway]:
         """A rider's column decides its reserve. A phase's is as by default, unless it was adjusted."""
-        adjusted = self._known.stated["adjusted phase"]
+        adjusted, premium = (
+            self._known.stated["adjusted phase"],
+            _PAST_ADJUSTMENTS * self._closing("tarifbeitrag"),
+        )
+        reserve = premium * self._closing("je_euro")
         for name in self._known.angaben:
             at_first, at_last = self._lacks(name)
-            held = ~(np.isnan(self._closing(name)) & np.isnan(self._expected(name)))
-            yield Leeway(name, (at_first & ~np.isnan(self._opening(name))) | (at_last & held), self._free())
+            held = np.nan_to_num(self._closing(name)) != np.nan_to_num(self._expected(name))
+            yield Leeway(name, (at_first | at_last) & held, self._free(name))
             at_first = at_first & (self._opening(IN_PHASE + name) == 1) & adjusted[self._before]
             at_last = at_last & (self._closing(IN_PHASE + name) == 1) & adjusted[self._rows]
-            yield Leeway(name, at_first | at_last, self._free(*AGEING))
-            yield Leeway(name, at_first | (at_last & self.changed_phase), {"monatsbeitrag": np.inf})
-            reserve = np.abs(self._closing(ALTERUNG) - self._expected(ALTERUNG))
+            yield Leeway(name, at_first | at_last, self._free() | dict.fromkeys(AGEING, reserve))
+            yield Leeway(name, at_first | (at_last & self.changed_phase), {"monatsbeitrag": premium})
             yield Leeway(name, at_first, {"ueberzinskonto": self._known.has_yield * _SMALL_SHARE * reserve})
-            yield Leeway(
-                name, at_first & self._resumed, {"tarifbeitrag": np.inf, **self._of_an_unknown_day(reserve)}
-            )
+            yield Leeway(name, at_first & self._resumed, {"tarifbeitrag": premium})
 
     def _of_saved_state(self) -> Iterator[Leeway]:
         """Without it a row has no riders' past, no interest steps to come, and no day on which its phase ends."""
         at_first, at_last = self._lacks(SPALTE)
-        yield Leeway(SPALTE, (at_first != at_last) | (at_last & self._changed()), self._free())
+        yield Leeway(SPALTE, at_last & (self._moved | self._resumed), self._free())
+        repriced = {
+            name: np.abs(np.nan_to_num(self._expected(name))) + _REPRICED for name in self._known.own_reserves
+        }
+        yield Leeway(SPALTE, at_last & self._changed(), repriced)
+        # A rider may be known to one of the files alone.
+        yield Leeway(SPALTE, at_first != at_last, self._free())
         yield Leeway(SPALTE, at_last & (self._expected("geplant") == 1), self._free(*AGEING))
         yield Leeway(SPALTE, at_first & self._resumed, self._of_an_unknown_day(0.0))
         within_a_year = self._known.has_yield & (self._opening("year_complete") == 0)

@@ -15,6 +15,7 @@ from pkvframe.bestand.books.both import UNKNOWN, Both, Read
 from pkvframe.bestand.books.course import Course, Period
 from pkvframe.bestand.books.findings import Comparison, Verdict
 from pkvframe.bestand.books.pairs import Pair
+from pkvframe.bestand.books.passed import TOLERATED, Passed
 from pkvframe.bestand.books.reasons import listed
 from pkvframe.bestand.books.totals import Totals
 from pkvframe.bestand.job import ONE_AT_A_TIME
@@ -24,20 +25,16 @@ from pkvframe.grundlagen.numeric import Ints
 from pkvframe.vertrag.arrays import among
 from pkvframe.vertrag.balances import in_all
 
-# It stands beside the names of missing columns.
-TOLERATED = "\0tolerated"
-
 
 class Result(NamedTuple):
     """A part's lines and findings, what it says about each file, and its signs of terms that were not stated.
 
-    `passed` has the number of contracts that differ and are not listed, and their cents, by the missing columns or
-    other causes. `with_cause` opening rows have a cause of leaving, and `strangers` have left and were never there.
+    `with_cause` opening rows have a cause of leaving, and `strangers` have left and were never there.
     """
 
     sums: Sums
     ungeklaert: pl.DataFrame
-    passed: Sums
+    passed: Passed
     files: list[Read]
     with_cause: int
     strangers: int
@@ -87,7 +84,7 @@ class Closing:
         return Result(
             sums=totals.sums,
             ungeklaert=listed(course, neu, verdict, both.ids()),
-            passed=_let_pass(course, comparison, neu, verdict),
+            passed=_let_pass(course, comparison, neu, verdict, both.ids()),
             files=both.as_read(),
             with_cause=int(np.count_nonzero(causes != UNKNOWN)),
             strangers=int(np.count_nonzero(both.gone & (both.partner < 0))),
@@ -96,24 +93,23 @@ class Closing:
         )
 
 
-def _let_pass(course: Course, comparison: Comparison, rows: Ints, verdict: Verdict) -> Sums:
-    """Count the contracts that differ and are not listed, by their causes, with their cents in the residuum."""
+def _let_pass(course: Course, comparison: Comparison, rows: Ints, verdict: Verdict, ids: pl.Series) -> Passed:
+    """Return the contracts that differ and are not listed, by their causes."""
     causes = dict(verdict.doubts)
     if comparison.toleranz:
         exact = attrs.evolve(comparison, toleranz=0.0).verdict(rows, course.soll, any_phase=True)
         causes[TOLERATED] = verdict.fits & ~exact.fits
-    names = sorted(causes)
-    kinds = sum(
-        (causes[name] << place for place, name in enumerate(names)), np.zeros(len(rows), dtype=np.int64)
+    names, passed = sorted(causes), Passed()
+    kinds = np.sum(
+        [np.zeros_like(rows), *(causes[name] << place for place, name in enumerate(names))], axis=0
     )
-    counted: Sums = {}
+    in_residuum = (course.origin[rows] != rows) & ~verdict.changed_phase
     for kind in np.unique(kinds[kinds > 0]).tolist():
         own = rows[kinds == kind]
-        booked = own[(course.origin[own] != own) & ~verdict.changed_phase[kinds == kind]]
         gaps = {
-            name: course.found.amount(name, booked) - course.soll.amount(name, booked)
+            name: course.found.amount(name, own) - course.soll.amount(name, own)
             for name in course.period.shown
         }
         key = tuple(name for place, name in enumerate(names) if kind >> place & 1)
-        counted[key] = [own.size, int(cents(in_all(gaps)).sum())]
-    return counted
+        passed.add(key, cents(in_all(gaps) * in_residuum[kinds == kind]), ids.gather(own))
+    return passed

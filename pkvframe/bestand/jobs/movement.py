@@ -14,9 +14,9 @@ import polars as pl
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.books import reasons, unstated
 from pkvframe.bestand.books.course import Period
-from pkvframe.bestand.books.leeway import SHARED_CAP
 from pkvframe.bestand.books.pairs import ADDED, KEY, Layout, Pair, bad_ids, paired, repeated
-from pkvframe.bestand.books.part import TOLERATED, Closing, Result
+from pkvframe.bestand.books.part import Closing, Result
+from pkvframe.bestand.books.passed import Passed
 from pkvframe.bestand.books.totals import as_rows
 from pkvframe.bestand.columns import GRUND, ID, PERSON, Reader
 from pkvframe.bestand.frames import as_tabelle
@@ -36,10 +36,11 @@ from pkvframe.files.manifest import protect_sources
 from pkvframe.files.polars_columns import as_texts, row_hashes
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.vertrag.balances import AGEING, ALTERUNG, GESAMT, is_balance, is_held
+from pkvframe.vertrag.balances import AGEING, ALTERUNG, is_balance, is_held
 from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, years_later
 from pkvframe.vertrag.limitierung import Limitierung, caps_persons
+from pkvframe.vertrag.saved_state import SPALTE
 from pkvframe.vertrag.schedule import Schedule, Terms
 from pkvframe.vertrag.szenario import Szenario
 
@@ -122,7 +123,7 @@ class _Pass:
     def __init__(self, files: Sequence[_File], closing: Closing) -> None:
         self.files, self.closing = files, closing
         self.sums: Sums = {}
-        self.passed: Sums = {}
+        self.passed = Passed()
         self.notes: list[Sums] = [{}, {}]
         self.good, self.with_cause, self.strangers = [0, 0], 0, 0
         self.bad = [BadRows(file.runner.source.word) for file in files]
@@ -146,7 +147,7 @@ class _Pass:
 
     def _add(self, pair: Pair, result: Result) -> None:
         add_up(self.sums, result.sums)
-        add_up(self.passed, result.passed)
+        self.passed.include(result.passed)
         self.findings.append(result.ungeklaert)
         self.with_cause += result.with_cause
         self.strangers += result.strangers
@@ -174,8 +175,7 @@ class _Pass:
     @property
     def unexplained(self) -> int:
         """How many contracts differ from what is expected, listed or not."""
-        doubted = sum(count for count, _ in self.passed.values())
-        return doubted + sum(frame.height for frame in self.findings)
+        return len(self.passed) + sum(frame.height for frame in self.findings)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -201,7 +201,7 @@ class Movement:
         with at_work(alt.options.scheduler, progress=alt.options.progress) as workers:
             twice = np.concatenate([file.repeated_ids(workers) for file in files])
             found = self._with_unstated_terms(lambda own: own._pass(files, workers, twice))
-        notes = [*self._on_files(found), *self._on_terms(found), *_on_passed(found.passed)]
+        notes = [*self._on_files(found), *self._on_terms(found), *found.passed.notes()]
         left_out = _set_aside(found, opening) if alt.options.bad_rows else 0
         if left_out:
             gap = f"{left_out} bad rows were set aside, and their contracts left out of both portfolios"
@@ -273,22 +273,6 @@ class Movement:
             )
 
 
-def _on_passed(passed: Sums) -> Iterator[str]:
-    """Yield a note on each kind of contracts that differ and are not listed."""
-    others = {
-        TOLERATED: "That is within the toleranz.",
-        SHARED_CAP: "It cannot be checked, as the person's cap is shared with one that began, ended or came to rest.",
-    }
-    for causes, (count, cents) in sorted(passed.items()):
-        differ = f"{count} contract{'s differ' if count > 1 else ' differs'} from what is expected"
-        texts = [f"{differ}, with {cents / 100:.2f} euros in the residuum of {GESAMT}."]
-        texts += [others[cause] for cause in causes if cause in others]
-        if columns := [cause for cause in causes if cause not in others]:
-            named = f"The column{'s' if columns[1:] else ''} {' and '.join(columns)}"
-            texts.append(f"A default can cause that. {named}, filled in both files, would settle it.")
-        yield (Assumption if columns else Caveat)(" ".join(texts))
-
-
 def _on_findings(listed: pl.DataFrame, files: Sequence[_File], terms: Terms) -> Iterator[str]:
     """Yield what else could explain the contracts that are listed."""
     found = set(listed["grund"].unique())
@@ -298,6 +282,8 @@ def _on_findings(listed: pl.DataFrame, files: Sequence[_File], terms: Terms) -> 
         yield "An entrant may have brought a transfer value. The column anfangsrueckstellung would settle it."
     if reasons.OTHER_PREMIUM in found and terms == Terms():
         yield "A premium may also differ by a Limitierung, einmalkosten or zinsstufen that was not stated."
+    if reasons.OTHER_PREMIUM in found and terms.zinsstufen > 1 and SPALTE not in files[0].pipeline.columns:
+        yield f"A premium may also differ by an earlier interest step. The column {SPALTE} would settle it."
 
 
 def _set_aside(found: _Pass, job: Job) -> int:
