@@ -139,7 +139,7 @@ def _movement_errors(rng, row, before, settings):
     for name in ("zuschlagskonto", "ueberzinskonto"):
         if row[name] > 1:
             errors["account", name] = {name: float(rng.choice([0, 1.1 * row[name]]))}
-    if active and before and 25 < row["alter"] < 85:
+    if active and before and row["eintrittsalter"] > 23 and 25 < row["alter"] < 85:
         born = row["geburtsdatum"] + 730 * DAY
         errors["year of birth", "alter"] = {"geburtsdatum": born, "alter": None, "eintrittsalter": None}
     if active and row["person"].startswith("N") and row["alter"] > 35:
