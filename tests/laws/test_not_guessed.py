@@ -110,8 +110,12 @@ def test_a_forgotten_column_is_the_first_note_and_refused_by_a_strict_run(cli, h
         head, *rows = rows_of(path)
         return [[*head, "ueberzinskonto", "zillmerbetrag"], *([*row, "0", "0"] for row in rows)]
 
-    save("daten/danach.csv", whole("daten/danach.csv"))
     head, *rows = whole(TABLES[name])
+    if name == "movement":
+        # A strict run also refuses closing accounts that are off by what a stichtag could settle.
+        days = {"stichtag": "2027-01-01", "bis": "2028-01-01"}
+        later = bestand.advance(pl.DataFrame(rows, head, orient="row"), pkv.load_tarifwerk("."), **days)
+        later.select(head).write_csv("daten/danach.csv")
     assert result(cli, name, save("t", [head, *rows]), "--strict").done
     column = rng.choice(["zuschlagskonto", "monatsbeitrag"])
     theirs = {"zuschlagskonto": "GZ_Stand", "monatsbeitrag": "Prämie mtl."}[column]
