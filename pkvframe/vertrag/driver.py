@@ -28,7 +28,7 @@ from pkvframe.vertrag.beitragsanpassung import Beitragsanpassung, adjusted, own_
 from pkvframe.vertrag.ereignisse import Ereignis
 from pkvframe.vertrag.fiktiv import a_year_older, with_fictitious
 from pkvframe.vertrag.kalender import EIN_TAG, months_before, years_later
-from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals, Ursache
+from pkvframe.vertrag.ledger import ACCRUALS, ANPASSUNGEN, Buchung, Ledger, RowTotals, Ursache
 from pkvframe.vertrag.limitierung import Limitierung, Rises, caps_persons
 from pkvframe.vertrag.schedule import Due, Entry, Schedule, StatedAdjustment, Terms, calculable, tarife_of
 from pkvframe.vertrag.stand import (
@@ -45,7 +45,7 @@ from pkvframe.vertrag.umstellung import Umstellung
 
 Rule = Callable[[Stand], Stand]
 # Changes after which the accounts have nothing new to do.
-_QUIET = ("zuschlag", "verzinsung", "ziele", "stand", "nachlass")
+_QUIET = (*ACCRUALS, "ziele", "stand", "nachlass")
 
 
 class Driver:

@@ -34,6 +34,8 @@ Ursache: TypeAlias = Literal[
     "nachlass",  # from 80 the accounts lower the premium
 ]
 ANPASSUNGEN: tuple[Ursache, ...] = ("version", "zinsstufe", "ausloesung")
+# These only add to the accounts.
+ACCRUALS: tuple[Ursache, ...] = ("zuschlag", "verzinsung")
 
 
 class Buchung(NamedTuple):

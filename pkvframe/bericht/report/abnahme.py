@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
+from pkvframe.bericht.formel import number
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.report.html import render_page
@@ -59,7 +60,7 @@ def save_abnahme(abgleich: Abgleich, path: PathLike) -> None:
 
 
 def _count(anzahl: int) -> str:
-    return f"{anzahl:,}".replace(",", ".")
+    return number(anzahl, 0, german=True)
 
 
 def _with_headings(tabelle: Tabelle, headings: Mapping[str, str]) -> Tabelle:

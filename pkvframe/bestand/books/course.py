@@ -132,7 +132,7 @@ class Course:
         )
         comparison = Comparison(known, period.toleranz)
         if changes:
-            self._date_changes(changes, opening, comparison)
+            self._date_changes(changes, opening, comparison, shares_caps=shares_caps)
         self._date_entries(among(closing, self.mask(neu[self.origin[neu] == neu])), comparison)
         if shares_caps:
             known.unsettled[np.isin(self.person, self.person[neu[np.isnan(self.soll["alter"][neu])]])] = True
@@ -162,7 +162,9 @@ class Course:
 
     # Changes
 
-    def _date_changes(self, changes: list[Change], opening: Sequence[Stand], comparison: Comparison) -> None:
+    def _date_changes(
+        self, changes: list[Change], opening: Sequence[Stand], comparison: Comparison, *, shares_caps: bool
+    ) -> None:
         """Let each case take the first trial that explains it, or else the nearest.
 
         Unless that is a Tarifwechsel, it counts only if it explains the rows that changed.
@@ -190,11 +192,7 @@ class Course:
         }
         self._take([change for change in changes if change.case in taken], taken, trials, nearest)
         for change in changes:
-            if (
-                change.kind.tagegeld
-                and not fits[change.neu[0]]
-                and self.period.schedule.caps_persons(opening)
-            ):
+            if shares_caps and change.kind.tagegeld and not fits[change.neu[0]]:
                 # A daily amount that is wrong has taken a wrong share of the cap.
                 comparison.known.unsettled[self.person == self.person[change.neu[0]]] = True
             if change.kind.ziele and change.case not in taken:

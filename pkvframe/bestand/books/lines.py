@@ -16,7 +16,7 @@ from pkvframe.vertrag.deckung import KONTEN
 from pkvframe.vertrag.ereignisse import shares
 from pkvframe.vertrag.jahresbilanz import decrements, jahresbilanz, zerlegung
 from pkvframe.vertrag.kalender import EIN_TAG
-from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger
+from pkvframe.vertrag.ledger import ACCRUALS, ANPASSUNGEN, Buchung, Ledger
 from pkvframe.vertrag.mitgabe import stichtagsrueckstellung
 from pkvframe.vertrag.schedule import Schedule
 from pkvframe.vertrag.stand import Stand, calendar_of
@@ -112,7 +112,7 @@ class Lines(Ledger):
             line = "verwendung" if buchung.ursache == "nachlass" else "umstellung"
             self.postings += self._sieve.each([alt], partial(self._changed, line, -1))
             self.postings += self._sieve.each([neu], partial(self._changed, line, 1))
-        if buchung.ursache not in ("zuschlag", "verzinsung"):
+        if buchung.ursache not in ACCRUALS:
             self.postings += _posted(neu, FACT, self._facts(buchung))
 
     def _facts(self, buchung: Buchung) -> dict[str, Betrag]:

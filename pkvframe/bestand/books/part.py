@@ -80,11 +80,11 @@ class Closing:
         stays, causes = course.origin[neu] != neu, both.causes_of_leaving()
         totals.add_lines(causes, neu[stays & verdict.fits & verdict.changed_phase])
         totals.count("residuum", neu[stays & ~verdict.fits])
-        has_yield = schedule.szenario.kapitalrendite is not None
+        has_yield, ids = schedule.szenario.kapitalrendite is not None, both.ids()
         return Result(
             sums=totals.sums,
-            ungeklaert=listed(course, neu, verdict, both.ids()),
-            passed=_let_pass(course, comparison, neu, verdict, both.ids()),
+            ungeklaert=listed(course, neu, verdict, ids),
+            passed=_let_pass(course, comparison, neu, verdict, ids),
             files=both.as_read(),
             with_cause=int(np.count_nonzero(causes != UNKNOWN)),
             strangers=int(np.count_nonzero(both.gone & (both.partner < 0))),

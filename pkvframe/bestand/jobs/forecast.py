@@ -39,7 +39,7 @@ from pkvframe.vertrag.deckung import KONTEN, aged
 from pkvframe.vertrag.driver import Driver
 from pkvframe.vertrag.jahresbilanz import QUELLEN, closing_reserves, jahresergebnis, reserves_held
 from pkvframe.vertrag.kalender import EIN_TAG, UNDATED, Kalender
-from pkvframe.vertrag.ledger import ANPASSUNGEN, Buchung, Ledger, RowTotals
+from pkvframe.vertrag.ledger import ACCRUALS, ANPASSUNGEN, Buchung, Ledger, RowTotals
 from pkvframe.vertrag.limitierung import require_known_tariffs
 from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.schedule import Entry, Schedule, Terms
@@ -52,7 +52,6 @@ _ACCOUNTS = ("gesetzlicher_zuschlag", "nachlass", "zuschlagskonto", "ueberzinsko
 _CASH_FLOWS = ("beitraege", "leistungen", "kosten")
 _DISCOUNTED = ("ergebnis", *QUELLEN, "residuum", "ueberzins", "limitierungskosten")
 _REVALUING = (*ANPASSUNGEN, "ziele", "phasenende")
-_ACCRUING = ("zuschlag", "verzinsung")
 _SPENT = ("zillmerung", "einmalkosten")
 USES = ("ueberzins", "limitierungskosten", "kappungskosten")
 # What is really paid, and what `value` will show at the year's end: alone, and with all other balances.
@@ -105,7 +104,7 @@ class _Years(Ledger):
         if buchung.ursache in _REVALUING and self._schedule.jahr(buchung.tag) == self._jahr:
             self._sieve.each(buchung.vorher, partial(self._revalued, -1.0))
             self._sieve.each(buchung.nachher, partial(self._revalued, 1.0))
-        if buchung.ursache not in _ACCRUING and self._schedule.jahr(buchung.tag) == self._jahr:
+        if buchung.ursache not in ACCRUALS and self._schedule.jahr(buchung.tag) == self._jahr:
             self._sieve.each(buchung.vorher, partial(self._months_left, -1.0))
             self._sieve.each(buchung.nachher, partial(self._months_left, 1.0))
 
