@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from pkvframe.bestand.books.changes import Change, Kind, Trial, Way, changes_in, with_bystanders
+from pkvframe.bestand.books.comparison import Comparison
 from pkvframe.bestand.books.figures import Codes, Figures
-from pkvframe.bestand.books.findings import Comparison
 from pkvframe.bestand.books.leeway import Changes, Known
 from pkvframe.bestand.books.lines import FACT, Lines, Posting, by_row
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pkvframe.bestand.books.comparison import Verdict
 from pkvframe.bestand.books.course import Course
-from pkvframe.bestand.books.findings import Verdict
 from pkvframe.bestand.columns import ID
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.grundlagen.rundung import round_commercial

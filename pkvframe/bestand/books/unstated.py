@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 import polars as pl
 
+from pkvframe.bestand.books.comparison import Verdict
 from pkvframe.bestand.books.course import Course
-from pkvframe.bestand.books.findings import Verdict
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints

@@ -13,11 +13,11 @@ import polars as pl
 
 from pkvframe.bestand.bad_rows import BadRows
 from pkvframe.bestand.books import reasons, unstated
+from pkvframe.bestand.books.closing import Closing, Result
 from pkvframe.bestand.books.course import Period
 from pkvframe.bestand.books.pairs import ADDED, KEY, Layout, Pair, bad_ids, paired, repeated
-from pkvframe.bestand.books.part import Closing, Result
-from pkvframe.bestand.books.passed import Passed
 from pkvframe.bestand.books.totals import as_rows
+from pkvframe.bestand.books.unlisted import Passed
 from pkvframe.bestand.columns import GRUND, ID, PERSON, Reader
 from pkvframe.bestand.frames import as_tabelle
 from pkvframe.bestand.job import Job, person_column

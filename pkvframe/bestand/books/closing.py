@@ -11,13 +11,13 @@ import polars as pl
 
 from pkvframe.bestand.batch import Pipeline
 from pkvframe.bestand.books import unstated
-from pkvframe.bestand.books.both import UNKNOWN, Both, Read
+from pkvframe.bestand.books.comparison import Comparison, Verdict
 from pkvframe.bestand.books.course import Course, Period
-from pkvframe.bestand.books.findings import Comparison, Verdict
+from pkvframe.bestand.books.numbered_rows import UNKNOWN, Both, Read
 from pkvframe.bestand.books.pairs import Pair
-from pkvframe.bestand.books.passed import TOLERATED, Passed
 from pkvframe.bestand.books.reasons import listed
 from pkvframe.bestand.books.totals import Totals
+from pkvframe.bestand.books.unlisted import TOLERATED, Passed
 from pkvframe.bestand.job import ONE_AT_A_TIME
 from pkvframe.bestand.sums import Sums, cents
 from pkvframe.bestand.whole_persons import Scattered
