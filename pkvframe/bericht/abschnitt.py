@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from pkvframe.bericht.formel import Formel, number
+from pkvframe.bericht.formel import Formel
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.errors import PkvError
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number
 from pkvframe.tarif.tarif import Tarif
 
 

@@ -6,12 +6,12 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from html import escape
 from typing import Any
 
 from pkvframe.errors import require
 from pkvframe.grundlagen.rundung import round_commercial
+from pkvframe.grundlagen.woerter import number, rounded_number
 
 _SYMBOL = re.compile(r"\[([^\[\]]+)\]")
 OPERATORS: dict[type, tuple[Callable[[float, float], float], str, int]] = {
@@ -27,26 +27,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 ATOM = 3
 _GRAMMAR = "the formula {} may have only + - * / between two terms, and min, max and round"
-
-
-def number(value: float, places: int | None = None, *, german: bool = False) -> str:
-    """Return a number at these places, or with enough digits for a reader to arrive at the same cent."""
-    if places is None:
-        text = f"{Decimal(f'{value + 0.0:.11g}'):,f}"
-    else:
-        text = f"{round_commercial(value, places):,.{places}f}"
-    return text.translate(str.maketrans(",.-", ".,−")) if german else text.replace(",", "")
-
-
-def rounded_number(value: float, *, cents: bool = True) -> str:
-    """Return a German number with the places that its size deserves: cents from a thousand, and more below."""
-    size = abs(value)
-    places = 2 if size >= 1000 else 4 if size >= 10 else 6 if size >= 0.01 else 8
-    whole, fraction = number(value, places, german=True).split(",")
-    fraction = fraction.rstrip("0")
-    if not fraction:
-        return whole
-    return f"{whole},{fraction.ljust(2 if cents and size >= 1 else 0, '0')}"
 
 
 class Formel:

@@ -11,7 +11,6 @@ import numpy as np
 
 from pkvframe.bericht.explanation.premium import ANTEILE, KOSTEN
 from pkvframe.bericht.explanation.text import file_name, origin
-from pkvframe.bericht.formel import number, rounded_number
 from pkvframe.bericht.plots.results import legend
 from pkvframe.files.document import SET
 from pkvframe.files.manifest import sources
@@ -19,6 +18,7 @@ from pkvframe.files.structure import fields_of
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar, steps_of
 from pkvframe.grundlagen.numeric import describe_ages
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number, rounded_number
 from pkvframe.grundlagen.zuschlagssystem import Kosten, Zweistufig
 from pkvframe.limits import MAX_ALTER
 from pkvframe.tarif.tarif import Tarif

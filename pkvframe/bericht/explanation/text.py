@@ -11,13 +11,14 @@ import attrs
 from pkvframe.bericht.abschnitt import Abschnitt, Beispiel, Schritt, overridden
 from pkvframe.bericht.explanation.changes import worked_changes
 from pkvframe.bericht.explanation.premium import abschnitte
-from pkvframe.bericht.formel import Formel, number, symbol_text
+from pkvframe.bericht.formel import Formel, symbol_text
 from pkvframe.errors import PkvError
 from pkvframe.files.document import SET
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen.alter import as_day
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number
 from pkvframe.herleitung.derivation import Herleitung, settings_text
 from pkvframe.person.person import Person
 from pkvframe.registry import registry

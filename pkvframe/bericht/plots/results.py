@@ -8,13 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.bericht.formel import number
 from pkvframe.bericht.plots.diagramm import Diagramm, figure_of, save_plot
 from pkvframe.errors import PkvError
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.numeric import Floats
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.grundlagen.woerter import spelt
+from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.balances import BILANZ, GESAMT
 from pkvframe.vertrag.beitragsanpassung import URSACHEN

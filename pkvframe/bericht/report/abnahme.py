@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
-from pkvframe.bericht.formel import number
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.report.html import render_page
@@ -20,6 +19,7 @@ from pkvframe.files.manifest import protect_sources
 from pkvframe.files.output import write_text
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number
 
 if TYPE_CHECKING:
     from pkvframe.bestand import Abgleich

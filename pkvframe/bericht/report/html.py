@@ -10,7 +10,7 @@ from traceback import walk_tb
 from typing import Any
 
 from pkvframe.bericht.abschnitt import Kapitel, Schritt
-from pkvframe.bericht.formel import Formel, number, pieces, rounded_number, symbol_mathml
+from pkvframe.bericht.formel import Formel, pieces, symbol_mathml
 from pkvframe.bericht.plots.diagramm import inline_svg
 from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.settings import german
@@ -20,6 +20,7 @@ from pkvframe.files.text import PathLike, decode, read_bytes
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number, rounded_number
 from pkvframe.limits import MAX_TOML_BYTES
 from pkvframe.version import __version__
 
