@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -74,13 +74,25 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise PkvError(f'this needs the extra "{extra}": pip install "pkvframe[{extra}]"') from None
 
 
-def some_of(things: Sequence[object], most: int = 5) -> str:
+def some_of(things: Sequence[object], most: int = 5, *, german: bool = False) -> str:
     """Return the first few of some things, for a message."""
-    more = f" and {len(things) - most} more" if len(things) > most else ""
-    return ", ".join(map(str, things[:most])) + more
+    rest = len(things) - most
+    more = f" und {rest} weitere" if german else f" and {rest} more"
+    return ", ".join(map(str, things[:most])) + (more if rest > 0 else "")
 
 
-class Caveat(str):
+class Note(str):
+    """A remark on the input, with its wording for the German documents."""
+
+    deutsch: str
+
+    def __new__(cls, text: str, deutsch: str = "") -> Self:
+        made = super().__new__(cls, text)
+        made.deutsch = deutsch
+        return made
+
+
+class Caveat(Note):
     """A note on something that changes amounts. It stands before the others."""
 
 
@@ -94,7 +106,15 @@ class Incomplete(Caveat):
 
 def prefixed(place: object, text: str) -> str:
     """Return a note with a place in front. It keeps its weight."""
-    return type(text)(f"{place}: {text}")
+    if not isinstance(text, Note):
+        return f"{place}: {text}"
+    ort = str(place).replace(", sheet ", ", Blatt ").replace(", column ", ", Spalte ")
+    return type(text)(f"{place}: {text}", text.deutsch and f"{ort}: {text.deutsch}")
+
+
+def note_on(place: object, text: str) -> None:
+    """Remark on a place, such as a file."""
+    note(prefixed(place, text))
 
 
 def caveats_first(notes: Iterable[str]) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from pkvframe.bericht.explanation.premium import ANTEILE, KOSTEN
 from pkvframe.bericht.explanation.text import file_name, origin
 from pkvframe.bericht.plots.results import legend
+from pkvframe.errors import Note
 from pkvframe.files.document import SET
 from pkvframe.files.manifest import sources
 from pkvframe.files.structure import fields_of
@@ -196,3 +197,14 @@ def _change(old: Any, new: Any) -> str:
 def percent(share: float) -> str:
     """Return a change with its sign."""
     return f"{'+' if share > 0 else ''}{number(100 * share, 2, german=True)} %"
+
+
+def remarks_table(notes: Iterable[str], quellen: Iterable[Quelle], named: Callable[[Quelle], str]) -> Tabelle:
+    """Return a run's notes in German, with its files as the document names them."""
+    paths = sorted({(quelle.datei, named(quelle)) for quelle in quellen}, key=lambda path: -len(path[0]))
+    texts = []
+    for note in notes:
+        # Only a plugin's note can lack a German wording.
+        text = (isinstance(note, Note) and note.deutsch) or f"Im Wortlaut: {note}"
+        texts.append(next((text.replace(path, name, 1) for path, name in paths if path in text), text))
+    return Tabelle({"Hinweis": list(dict.fromkeys(texts))})

@@ -31,7 +31,7 @@ from pkvframe.bestand.remarks import (
 from pkvframe.bestand.repeats import Keys, keys_of
 from pkvframe.bestand.rows import Rows
 from pkvframe.bestand.sums import Sums
-from pkvframe.errors import Caveat, PkvError, RowError
+from pkvframe.errors import Caveat, Note, PkvError, RowError
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.batches.decimal_marks import Marks
 from pkvframe.files.cells import spelt_plainly
@@ -125,7 +125,8 @@ class Pipeline:
             raise PkvError(f"holds the premiums before and after an adjustment: {way}; or drop those columns")
         self.remarks.append(
             Caveat(
-                f"The premium before the adjustment, monatsbeitrag, was used, not monatsbeitrag_neu. {way}."
+                f"The premium before the adjustment, monatsbeitrag, was used, not monatsbeitrag_neu. {way}.",
+                "Verwendet ist der Monatsbeitrag vor der Anpassung, nicht monatsbeitrag_neu.",
             )
         )
         return {}
@@ -136,7 +137,12 @@ class Pipeline:
         if ours or job.moves:
             stale = [name for name in others if name in self.outputs or (job.moves and job.outdates(name))]
             if gone := [name for name in stale if name not in self.outputs]:
-                self.remarks.append(f"Results of an earlier day were left out: {', '.join(gone)}.")
+                self.remarks.append(
+                    Note(
+                        f"Results of an earlier day were left out: {', '.join(gone)}.",
+                        f"Ergebnisse eines früheren Tages sind ausgelassen: {', '.join(gone)}.",
+                    )
+                )
             return stale
         for name in [name for name in self.outputs if name in others]:
             if job.refuses(name):
@@ -144,7 +150,10 @@ class Pipeline:
                     f"the column {name} is there already and would be overwritten; rename or drop it"
                 )
             self.remarks.append(
-                f"The file has its own column {name}, which was kept; rename it to get pkvframe's."
+                Note(
+                    f"The file has its own column {name}, which was kept; rename it to get pkvframe's.",
+                    f"Die Datei hat eine eigene Spalte {name}.",
+                )
             )
             self.outputs.remove(name)
         return []
@@ -213,11 +222,16 @@ class Pipeline:
             form = self._form(group.form) if group.form else None
             tag, tarifstichtag = self.job.days(self.columns, form and form.tag)
             if form and form.tag and tag != form.tag:
+                text = f"a saved state of {form.tag}, so the accounts are those of that day."
                 work.note(
-                    Caveat(f"a saved state of {form.tag}, so the accounts are those of that day."), rows
+                    Caveat(text, f"Die Konten sind die des gespeicherten Stands vom {form.tag:%d.%m.%Y}."),
+                    rows,
                 )
             if form and form.tag and form.regel != self.job.reader.altersregel:
-                work.note(f"a saved state whose ages are {form.regel}; that altersregel holds.", rows)
+                text = f"a saved state whose ages are {form.regel}; that altersregel holds."
+                work.note(
+                    Note(text, f"Es gilt die Altersregel des gespeicherten Stands, {form.regel}."), rows
+                )
             zahlen = _numbers(saved["numbers"].gather(rows), form) if form and saved is not None else ()
             return Rows(self.job, group, rows, werte, tag, tarifstichtag, form, zahlen).staende(work)
         except PkvError as error:

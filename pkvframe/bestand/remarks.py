@@ -13,12 +13,13 @@ from pkvframe.bestand.columns import AMOUNTS, ANZAHL, GRUND, ID, NEU, PERSON, ca
 from pkvframe.bestand.job import Job, Work
 from pkvframe.bestand.rows import NO_BENEFIT
 from pkvframe.bestand.sums import Sums, cents
-from pkvframe.errors import Assumption, Caveat, caveats_first
+from pkvframe.errors import Assumption, Caveat, Note, caveats_first
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import DATE_FORMS, naming_advice, spelt_plainly
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import number
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.alterskonten import charges_zuschlag
 from pkvframe.vertrag.deckung import Konten
@@ -28,20 +29,46 @@ from pkvframe.vertrag.stand import Stand
 # No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
 _TOO_HIGH, _TOO_LOW = 2.0, 0.1
 # A remark that starts in lower case says what its rows have.
-_HIGH = Caveat("a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?")
-_LOW = Caveat("a premium below a tenth of the tariff's lowest.")
-_NO_TAGEGELD = Assumption(
-    "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does."
+_HIGH = Caveat(
+    "a premium above twice the tariff's highest up to that age; is it a yearly one, or in cents?",
+    "Beitrag über dem Doppelten des höchsten Tarifbeitrags bis zu diesem Alter.",
 )
-NO_ZILLMERBETRAG = Assumption("no zillmerbetrag in the first five years, and took the tariff's own.")
-_NO_SOURCE = Caveat("a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.")
-_WEIGHTED = Assumption(f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.")
-_LEFT = Assumption(f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.")
-_UNCLEAR_END = Assumption(f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.")
-_ENDED = Assumption("an ende before the stichtag, and counted among the insured all the same.")
+_LOW = Caveat(
+    "a premium below a tenth of the tariff's lowest.",
+    "Beitrag unter einem Zehntel des niedrigsten Tarifbeitrags.",
+)
+_NO_TAGEGELD = Assumption(
+    "no tagegeld in a tariff that may pay one, and the tariff's own amounts: per euro, if it does.",
+    "kein Tagegeld genannt; es gelten die Beträge des Tarifs.",
+)
+NO_ZILLMERBETRAG = Assumption(
+    "no zillmerbetrag in the first five years, and took the tariff's own.",
+    "kein Zillmerbetrag in den ersten fünf Jahren; es gilt der des Tarifs.",
+)
+_NO_SOURCE = Caveat(
+    "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.",
+    "Nachlass ohne gespeicherten Stand; er gilt als aus dem Zuschlagskonto bezahlt.",
+)
+_WEIGHTED = Assumption(
+    f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.",
+    "eine andere Anzahl als 1; jede Zeile zählt einmal.",
+)
+_LEFT = Assumption(
+    f"an {GRUND}, and counted among the insured all the same; remove or filter out such rows.",
+    "trotz eines Abgangsgrunds als versichert gezählt.",
+)
+_UNCLEAR_END = Assumption(
+    f"an ende that is no clear date, and counted among the insured; {DATE_FORMS}.",
+    "Das Ende ist kein klares Datum; als versichert gezählt.",
+)
+_ENDED = Assumption(
+    "an ende before the stichtag, and counted among the insured all the same.",
+    "trotz eines Endes vor dem Stichtag als versichert gezählt.",
+)
 SPLIT_PERSONS = Assumption(
     "The filter has kept only some of a person's contracts, and those were taken to be all. "
-    "So an uebertragungsbetrag or a cap on the person's total is wrong."
+    "So an uebertragungsbetrag or a cap on the person's total is wrong.",
+    "Der Filter behält nur einen Teil der Verträge einer Person; Beträge je Person sind daher falsch.",
 )
 _IN_EUROS = ("risikozuschlag", "gruppenrabatt", "ausschlussrabatt")
 # These say something about a row, whether or not a job has a use for them.
@@ -53,6 +80,7 @@ class _Default(NamedTuple):
     """What is taken for a missing column, the names of columns that may be meant, and the rows that it matters to."""
 
     taken: str
+    deutsch: str
     likeness: str
     matters: Callable[[Stand], Any] = lambda _: True
 
@@ -63,36 +91,52 @@ def _is_adult(stand: Stand) -> Any:
 
 _ALWAYS_READ = {
     "monatsbeitrag": _Default(
-        "each row pays the tariff premium of its entry age", "beitr|pra?e?mi|prm|^(mb|btg|zb)$"
+        "each row pays the tariff premium of its entry age",
+        "jede Zeile zahlt den Tarifbeitrag ihres Eintrittsalters",
+        "beitr|pra?e?mi|prm|^(mb|btg|zb)$",
     ),
     "tagegeld": _Default(
-        "amounts are the tariff's own", "tagegeld|tagessatz|^k?tg$", lambda s: s.tarif.recht.tagegeld
+        "amounts are the tariff's own",
+        "es gelten die Beträge des Tarifs",
+        "tagegeld|tagessatz|^k?tg$",
+        lambda s: s.tarif.recht.tagegeld,
     ),
-    "zustand": _Default("every row has ordinary cover", "zustand|status|anwartschaft"),
-    "zillmerbetrag": _Default("the tariff's own was taken", "zillmer", _is_adult),
-    "anfangsrueckstellung": _Default("no row has brought in a transfer value", "anfangsrueck", _is_adult),
+    "zustand": _Default(
+        "every row has ordinary cover", "alle haben vollen Versicherungsschutz", "zustand|status|anwartschaft"
+    ),
+    "zillmerbetrag": _Default("the tariff's own was taken", "es gilt der des Tarifs", "zillmer", _is_adult),
+    "anfangsrueckstellung": _Default(
+        "no row has brought in a transfer value",
+        "niemand hat einen Übertragungswert eingebracht",
+        "anfangsrueck",
+        _is_adult,
+    ),
     "zuschlagskonto": _Default(
         "that account starts at 0",
+        "das Konto beginnt bei 0",
         "zuschlag.*(konto|rueck)|^gz",
         lambda stand: charges_zuschlag(stand.tarif) and _is_adult(stand),
     ),
     "ueberzinskonto": _Default(
         "that account starts at 0",
+        "das Konto beginnt bei 0",
         "ueberzins|direktgutschrift",
         lambda stand: stand.tarif.recht.ueberzins and _is_adult(stand),
     ),
-    "nachlass": _Default("no row has a rebate", "nachlass"),
+    "nachlass": _Default("no row has a rebate", "niemand hat einen Nachlass", "nachlass"),
 }
 # These matter only to a job that reads them.
 _OPTIONAL = {
-    "risikozuschlag": _Default("no row pays one", "risiko.*zu|^rz$"),
-    "gruppenrabatt": _Default("no row has one", "gruppenrab"),
-    "ausschlussrabatt": _Default("no row has one", "ausschlussrab"),
-    "beihilfesatz": _Default("nobody has Beihilfe", "beihilfe"),
-    "hilfebeduerftig": _Default("nobody is in need", "hilfebed"),
-    "partnerbeitrag": _Default("nobody has a partner", "partnerbeitr"),
-    "jahr": _Default("the entrants come every year", "jahr|year|beginn"),
-    ANZAHL: _Default("each row counts once", "^anz(ahl)?_?(vertr|pers|vers|$)|^gewicht$"),
+    "risikozuschlag": _Default("no row pays one", "niemand zahlt einen", "risiko.*zu|^rz$"),
+    "gruppenrabatt": _Default("no row has one", "niemand hat einen", "gruppenrab"),
+    "ausschlussrabatt": _Default("no row has one", "niemand hat einen", "ausschlussrab"),
+    "beihilfesatz": _Default("nobody has Beihilfe", "niemand hat Beihilfe", "beihilfe"),
+    "hilfebeduerftig": _Default("nobody is in need", "niemand ist hilfebedürftig", "hilfebed"),
+    "partnerbeitrag": _Default("nobody has a partner", "niemand hat einen Partner", "partnerbeitr"),
+    "jahr": _Default("the entrants come every year", "der Zugang kommt jedes Jahr", "jahr|year|beginn"),
+    ANZAHL: _Default(
+        "each row counts once", "jede Zeile zählt einmal", "^anz(ahl)?_?(vertr|pers|vers|$)|^gewicht$"
+    ),
 }
 _DEFAULTS = _ALWAYS_READ | _OPTIONAL
 
@@ -128,7 +172,7 @@ def missing_columns(
             remark = f"There is no column {name}{stated}, so {default.taken}."
             if alike:
                 remark += f" If {' or '.join(alike)} is meant, {naming_advice(name, alike[0])}."
-            remarks[name] = Assumption(remark)
+            remarks[name] = Assumption(remark, f"Es gibt keine Spalte {name}; {default.deutsch}.")
     return remarks
 
 
@@ -136,11 +180,15 @@ def remarks_on_columns(job: Job, present: Collection[str], unfound: Mapping[str,
     """Yield the remarks on columns that have no default: names that no column has, and amounts of entrants."""
     for name in (PERSON, GRUND, "geschlecht"):
         if name in unfound and name not in present:
-            yield Caveat(f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).")
+            yield Caveat(
+                f"There is no column {name} (nor '{unfound[name]}', which namen gives for it).",
+                f"Es gibt keine Spalte {name}, auch nicht „{unfound[name]}“.",
+            )
     regel = job.reader.altersregel
     if regel != "jahresgenau" and not job.neugeschaeft and {"geburtsdatum", SPALTE}.isdisjoint(present):
         yield Assumption(
-            f"There is no column geburtsdatum, so all are a year older on 1 January, and not {regel}."
+            f"There is no column geburtsdatum, so all are a year older on 1 January, and not {regel}.",
+            f"Ohne Geburtsdatum werden alle am 1. Januar ein Jahr älter, und nicht {regel}.",
         )
     if job.neugeschaeft and (idle := [name for name in AMOUNTS if name in present and name != "tagegeld"]):
         yield Assumption(f"Entrants begin at the tariff premium, so {', '.join(idle)} was not used.")
@@ -162,7 +210,11 @@ def remark_on_rows(
         work.note(_HIGH, stand, stand.tarifbeitrag > high.take(stand.alter))
         work.note(_LOW, stand, (stand.tarifbeitrag < low.take(stand.alter)) & (stand.menge != NO_BENEFIT))
     if tarif.recht.tagegeld and not tarif.recht.je_euro:
-        work.note(Caveat("a tagegeld of 0, and so no reserve."), stand, np.equal(stand.menge, NO_BENEFIT))
+        work.note(
+            Caveat("a tagegeld of 0, and so no reserve.", "Tagegeld von 0 und daher keine Rückstellung."),
+            stand,
+            np.equal(stand.menge, NO_BENEFIT),
+        )
         none = ~(werte["tagegeld"][stand.zeilen] > 0) & (stand.menge == 1) if "tagegeld" in werte else True
         work.note(_NO_TAGEGELD, stand, none)
     if tarif.zusatzleistung and not entrant:
@@ -178,10 +230,21 @@ def remark_on_rows(
         if name in werte:
             # A workbook's cell that shows 30 % holds 0.3.
             own = werte[name][stand.zeilen]
-            work.note(Caveat(f"a {name} of two euros or less; is it a rate?"), stand, (own > 0) & (own <= 2))
+            work.note(
+                Caveat(
+                    f"a {name} of two euros or less; is it a rate?",
+                    f"{name} von höchstens zwei Euro, vielleicht ein Prozentsatz.",
+                ),
+                stand,
+                (own > 0) & (own <= 2),
+            )
     for name in Konten._fields:
         if name in werte:
-            work.note(Assumption(f"an empty {name}, taken as 0."), stand, empty(name))
+            work.note(
+                Assumption(f"an empty {name}, taken as 0.", f"{name} ist leer und gilt als 0."),
+                stand,
+                empty(name),
+            )
 
 
 def remark_on_unused(work: Work, job: Job, frame: pl.DataFrame) -> None:
@@ -222,7 +285,8 @@ def worded(notes: Sums, job: Job, rows: int) -> list[str]:
         remark = f"{count} row{'s have' if count > 1 else ' has'} {text}" if text[0].islower() else text
         if isinstance(text, Caveat) and count:
             remark += f" Affected: {count} of {rows} rows, with {total / 100:.2f} euros of {job.measure}."
-        remarks.append(type(text)(remark))
+        kind = type(text) if isinstance(text, Note) else Note
+        remarks.append(kind(remark, _in_german(text, count, rows)))
     return remarks
 
 
@@ -230,3 +294,10 @@ def with_remarks(table: Tabelle, remarks: Iterable[str], left_out: int) -> Tabel
     """Return totals with more notes. A column counts any rows that they leave out, as few formats hold notes."""
     mark = {UNVOLLSTAENDIG: left_out} if left_out else {}
     return Tabelle({**table, **mark}, places=table.places, notes=caveats_first([*table.notes, *remarks]))
+
+
+def _in_german(text: str, count: int, rows: int) -> str:
+    deutsch = text.deutsch if isinstance(text, Note) else ""
+    if not (deutsch and count):
+        return deutsch
+    return f"{number(count, 0, german=True)} von {number(rows, 0, german=True)} Zeilen: {deutsch}"

@@ -81,9 +81,12 @@ class Repeats:
         if hashes.n_unique() + max(0, int((hashes == _NONE).sum()) - 1) == len(hashes):
             return {}
         rows = (~hashes.is_first_distinct() & (hashes != _NONE))[self._rising :].arg_true().to_numpy()
-        lines = some_of(_array(self._lines, np.uint32)[rows].tolist())
+        lines = _array(self._lines, np.uint32)[rows].tolist()
         amounts = np.nan_to_num(_array(self._amounts, np.float64)[rows])
-        text = Assumption(f"the id and the tariff of an earlier row, and counted again: {word} {lines}.")
+        text = Assumption(
+            f"the id and the tariff of an earlier row, and counted again: {word} {some_of(lines)}.",
+            f"Vertrag und Tarif einer früheren Zeile, erneut gezählt: Zeile {some_of(lines, german=True)}.",
+        )
         return {(text,): [rows.size, int(cents(amounts).sum())]}
 
 

@@ -233,10 +233,13 @@ class Runner:
         if totals.rejected:
             count = f"{totals.rejected} of {totals.read} rows"
             totals.remarks.append(
-                Incomplete(f"The totals are incomplete: {count} were bad, and were set aside.")
+                Incomplete(
+                    f"The totals are incomplete: {count} were bad, and were set aside.",
+                    f"Die Summen sind unvollständig: {totals.rejected} von {totals.read} Zeilen sind fehlerhaft.",
+                )
             )
         elif not totals.read:
-            totals.remarks.append(Caveat(f"{self.source.path} has no rows."))
+            totals.remarks.append(Caveat(f"{self.source.path} has no rows.", "Die Datei hat keine Zeilen."))
         return totals
 
     def write(self, job: Job, settings: Mapping[str, Any] = {}, start: Totals | None = None) -> Lauf:

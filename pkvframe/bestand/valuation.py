@@ -28,7 +28,8 @@ from pkvframe.vertrag.stand import Stand, calendar_of
 
 LEAVING = "uebertragungsbetrag"
 _MAYBE_OLD = Assumption(
-    f"no beginn, and ages that put it before 2009, yet got the {LEAVING} of a later contract."
+    f"no beginn, and ages that put it before 2009, yet got the {LEAVING} of a later contract.",
+    "kein Beginn; der Übertragungsbetrag ist der eines Vertrags ab 2009, obwohl die Alter dagegen sprechen.",
 )
 
 
@@ -67,7 +68,7 @@ def _leaving(work: Work, werk: Tarifwerk, staende: list[Stand]) -> None:
             )
         for _, rows in split(stand, is_altvertrag(stand)):
             for note in mitgabe.notes_on(rows):
-                work.note(Caveat(note), rows)
+                work.note(Caveat(note, note.deutsch), rows)
         return []
 
     with ONE_AT_A_TIME:
@@ -76,7 +77,13 @@ def _leaving(work: Work, werk: Tarifwerk, staende: list[Stand]) -> None:
     betrag[:] = round_commercial(mitgabe.uebertragungsbetraege(parts, person))
     for cause, rows in unusable.items():
         betrag[rows] = np.nan
-        work.note(Incomplete(f"no {LEAVING}, because {cause}, so its total is incomplete."), rows)
+        work.note(
+            Incomplete(
+                f"no {LEAVING}, because {cause}, so its total is incomplete.",
+                "kein Übertragungsbetrag; dessen Summe ist unvollständig.",
+            ),
+            rows,
+        )
 
 
 def valued(work: Work, werk: Tarifwerk, names: Collection[str], offered: Sequence[str]) -> dict[str, Floats]:

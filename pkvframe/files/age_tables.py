@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, note
+from pkvframe.errors import Assumption, PkvError, note_on
 from pkvframe.files.cells import as_age, is_nil, names_of, shown
 from pkvframe.files.headings import Spalte, cell_at, find_heading, titles
 from pkvframe.files.read_options import Reading, TableFile, advice, with_own_options
@@ -168,11 +168,9 @@ def _settle_unit(records: Records, spalte: Spalte, place: str) -> None:
         way += f", or {advice(f'faktor={size:g}')}"
         if unit_of(label):
             raise PkvError(f"{place}: the heading states a unit but the cells do not; {way}")
-        note(
-            Assumption(
-                f"{place}: its name or title states a unit, but the cells were read as they stand; {way}."
-            )
-        )
+        text = f"its name or title states a unit, but the cells were read as they stand; {way}."
+        deutsch = "Name oder Titel nennen eine Einheit; die Werte sind aber gelesen, wie sie dastehen."
+        note_on(place, Assumption(text, deutsch))
 
 
 def as_toml(tafel: Alterstafel) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from pkvframe.errors import Assumption, note
+from pkvframe.errors import Assumption, note_on
 from pkvframe.files.cells import Cell, folded, is_value, shown
 from pkvframe.files.units import refuse_scale
 
@@ -36,4 +36,7 @@ def remark_on_footers(footers: Iterable[str], rows: int, place: object) -> None:
     stated = (re.fullmatch(_COUNT, folded(text)) for text in texts)
     counts = [int(re.sub(r"\D", "", match[1])[:18]) for match in stated if match]
     if counts and rows not in (sum(counts), *counts):
-        note(Assumption(f"{place}: its footer speaks of {sum(counts)} rows, but it has {rows}. Is it whole?"))
+        text = f"its footer speaks of {sum(counts)} rows, but it has {rows}. Is it whole?"
+        note_on(
+            place, Assumption(text, f"Die Fußzeile nennt {sum(counts)} Zeilen, die Datei hat aber {rows}.")
+        )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import TypeAlias
 
-from pkvframe.errors import Assumption, PkvError, note, some_of, suggestion
+from pkvframe.errors import Assumption, PkvError, note_on, some_of, suggestion
 from pkvframe.files.cells import Cell, as_ages, folded, has_digit, is_value, names_of, readings, shown, tidied
 from pkvframe.files.sheets import NoSuchColumn, Sheet
 from pkvframe.files.units import is_scale, refuse_scale
@@ -156,7 +156,8 @@ def remark_on_titles(header: Sequence[Sequence[Cell]], like: Sequence[Cell], pla
 
     if alike := [next(filter(None, map(shown, row))) for row in header[:-1] if is_alike(row)]:
         text = f"{len(alike)} rows above the headings look like data, and were not read: {some_of(alike)}"
-        note(Assumption(f"{place}: {text}. Put the headings first."))
+        deutsch = f"{len(alike)} Zeilen über den Überschriften sehen wie Daten aus und sind nicht gelesen."
+        note_on(place, Assumption(f"{text}. Put the headings first.", deutsch))
 
 
 def numbers_columns(row: Sequence[Cell]) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pkvframe import limits
-from pkvframe.errors import PkvError, note
+from pkvframe.errors import Note, PkvError, note_on
 from pkvframe.files.cells import Cell
 
 Rows = Iterator[tuple[list[Any], int]]
@@ -76,7 +76,9 @@ def eurostat_rows(rows: Iterable[tuple[list[str], int]], place: object) -> Rows:
         else:
             yield [*keys, *(values if line == 1 else map(_number, values))], line
     if unread:
-        note(f"{place}: the rows with {' and '.join(sorted(unread))} state no age, and were left out.")
+        text = f"the rows with {' and '.join(sorted(unread))} state no age, and were left out."
+        deutsch = f"Die Zeilen mit {' und '.join(sorted(unread))} nennen kein Alter und sind ausgelassen."
+        note_on(place, Note(text, deutsch))
 
 
 def is_json(text: str) -> bool:

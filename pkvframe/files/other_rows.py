@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import attrs
 
-from pkvframe.errors import Assumption, PkvError, note, some_of
+from pkvframe.errors import Assumption, Note, PkvError, note_on, some_of
 from pkvframe.files.cells import Cell, as_date, folded, has_digit, is_missing, is_value, readings, shown
 from pkvframe.files.footers import is_failure, is_footer, remark_on_footers
 from pkvframe.files.headings import cell_at, numbers_columns, remark_on_titles
@@ -23,10 +23,11 @@ def filled(row: Sequence[Cell]) -> int:
     return sum(cell != "" for cell in row)
 
 
-def described(sheet: Sheet, indices: Iterable[int]) -> str:
+def described(sheet: Sheet, indices: Iterable[int], *, german: bool = False) -> str:
     """Return rows by their lines and first words."""
     starts = ((sheet.lines[index], next(filter(None, map(shown, sheet.rows[index])))) for index in indices)
-    return f"line {some_of([f'{line} ({start[:30]})' for line, start in starts])}"
+    listed = some_of([f"{line} ({start[:30]})" for line, start in starts], german=german)
+    return f"Zeile {listed}" if german else f"line {listed}"
 
 
 @attrs.frozen
@@ -68,11 +69,9 @@ class OtherRows:
                 ends.append(index)
         if ends:
             way = "If it belongs to the table, give it a single age"
-            note(
-                Assumption(
-                    f"{self.sheet.place}: left out for want of an age: {described(self.sheet, ends)}. {way}."
-                )
-            )
+            text = f"left out for want of an age: {described(self.sheet, ends)}. {way}."
+            deutsch = f"Mangels eines Alters ausgelassen: {described(self.sheet, ends, german=True)}."
+            note_on(self.sheet.place, Assumption(text, deutsch))
 
     def account_for(self, heading: int, columns: Sequence[int]) -> None:
         """Refuse each row of observations that is data but for its key, and name all others that are left out."""
@@ -98,7 +97,9 @@ class OtherRows:
         footers = (shown(cell) for index in named if filled(rows[index]) < 3 for cell in rows[index])
         remark_on_footers(footers, len(self.data), self.sheet.place)
         if named:
-            note(f"{self.sheet.place}: left out as no data: {described(self.sheet, named)}.")
+            text = f"left out as no data: {described(self.sheet, named)}."
+            deutsch = f"Nicht als Daten gelesen: {described(self.sheet, named, german=True)}."
+            note_on(self.sheet.place, Note(text, deutsch))
 
     def _is_remark(self, row: Sequence[Cell]) -> bool:
         first = next(filter(shown, row))

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from pkvframe.errors import Assumption, PkvError, located, note, some_of
+from pkvframe.errors import Assumption, Note, PkvError, located, note_on, some_of
 from pkvframe.files.drafts import protect
 from pkvframe.files.polars_columns import as_floats, as_texts
 from pkvframe.files.text import is_parquet
@@ -154,7 +154,11 @@ class ParquetTable:
             if lacking := [
                 p.path.name for p in self._parts if p.height and name not in {*p.schema, *p.partition}
             ]:
-                note(f"{path}: the column {name} is missing in {some_of(lacking)}, and empty there.")
+                text = f"the column {name} is missing in {some_of(lacking)}, and empty there."
+                deutsch = (
+                    f"Die Spalte {name} fehlt in {some_of(lacking, german=True)} und gilt dort als leer."
+                )
+                note_on(path, Note(text, deutsch))
 
     def _find_files(self, folder: Path) -> None:
         inner = Path(os.path.realpath(folder))
@@ -166,7 +170,10 @@ class ParquetTable:
             raise PkvError(f"{folder}: is a folder without Parquet files")
         if others := [str(entry.relative_to(folder)) for entry, is_part in entries.items() if not is_part]:
             cause = "hidden, linked twice, or no Parquet"
-            note(Assumption(f"{folder}: not read, as {cause}: {some_of(others)}."))
+            deutsch = (
+                f"Nicht gelesen, da verborgen, doppelt oder kein Parquet: {some_of(others, german=True)}."
+            )
+            note_on(folder, Assumption(f"not read, as {cause}: {some_of(others)}.", deutsch))
 
     def rows(self, start: int, count: int) -> pl.DataFrame:
         """Return so many rows from the one with this index."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import Assumption, note, some_of
+from pkvframe.errors import Assumption, Note, note_on, some_of
 from pkvframe.files.cells import Cell, clear_number, folded, is_missing, spelt_plainly
 from pkvframe.files.headings import cell_at
 from pkvframe.files.other_rows import described
@@ -48,9 +48,10 @@ def leave_out_totals(records: Records, spalte: str) -> None:
         ~doubtful, spalte, "stands in a row that may be a total; remove the row, or give it another name"
     )
     if totals.any():
-        note(
-            f"{records.sheet.place}: left out as a total: {described(records.sheet, records._drop(totals))}."
-        )
+        dropped = records._drop(totals)
+        text = f"left out as a total: {described(records.sheet, dropped)}."
+        deutsch = f"Als Summe ausgelassen: {described(records.sheet, dropped, german=True)}."
+        note_on(records.sheet.place, Note(text, deutsch))
 
 
 def _signs_of_totals(rows: Sequence[Sequence[Cell]]) -> tuple[Any, Any, Any]:
@@ -84,8 +85,9 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
     names = [spelt_plainly(records.label(column)) for column in range(max(map(len, rows)))]
     counts = [column for column, name in enumerate(names) if _COUNT.match(name) and name not in known]
     if count := sum(any(clear_number(cell_at(row, column)) != 1 for column in counts) for row in rows):
-        text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead"
-        note(Assumption(f"{records.sheet.place}: {text}."))
+        text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead."
+        deutsch = f"{count} von {len(rows)} Zeilen haben eine andere Anzahl als 1, zählen aber je einmal."
+        note_on(records.sheet.place, Assumption(text, deutsch))
     ours = {name: records.column(name) for name in known if records._headings.matches(records._theirs(name))}
     others = [column for column in range(len(names)) if column not in (*ours.values(), *counts)]
     ids = [column for column in others if _PERSON.fullmatch(names[column])]
@@ -101,5 +103,6 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
 
 def _name_repeats(records: Records, keys: Sequence[Any], what: str) -> None:
     if lines := repeating(zip(records.lines, keys, strict=True)):
-        text = f"{len(lines)} of {len(keys)} rows repeat {what}, and counted again: line {some_of(lines)}"
-        note(Assumption(f"{records.sheet.place}: {text}."))
+        text = f"{len(lines)} of {len(keys)} rows repeat {what}, and counted again: line {some_of(lines)}."
+        deutsch = f"{len(lines)} von {len(keys)} Zeilen wiederholen eine frühere und zählen erneut: "
+        note_on(records.sheet.place, Assumption(text, f"{deutsch}Zeile {some_of(lines, german=True)}."))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, located, note
+from pkvframe.errors import Assumption, Note, PkvError, located, note_on
 from pkvframe.files import cells
 from pkvframe.files.cells import (
     Cell,
@@ -144,11 +144,10 @@ class Records:
             with located(self.sheet.place):
                 cells.refuse_near_miss(name, set(self.headings()) - set(self._namen.values()))
             if name in self._stated:
-                note(
-                    Assumption(
-                        f"{self.sheet.place}: has no column '{self._stated[name]}', so {name} was left out."
-                    )
-                )
+                theirs = self._stated[name]
+                text = f"has no column '{theirs}', so {name} was left out."
+                deutsch = f"Es gibt keine Spalte „{theirs}“; {name} ist daher nicht berücksichtigt."
+                note_on(self.sheet.place, Assumption(text, deutsch))
         return found
 
     def column(self, spalte: Spalte) -> int:
@@ -165,7 +164,9 @@ class Records:
                 taken, other, way = number, heading, f'write "{spalte}" in quotation marks'
             else:
                 taken, other, way = heading, number, f"write {spalte} without quotation marks"
-            note(f"{self.sheet.place}: read {taken}. For {other}, {way} in a TOML file.")
+            text = f"read {taken}. For {other}, {way} in a TOML file."
+            kind = "Nummer" if isinstance(spalte, int) else "Überschrift"
+            note_on(self.sheet.place, Note(text, f"Gelesen ist die Spalte mit der {kind} {spalte}."))
 
     # Rows
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pkvframe import limits
-from pkvframe.errors import Assumption, PkvError, import_extra, located, note, some_of, suggestion
+from pkvframe.errors import Assumption, PkvError, import_extra, located, note_on, some_of, suggestion
 from pkvframe.files import layouts
 from pkvframe.files.cells import Cell, folded, unguarded
 from pkvframe.files.read_options import advice
@@ -203,9 +203,7 @@ def pick_sheet(
     if len(opened) > 1:
         raise PkvError(f"{path}: the sheets {', '.join(opened)} all fit; choose one with blatt, or {way}")
     if names_others and (others := [sheet.name for sheet in sheets if sheet.name != name]):
-        note(
-            Assumption(
-                f"{path}: only the sheet {name} was read, not {some_of(others)}. If that is meant, {way}."
-            )
-        )
+        text = f"only the sheet {name} was read, not {some_of(others)}. If that is meant, {way}."
+        deutsch = f"Gelesen ist nur das Blatt {name}, nicht {some_of(others, german=True)}."
+        note_on(path, Assumption(text, deutsch))
     return found

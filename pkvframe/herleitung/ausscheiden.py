@@ -144,7 +144,8 @@ def _on_few_deaths(ages: Ints, deaths: Floats, heads: Floats, rates: Floats) -> 
     found = (
         f"Warning: too few deaths for a graduation, {total:g} in all; the pooled rate is {pooled_rate:.5f}."
     )
-    return [Assumption(f"{found}{zero} Pool ages in gruppen, add years, or take a published table.")]
+    deutsch = f"Für einen Ausgleich sind es zu wenige Todesfälle, insgesamt {total:.0f}."
+    return [Assumption(f"{found}{zero} Pool ages in gruppen, add years, or take a published table.", deutsch)]
 
 
 def _piecewise_linear(ages: Ints, values: Floats, weights: Floats) -> Floats:

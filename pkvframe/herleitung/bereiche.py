@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, note, require, some_of
+from pkvframe.errors import Assumption, Note, PkvError, note, require, some_of
 from pkvframe.files.cells import is_missing
 from pkvframe.files.total_labels import adds_up, is_total, may_be_total
 
@@ -35,7 +35,8 @@ def without_total(bereich: Any, schaden: Any, *keys: Any) -> Any:
                 f"the bereich '{name}' looks like a total or a part of others, but is not the sum of them all; "
                 "remove its rows, or if it is an area of its own, give it another name"
             )
-        note(f"The bereich '{name}' is the total of the others, and was left out.")
+        text = f"The bereich '{name}' is the total of the others, and was left out."
+        note(Note(text, f"Der Bereich „{name}“ ist die Summe der anderen und ist ausgelassen."))
         kept &= ~own
     return kept
 
@@ -58,5 +59,6 @@ def exposure_by_area(jahr: Any, alter: Any, bereich: Any, bestand: Any) -> dict[
         if lacks.any():
             years = some_of(np.unique(cells[0][lacks]).astype(int).tolist())
             taken = f"{np.nanmax(counts, axis=0)[lacks].sum():g} insured of the others count with no claims"
-            note(Assumption(f"The bereich {name} lacks rows in {years}; there, the {taken} in it."))
+            deutsch = f"Dem Bereich {name} fehlen Zeilen; dort zählen die Versicherten ohne Schäden."
+            note(Assumption(f"The bereich {name} lacks rows in {years}; there, the {taken} in it.", deutsch))
     return found

@@ -164,7 +164,8 @@ def _fed(schritt: Step, earlier: dict[str, Tabelle]) -> tuple[Step, int | None]:
     if section not in earlier:
         return schritt, None
     if (stated := getattr(schritt, setting)) != attrs.fields_dict(type(schritt))[setting].default:
-        note(Assumption(f"{setting} = {stated} was not used, as [{section}] gives it; remove one of them."))
+        text = f"{setting} = {stated} was not used, as [{section}] gives it; remove one of them."
+        note(Assumption(text, f"Die Angabe {setting} ist nicht verwendet, da [{section}] den Wert liefert."))
     table = earlier[section]
     given: dict[str, Any] = {setting: max(0.0, float(table[column][table["jahr"].argmax()]))}
     return attrs.evolve(schritt, **given), int(table["jahr"].max())

@@ -58,11 +58,8 @@ class Ergebnis(NamedTuple):
 def remark_on_years(observed: Any, fed_for: int) -> None:
     """Say if a figure from an earlier step is applied to another year than its own."""
     if (last := int(np.max(observed))) != fed_for:
-        note(
-            Assumption(
-                f"An earlier section's figure for {fed_for} was applied to the last year here, {last}."
-            )
-        )
+        text = f"An earlier section's figure for {fed_for} was applied to the last year here, {last}."
+        note(Assumption(text, f"Ein Wert für {fed_for} ist auf das letzte Jahr, {last}, angewendet."))
 
 
 @attrs.frozen(kw_only=True)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, RowError
+from pkvframe.errors import Note, PkvError, RowError
 from pkvframe.grundlagen.alterstafel import Alterstafel, Tafelschar
 from pkvframe.grundlagen.numeric import Ints, anywhere
 from pkvframe.grundlagen.zuschlagssystem import Zuschlagssystem
@@ -208,10 +208,11 @@ class Sieve:
             except (ValueError, TypeError) as error:
                 if not (np.ndim(stand.alter) and (rule := _rule_for_one(error))):
                     raise
-                self.notes[
+                text = (
                     f"The rule {rule} takes no arrays, so its rows were calculated one by one, which is far "
-                    "slower. Write np.where rather than if."
-                ] += 1
+                )
+                deutsch = f"Die Regel {rule} ist für jede Zeile einzeln gerechnet."
+                self.notes[Note(f"{text}slower. Write np.where rather than if.", deutsch)] += 1
                 results += self.each((take(stand, row) for row in range(size(stand))), work)
         return results
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pkvframe.errors import PkvError
+from pkvframe.errors import Note, PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alter import tagnummer
 from pkvframe.grundlagen.numeric import Betrag, anywhere
@@ -17,16 +17,19 @@ from pkvframe.vertrag.nachlass import nachlassrueckstellung
 from pkvframe.vertrag.stand import Sockel, Stand, a_year_later, calendar_of, own_reserves
 
 _NO_START = np.iinfo(np.int32).max
-FALLBACK = (
+FALLBACK = Note(
     "The Basistarif's history or the contract's beginn is not known, so the cap on uebertragungsbetrag is taken on "
-    "the bases of the Basistarif that the tariff names."
+    "the bases of the Basistarif that the tariff names.",
+    "Die Obergrenze des Übertragungsbetrags beruht auf dem Basistarif, den der Tarif nennt, ohne dessen Verlauf.",
 )
-ALTVERTRAG = (
+ALTVERTRAG = Note(
     "A contract from before 2009 takes along only what it builds up after a move into a tariff with a transfer "
-    "value (§ 14 (4) KVAV). The special value for a move into a Basistarif (§ 14 (2), (5) KVAV) is not calculated."
+    "value (§ 14 (4) KVAV). The special value for a move into a Basistarif (§ 14 (2), (5) KVAV) is not calculated.",
+    "Verträge von vor 2009 nehmen nur mit, was sie nach einem Tarifwechsel aufbauen (§ 14 Absatz 4 KVAV).",
 )
-OHNE_OBERGRENZE = (
-    "No tariff of the full cover has a transfer value, so uebertragungsbetrag is only the Zuschlagskonto."
+OHNE_OBERGRENZE = Note(
+    "No tariff of the full cover has a transfer value, so uebertragungsbetrag is only the Zuschlagskonto.",
+    "Kein Tarif der Vollversicherung hat einen Übertragungswert; mitgegeben wird nur das Zuschlagskonto.",
 )
 
 
@@ -148,7 +151,7 @@ def of_person(staende: Sequence[Stand]) -> list[float]:
     return found
 
 
-def notes_on(stand: Stand) -> list[str]:
+def notes_on(stand: Stand) -> list[Note]:
     """Return what must be said about a position's `uebertragungsbetrag`."""
     if not stand.tarif.recht.vollschutz:
         return []

@@ -76,12 +76,14 @@ def cap_notes(stand: Stand, trend: float = 0.0) -> list[str]:
         return []
     if tarif.hoechstbeitrag(tag) is None:
         first = RECHENGROESSEN[0].gueltig_ab.year
-        return [
-            Assumption(f"{tarif.name} states no hoechstbeitrag, so before {first} zahlbeitrag is not capped.")
-        ]
+        text = f"{tarif.name} states no hoechstbeitrag, so before {first} zahlbeitrag is not capped."
+        deutsch = f"{tarif.name} nennt keinen Höchstbeitrag; vor {first} ist der Zahlbeitrag nicht begrenzt."
+        return [Assumption(text, deutsch)]
     last = _last_year(tarif)
     if tag is not None and tag.year <= last:
         return []
     when = "Without a date" if tag is None else f"After {last}"
     grown = ", grown by the trend" if trend else ""
-    return [(Caveat if trend else Assumption)(f"{when}, the cap of {tarif.name} is that of {last}{grown}.")]
+    text = f"{when}, the cap of {tarif.name} is that of {last}{grown}."
+    deutsch = f"Im Tarif {tarif.name} gilt weiter der Höchstbeitrag von {last}."
+    return [Caveat(text) if trend else Assumption(text, deutsch)]

@@ -12,7 +12,7 @@ from pkvframe.bericht.dossier.akte import Akte
 from pkvframe.bericht.explanation.changes import section
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
-from pkvframe.bericht.settings import german
+from pkvframe.bericht.settings import german, remarks_table
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung
@@ -91,7 +91,10 @@ def effect(akte: Akte) -> list[Abschnitt]:
     )
     if akte.wirkung.notes:
         text += " Zum Einlesen des Bestands gibt es Hinweise."
-    tables = {"": Tabelle.from_rows(rows), "Hinweise des Programms": Tabelle({"Meldung": akte.wirkung.notes})}
+    tables = {
+        "": Tabelle.from_rows(rows),
+        "Hinweise": remarks_table(akte.wirkung.notes, akte.quellen, akte.named),
+    }
     sections = [Abschnitt(titel="Nach Tarif und Alter", text=text, diagramme=[plot], tabellen=tables)]
     for fall in akte.wirkung.faelle:
         worked, [alt] = section(fall.buchung), fall.buchung.vorher

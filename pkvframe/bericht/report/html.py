@@ -28,7 +28,7 @@ from pkvframe.version import __version__
 _PAGE_WIDTH = 112
 _LONG = 24
 # Columns that hold what a file or the program says, not the document.
-_VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256", "Meldung")
+_VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256")
 # From this many characters a formula gets the whole width of the page.
 _LONG_FORMULA = 140
 _EXAMPLE_DETAIL = re.compile(r", .*| = [0-9]+")

@@ -15,7 +15,7 @@ from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwer
 from pkvframe.bestand.job import Job, Work, person_column, recorded
 from pkvframe.bestand.rows import RowWriter
 from pkvframe.bestand.sums import Sums, add_up, cents, euros, in_euros, sums_by
-from pkvframe.errors import Assumption, PkvError, require
+from pkvframe.errors import Assumption, Note, PkvError, require
 from pkvframe.grundlagen.numeric import Betrag, anywhere
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -42,10 +42,12 @@ _PAYABLE = ("gesetzlicher_zuschlag", "zahlbeitrag")
 PAYMENTS = ("limitierungskosten", "kappungskosten", "zuschlagsmittel", "ueberzinsmittel")
 RESULTS = (*PAYMENTS, *_PAYABLE, *URSACHEN)
 _NO_YIELD = Assumption(
-    "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite."
+    "Years of age that ended on the way earned no Überzins, as adjust was given no --kapitalrendite.",
+    "Für abgelaufene Altersjahre ist kein Überzins gutgeschrieben, da keine Kapitalrendite genannt ist.",
 )
 _NOT_PAYABLE = Assumption(
-    "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount."
+    "no zahlbeitrag, because a column of surcharges, discounts or Beihilfe holds no such amount.",
+    "kein Zahlbeitrag, da eine Spalte für Zuschläge, Rabatte oder Beihilfe keinen solchen Betrag enthält.",
 )
 
 
@@ -245,7 +247,7 @@ class Adjust(Job):
         try:
             self._save(work, stand, dated[stand.zeilen], cut)
         except PkvError as error:
-            work.note(f"no saved state, because {error}.", stand)
+            work.note(Note(f"no saved state, because {error}.", "kein gespeicherter Stand."), stand)
         return [stand]
 
     def _save(self, work: Work, stand: Stand, dated: Any, cut: Any) -> None:

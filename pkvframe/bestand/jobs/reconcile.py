@@ -39,10 +39,12 @@ from pkvframe.vertrag.replay import can_be_replayed
 from pkvframe.vertrag.stand import calendar_of
 
 _NO_HISTORY = Incomplete(
-    f"a phase, a share of the claims of their own or an interest step to come, so their {BEITRAG} was not compared."
+    f"a phase, a share of the claims of their own or an interest step to come, so their {BEITRAG} was not compared.",
+    "Monatsbeitrag nicht verglichen, wegen einer Phase, eines eigenen Leistungssatzes oder einer Zinsstufe.",
 )
 _NO_BEGINN = Assumption(
-    f"no beginn, so their {BEITRAG} was replayed from the day on which they reached their entry age."
+    f"no beginn, so their {BEITRAG} was replayed from the day on which they reached their entry age.",
+    "kein Beginn; der Monatsbeitrag ist vom Erreichen des Eintrittsalters an nachgerechnet.",
 )
 
 
@@ -138,7 +140,10 @@ class Reconcile(Job):
         work.optional.refuse(
             np.abs(values) > 1e4 * LARGEST_AMOUNT, lambda row: f"{column} cannot be {values[row]:g}"
         )
-        work.note(Assumption(f"an empty {column}, taken as 0."), empty := np.isnan(values))
+        work.note(
+            Assumption(f"an empty {column}, taken as 0.", f"{column} ist leer und gilt als 0."),
+            empty := np.isnan(values),
+        )
         return np.where(empty, 0.0, values)
 
     def _replayed(self, work: Work) -> Floats:
@@ -156,7 +161,13 @@ class Reconcile(Job):
         for row, cause in sieve.causes.items():
             failed.setdefault(cause, []).append(row)
         for cause, rows in failed.items():
-            work.note(Incomplete(f"a {BEITRAG} that was not compared, because {cause}."), rows)
+            work.note(
+                Incomplete(
+                    f"a {BEITRAG} that was not compared, because {cause}.",
+                    "Monatsbeitrag nicht nachrechenbar und nicht verglichen.",
+                ),
+                rows,
+            )
         return premiums
 
     def result(self, totals: Totals, theirs: Mapping[str, str]) -> Abgleich:
@@ -213,7 +224,10 @@ def reconciled(bestand: Path | Source, job: Reconcile, output: PathLike | None, 
     totals = runner.examine(job)
     if only_premium and len(theirs) > 1:
         totals.remarks.append(
-            Caveat(f"There is no column {BEITRAG}, so the other amounts rest on {theirs[BEITRAG]}.")
+            Caveat(
+                f"There is no column {BEITRAG}, so the other amounts rest on {theirs[BEITRAG]}.",
+                f"Es gibt keine Spalte {BEITRAG}; die übrigen Beträge beruhen auf {theirs[BEITRAG]}.",
+            )
         )
     found = job.result(totals, theirs)
     if totals.read and not found.geprueft["anzahl"].any():

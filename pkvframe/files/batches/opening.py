@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pkvframe.errors import PkvError, collected_notes, some_of, suggestion
+from pkvframe.errors import Note, PkvError, collected_notes, some_of, suggestion
 from pkvframe.files.batches.delimited import Csv, NotDelimited
 from pkvframe.files.batches.source import Batch, Parquet, Sheets, Source, part_of
 from pkvframe.files.cells import folded, spelt_plainly
@@ -86,14 +86,21 @@ class Selected(Source):
         with collected_notes() as notes:
             remark_on_footers(footers.values(), rows, self.path)
         places = [f"{line} ({text[:40]})" for line, text in footers.items()]
-        return [*notes, f"Left out as no data: {self.word} {some_of(places)}."] if places else []
+        deutsch = f"Nicht als Daten gelesen: Zeile {some_of(places, german=True)}."
+        return (
+            [*notes, Note(f"Left out as no data: {self.word} {some_of(places)}.", deutsch)] if places else []
+        )
 
     def _on_filter(self, kept: int, seen: int) -> Iterator[str]:
         if self._filter and not kept:
             texts = {name: as_texts(self.sample[name]).drop_nulls().to_list() for name in self._filter}
             raise no_row(self.path, self._filter, texts)
         if self._filter:
-            yield f"The filter kept {kept} of {seen} rows: those with {in_words(self._filter)}."
+            wanted = " und ".join(f"{name} = {value}" for name, value in self._filter.items())
+            yield Note(
+                f"The filter kept {kept} of {seen} rows: those with {in_words(self._filter)}.",
+                f"Der Filter ({wanted}) behält {kept} von {seen} Zeilen.",
+            )
 
     def batches(self, rows: int) -> Iterator[Callable[[], Batch]]:
         typed = {name: kind for name, kind in self.expected.items() if name not in self._filter}
