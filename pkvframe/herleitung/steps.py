@@ -5,7 +5,7 @@ A step's fields are the options of `derive`, and the keys of its section.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -20,18 +20,18 @@ from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
 from pkvframe.files.person_lists import leave_out_totals, remark_on_counts
 from pkvframe.files.read_options import Reading, TableFile, with_own_options
-from pkvframe.files.records import Records, non_negative, read_records, refuse_repeats
+from pkvframe.files.records import Records, non_negative, read_records
 from pkvframe.files.sheets import read_sheets
 from pkvframe.files.units import refuse_other_time, refuse_unit, unit_of
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
-from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung import kopfschaeden
 from pkvframe.herleitung.ausgleich import Ausgleich, Kriterium, Methode
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
 from pkvframe.herleitung.bereiche import exposure_by_area, without_total
+from pkvframe.herleitung.einzelalter import Einzelalter
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
 from pkvframe.limits import MAX_ALTER
 
@@ -158,47 +158,6 @@ class Geglaettet(Step):
         padded = {name: tabelle[name].tolist() + [None] * (self.bis_alter - last) for name in tabelle}
         columns = {**padded, "alter": np.arange(first, self.bis_alter + 1), **longer}
         return Tabelle(columns, places=tabelle.places, notes=[*tabelle.notes, f"Past age {last}, {how}."])
-
-
-class Einzelalter(NamedTuple):
-    """Observations by single ages. A row of a range, such as 21-25, is spread evenly over them.
-
-    `row` is the row of the file that each comes from, and `gruppen` are the ranges' first ages, if there are ranges.
-    """
-
-    alter: Ints
-    row: Ints
-    share: Floats
-    gruppen: tuple[int, ...]
-
-    @classmethod
-    def of(cls, records: Records, *keys: Any, endalter: int = MAX_ALTER) -> Einzelalter:
-        """Return the ages, and refuse any that is there twice under the same keys. From `endalter`, all are alike."""
-        first, last = records.age_ranges("alter", endalter=endalter)
-        _refuse_touching(records, first, last, keys)
-        row = np.repeat(np.arange(len(first)), last - first + 1)
-        alter = first[row] + np.arange(len(row)) - np.searchsorted(row, row)
-        cells = zip(alter.tolist(), *(np.asarray(key)[row].tolist() for key in keys), strict=True)
-        refuse_repeats(records, "alter", zip(row.tolist(), cells, strict=True))
-        gruppen = tuple(np.unique(first).tolist()) if (last > first).any() else ()
-        return cls(alter, row, 1 / (last - first + 1)[row], gruppen)
-
-    def spread(self, values: Floats) -> Floats:
-        """Return a column of counts or amounts by single ages."""
-        return values[self.row] * self.share
-
-
-def _refuse_touching(records: Records, first: Ints, last: Ints, keys: Sequence[Any]) -> None:
-    """Refuse ranges such as 20-30 and 30-40, which leave open where 30 belongs."""
-    ends = {(end, *own) for start, end, *own in zip(first, last, *keys, strict=True) if start < end}
-    apart = [(start, *own) not in ends for start, *own in zip(first, *keys, strict=True)]
-    if not all(apart):
-        age = first[apart.index(False)]
-        start = first[(last == age) & (first < age)].max()
-        ways = f"write {start}-{age - 1}, or '{start} bis unter {age}'"
-        records.require(
-            apart, "alter", f"overlaps the range before it at {age}; if that ends below {age}, {ways}"
-        )
 
 
 _REASONS = ("tod", "storno", "sonstiges")

@@ -11,11 +11,11 @@ import numpy as np
 from pkvframe.errors import PkvError, require
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Ints, amounts, whole_ages
+from pkvframe.grundlagen.numeric import amounts, whole_ages
 from pkvframe.grundlagen.profil import extrapolate_grundkopfschaden
 from pkvframe.limits import MAX_ALTER
-from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.barwerte import barwerte
+from pkvframe.tarif.einheiten import ERWACHSENE, einheiten
 from pkvframe.tarif.rechnungsgrundlagen import is_krankentagegeld
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.szenario import triggers
@@ -57,7 +57,7 @@ def faktor_leistungen(
             f"the factor needs the last three years in a row, not {', '.join(f'{y:g}' for y in last_three)}"
         )
     faktoren = []
-    for einheit, own_ages in _units(tarif, kinder_mit_jugendlichen).items():
+    for einheit, own_ages in einheiten(tarif, kinder_mit_jugendlichen).items():
         rows = np.isin(ages, own_ages)
         if not counts[rows].any():
             continue
@@ -88,16 +88,6 @@ def faktor_leistungen(
     return faktoren
 
 
-def _units(tarif: Tarif, kinder_mit_jugendlichen: bool) -> dict[str, Ints]:
-    units: dict[str, list[int]] = {"erwachsene": tarif.erwachsenenalter.tolist()}
-    for gruppe in tarif.altersgruppen:
-        name = gruppenart(gruppe, tarif.altersgruppen)
-        if kinder_mit_jugendlichen and name != "ausbildung":
-            name = "kinder_und_jugendliche"
-        units.setdefault(name, []).extend(range(gruppe.von, gruppe.bis + 1))
-    return {name: np.array(ages) for name, ages in units.items()}
-
-
 def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> AusloesenderFaktor:
     """Return the largest mean, over the age ranges of § 16 KVAV, of A on the newest table over A on the tariff's.
 
@@ -122,7 +112,7 @@ def faktor_sterblichkeit(tarif: Tarif, sterbetafel: Alterstafel) -> Ausloesender
     require(bool(means), "the tariff {} has no claims at the ages of § 16 KVAV", tarif.name)
     return AusloesenderFaktor(
         art="sterblichkeit",
-        einheit="erwachsene",
+        einheit=ERWACHSENE,
         faktor=max(means.values()),
         schwelle=gesetz.SCHWELLE_STERBLICHKEIT.wert,
         zwischenwerte=means,

@@ -9,9 +9,9 @@ import pytest
 from manual import run_examples
 
 import pkvframe as pkv
-from pkvframe.bericht.dossier.akte import Begruendung, Beobachtung, Dossier
 from pkvframe.files.structure import keys_of, offered
 from pkvframe.herleitung import Herleitung
+from pkvframe.projekt.file import Begruendung, Beobachtung, Dossier
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 
@@ -13,16 +13,13 @@ from pkvframe.errors import PkvError, located, note
 from pkvframe.files.document import SET, Change, beside, changed, read_document
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.manifest import sources
-from pkvframe.files.read_options import TableFile, as_namen
 from pkvframe.files.structure import keys_of
 from pkvframe.files.text import seen_from
-from pkvframe.grundlagen import validators
-from pkvframe.grundlagen.alter import Altersregel
-from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
+from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, pass_on_caveats
 from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, claims_of_all_areas
-from pkvframe.limits import within_calendar
+from pkvframe.projekt.file import Beobachtung, Dossier
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
@@ -34,62 +31,6 @@ from pkvframe.vertrag.schedule import Terms
 
 if TYPE_CHECKING:
     from pkvframe.bestand.jobs.effect import Wirkung
-
-
-@attrs.frozen(kw_only=True)
-class Beobachtung:
-    """What is known about one tariff. Claims and decrements default to those that its `herleitung` reads."""
-
-    tarif: str
-    geschlecht: Literal["m", "w"] | None = None
-    herleitung: Path | None = None
-    schaeden: Path | TableFile | None = None
-    abgaenge: Path | TableFile | None = None
-    sterbetafel: Alterstafel | None = None
-    neugeschaeft: Alterstafel | None = None
-    kinder_mit_jugendlichen: bool = False
-
-
-@attrs.frozen(kw_only=True)
-class Begruendung:
-    """The actuary's own words on each part."""
-
-    entscheidung: str = ""
-    faktoren: str = ""
-    grundlagen: str = ""
-    beitraege: str = ""
-    bestand: str = ""
-    limitierung: str = ""
-    pruefungen: str = ""
-
-
-@attrs.frozen(kw_only=True)
-class Dossier:
-    """The inputs of one Beitragsanpassung. `blatt` is the portfolio's; `dezimal` and `namen` hold for all data."""
-
-    titel: str = "Beitragsanpassung"
-    unternehmen: str = ""
-    stichtag: date | None = None
-    tarife: Path | tuple[Path, ...]
-    neue_tarife: Path | tuple[Path, ...]
-    beobachtungen: tuple[Beobachtung, ...] = attrs.field(default=(), metadata={"toml": "beobachtung"})
-    unternehmenszins: float | None = attrs.field(default=None, validator=validators.interest)
-    bestand: Path | TableFile | None = None
-    blatt: str | None = None
-    dezimal: str | None = None
-    namen: Mapping[str, str] | None = attrs.field(default=None, converter=as_namen)
-    altersregel: Altersregel = "jahresgenau"
-    limitierung: Path | Limitierung | None = None
-    budget: float | None = attrs.field(default=None, validator=validators.amount)
-    budget_art: Literal["prozent", "euro"] = "prozent"
-    einmalkosten: float = attrs.field(default=0.0, validator=validators.amount)
-    zinsstufen: int = attrs.field(default=1, validator=validators.years)
-    begruendung: Begruendung = Begruendung()
-
-    def __attrs_post_init__(self) -> None:
-        if self.stichtag:
-            with located("stichtag"):
-                within_calendar(self.stichtag)
 
 
 class Blatt(NamedTuple):

@@ -1,0 +1,1 @@
+"""A company's yearly comparison and recalculation, from one file."""
