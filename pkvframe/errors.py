@@ -100,6 +100,10 @@ class Assumption(Caveat):
     """A caveat that the input could have settled, such as a default. A strict run refuses it."""
 
 
+class Gap(Assumption):
+    """An assumption that stands for missing evidence. In a dossier it is an open finding."""
+
+
 class Incomplete(Caveat):
     """A caveat that a total leaves rows out."""
 

@@ -280,7 +280,7 @@ def tally(work: Work, amounts: Any) -> Sums:
 
 def worded(notes: Sums, job: Job, rows: int) -> list[str]:
     """Return a run's remarks. A caveat says how much of its `rows` it affects, and the largest comes first."""
-    remarks = []
+    remarks: list[str] = []
     for (text,), (count, total) in sorted(notes.items(), key=lambda note: (-abs(note[1][1]), note[0])):
         remark = f"{count} row{'s have' if count > 1 else ' has'} {text}" if text[0].islower() else text
         if isinstance(text, Caveat) and count:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -41,6 +42,8 @@ from pkvframe.files.units import refuse_other_time, refuse_unit
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.limits import MAX_ALTER, MAX_AMOUNT
+
+K = TypeVar("K")
 
 
 def is_age(cell: Cell) -> bool:
@@ -140,7 +143,7 @@ class Records:
 
     def has(self, name: str) -> bool:
         """Say whether there is an optional column. A heading that only resembles it is an error."""
-        if not (found := bool(self._headings.matches(self._theirs(name)))):
+        if not (found := self.has_exactly(name)):
             with located(self.sheet.place):
                 cells.refuse_near_miss(name, set(self.headings()) - set(self._namen.values()))
             if name in self._stated:
@@ -149,6 +152,10 @@ class Records:
                 deutsch = f"Es gibt keine Spalte „{theirs}“; {name} ist daher nicht berücksichtigt."
                 note_on(self.sheet.place, Assumption(text, deutsch))
         return found
+
+    def has_exactly(self, name: str) -> bool:
+        """Say whether there is a column that many files lack, whatever other headings resemble it."""
+        return bool(self._headings.matches(self._theirs(name)))
 
     def column(self, spalte: Spalte) -> int:
         """Return the index of the one column with this heading or number."""
@@ -177,6 +184,16 @@ class Records:
             if not (wanted := fitting(value, texts)):
                 raise no_row(self.sheet.place, {label: value}, {label: texts})
             self._drop([text not in wanted for text in texts])
+
+    def split(self, keys: Iterable[K]) -> dict[K, Records]:
+        """Return the rows apart, by a key for each."""
+        parts: dict[K, Records] = {}
+        for index, key in zip(self._selected, keys, strict=True):
+            if key not in parts:
+                parts[key] = copy.copy(self)
+                parts[key]._selected = []
+            parts[key]._selected.append(index)
+        return parts
 
     @property
     def lines(self) -> list[int]:

@@ -137,7 +137,7 @@ def derive_kopfschaeden(
         effective.append(werte)
         expected += insured * werte[alter.astype(np.int64) - ages[0]]
         notes.append(f"{area}: {how}" if area else how)
-    trend, note = _trend(years, claims, expected, trendjahre)
+    trend, note = trend_of(years, claims, expected, trendjahre)
     margin = float(fraction(sicherheit, "sicherheit"))
     columns = {
         "alter": ages,
@@ -145,11 +145,15 @@ def derive_kopfschaeden(
         "effektiv": sum(effective),
         "rechnungsmaessig": sum(effective) * trend * (1 + margin),
     }
-    safety = f"Raised by {100 * margin:g} % for safety." if margin else "No safety margin."
-    return Tabelle(columns, notes=[*notes, note, safety])
+    return Tabelle(columns, notes=[*notes, note, safety_note(margin)])
 
 
-def _trend(years: Any, claims: Floats, expected: Floats, trendjahre: int) -> tuple[float, str]:
+def safety_note(margin: float) -> str:
+    """Return the remark on a margin."""
+    return f"Raised by {100 * margin:g} % for safety." if margin else "No safety margin."
+
+
+def trend_of(years: Any, claims: Floats, expected: Floats, trendjahre: int) -> tuple[float, str]:
     """Return the extrapolated level relative to the pooled one."""
     require(trendjahre == 0 or trendjahre >= 3, "trendjahre is 0, or 3 and more, not {}", trendjahre)
     if not trendjahre:

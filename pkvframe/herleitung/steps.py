@@ -5,7 +5,7 @@ A step's fields are the options of `derive`, and the keys of its section.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import attrs
 import numpy as np
 
-from pkvframe.errors import Assumption, PkvError, caveats_first, collected_notes, located, note, require
+from pkvframe.errors import Assumption, Caveat, PkvError, caveats_first, collected_notes, note, require
 from pkvframe.files.age_tables import TableSpec
 from pkvframe.files.cells import folded, is_missing
 from pkvframe.files.load import load_tarif
@@ -23,6 +23,7 @@ from pkvframe.files.read_options import Reading, TableFile, with_own_options
 from pkvframe.files.records import Records, non_negative, read_records
 from pkvframe.files.sheets import read_sheets
 from pkvframe.files.units import refuse_other_time, refuse_unit, unit_of
+from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, as_alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
@@ -30,10 +31,9 @@ from pkvframe.herleitung import kopfschaeden
 from pkvframe.herleitung.ausgleich import Ausgleich, Kriterium, Methode
 from pkvframe.herleitung.ausscheiden import derive_ausscheideordnung, derive_sterbetafel
 from pkvframe.herleitung.beobachtung import count_bestand, quotient, raw_rates
-from pkvframe.herleitung.bereiche import exposure_by_area, without_total
 from pkvframe.herleitung.einzelalter import Einzelalter
 from pkvframe.herleitung.kosten import derive_kosten, zillmersatz
-from pkvframe.limits import MAX_ALTER
+from pkvframe.herleitung.schaeden import COLUMNS, SAVINGS, Schaeden
 
 READING = ("datei", *attrs.fields_dict(Reading))
 
@@ -160,6 +160,10 @@ class Geglaettet(Step):
         return Tabelle(columns, places=tabelle.places, notes=[*tabelle.notes, f"Past age {last}, {how}."])
 
 
+_ACROSS_UNITS = Caveat(
+    "Children and adults were graduated as one, across the step between them. "
+    "--ab-alter 21 leaves the young out, and derive tarif takes each unit alone."
+)
 _REASONS = ("tod", "storno", "sonstiges")
 _TO_ONE = {"art": "linear", "endwert": 1.0}
 _COVERING = ("aus_laufendem_zuschlag", "aus_sicherheitszuschlag", "selektionsersparnis")
@@ -304,40 +308,12 @@ class Zillmersatz(Step):
         return Tabelle({"jahr": jahr, **given, "zillmersatz": rates}, notes=[note]).where(np.argsort(jahr))
 
 
-def observed_claims(records: Records, endalter: int = MAX_ALTER) -> tuple[dict[str, Any], Einzelalter]:
-    """Return the columns jahr, alter, bestand and schaden, less any risk surcharges, by single ages."""
-    keys: dict[str, Any] = {}
-    if records.has("bereich"):
-        areas, claims = records.texts("bereich"), records.numbers("schaden")
-        with located(records.sheet.place):
-            records._drop(~without_total(areas, claims, records.texts("jahr"), records.texts("alter")))
-        keys["bereich"] = np.array(records.texts("bereich"))
-    keys["jahr"], bestand = records.years("jahr"), non_negative(records, "bestand")
-    schaden = records.numbers("schaden") - non_negative(records, "risikozuschlag", 0.0)
-    ages = Einzelalter.of(records, *keys.values(), endalter=endalter)
-    columns = {name: column[ages.row] for name, column in keys.items()} | {"alter": ages.alter}
-    return {**columns, "bestand": ages.spread(bestand), "schaden": ages.spread(schaden)}, ages
-
-
-def claims_of_all_areas(records: Records, anteil_bekannt: float, endalter: int) -> dict[str, Any]:
-    """Return the same with large and open claims, and each insured counted once, however many areas there are."""
-    columns, ages = observed_claims(records, endalter)
-    columns["schaden"] += ages.spread(non_negative(records, "grossschaden", 0.0))
-    last = columns["jahr"] == columns["jahr"].max()
-    columns["schaden"][last] = kopfschaeden.endschaden(columns["schaden"][last], anteil_bekannt)
-    if (areas := columns.pop("bereich", None)) is not None:
-        with located(records.sheet.place):
-            insured = exposure_by_area(columns["jahr"], columns["alter"], areas, columns["bestand"])
-        columns["bestand"] = np.mean(list(insured.values()), axis=0)
-    return columns
-
-
 @attrs.frozen(kw_only=True)
 class Kopfschaeden(Geglaettet):
     name = "kopfschaeden"
     summary = "raw, graduated and calculated Kopfschäden"
-    columns = ("alter", "jahr", "bestand", "schaden")
-    optional = "bereich, risikozuschlag, grossschaden"
+    columns = COLUMNS
+    optional = f"bereich, risikozuschlag, grossschaden, {', '.join(SAVINGS)}"
 
     sicherheit: float = option("raise by this", "RATE", 0.0)
     trendjahre: int = option("years of the trend; 0 for none", default=3)
@@ -347,37 +323,56 @@ class Kopfschaeden(Geglaettet):
         "borrow the profile of this table or tariff, and derive only its level", "FILE"
     )
     profilspalte: str | int | None = option("the table's column", "C")
+    ab_alter: int | None = option("leave out the younger, such as children", "AGE")
 
     def calculate(self, records: Records, quellen: list[Quelle]) -> Tabelle:
-        columns, ages = observed_claims(records)
+        schaeden = self.observed(records)
+        if (
+            schaeden.alter.min() <= gesetz.KINDER_BIS.wert
+            and schaeden.alter.max() > gesetz.JUGENDLICHE_BIS.wert
+        ):
+            note(_ACROSS_UNITS)
+        return self.of_claims(schaeden, quellen)
+
+    def observed(self, records: Records) -> Schaeden:
+        """Return the claims in some rows."""
+        schaeden = Schaeden.of(records)
         borne = (records.numbers("bestand") > 0) | (records.numbers("schaden") == 0)
         records.require(borne, "schaden", "has no bestand")
-        large = ages.spread(non_negative(records, "grossschaden", 0.0))
-        return self.of_columns(columns, large, ages.gruppen, quellen)
+        kept = schaeden.alter >= (self.ab_alter or 0)
+        require(kept.any(), "ab_alter {} leaves no age", self.ab_alter)
+        return schaeden.where(kept)
 
-    def of_columns(
-        self, columns: dict[str, Any], large: Any, gruppen: tuple[int, ...], quellen: list[Quelle]
-    ) -> Tabelle:
-        """Return the table for observations. The `large` claims of each year are spread over its other claims."""
-        notes = []
+    def of_claims(self, schaeden: Schaeden, quellen: list[Quelle]) -> Tabelle:
+        """Return the table for observations. The large claims of each year are spread over its other claims."""
+        schaeden, notes = schaeden.completed(self.anteil_bekannt), []
+        claims, large = schaeden.schaden, schaeden.grossschaden
         if np.any(large):
-            year = np.unique(columns["jahr"], return_inverse=True)[1]
-            rest = np.bincount(year, columns["schaden"])
+            year = np.unique(schaeden.jahr, return_inverse=True)[1]
+            rest = np.bincount(year, claims)
             require(rest > 0, "a year has large claims, but no others to spread them over")
-            columns = columns | {"schaden": columns["schaden"] * (1 + np.bincount(year, large) / rest)[year]}
+            claims = claims * (1 + np.bincount(year, large) / rest)[year]
             notes = [f"Large claims of {np.sum(large):.2f} were spread over all ages in proportion."]
-        settings = self.keywords("anteil_bekannt", "trendjahre", "sicherheit")
-        settings |= {"ausgleich": self.ausgleich(), "gruppen": gruppen, "profil": self._borrowed(quellen)}
-        tabelle = kopfschaeden.derive_kopfschaeden(**columns, **settings)
+        tabelle = kopfschaeden.derive_kopfschaeden(
+            jahr=schaeden.jahr,
+            alter=schaeden.alter,
+            bestand=schaeden.bestand,
+            schaden=claims + np.nan_to_num(schaeden.ersparnis),
+            bereich=schaeden.bereich,
+            ausgleich=self.ausgleich(),
+            gruppen=schaeden.gruppen,
+            profil=self._borrowed(quellen),
+            **self.keywords("trendjahre", "sicherheit"),
+        )
         tabelle.notes += tuple(notes)
         tabelle = self.continued(tabelle, {"rechnungsmaessig": {}}, "the last value holds")
         if (age := self.normierungsalter) is None:
             return tabelle
-        claims = Alterstafel(int(tabelle["alter"][0]), tabelle["rechnungsmaessig"])
-        profil = kopfschaeden.derive_profil(claims, age)
-        note = f"For the column profil: grundkopfschaden = {profil.grundkopfschaden:.2f} at age {age}."
+        calculated = Alterstafel(int(tabelle["alter"][0]), tabelle["rechnungsmaessig"])
+        profil = kopfschaeden.derive_profil(calculated, age)
+        remark = f"For the column profil: grundkopfschaden = {profil.grundkopfschaden:.2f} at age {age}."
         columns = {**tabelle, "profil": profil.werte.werte}
-        return Tabelle(columns, places={"profil": 4}, notes=[*tabelle.notes, note])
+        return Tabelle(columns, places={"profil": 4}, notes=[*tabelle.notes, remark])
 
     def _borrowed(self, quellen: list[Quelle]) -> Alterstafel | None:
         of_tariff = isinstance(self.profil, Path) and self.profil.suffix.lower() == ".toml"
@@ -480,6 +475,14 @@ class Selektion(Step):
         note = "selektionsersparnis = schadenquote · rechnungsmaessig − (schaden − risikozuschlag)."
         columns = {"jahr": jahr, **given, "selektionsersparnis": savings}
         return Tabelle(columns, places={"schadenquote": 4}, notes=[note])
+
+
+def savings_by_year(parts: Iterable[Records]) -> dict[int, float]:
+    """Return the selection savings of each year, added up over some tables of new business."""
+    found: dict[int, float] = {}
+    for row in (row for records in parts for row in Selektion().calculate(records, []).rows()):
+        found[row["jahr"]] = found.get(row["jahr"], 0.0) + row["selektionsersparnis"]
+    return found
 
 
 @attrs.frozen(kw_only=True)

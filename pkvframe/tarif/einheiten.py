@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 
 from pkvframe.grundlagen.numeric import Ints
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.rechnungsgrundlagen import Rechnungsgrundlagen
 
+Einheitsname: TypeAlias = Literal[
+    "erwachsene", "kinder", "jugendliche", "kinder_und_jugendliche", "ausbildung"
+]
 ERWACHSENE = "erwachsene"
 
 
