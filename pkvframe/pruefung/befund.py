@@ -10,6 +10,7 @@ import numpy as np
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alterstafel import Alterstafel, as_alterstafel
 from pkvframe.grundlagen.numeric import describe_ages
+from pkvframe.grundlagen.woerter import number, rounded_number
 from pkvframe.tarif.tarif import Tarif
 
 Status: TypeAlias = Literal["ok", "verletzt", "hinweis", "ungeprueft"]
@@ -33,7 +34,10 @@ class Pruefauftrag:
 
 @attrs.frozen(kw_only=True)
 class Befund:
-    """One finding: the `wert` found at the ages `alter`, and its `grenze`. `deutsch` is its text in the report."""
+    """One finding: the `wert` found at the ages `alter`, and its `grenze`.
+
+    `deutsch` is its text in the report, and `mangel` says in German what is wrong, if anything is.
+    """
 
     norm: str
     status: Status = attrs.field(validator=validators.OneOf("ok", "verletzt", "hinweis", "ungeprueft"))
@@ -42,24 +46,46 @@ class Befund:
     alter: str = ""
     wert: float | None = None
     grenze: float | None = None
+    mangel: str | None = None
 
 
 # What stands in the place of a norm where a rule is good practice and no statute says it.
 PRAXIS = "Praxis"
 
 
+class _Figure(float):
+    def __format__(self, unit: str) -> str:
+        digits = (
+            number(self, 2, german=True)
+            if unit == "€"
+            else rounded_number(self * (100 if unit else 1), cents=False)
+        )
+        return f"{digits}\u00a0{unit}" if unit else digits
+
+
 class Regel(NamedTuple):
-    """What a norm demands, in English for the command line and in German for the report."""
+    """What a norm demands, in English for the command line and in German for the report.
+
+    `mangel` is the German for a breach. It may name `{wert}` and `{grenze}`, with a unit as in `{wert:%}`.
+    """
 
     norm: str
     text: str
     deutsch: str
+    mangel: str = ""
 
     def befund(self, status: Status, text: str = "", deutsch: str = "", **details: Any) -> Befund:
         """Return a finding, with a remark after the rule."""
+        figures = {name: _Figure(details.get(name) or 0.0) for name in ("wert", "grenze")}
+        mangel = deutsch if status == "ungeprueft" else self.mangel.format(**figures)
         text = f"{self.text}: {text}" if text else self.text
         deutsch = f"{self.deutsch}: {deutsch}" if deutsch else self.deutsch
-        return Befund(norm=self.norm, status=status, text=text, deutsch=deutsch, **details)
+        own: dict[str, Any] = {
+            "text": text,
+            "deutsch": deutsch,
+            "mangel": None if status == "ok" else mangel or None,
+        }
+        return Befund(norm=self.norm, status=status, **own, **details)
 
     def lacks(self, what: str, deutsch: str) -> Befund:
         """Return the finding of a rule whose input is missing."""

@@ -57,6 +57,7 @@ def negative_rueckstellung(auftrag: Pruefauftrag) -> Iterator[Befund]:
         most.fundstelle,
         "Years with a negative reserve, for each entrant",
         "Jahre mit negativer Einzelrückstellung",
+        "Die Rückstellung ist {wert} Jahre lang negativ; zulässig sind {grenze}",
     )
     yield regel.at_most(years[zillmered], limit[zillmered], x[zillmered])
 
@@ -65,6 +66,7 @@ def negative_rueckstellung(auftrag: Pruefauftrag) -> Iterator[Befund]:
         most.fundstelle,
         "Years with a negative reserve, for a year's new business",
         "Jahre mit negativer Gesamtrückstellung eines Zugangsjahres",
+        "Die Rückstellung eines Zugangsjahres ist {wert} Jahre lang negativ; zulässig sind {grenze}",
     )
     if not zillmered.any():
         yield regel.befund("ok")
@@ -95,26 +97,43 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if not gruppen:
         yield Regel(norm, "Premiums go by single ages", "Prämienstaffel nach Einzelaltern").befund("ok")
     if kinder.size:
-        regel = Regel(norm, "Children are under 16", "Kinder unter 16 Jahren")
+        regel = Regel(
+            norm,
+            "Children are under 16",
+            "Kinder unter 16 Jahren",
+            "Die Gruppe der Kinder reicht bis {wert} statt bis {grenze}",
+        )
         yield regel.at_most(kinder, gesetz.KINDER_BIS.wert, kinder)
     if jugend.size:
-        regel = Regel(norm, "Youths are under 21", "Jugendliche unter 21 Jahren")
+        regel = Regel(
+            norm,
+            "Youths are under 21",
+            "Jugendliche unter 21 Jahren",
+            "Die Gruppe der Jugendlichen reicht bis {wert} statt bis {grenze}",
+        )
         yield regel.at_most(jugend, gesetz.JUGENDLICHE_BIS.wert, jugend)
         regel = Regel(
             norm,
             "The youths span no more ages than the children",
             "Nicht mehr Alter bei Jugendlichen als bei Kindern",
+            "Die Jugendlichen umfassen {wert} Alter, die Kinder nur {grenze}",
         )
         yield regel.at_most(jugend.size, kinder.size or jugend.min(), jugend)
     if ausbildung.size:
         spans = [g.bis - g.von + 1 for g in gruppen if gruppenart(g, gruppen) == "ausbildung"]
-        regel = Regel(norm, "Ages in each group of trainees", "Alter je Gruppe im Ausbildungstarif")
+        regel = Regel(
+            norm,
+            "Ages in each group of trainees",
+            "Alter je Gruppe im Ausbildungstarif",
+            "Eine Gruppe in Ausbildung umfasst {wert} Alter statt höchstens {grenze}",
+        )
         yield regel.at_most(np.repeat(spans, spans), gesetz.AUSBILDUNGSGRUPPE_ALTER.wert, ausbildung)
 
     regel = Regel(
         gesetz.AUSBILDUNG_BIS.fundstelle,
         "Premiums rise by plan only for the young and for trainees",
         "Planmäßig steigende Prämien nur bis 21 oder in Ausbildung",
+        "Die Prämien steigen planmäßig bis zum Alter {wert} statt höchstens bis {grenze}",
     )
     if gruppen:
         limits = [gesetz.JUGENDLICHE_BIS.wert] * (kinder.size + jugend.size)
@@ -125,6 +144,7 @@ def altersgruppen(auftrag: Pruefauftrag) -> Iterator[Befund]:
         gesetz.AUSBILDUNG_BIS.fundstelle,
         "No adult's premium rises at the Grenzalter",
         "Kein Anstieg der Prämie im Grenzalter",
+        "Der Beitrag steigt im Grenzalter von {grenze:€} auf {wert:€}",
     )
     x = tarif.neugeschaeftsalter
     last = tarif.tarifbeitrag(x, tarif.endalter)
@@ -137,6 +157,9 @@ def geschlecht(auftrag: Pruefauftrag) -> Iterator[Befund]:
         unisex.fundstelle,
         f"Only tariffs introduced before {unisex.wert} differ by sex",
         f"Geschlechtsabhängig nur bei Einführung vor dem {unisex.wert:%d.%m.%Y}",
+        f"Der Tarif hängt vom Geschlecht ab, ist aber nicht vor dem {unisex.wert:%d.%m.%Y} eingeführt"
+        if tarif.geschlecht
+        else f"Der Tarif ist vor dem {unisex.wert:%d.%m.%Y} eingeführt, aber geschlechtsunabhängig",
     )
     day = tarif.eingefuehrt
     older = day is not None and day < unisex.wert
@@ -158,6 +181,7 @@ def fallende_praemien(auftrag: Pruefauftrag) -> Iterator[Befund]:
         "§ 146 (2) VAG",
         "No entrant pays less than a younger one",
         "Kein Neuzugang zahlt weniger als ein jüngerer",
+        "Ein Neuzugang zahlt {wert:€}, ein jüngerer aber {grenze:€}",
     )
     entry = np.asarray(tarif.monatsbeitrag(x)) + np.zeros(len(x))
     # From the Grenzalter on, the younger entrants pay what their step has left.
@@ -171,13 +195,23 @@ def fallende_praemien(auftrag: Pruefauftrag) -> Iterator[Befund]:
 def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif = auftrag.tarif
     if tarif.recht.ersatz:
-        regel = Regel("§ 153 (2) VAG", "All pay one premium", "Einheitliche Prämie für alle")
+        regel = Regel(
+            "§ 153 (2) VAG",
+            "All pay one premium",
+            "Einheitliche Prämie für alle",
+            "Die Prämie reicht von {grenze:€} bis {wert:€}, statt einheitlich zu sein",
+        )
         ages = tarif.alle_alter
         premiums = np.asarray(tarif.monatsbeitrag(ages))
         yield regel.at_most(premiums, premiums.min(), ages, slack=_premium_noise(tarif, ages))
     if kind := tarif.recht.hoechstbeitrag:
         norm = "§ 153 (2) VAG" if tarif.recht.ersatz else _CAPS[kind]
-        regel = Regel(norm, "The amount payable is capped", "Zahlbeitrag ist auf den Höchstbeitrag begrenzt")
+        regel = Regel(
+            norm,
+            "The amount payable is capped",
+            "Zahlbeitrag ist auf den Höchstbeitrag begrenzt",
+            "Der Tarif nennt einen Höchstbeitrag von {wert:€}; der gesetzliche ist {grenze:€}",
+        )
         own, statutory = [], []
         for cap in tarif.hoechstbeitraege:
             if (figures := rechengroessen(cap.gueltig_ab)) and figures.gueltig_ab.year == cap.gueltig_ab.year:
@@ -192,13 +226,17 @@ def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
             "§ 152 (1) VAG",
             "The Basistarif builds no reserve before 21",
             "Keine Alterungsrückstellung vor dem Alter 21",
+            "Vor dem Alter 21 entsteht eine Rückstellung von bis zu {wert:€} im Jahr",
         )
         young = np.arange(tarif.beginnalter, min(gesetz.JUGENDLICHE_BIS.wert + 1, tarif.endalter))
         built = attrs.evolve(tarif, rundung=Rundung(beitrag=None)).alterungsrueckstellung(young, young + 1)
         yield regel.at_most(np.abs(built), 0, young, slack=0.005)
     if tarif.recht.unisex:
         regel = Regel(
-            "§ 110 (3) SGB XI", "Premiums do not differ by sex", "Keine Staffelung nach dem Geschlecht"
+            "§ 110 (3) SGB XI",
+            "Premiums do not differ by sex",
+            "Keine Staffelung nach dem Geschlecht",
+            "Die Prämien hängen vom Geschlecht ab",
         )
         yield regel.befund("verletzt" if tarif.geschlecht else "ok")
     most = gesetz.SCHWELLE_LEISTUNGEN
@@ -206,6 +244,7 @@ def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
         most.fundstelle,
         "The threshold for claims is within the statutory one",
         "Schwellenwert höchstens gesetzlich",
+        "Der Schwellenwert von {wert:%} übersteigt den gesetzlichen von {grenze:%}",
     )
     yield regel.at_most(tarif.schwellenwert, most.wert)
 

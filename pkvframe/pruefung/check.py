@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.pruefung import beitraege, grundlagen, plausibel
@@ -25,9 +27,19 @@ def check(
     rules = (*grundlagen.RULES, *beitraege.RULES, *plausibel.RULES)
     befunde = [befund for rule in rules for befund in rule(auftrag)]
     befunde += [befund for _, befund in registry().call("pkvframe_befunde", auftrag=auftrag)]
+    return in_order(befunde)
+
+
+def in_order(befunde: Iterable[Befund]) -> list[Befund]:
+    """Return findings by statute and section."""
     return sorted(befunde, key=_order)
 
 
 def _order(befund: Befund) -> tuple[bool, bool, bool, list[int]]:
     numbers = [int(number) for number in re.findall("[0-9]+", befund.norm)]
     return "KVAV" not in befund.norm, "VAG" not in befund.norm, not numbers, numbers
+
+
+def row_of_befund(befund: Befund) -> dict[str, Any]:
+    """Return a finding as a row of the command's table."""
+    return {name: getattr(befund, name) for name in ("norm", "status", "alter", "wert", "grenze", "text")}

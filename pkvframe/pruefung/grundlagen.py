@@ -22,12 +22,14 @@ def rechnungszins(auftrag: Pruefauftrag) -> Iterator[Befund]:
         highest.fundstelle,
         "Interest is within the statutory maximum",
         "Rechnungszins höchstens Höchstrechnungszins",
+        "Der Rechnungszins von {wert:%} übersteigt den Höchstrechnungszins von {grenze:%}",
     )
     yield regel.at_most(zins, highest.wert)
     regel = Regel(
         "§ 2 (3) KVAV",
         "Interest is prudent, which in practice means within the Aktuarieller Unternehmenszins",
         "Rechnungszins ausreichend sicher, nach der Praxis höchstens Aktuarieller Unternehmenszins",
+        "Der Rechnungszins von {wert:%} übersteigt den aktuariellen Unternehmenszins von {grenze:%}",
     )
     if auftrag.unternehmenszins is None:
         yield regel.lacks("--unternehmenszins", "der Unternehmenszins")
@@ -40,7 +42,10 @@ def gesetzliches_storno(auftrag: Pruefauftrag) -> Iterator[Befund]:
     if not tarif.recht.nur_gesetzliches_storno:
         return
     regel = Regel(
-        "§ 5 (2) KVAV", "Only lapse to the statutory system counts", "Nur Abgang zur GKV ist eingerechnet"
+        "§ 5 (2) KVAV",
+        "Only lapse to the statutory system counts",
+        "Nur Abgang zur GKV ist eingerechnet",
+        "Das Storno von {wert:%} übersteigt den Abgang zur GKV von {grenze:%}",
     )
     ages, ordnung = tarif.erwachsenenalter[:-1], tarif.ausscheideordnung
     lapse = np.asarray(ordnung.stornotafel(ages))
@@ -59,6 +64,7 @@ def profil(auftrag: Pruefauftrag) -> Iterator[Befund]:
             "§ 6 KVAV",
             "The profile is not 1 at the normierungsalter",
             "Profil im Normierungsalter ungleich 1",
+            "Das Profil ist im Normierungsalter {wert} statt 1",
         )
         yield regel.befund("hinweis", alter=str(age), wert=float(werte(age)), grenze=1.0)
 
@@ -67,18 +73,24 @@ def sicherheitszuschlag(auftrag: Pruefauftrag) -> Iterator[Befund]:
     tarif, least = auftrag.tarif, gesetz.MINDESTSICHERHEITSZUSCHLAG
     demands = partial(Regel, least.fundstelle)
     system = tarif.zuschlagssystem
-    regel = demands("The safety loading reaches the minimum", "Sicherheitszuschlag erreicht den Mindestsatz")
+    regel = demands(
+        "The safety loading reaches the minimum",
+        "Sicherheitszuschlag erreicht den Mindestsatz",
+        "Der Sicherheitszuschlag beträgt {wert:%} statt mindestens {grenze:%}",
+    )
     yield regel.at_least(system.sicherheit(tarif.alle_alter), least.wert, tarif.alle_alter)
     regel = demands(
         "It does so in the first years, after paying acquisition costs",
         "Ebenso in den ersten Jahren, nach Abzug der Abschlusskosten",
+        "Nach den Abschlusskosten bleiben {wert:%} Sicherheitszuschlag statt mindestens {grenze:%}",
     )
     x = tarif.neugeschaeftsalter
     years = range(system.abschluss_aus_sicherheit_jahre)
     early = [system.sicherheit(np.minimum(x + year, tarif.endalter), year) for year in years]
     yield regel.at_least(np.array(early).min(axis=0), least.wert, x)
     for name, own in _variant_loadings(tarif).items():
-        regel = demands(f"It does so in the variant {name}", f"Ebenso in der Variante {spelt(name)}")
+        mangel = f"Der Sicherheitszuschlag der Variante {spelt(name)} beträgt {{wert:%}} statt mindestens {{grenze:%}}"
+        regel = demands(f"It does so in the variant {name}", f"Ebenso in der Variante {spelt(name)}", mangel)
         yield regel.at_least(own.sicherheit(tarif.erwachsenenalter), least.wert, tarif.erwachsenenalter)
 
 
@@ -95,6 +107,7 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
         regel = demands(
             "Full cover has the loading for the Basistarif's cap",
             "Zuschlag für den Basistarif ist eingerechnet",
+            "Der Zuschlag für den Basistarif fehlt",
         )
         # The social tariffs' loadings are set for the whole industry, so the insurer cannot add one.
         missing: Status = "hinweis" if tarif.recht.zugang else "verletzt"
@@ -103,12 +116,16 @@ def zuschlagsarten(auftrag: Pruefauftrag) -> Iterator[Befund]:
         regel = demands(
             "Supplementary cover has no loading for the social tariffs",
             "Zusatztarif ohne Zuschläge für Basis- und Standardtarif",
+            "Der Zusatztarif trägt einen Zuschlag von {wert:%} für den Basis- oder Standardtarif",
         )
         yield regel.at_most(max(*umlage, *stufen(system.standardtarifzuschlag)), 0)
     addition = tarif.profil.vorerkrankungszuschlag
     regel = demands(
         "The Basistarif, and no other, has a loading for pre-existing conditions",
         "Zuschlag für Vorerkrankungen im Basistarif und nur dort",
+        "Der Zuschlag für Vorerkrankungen ist nicht gesondert ausgewiesen"
+        if tarif.recht.branchentarif
+        else "Der Tarif trägt einen Zuschlag von {wert:€} für Vorerkrankungen, ist aber kein Basistarif",
     )
     if not tarif.recht.branchentarif:
         yield regel.at_most(addition, 0)
@@ -128,6 +145,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     regel = demands(
         "Adults' costs, the variants' too, are amounts, not shares of the premium",
         "Kostenzuschläge der Erwachsenen sind absolut",
+        "Die Erwachsenen tragen Kosten von {wert:%} des Beitrags statt eines festen Betrags",
     )
     all_costs = [own.kosten for own in (system, *_variant_loadings(tarif).values())]
     share = max(max(kosten.summe()) * (kosten.system == "proportional") for kosten in all_costs)
@@ -139,6 +157,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     regel = demands(
         "Costs are the same at all ages, except that direct acquisition costs may end",
         "Kostenzuschläge sind altersunabhängig, bis auf den Wegfall der unmittelbaren Abschlusskosten",
+        "Die Kostenzuschläge unterscheiden sich je nach Alter um bis zu {wert}",
     )
     kosten, senior = system.kosten, ages >= system.grenzalter
     others = (kosten.abschluss_mittelbar, kosten.schadenregulierung, kosten.verwaltung)
@@ -150,6 +169,7 @@ def kostensystem(auftrag: Pruefauftrag) -> Iterator[Befund]:
     regel = demands(
         "The loading for refunds does not depend on age",
         "Zuschlag für die Beitragsrückerstattung ist altersunabhängig",
+        "Der Zuschlag für die Beitragsrückerstattung unterscheidet sich je nach Alter um bis zu {wert:€}",
     )
     refund = system.rueckerstattung(ages) + np.zeros(len(ages))
     yield regel.at_most(np.abs(refund - refund[0]), 0, ages, slack=1e-9)
@@ -162,7 +182,9 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
     before, after = stufen(system.standardtarifzuschlag, endet=True)
     if before or after:
         regel = demands(
-            "The loading for the Standardtarif ends at 65", "Zuschlag für den Standardtarif entfällt ab 65"
+            "The loading for the Standardtarif ends at 65",
+            "Zuschlag für den Standardtarif entfällt ab 65",
+            "Der Zuschlag von {wert:%} für den Standardtarif wird noch ab 65 erhoben",
         )
         yield regel.at_most(np.where(ages < system.grenzalter, before, after), 0, ages)
     if (before or after) and tarif.recht.portabel and not tarif.geschlecht:
@@ -170,6 +192,7 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
             "Only tariffs that lead into the Standardtarif carry its loading, and a unisex tariff "
             "does not (§ 204 (1) VVG)",
             "Zuschlag für den Standardtarif nur in Tarifen mit Wechselrecht dorthin, also nicht in Unisex-Tarifen",
+            "Der Unisex-Tarif trägt einen Zuschlag von {wert:%} für den Standardtarif, in den er nicht führt",
         )
         old = tarif.eingefuehrt is not None and tarif.eingefuehrt < gesetz.MITGABE_AB.wert
         yield regel.at_most(max(before, after), 0, otherwise="hinweis" if old else "verletzt")
@@ -177,6 +200,7 @@ def grenzalter(auftrag: Pruefauftrag) -> Iterator[Befund]:
         regel = demands(
             "With beitrag_bleibt, loadings that end do not lower a running premium, and the reserve jumps",
             "Entfallende Zuschläge senken den laufenden Beitrag nicht; die Rückstellung springt",
+            "Entfallende Zuschläge senken den laufenden Beitrag nicht",
         )
         yield regel.befund("hinweis", alter=str(system.grenzalter))
 
@@ -189,6 +213,7 @@ def zillmersatz(auftrag: Pruefauftrag) -> Iterator[Befund]:
         most.fundstelle,
         "The Zillmersatz is within the cap on commission",
         "Zillmersatz innerhalb des Provisionsdeckels",
+        "Der Zillmersatz von {wert} Monatsbeiträgen übersteigt den Provisionsdeckel von {grenze}",
     )
     x = tarif.neugeschaeftsalter
     yield regel.at_most(tarif.zillmersatz(x), most.wert, x, "hinweis")
@@ -200,11 +225,13 @@ def vorversion(auftrag: Pruefauftrag) -> Iterator[Befund]:
         PRAXIS,
         "By practice, an adjustment has not raised the safety loading",
         "Sicherheitszuschlag nicht erhöht",
+        "Der Sicherheitszuschlag steigt von {grenze:%} auf {wert:%}",
     )
     costs = Regel(
         "§ 8 (3) KVAV",
         "Running acquisition costs have been raised only if they end at 65",
         "Laufende Abschlusskosten nur erhöht, wenn sie ab 65 entfallen",
+        "Die laufenden Abschlusskosten steigen von {grenze:€} auf {wert:€}, obwohl sie ab 65 nicht entfallen",
     )
     if alt is None:
         yield safety.lacks("--vorversion", "die Vorversion")

@@ -18,7 +18,12 @@ _SHARE_OF_FULL_COVER = {"ambulant": 0.55, "stationaer": 0.3, "zahn": 0.15}
 
 def sicherheit(auftrag: Pruefauftrag) -> Iterator[Befund]:
     ages, system = auftrag.tarif.alle_alter, auftrag.tarif.zuschlagssystem
-    regel = Regel(PRAXIS, "The safety loading is unusually high", "Sicherheitszuschlag ungewöhnlich hoch")
+    regel = Regel(
+        PRAXIS,
+        "The safety loading is unusually high",
+        "Sicherheitszuschlag ungewöhnlich hoch",
+        "Der Sicherheitszuschlag ist mit {wert:%} ungewöhnlich hoch",
+    )
     if (befund := regel.at_most(system.sicherheit(ages), _MOST_SAFETY, ages, "hinweis")).status != "ok":
         yield befund
 
@@ -39,6 +44,7 @@ def kopfschaeden(auftrag: Pruefauftrag) -> Iterator[Befund]:
             f"Claims are unusually {'low' if claims < low else 'high'} for this cover; is a unit or a "
             "decimal mark wrong?",
             f"Kopfschäden für diesen Schutz ungewöhnlich {'niedrig' if claims < low else 'hoch'}",
+            "Der Kopfschaden von {wert} liegt für diesen Schutz jenseits der üblichen {grenze}",
         )
         yield regel.befund("hinweis", alter=str(age), wert=claims, grenze=low if claims < low else high)
 

@@ -22,13 +22,15 @@ def befunde(tarif: pkv.Tarif) -> Iterator[pkv.Befund]:
         if (basis := tarif.variante(Uebertragungswert).basistarif) and not basis.recht.branchentarif:
             text = "The cap comes from a tariff that is no Basistarif"
             deutsch = "Obergrenze stammt nicht aus einem Basistarif"
-            yield pkv.Befund(norm="§ 14 (1) KVAV", status="hinweis", text=text, deutsch=deutsch)
+            yield pkv.Befund(
+                norm="§ 14 (1) KVAV", status="hinweis", text=text, deutsch=deutsch, mangel=deutsch
+            )
     elif tarif.recht.branchentarif:
         text = "none is stated, which leaves a Basistarif's premium as it is"
         yield _missing("hinweis", text, "fehlt, ohne Einfluss auf die Prämie")
     elif tarif.eingefuehrt is None:
         text = "there is none; needs eingefuehrt"
-        yield _missing("ungeprueft", text, "keiner vorhanden; es fehlt eingefuehrt")
+        yield _missing("ungeprueft", text, "keiner vorhanden; es fehlt das Datum der Einführung")
     elif tarif.eingefuehrt >= _DUTY.wert:
         yield _missing("verletzt", f"introduced {tarif.eingefuehrt} without one", "fehlt")
     else:
@@ -37,5 +39,5 @@ def befunde(tarif: pkv.Tarif) -> Iterator[pkv.Befund]:
 
 
 def _missing(status: Literal["verletzt", "hinweis", "ungeprueft"], text: str, deutsch: str) -> pkv.Befund:
-    text, deutsch = f"{_TEXT}: {text}", f"{_DEUTSCH}: {deutsch}"
-    return pkv.Befund(norm=_DUTY.fundstelle, status=status, text=text, deutsch=deutsch)
+    text, deutsch, mangel = f"{_TEXT}: {text}", f"{_DEUTSCH}: {deutsch}", f"Übertragungswert: {deutsch}"
+    return pkv.Befund(norm=_DUTY.fundstelle, status=status, text=text, deutsch=deutsch, mangel=mangel)
