@@ -264,7 +264,7 @@ class Adjust(Job):
 
     def summary(self, by_band: Sums, outputs: Sequence[str], columns: Sequence[str]) -> Tabelle:
         by_tarif: Sums = {}
-        total: Sums = {("Summe", np.inf): [0] * (7 + len(_RISES))}
+        total: Sums = {("Summe", np.inf): [0] * (8 + len(_RISES))}
         for (name, _), sums in by_band.items():
             add_up(by_tarif, {(name, np.inf): sums})
             add_up(total, {("Summe", np.inf): sums})
@@ -276,7 +276,7 @@ class Adjust(Job):
 
 def _line(name: str, band: float, sums: Sequence[int], *, accounts: bool) -> dict[str, Any]:
     """Return the totals of a tariff in an age band, or in the infinite one of all ages."""
-    count, old, new, limited, cost, first_account, second_account, *counts = sums
+    count, old, new, limited, cost, capped, first_account, second_account, *counts = sums
     line = {
         "tarif": name,
         "alter": "alle" if band == np.inf else f"{band * _AGE_BAND}-{(band + 1) * _AGE_BAND - 1}",
@@ -288,7 +288,8 @@ def _line(name: str, band: float, sums: Sequence[int], *, accounts: bool) -> dic
         "limitierungskosten": cost / 100,
         **dict(zip(_RISES, counts, strict=True)),
     }
-    return line | in_euros(PAYMENTS[2:], (first_account, second_account)) if accounts else line
+    paid = in_euros(PAYMENTS[2:], (first_account, second_account)) if accounts else {}
+    return line | paid | {"kappungskosten": capped / 100}
 
 
 def _payable(stand: Stand) -> dict[str, Betrag]:
@@ -308,11 +309,11 @@ def _sums(work: Work, staende: Sequence[Stand]) -> Sums:
         for name in ("_alt", "monatsbeitrag" + NEU, "limitierungskosten", "_alter")
     )
     old, new, cost = cents(old), cents(new), cents(cost)
-    accounts = [cents(work.column(name)) for name in PAYMENTS[2:]]
+    paid = [cents(work.column(name)) for name in PAYMENTS[1:]]
     kind: Any = sum(new - old > limit * np.abs(old) for limit in list(_RISES.values())[:-1])
     keys = [(name, band, rise) for name in names for band in range(_BANDS) for rise in range(len(_RISES))]
     code = (code * _BANDS + alter.astype(np.int64) // _AGE_BAND) * len(_RISES) + kind
     by_band: Sums = {}
-    for (name, band, rise), sums in sums_by(keys, code, [old, new, cost > 0, cost, *accounts], good).items():
+    for (name, band, rise), sums in sums_by(keys, code, [old, new, cost > 0, cost, *paid], good).items():
         add_up(by_band, {(name, band): [*sums, *(sums[0] * (rise == own) for own in range(len(_RISES)))]})
     return by_band
