@@ -6,12 +6,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
 import pluggy
 
 from pkvframe import hookspecs
 from pkvframe.errors import PkvError, suggestion
+from pkvframe.plugin_files import PluginFile, file_of_plugin, module_of
 
 BLOCK_VARIABLE = "PKVFRAME_BLOCK"
 CORE = "pkvframe"
@@ -63,10 +65,19 @@ class Registry:
             answers += [(implementation.plugin_name, answer) for answer in given or ()]
         return answers
 
+    def files(self) -> dict[str, PluginFile]:
+        """Return the plugins that were loaded from a file."""
+        return {name: file for name, plugin in self.plugins.items() if (file := file_of_plugin(plugin))}
+
     def packages(self) -> dict[str, str]:
-        """Return for each plugin the name and version of the package that installed it."""
+        """Return for each plugin the name and version of the package that installed it, or its file's hash."""
         found = {name: self.entries[name].dist if name in self.entries else None for name in self.plugins}
-        return {name: f"{own.name} {own.version}" if own else "not installed" for name, own in found.items()}
+        packages = {
+            name: f"{own.name} {own.version}" if own else "not installed" for name, own in found.items()
+        }
+        return packages | {
+            name: f"file with SHA-256 {file.quelle.sha256}" for name, file in self.files().items()
+        }
 
     def hooks_of(self, name: str) -> list[str]:
         """Return the hooks that a plugin implements."""
@@ -117,16 +128,22 @@ def _installed() -> Registry:
     return Registry(plugins, entries)
 
 
+def _loaded(plugin: object) -> object:
+    if isinstance(plugin, str | os.PathLike):
+        plugin = PluginFile.read(Path(plugin))
+    return module_of(plugin) if isinstance(plugin, PluginFile) else plugin
+
+
 @contextmanager
 def use_plugins(*plugins: object, block: Iterable[str] = ()) -> Iterator[None]:
-    """Add plugins (modules or objects) and block installed ones by name, for the length of a `with` block."""
+    """Add plugins (modules, objects or .py files) and block installed ones by name, within a `with` block."""
     current = registry()
     block = [block] if isinstance(block, str) else list(block)
     for name in block:
         if name not in current.plugins:
             raise PkvError(f"there is no plugin '{name}' to block{suggestion(name, current.plugins)}")
     chosen = {name: plugin for name, plugin in current.plugins.items() if name not in block}
-    for plugin in plugins:
+    for plugin in map(_loaded, plugins):
         if not any(plugin is other for other in chosen.values()):
             name = getattr(plugin, "__name__", type(plugin).__name__)
             chosen[f"{name}-{len(chosen)}" if name in chosen else name] = plugin

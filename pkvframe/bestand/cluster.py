@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import pickle
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import Any
 
 from pkvframe.errors import PkvError, import_extra
-from pkvframe.registry import registry
+from pkvframe.plugin_files import PluginFile
+from pkvframe.registry import registry, use_plugins
 from pkvframe.version import __version__
 
 LOCAL = "local"
+_PLUGINS, _PLUGIN_LOCK = ExitStack(), threading.Lock()
 
 
 def installation() -> dict[str, str]:
-    """Return the version of pkvframe and of each plugin."""
-    plugins = {f"the plugin {name}": package for name, package in registry().packages().items()}
+    """Return the version of pkvframe and of each plugin. Those from a file travel with the job."""
+    packages, files = registry().packages(), registry().files()
+    plugins = {f"the plugin {name}": package for name, package in packages.items() if name not in files}
     return {"pkvframe": __version__, **plugins}
 
 
@@ -36,8 +40,17 @@ def _unpacked(job: bytes) -> Any:
     return pickle.loads(job)
 
 
-def _run(job: bytes, expected: dict[str, str], *rows: Any) -> Any:
+def _keep_in_force(files: tuple[PluginFile, ...]) -> None:
+    """Give a worker these plugin files, until a job brings others. Its threads share one registry."""
+    with _PLUGIN_LOCK:
+        if tuple(registry().files().values()) != files:
+            _PLUGINS.close()
+            _PLUGINS.enter_context(use_plugins(*files))
+
+
+def _run(job: bytes, expected: dict[str, str], files: list[PluginFile], *rows: Any) -> Any:
     _require_same("a worker that joined later", installation(), expected)
+    _keep_in_force(tuple(files))
     return _unpacked(job)(*rows)
 
 
@@ -81,6 +94,6 @@ def submitter(client: Any, calculate: Callable[..., Any]) -> tuple[Callable[...,
     job, expected = import_extra("cloudpickle", "cluster").dumps(calculate), installation()
 
     def submit(*rows: Any) -> Any:
-        return client.submit(_run, job, expected, *rows, pure=False)
+        return client.submit(_run, job, expected, list(registry().files().values()), *rows, pure=False)
 
     return submit, 2 * max(1, len(client.nthreads()))

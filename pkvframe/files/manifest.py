@@ -29,11 +29,16 @@ def sources(value: Any) -> Iterator[Quelle]:
             yield from sources(part)
 
 
+def plugin_sources() -> list[Quelle]:
+    """Return the files of the plugins that are not installed."""
+    return [file.quelle for file in registry().files().values()]
+
+
 def save_manifest(
     output: PathLike, command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]
 ) -> None:
     """Write version, plugins, settings and the hashes of all inputs beside an output. It holds no time of day."""
-    quellen = list(sources(inputs))
+    quellen = [*sources(inputs), *plugin_sources()]
     changes = sorted({quelle.stelle for quelle in quellen if quelle.datei == SET})
     content = {
         "format": 1,
