@@ -9,27 +9,51 @@ from typing import Literal
 
 import attrs
 
-from pkvframe.errors import located
+from pkvframe.errors import PkvError, located, require
 from pkvframe.files.read_options import TableFile, as_namen
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import Altersregel
 from pkvframe.grundlagen.alterstafel import Alterstafel
+from pkvframe.herleitung.derivation import Herleitung
 from pkvframe.limits import within_calendar
+from pkvframe.tarif.einheiten import Einheitsname
 from pkvframe.vertrag.limitierung import Limitierung
 
 
 @attrs.frozen(kw_only=True)
 class Beobachtung:
-    """What is known about one tariff. Claims and decrements default to those that its `herleitung` reads."""
+    """What is known about one tariff, about several that are observed together, or without a `tarif` about all.
 
-    tarif: str
+    Claims and decrements default to those that the `herleitung` reads.
+    """
+
+    tarif: str | tuple[str, ...] = ()
     geschlecht: Literal["m", "w"] | None = None
-    herleitung: Path | None = None
+    herleitung: Path | Herleitung | None = None
     schaeden: Path | TableFile | None = None
+    anteil_bekannt: float | None = attrs.field(default=None, validator=validators.Between(0.01, 1, rate=True))
+    selektion: Path | TableFile | None = None
+    # By year: what turns its claims into those of today's benefits (§ 15 (2) KVAV).
+    umrechnung: Mapping[int, float] | None = None
+    endmonat: int | None = attrs.field(default=None, validator=validators.Between(1, 12, whole=True))
+    stuetztarif: str | None = None
+    mindestbestand: int | None = attrs.field(default=None, validator=validators.amount)
+    voruebergehend: tuple[Einheitsname, ...] | None = None
     abgaenge: Path | TableFile | None = None
     sterbetafel: Alterstafel | None = None
     neugeschaeft: Alterstafel | None = None
-    kinder_mit_jugendlichen: bool = False
+    kinder_mit_jugendlichen: bool | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for year, faktor in (self.umrechnung or {}).items():
+            require(
+                0.1 <= faktor <= 10, "umrechnung: {} is {:g}, but must be a factor such as 0.97", year, faktor
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The tariffs named."""
+        return (self.tarif,) if isinstance(self.tarif, str) else self.tarif
 
 
 @attrs.frozen(kw_only=True)
@@ -52,6 +76,8 @@ class Dossier:
     titel: str = "Beitragsanpassung"
     unternehmen: str = ""
     stichtag: date | None = None
+    gemeldet_am: date | None = None
+    vorgelegt_am: date | None = None
     tarife: Path | tuple[Path, ...]
     neue_tarife: Path | tuple[Path, ...]
     beobachtungen: tuple[Beobachtung, ...] = attrs.field(default=(), metadata={"toml": "beobachtung"})
@@ -72,3 +98,5 @@ class Dossier:
         if self.stichtag:
             with located("stichtag"):
                 within_calendar(self.stichtag)
+        if self.budget is not None and self.bestand is None:
+            raise PkvError("budget needs a bestand")
