@@ -3,6 +3,7 @@
 pkvframe derive kopfschaeden tarife/daten/schaeden.csv --sicherheit 3% --output kopfschaeden.csv
 pkvframe derive ausscheideordnung tarife/daten/abgaenge.csv --plot abgaenge.png
 pkvframe derive tarif tarife/herleitung/komfort.toml --output neu/komfort.toml
+pkvframe derive --projekt tarife/dossier/anpassung.toml --output neu
 """
 
 from __future__ import annotations
@@ -54,11 +55,19 @@ def _add_option(parser: argparse.ArgumentParser, field: Any) -> None:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(with_projekt=_WHOLE)
     kinds = parser.add_subparsers(dest="what", required=True, metavar="WHAT")
     summary = "a complete tariff, from a file that names the observations and each step"
     whole = kinds.add_parser(_WHOLE, help=summary, description=summary, allow_abbrev=False)
-    option(whole, "FILE", "a derivation file")
-    option(whole, "--output FILE", "the tariff file to write", required=True)
+    option(
+        whole,
+        "FILE",
+        "a derivation file; without it, all tariffs of --projekt that have triggered",
+        nargs="?",
+    )
+    option(
+        whole, "--output FILE", "the tariff file to write; for all tariffs a folder, by default neue_tarife"
+    )
     command.add_set_option(whole)
     for cls in STEPS.values():
         sub = kinds.add_parser(cls.name, help=cls.summary, description=cls.summary, allow_abbrev=False)
@@ -78,9 +87,14 @@ def _repeat(args: argparse.Namespace) -> str:
     words = ["pkvframe", "derive", args.what, *([args.file] if "file" in args else [])]
     for name, value in vars(args).items():
         flag = f"--{name.replace('_', '-')}"
-        if name in ("command_name", "what", "file") or value is None or value is False or value in ([], ()):
+        if (
+            name in ("command_name", "what", "file", "with_projekt")
+            or value is None
+            or value is False
+            or value in ([], ())
+        ):
             continue
-        if name in READING and isinstance(value, list):
+        if name in (*READING, "plugin") and isinstance(value, list):
             words += [word for entry in value for word in (flag, entry)]
         elif isinstance(value, list):
             words += [flag, *map(str, value)]
@@ -105,6 +119,8 @@ def _run_step(args: argparse.Namespace) -> None:
 
 
 def _run_file(args: argparse.Namespace) -> None:
+    if not (args.file and args.output):
+        raise PkvError("give a derivation file and --output FILE, or --projekt FILE")
     if Path(args.output).suffix.lower() != ".toml":
         raise PkvError(f"{args.output}: a tariff file's ending is .toml")
     herleitung = load_file(args.file, Herleitung, changes=args.set)
@@ -122,5 +138,19 @@ def _run_file(args: argparse.Namespace) -> None:
     print(*lines, "", f"Wrote {args.output}.", sep="\n")
 
 
+def _run_company(args: argparse.Namespace) -> None:
+    from pkvframe.projekt import derive
+
+    if args.output and Path(args.output).suffix.lower() == ".toml":
+        raise PkvError(f"{args.output}: the new versions of all tariffs go into a folder")
+    found = derive(args.projekt, args.output, changes=args.set, strict=args.strict)
+    print(f"New versions written: {len(found)}.", found if len(found) else "\n".join(found.notes), sep="\n")
+
+
 def run(args: argparse.Namespace) -> None:
-    (_run_file if args.what == _WHOLE else _run_step)(args)
+    if args.what != _WHOLE:
+        _run_step(args)
+    elif args.projekt and not args.file:
+        _run_company(args)
+    else:
+        _run_file(args)

@@ -13,7 +13,7 @@ from typing import Any
 from pkvframe.cli.command import add_plot_option, keywords, number_argument, option
 from pkvframe.cli.output import emit, people, plot, set_notes, shows_all
 from pkvframe.cli.portfolio import USE_ADJUSTED, add_portfolio_options, portfolio_options
-from pkvframe.errors import PkvError
+from pkvframe.errors import Assumption, PkvError, note, some_of
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_file, load_tarifwerk
 from pkvframe.files.output import save_tabelle
@@ -49,6 +49,16 @@ def _curve(given: list[Any] | None) -> list[float] | None:
     return given
 
 
+def _without_scenario(args: argparse.Namespace, szenarien: dict[str, Szenario]) -> Szenario | None:
+    """Return the scenario that holds a dossier file's caps. In another one, they would cap later years too."""
+    if (caps := getattr(args, "limitierung", None)) is None:
+        return None
+    if others := [name for name, own in szenarien.items() if own.limitierung != caps]:
+        way = "state it there, or start from a portfolio that advance has carried past that day"
+        note(Assumption(f"The limitierung of {args.projekt} was not applied in {some_of(others)}; {way}."))
+    return Szenario(limitierung=caps)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add_portfolio_options(parser, "the day at whose end the rows stand; default: that of their saved state")
     option(parser, "--jahre YEARS", "the number of years", required=True)
@@ -75,11 +85,11 @@ def run(args: argparse.Namespace) -> None:
         raise PkvError("scenarios go by the names of their files, so these must differ")
     if args.summary and not args.diskontzins:
         raise PkvError("--summary saves the present values, which need --diskontzins")
-    curve = _curve(args.diskontzins)
+    curve, plain = _curve(args.diskontzins), _without_scenario(args, szenarien)
     own = keywords(args, "je", "neugeschaeft", "use_adjusted", "output")
     tarife = load_tarifwerk(args.tarife, changes=args.set)
     with all_or_none():
-        prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or None, **own, **options)
+        prognose = forecast(args.bestand, tarife, args.jahre, szenario=szenarien or plain, **own, **options)
         plot(prognose, args)
         barwerte = sensitivities(prognose, curve) if curve else None
         if args.summary and barwerte:

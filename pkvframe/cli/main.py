@@ -9,14 +9,14 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache, partial
 
 from pkvframe.cli.command import Command, is_strict, option
-from pkvframe.errors import PkvError, listening, refuse_assumptions, suggestion
-from pkvframe.files.drafts import recording
+from pkvframe.errors import PkvError, collected_notes, listening, refuse_assumptions, suggestion
+from pkvframe.files.drafts import protect, recording
 from pkvframe.files.signals import unwinding_when_terminated
-from pkvframe.registry import registry
+from pkvframe.registry import registry, use_plugins
 from pkvframe.version import __version__
 
 # The commands by task. Each is imported only when it is run, which keeps the start quick.
@@ -36,6 +36,10 @@ example:
 
 exit status: 0 done, 1 a check is violated or figures differ, 2 bad input, 3 a fault in pkvframe or a plugin"""
 
+_SHARED = {
+    "--projekt FILE": ("take the defaults from this dossier file", False),
+    "--plugin FILE.py": ("load a plugin that is not installed; can be repeated", True),
+}
 _SIGNS = {"−": "-", "·": "*", "×": "x", "€": "EUR", "§": "Par.", "≤": "<=", "≥": ">=", "Σ": "Sum"}
 _SPELLED = _SIGNS | {"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"}
 
@@ -77,6 +81,9 @@ def _complete(parser: argparse.ArgumentParser) -> None:
     for inner in (inner for group in groups for inner in group.choices.values()):
         _complete(inner)
     flags = parser._option_string_actions
+    for usage, (text, repeated) in _SHARED.items():
+        if usage.split()[0] not in flags and not groups:
+            option(parser, usage, text, repeated=repeated)
     if "--output" in flags and "--strict" not in flags:
         option(parser, "--strict", "refuse any default that a note would name")
 
@@ -90,26 +97,75 @@ def _overview() -> str:
     return "\n".join([*lines, "", _EXAMPLE])
 
 
-def _run(arguments: Sequence[str]) -> int:
-    name = arguments[0] if arguments else "--help"
-    if name in ("--version", "--help", "-h"):
-        print(f"pkvframe {__version__}" if name == "--version" else _overview())
-        return 0
+def _taken_out(arguments: Sequence[str], flag: str) -> tuple[list[str], list[str]]:
+    """Return the values of a flag that must be known before a command's arguments are read, and the rest."""
+    values, rest, words = [], [], iter(arguments)
+    for word in words:
+        name, equals, value = word.partition("=")
+        if word == "--":
+            rest += [word, *words]
+        elif name != flag:
+            rest.append(word)
+        elif value := value if equals else next(words, ""):
+            values.append(value)
+        else:
+            raise PkvError(f"{flag} needs a file")
+    return values, rest
+
+
+def _has_its_own(name: str, flag: str) -> bool:
+    """Say whether a plugin's command has a flag of that name, which then keeps its meaning."""
+    if name in BUILT_IN or name not in (known := commands()):
+        return False
+    known[name].configure(parser := argparse.ArgumentParser())
+    return flag in parser._option_string_actions
+
+
+def _shared(arguments: Sequence[str], flag: str) -> tuple[list[str], list[str]]:
+    values, rest = _taken_out(arguments, flag)
+    return ([], list(arguments)) if values and _has_its_own(arguments[0], flag) else (values, rest)
+
+
+def _parsed(arguments: Sequence[str]) -> tuple[Command, argparse.Namespace]:
+    projekte, (name, *words) = _shared(arguments, "--projekt")
     command = _built_in(name) if name in BUILT_IN else commands().get(name)
     if command is None:
         raise PkvError(f"there is no command '{name}'{suggestion(name, commands())}")
-    try:
-        args = parser_of(command).parse_args(arguments[1:])
-    except SystemExit as stop:
-        return int(stop.code or 0)
+    if not projekte:
+        return command, parser_of(command).parse_args(words)
+    from pkvframe.cli.projekt import parse
+
+    if len(projekte) > 1:
+        raise PkvError("--projekt takes one file; a file can extend another with erweitert")
+    return command, parse(parser_of(command), words, projekte[0])
+
+
+def _run(arguments: Sequence[str]) -> int:
+    plugins, arguments = _shared(arguments, "--plugin")
+    args: argparse.Namespace | None = None
 
     @cache
     def show(text: str) -> None:
-        refuse_assumptions([text] if is_strict(args) else ())
+        refuse_assumptions([text] if args and is_strict(args) else ())
         print(f"note: {text}", file=sys.stderr)
 
-    with listening(show), unwinding_when_terminated(), recording():
-        return command.run(args) or 0
+    with unwinding_when_terminated(), recording(), use_plugins(*plugins) if plugins else nullcontext():
+        protect(*plugins)
+        name = next(iter(_taken_out(arguments, "--projekt")[1]), "--help")
+        if name in ("--version", "--help", "-h"):
+            print(f"pkvframe {__version__}" if name == "--version" else _overview())
+            return 0
+        try:
+            with collected_notes() as notes:
+                command, args = _parsed(arguments)
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        if plugins:
+            args.plugin = plugins
+        for text in notes:
+            show(text)
+        with listening(show):
+            return command.run(args) or 0
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

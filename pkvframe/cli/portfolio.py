@@ -57,7 +57,9 @@ def _limitierung(args: argparse.Namespace) -> Limitierung | None:
     if flags:
         with located("the limit"):
             return Limitierung(euro=args.limit_euro, prozent=args.limit_prozent)
-    return load_file(args.limitierung, Limitierung) if args.limitierung else None
+    # A dossier file gives the caps themselves.
+    stated: str | Limitierung | None = args.limitierung or None
+    return load_file(stated, Limitierung) if isinstance(stated, str) else stated
 
 
 def add_reading_options(parser: argparse.ArgumentParser, stichtag: str, *, needs_day: bool = False) -> None:
