@@ -14,7 +14,7 @@ from pkvframe.bericht.explanation.text import file_name, origin
 from pkvframe.bericht.plots.results import legend
 from pkvframe.errors import Note
 from pkvframe.files.document import SET
-from pkvframe.files.manifest import sources
+from pkvframe.files.manifest import plugin_sources, sources
 from pkvframe.files.structure import fields_of
 from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle, Tafelschar, steps_of
 from pkvframe.grundlagen.numeric import describe_ages
@@ -163,7 +163,10 @@ def files(tarif: Tarif) -> Tabelle:
 
 def file_table(quellen: Iterable[Quelle], named: Callable[[Quelle], str]) -> Tabelle:
     """Return files with their hashes, and any change made for this run."""
-    found = {(f"{SET} {q.stelle}", "") if q.datei == SET else (named(q), q.sha256) for q in quellen}
+    found = {
+        (f"{SET} {q.stelle}", "") if q.datei == SET else (named(q), q.sha256)
+        for q in (*quellen, *plugin_sources())
+    }
     return Tabelle.from_rows({"Datei": name, "SHA-256": digest} for name, digest in sorted(found))
 
 
@@ -199,7 +202,9 @@ def percent(share: float) -> str:
     return f"{'+' if share > 0 else ''}{number(100 * share, 2, german=True)} %"
 
 
-def remarks_table(notes: Iterable[str], quellen: Iterable[Quelle], named: Callable[[Quelle], str]) -> Tabelle:
+def german_notes(
+    notes: Iterable[str], quellen: Iterable[Quelle], named: Callable[[Quelle], str]
+) -> list[str]:
     """Return a run's notes in German, with its files as the document names them."""
     paths = sorted({(quelle.datei, named(quelle)) for quelle in quellen}, key=lambda path: -len(path[0]))
     texts = []
@@ -207,4 +212,4 @@ def remarks_table(notes: Iterable[str], quellen: Iterable[Quelle], named: Callab
         # Only a plugin's note can lack a German wording.
         text = (isinstance(note, Note) and note.deutsch) or f"Im Wortlaut: {note}"
         texts.append(next((text.replace(path, name, 1) for path, name in paths if path in text), text))
-    return Tabelle({"Hinweis": list(dict.fromkeys(texts))})
+    return list(dict.fromkeys(texts))

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
-from pkvframe.bericht.dossier import bestand, entscheidung, grundlagen
+from pkvframe.bericht.dossier import beitraege, bestand, entscheidung, faktoren, grundlagen, pruefungen
 from pkvframe.bericht.dossier.akte import Akte, read_akte
+from pkvframe.bericht.dossier.feststellungen import Feststellung, open_findings
+from pkvframe.bericht.dossier.teil import Teil
 from pkvframe.bericht.report.html import render_page
 from pkvframe.bericht.workbook.writer import write_tables
-from pkvframe.errors import PkvError, caveats_first, collected_notes, note
+from pkvframe.errors import PkvError, note
 from pkvframe.files.drafts import all_or_none, replacing
 from pkvframe.files.output import workbook, write_text
 from pkvframe.files.text import PathLike
@@ -33,42 +35,43 @@ def save_dossier(
     if page.suffix.lower() not in (".html", ".htm"):
         raise PkvError(f"{path}: a dossier's ending must be .html; the workbook is written beside it")
     with all_or_none():
-        with collected_notes(strict=strict) as notes:
-            akte = read_akte(Path(datei), changes)
-        for text in caveats_first(notes):
+        akte = read_akte(Path(datei), changes, strict=strict)
+        for text in akte.notes:
             note(text)
-        findings = entscheidung.open_findings(akte)
-        kapitel = _chapters(akte, findings)
-        write_text(page, render_page("dossier.html", kapitel, template, akte.named, dossier=akte.dossier))
-        _save_tables(kapitel, book)
-    return findings
+        findings = open_findings(akte)
+        parts = _parts(akte, findings)
+        kapitel = [Kapitel(titel, teil.abschnitte) for titel, teil in parts.items()]
+        kapitel += [Kapitel(f"Anhang: {titel}", teil.anhang) for titel, teil in parts.items() if teil.anhang]
+        values = {"dossier": akte.dossier, "teile": len(parts)}
+        write_text(page, render_page("dossier.html", kapitel, template, akte.named, **values))
+        _save_tables(parts, book)
+    return [finding.worded() for finding in findings]
 
 
-def _save_tables(kapitel: list[Kapitel], path: Path) -> None:
+def _save_tables(parts: dict[str, Teil], path: Path) -> None:
     with replacing(path) as draft, workbook(draft) as sheets:
-        for number, chapter in enumerate(kapitel, 1):
+        for number, (name, teil) in enumerate(parts.items(), 1):
             tables = {
                 ": ".join(filter(None, [section.titel, titel])): table
-                for section in chapter.abschnitte
+                for section in (*teil.abschnitte, *teil.anhang)
                 for titel, table in {**section.belege, **section.tabellen}.items()
             }
-            write_tables(sheets, f"{number} {chapter.titel}"[:31], tables)
+            write_tables(sheets, f"{number} {name}"[:31], tables)
 
 
-def _chapters(akte: Akte, findings: list[str]) -> list[Kapitel]:
+def _parts(akte: Akte, findings: list[Feststellung]) -> dict[str, Teil]:
     reasons = akte.dossier.begruendung
-    return [
-        _chapter("Entscheidung", entscheidung.summary(findings, akte), reasons.entscheidung),
-        _chapter("Auslösende Faktoren", grundlagen.faktoren(akte), reasons.faktoren),
-        _chapter("Rechnungsgrundlagen", grundlagen.bases(akte), reasons.grundlagen),
-        _chapter("Beiträge", grundlagen.premiums(akte), reasons.beitraege),
-        _chapter("Wirkung auf den Bestand", bestand.effect(akte), reasons.bestand),
-        _chapter("Limitierung", bestand.limitierung(akte), reasons.limitierung),
-        _chapter("Prüfungen und Nachweise", entscheidung.checks(findings, akte), reasons.pruefungen),
-    ]
+    return {
+        "Entscheidung": _reasoned(entscheidung.part(findings, akte), reasons.entscheidung),
+        "Auslösende Faktoren": _reasoned(faktoren.part(akte), reasons.faktoren),
+        "Rechnungsgrundlagen": _reasoned(grundlagen.part(akte), reasons.grundlagen),
+        "Beiträge": _reasoned(beitraege.part(akte), reasons.beitraege),
+        "Wirkung auf den Bestand": _reasoned(bestand.effect(akte), reasons.bestand),
+        "Limitierung": _reasoned(bestand.limitierung(akte), reasons.limitierung),
+        "Prüfungen und Nachweise": _reasoned(pruefungen.part(findings, akte), reasons.pruefungen),
+    }
 
 
-def _chapter(titel: str, sections: list[Abschnitt], reason: str) -> Kapitel:
-    if reason:
-        sections = [*sections, Abschnitt(titel="Begründung des Aktuars", text=reason)]
-    return Kapitel(titel, sections)
+def _reasoned(teil: Teil, reason: str) -> Teil:
+    own = [Abschnitt(titel="Begründung des Aktuars", text=reason)] if reason else []
+    return teil._replace(abschnitte=[*teil.abschnitte, *own])

@@ -1,168 +1,201 @@
-"""A dossier file, and everything that it shows, read and calculated once."""
+"""Everything that a dossier shows, read and calculated once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import attrs
+import numpy as np
 
-from pkvframe.errors import PkvError, located, note
-from pkvframe.files.document import SET, Change, beside, changed, read_document
-from pkvframe.files.load import load_file, load_tarifwerk
-from pkvframe.files.manifest import sources
-from pkvframe.files.structure import keys_of
+from pkvframe.bericht.dossier.margen import Grundlage, grundlagen_of
+from pkvframe.errors import PkvError, caveats_first, collected_notes, located, note
+from pkvframe.files.document import SET
 from pkvframe.files.text import seen_from
 from pkvframe.grundlagen.alterstafel import Quelle
-from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, pass_on_caveats
-from pkvframe.herleitung.steps import Ausscheiden, Kopfschaeden, claims_of_all_areas
-from pkvframe.projekt.file import Beobachtung, Dossier
+from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.herleitung.derivation import Abgeleitet, Herleitung
+from pkvframe.herleitung.steps import Ausscheiden
+from pkvframe.projekt.company import Company, Key, adjustment, folders, key_of, label, valid_on
+from pkvframe.projekt.comparison import Vergleich, compared
+from pkvframe.projekt.file import Dossier
+from pkvframe.projekt.observations import Observations
+from pkvframe.projekt.recalculation import Recalculation, premiums_differ, premiums_of
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
-from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_leistungen, faktor_sterblichkeit
+from pkvframe.pruefung.faktoren import remarks_on_table
+from pkvframe.tarif.einheiten import ERWACHSENE, einheiten
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk
 from pkvframe.vertrag.beitragsanpassung import require_new_version
-from pkvframe.vertrag.limitierung import Limitierung
-from pkvframe.vertrag.schedule import Terms
 
 if TYPE_CHECKING:
     from pkvframe.bestand.jobs.effect import Wirkung
 
 
-class Blatt(NamedTuple):
-    """One tariff's papers. Without a new version, it was only observed."""
+class Fassung(NamedTuple):
+    """A new version, with the ages of each unit whose premiums it changes.
 
-    alt: Tarif
-    neu: Tarif | None
-    faktoren: list[AusloesenderFaktor]
-    # Raw and graduated observations, by the name of the step.
-    beobachtet: dict[str, Tabelle]
+    `abgeleitet` is what the observations give for those units: by a derivation that `is_stated`, or by default.
+    """
+
+    tarif: Tarif
+    geaendert: dict[str, Ints]
     abgeleitet: Abgeleitet | None
+    is_stated: bool
+    grundlagen: list[Grundlage]
     befunde: list[Befund]
+
+    @property
+    def is_as_derived(self) -> bool:
+        """Whether it has the premiums that follow from the observations."""
+        if self.abgeleitet is None:
+            return False
+        return not any(
+            premiums_differ(self.abgeleitet.tarif, self.tarif, own) for own in self.geaendert.values()
+        )
+
+
+class Blatt(NamedTuple):
+    """One tariff's papers. Without a new version, it was only compared."""
+
+    vergleich: Vergleich
+    herleitung: Herleitung | None
+    neu: Fassung | None
+
+    @property
+    def alt(self) -> Tarif:
+        """The version in force."""
+        return self.vergleich.tarif
 
     @property
     def name(self) -> str:
         """The tariff's name, with its sex if it has one."""
-        return self.alt.name + {"m": " (Männer)", "w": " (Frauen)", None: ""}[self.alt.geschlecht]
+        return label(self.alt, german=True)
+
+    def rises(self, ages: Ints) -> Floats:
+        """Return the shares by which the premiums of new business change at some ages."""
+        old, new = premiums_of(self.alt, self.neu.tarif if self.neu else self.alt, ages)
+        return new[old > 0] / old[old > 0] - 1 if (old > 0).any() else np.zeros(1)
+
+    @property
+    def sold(self) -> Ints:
+        """The ages at which the tariff is sold, the age groups' too."""
+        return np.arange(self.alt.mindestalter, self.alt.neugeschaeftsalter[-1] + 1)
 
 
 class Akte(NamedTuple):
-    """A dossier with its results, and every file that was read."""
+    """A company with its results, and the notes on its inputs."""
 
-    path: Path
-    dossier: Dossier
+    company: Company
     blaetter: list[Blatt]
     wirkung: Wirkung | None
-    quellen: list[Quelle]
+    notes: list[str]
+
+    @property
+    def dossier(self) -> Dossier:
+        """What the file states."""
+        return self.company.dossier
+
+    @property
+    def renewed(self) -> list[tuple[Blatt, Fassung]]:
+        """The tariffs that have a new version."""
+        return [(blatt, blatt.neu) for blatt in self.blaetter if blatt.neu]
+
+    @property
+    def stichtag(self) -> date | None:
+        """The day of the new premiums: that of the file, or else the last that a new version states."""
+        days = (
+            neu.tarif.gueltig_ab
+            for blatt, neu in self.renewed
+            if neu.tarif.gueltig_ab != blatt.alt.gueltig_ab
+        )
+        return self.dossier.stichtag or max(filter(None, days), default=None)
 
     def named(self, quelle: Quelle) -> str:
         """Return a file as the dossier file sees it."""
-        return quelle.datei if quelle.datei == SET else seen_from(self.path, quelle.datei)
+        return quelle.datei if quelle.datei == SET else seen_from(self.company.path, quelle.datei)
 
 
-def read_akte(path: Path, changes: Iterable[str]) -> Akte:
+def read_akte(path: Path, changes: Iterable[str], *, strict: bool) -> Akte:
     """Read a dossier file and all that it names."""
-    parsed = [Change.of(text) for text in changes]
-    own = [change for change in parsed if not change.name and change.key[0] in keys_of(Dossier)]
-    dossier = load_file(path, Dossier, changes=[change.text for change in own])
-    alt = load_tarifwerk(dossier.tarife)
-    neu = load_tarifwerk(dossier.neue_tarife, changes=[change.text for change in parsed if change not in own])
-    document = changed(read_document(path), own)
-    quellen = [*document.origins.values(), *sources([dossier, alt, neu])]
-    if isinstance(dossier.limitierung, Path):
-        quellen += read_document(dossier.limitierung).origins.values()
-        dossier = attrs.evolve(dossier, limitierung=load_file(dossier.limitierung, Limitierung))
-    if isinstance(namen := document.content.get("namen"), str):
-        quellen += read_document(beside(document.origin(("namen",)).datei, namen)).origins.values()
-    with located(path):
-        if dossier.budget is not None and dossier.bestand is None:
-            raise PkvError("budget needs a bestand")
-        blaetter = _blaetter(dossier, alt, neu, quellen)
-    wirkung = _effect(dossier, alt, neu)
-    if wirkung:
-        quellen += wirkung.quellen
-    return Akte(path, dossier, blaetter, wirkung, quellen)
-
-
-def _blaetter(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk, quellen: list[Quelle]) -> list[Blatt]:
-    """Return the papers of each tariff that changes or was observed, and add the files read to `quellen`."""
-    tag = dossier.stichtag
-    observed: dict[tuple[str, str | None], Beobachtung] = {}
-    for beobachtung in dossier.beobachtungen:
-        tarif = _old(alt, beobachtung.tarif, beobachtung.geschlecht, tag)
-        if observed.setdefault((tarif.name, tarif.geschlecht), beobachtung) is not beobachtung:
-            raise PkvError(f"beobachtung: the tariff {tarif.name} has two")
-    renewed = {(own.name, own.geschlecht) for own in neu if (own.gueltig_ab or date.min) <= (tag or date.max)}
-    blaetter = []
-    for name, sex in sorted(renewed | observed.keys(), key=str):
-        with located(name):
-            before = _old(alt, name, sex, tag)
-            after = neu.find(name, sex, tag) if (name, sex) in renewed else None
-            beobachtung = observed.get((name, sex), Beobachtung(tarif=name))
-            if after != before:
-                blaetter.append(_blatt(dossier, before, after, beobachtung, quellen))
-            elif (name, sex) in observed:
-                blaetter.append(_blatt(dossier, before, None, beobachtung, quellen))
-    return blaetter
-
-
-def _old(werk: Tarifwerk, name: str, geschlecht: str | None, tag: date | None) -> Tarif:
-    with located("among the old tariffs"):
-        return werk.find(name, geschlecht, tag and tag - timedelta(1))
-
-
-def _blatt(
-    dossier: Dossier, alt: Tarif, neu: Tarif | None, given: Beobachtung, quellen: list[Quelle]
-) -> Blatt:
-    abgeleitet = None
-    if given.herleitung:
-        herleitung = load_file(given.herleitung, Herleitung)
-        with located(given.herleitung):
-            abgeleitet = herleitung.derive()
-        quellen += [*read_document(given.herleitung).origins.values(), *sources(herleitung)]
-    done = dict(abgeleitet.schritte) if abgeleitet else {}
-    for cls, file in ((Kopfschaeden, given.schaeden), (Ausscheiden, given.abgaenge)):
-        if file:
-            observed = cls(dezimal=dossier.dezimal, namen=dossier.namen).of_file(file)
-            done[cls.name] = observed, observed.run()
-            pass_on_caveats(cls.name, done[cls.name][1])
-    quellen += [quelle for _, result in done.values() for quelle in result.quellen]
-    faktoren = []
-    if isinstance(step := done.get("kopfschaeden", [None])[0], Kopfschaeden) and step.datei:
-        schaeden = claims_of_all_areas(step.records(step.datei), step.anteil_bekannt, alt.endalter)
-        with located(step.datei):
-            faktoren += faktor_leistungen(
-                alt, **schaeden, kinder_mit_jugendlichen=given.kinder_mit_jugendlichen
+    with collected_notes(strict=strict) as notes:
+        company = Company(path, changes)
+        [neu] = company.read_changed(folders(company.dossier.neue_tarife))
+        observations = Observations(company)
+        vergleiche = [compared(observations, tarif) for tarif in company.tarife]
+        with located(path):
+            papers = _Papers(
+                observations, Recalculation(observations, vergleiche), _new_versions(company, neu)
             )
-    if given.sterbetafel:
-        faktoren.append(faktor_sterblichkeit(alt, given.sterbetafel))
-    befunde = []
-    if neu:
-        require_new_version(alt, neu)
-        zins, entrants = dossier.unternehmenszins, given.neugeschaeft
-        befunde = check(neu, vorversion=alt, unternehmenszins=zins, neugeschaeft=entrants)
-    beobachtet = {name: result.tabelle for name, (_, result) in done.items()}
-    return Blatt(alt, neu, faktoren, beobachtet, abgeleitet, befunde)
+            blaetter = list(map(papers.of, vergleiche))
+        wirkung = _effect(company, neu)
+    return Akte(company, blaetter, wirkung, caveats_first(notes))
 
 
-def _effect(dossier: Dossier, alt: Tarifwerk, neu: Tarifwerk) -> Wirkung | None:
-    if dossier.bestand is None:
-        return None
-    from pkvframe.bestand.columns import Reader
-    from pkvframe.bestand.jobs.adjust import Adjust
-    from pkvframe.bestand.jobs.effect import wirkung
-    from pkvframe.bestand.runner import Options, Runner
-
-    terms = Terms(dossier.limitierung, dossier.einmalkosten, dossier.zinsstufen)  # type: ignore[arg-type]
-    job = Adjust(Reader(alt, dossier.stichtag, dossier.altersregel), neu, terms, keep_unadjusted=True)
-    options = Options(blatt=dossier.blatt, dezimal=dossier.dezimal, namen=dossier.namen)
-    found = wirkung(
-        Runner(dossier.bestand, None, options, sets_aside=False), job, dossier.budget, dossier.budget_art
+def _new_versions(company: Company, neu: Tarifwerk) -> dict[Key, Tarif]:
+    pairs = (
+        (alt, tarif)
+        for tarif in valid_on(neu, company.dossier.stichtag).values()
+        for alt in company.require_named(tarif.name, tarif.geschlecht)
     )
+    return {key_of(alt): tarif for alt, tarif in pairs if tarif != alt}
+
+
+class _Papers(NamedTuple):
+    observations: Observations
+    recalculation: Recalculation
+    versions: dict[Key, Tarif]
+
+    def of(self, vergleich: Vergleich) -> Blatt:
+        alt, tafel = vergleich.tarif, vergleich.angaben.sterbetafel
+        for text in remarks_on_table(alt, tafel) if tafel else ():
+            note(text)
+        with located(label(alt)):
+            neu = self.versions.get(key_of(alt))
+            return Blatt(
+                vergleich, self.observations.herleitung(alt), self._fassung(vergleich, neu) if neu else None
+            )
+
+    def _fassung(self, vergleich: Vergleich, neu: Tarif) -> Fassung:
+        alt, angaben, _ = vergleich
+        require_new_version(alt, neu)
+        units = einheiten(alt, bool(angaben.kinder_mit_jugendlichen))
+        geaendert = {name: ages for name, ages in units.items() if premiums_differ(alt, neu, ages)}
+        is_stated = self.observations.herleitung(alt) is not None
+        abgeleitet = self._derived(vergleich, geaendert, must=is_stated) if geaendert else None
+        schritte = dict(abgeleitet.schritte) if abgeleitet else {}
+        if is_stated and geaendert and "kopfschaeden" not in schritte:
+            plain = self._derived(vergleich, geaendert, Herleitung(), must=False)
+            schritte |= plain.schritte if plain else {}
+        if angaben.abgaenge and ERWACHSENE in geaendert:
+            step = self.observations.step(Ausscheiden, angaben.abgaenge)
+            schritte[step.name] = step, (result := self.observations.deriver.run(step.name, step))
+            self.observations.company.quellen += result.quellen
+        zins = self.observations.company.dossier.unternehmenszins
+        befunde = check(neu, vorversion=alt, unternehmenszins=zins, neugeschaeft=angaben.neugeschaeft)
+        return Fassung(
+            neu, geaendert, abgeleitet, is_stated, grundlagen_of(alt, neu, geaendert, schritte), befunde
+        )
+
+    def _derived(
+        self, vergleich: Vergleich, units: Iterable[str], instead: Herleitung | None = None, *, must: bool
+    ) -> Abgeleitet | None:
+        """Return what the observations give. Bases that were set by hand need not be derivable."""
+        with suppress(*([] if must else [PkvError])):
+            return self.recalculation.of(vergleich, list(units), instead).abgeleitet
+        return None
+
+
+def _effect(company: Company, neu: Tarifwerk) -> Wirkung | None:
+    if company.dossier.bestand is None:
+        return None
+    from pkvframe.bestand.jobs.effect import wirkung
+
+    found = wirkung(*adjustment(company, neu), company.dossier.budget, company.dossier.budget_art)
+    company.quellen += found.quellen
     for text in found.notes:
         note(text)
     return found

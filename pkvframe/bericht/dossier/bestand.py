@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 
 from pkvframe.bericht.abschnitt import Abschnitt, with_table
 from pkvframe.bericht.dossier.akte import Akte
+from pkvframe.bericht.dossier.teil import Teil
 from pkvframe.bericht.explanation.changes import section
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
-from pkvframe.bericht.settings import german, remarks_table
+from pkvframe.bericht.settings import german
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.vertrag.limitierung import Limitierung
 
-_MISSING = [Abschnitt(titel="", text="Es fehlt der Bestand; dieser Teil ist nicht berechnet.")]
+_MISSING = Teil([Abschnitt(titel="", text="Es fehlt der Bestand; dieser Teil ist nicht berechnet.")], [])
 _CASES = {
     "anstieg": "Größter Anstieg",
     "konten": "Größte Entnahme aus den Konten",
@@ -61,25 +62,48 @@ def _rises(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def headline(akte: Akte) -> Abschnitt:
-    """Return the mean and largest rises, and the cost."""
+def _by_tariff(rows: Iterable[Mapping[str, Any]]) -> Tabelle:
+    return Tabelle.from_rows({"Tarif": row.get("tarif", "Alle Tarife"), **_rises(row)} for row in rows)
+
+
+def largest_rises(akte: Akte, count: int) -> Abschnitt:
+    """Return the tariffs with the largest mean rise, and the total."""
+    [total] = _sums(akte)
+    changed = [row for row in _sums(akte, "tarif") if row["neu"] != row["alt"]]
+    changed.sort(key=lambda row: -(_rises(row)["Anstieg %"] or 0.0))
+    text = (
+        f"Die Beitragseinnahme ändert sich um {german(12 * (total['neu'] - total['alt']) / 100, '€')} im Jahr. "
+        "Die Tabelle zeigt mittlere Monatsbeiträge nach Limitierung und den höchsten einzelnen Anstieg."
+    )
+    return with_table("Die größten Anstiege", _by_tariff([*changed[:count], total]), text)
+
+
+def _means(total: Mapping[str, Any]) -> Tabelle:
+    """Return who pays how much, with the columns of `adjust` that hold the same sums."""
+    amounts = [total[name] / 100 for name in _SOURCES]
+    return Tabelle({"Quelle": list(_SOURCES.values()), "Spalte": list(_SOURCES), "Einmalbetrag €": amounts})
+
+
+def cost(akte: Akte) -> Abschnitt:
+    """Return what the lower rises cost."""
     [total] = _sums(akte)
     company = german((total["limitierungskosten"] + total["kappungskosten"]) / 100, "€")
     accounts = german((total["zuschlagsmittel"] + total["ueberzinsmittel"]) / 100, "€")
     text = (
-        f"Die Beitragseinnahme ändert sich um {german(12 * (total['neu'] - total['alt']) / 100, '€')} im Jahr. Die "
-        f"Begrenzung der Erhöhungen kostet das Unternehmen einmalig {company}; aus den Konten der Versicherten kommen "
-        f"{accounts}. Die Tabelle zeigt mittlere Monatsbeiträge nach Limitierung."
+        f"Die Begrenzung der Erhöhungen kostet das Unternehmen einmalig {company}; aus den Konten der Versicherten "
+        f"kommen {accounts}."
     )
-    rows = [{"Tarif": row.get("tarif", "Insgesamt"), **_rises(row)} for row in (*_sums(akte, "tarif"), total)]
-    return with_table("Beitragsänderung und Kosten", Tabelle.from_rows(rows), text)
+    return with_table("Kosten", _means(total), text)
 
 
-def effect(akte: Akte) -> list[Abschnitt]:
+def effect(akte: Akte) -> Teil:
     """Return the rises by tariff and age, and a few rows worked to the cent."""
     if akte.wirkung is None:
         return _MISSING
-    by_tariff = _sums(akte, "tarif", "alter")
+    changed = {
+        row["tarif"] for row in _sums(akte, "tarif") if row["neu"] != row["alt"] or row["hoechstens_euro"]
+    }
+    by_tariff = [row for row in _sums(akte, "tarif", "alter") if row["tarif"] in changed]
     rows = [{"Tarif": row["tarif"], "Alter": _band(row), **_rises(row)} for row in by_tariff]
     by_age = _sums(akte, "alter")
     bands, rises = [_band(row) for row in by_age], [_rises(row)["Anstieg €"] for row in by_age]
@@ -89,19 +113,14 @@ def effect(akte: Akte) -> list[Abschnitt]:
         "Gezeigt sind mittlere Monatsbeiträge nach Limitierung, ohne gesetzlichen Zuschlag, Risikozuschlag und "
         "Nachlass aus den Konten. Verträge in Tarifen ohne neue Fassung zählen unverändert mit."
     )
-    if akte.wirkung.notes:
-        text += " Zum Einlesen des Bestands gibt es Hinweise."
-    tables = {
-        "": Tabelle.from_rows(rows),
-        "Hinweise": remarks_table(akte.wirkung.notes, akte.quellen, akte.named),
-    }
-    sections = [Abschnitt(titel="Nach Tarif und Alter", text=text, diagramme=[plot], tabellen=tables)]
+    table = _by_tariff([*_sums(akte, "tarif"), *_sums(akte)])
+    sections = [with_table("Nach Alter und nach Tarif", table, text, [plot])]
     for fall in akte.wirkung.faelle:
         worked, [alt] = section(fall.buchung), fall.buchung.vorher
         who = f"Vertrag {fall.vertrag} im Tarif" if fall.vertrag else "Ein Vertrag im Tarif"
         text = f"{who} {alt.tarif.name}, Eintrittsalter {alt.eintrittsalter}, Alter {alt.alter}."
         sections.append(attrs.evolve(worked, titel=f"Einzelfall: {_CASES[fall.grund]}", text=text))
-    return sections
+    return Teil(sections, [with_table("Nach Tarif und Alter", Tabelle.from_rows(rows))])
 
 
 def _caps(limitierung: Limitierung) -> Tabelle:
@@ -153,7 +172,7 @@ def _older_insured(akte: Akte) -> Abschnitt:
     return with_table("Anstieg bei den älteren Versicherten", Tabelle.from_rows(rows), text)
 
 
-def limitierung(akte: Akte) -> list[Abschnitt]:
+def limitierung(akte: Akte) -> Teil:
     """Return the caps, their cost and source, and the two questions of § 155 (2) VAG."""
     if (wirkung := akte.wirkung) is None:
         return _MISSING
@@ -166,8 +185,7 @@ def limitierung(akte: Akte) -> list[Abschnitt]:
     if wirkung.cap is not None:
         cap = german(wirkung.cap, "%" if dossier.budget_art == "prozent" else "€")
         text += f" Die engste Grenze, die das Budget von {german(dossier.budget, '€')} trägt, ist {cap}."
-    amounts = [total[name] / 100 for name in _SOURCES]
     tables = {"Grenzen des Anstiegs": _caps(caps)} if caps else {}
-    tables["Mittel"] = Tabelle({"Quelle": list(_SOURCES.values()), "Einmalbetrag €": amounts})
+    tables["Mittel"] = _means(total)
     costs = Abschnitt(titel="Grenzen, Kosten und Herkunft der Mittel", text=text, tabellen=tables)
-    return [costs, _shares(akte, total), _older_insured(akte)]
+    return Teil([costs, _shares(akte, total), _older_insured(akte)], [])

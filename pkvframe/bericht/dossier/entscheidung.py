@@ -1,110 +1,71 @@
-"""The first page and the last part: the decision, what is open, and the checks."""
+"""The first page: what is open, the largest rises, the cost, and what has triggered."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
-import numpy as np
-
 from pkvframe.bericht.abschnitt import Abschnitt, with_table
-from pkvframe.bericht.compare import compare
-from pkvframe.bericht.dossier.akte import Akte, Blatt
-from pkvframe.bericht.dossier.bestand import headline
-from pkvframe.bericht.dossier.grundlagen import einheit
-from pkvframe.bericht.report.berechnungsgrundlage import findings_table
-from pkvframe.bericht.settings import file_table, german, percent
+from pkvframe.bericht.dossier import bestand
+from pkvframe.bericht.dossier.akte import Akte
+from pkvframe.bericht.dossier.beitraege import rises_table
+from pkvframe.bericht.dossier.faktoren import by_deviation, units_of, verdict
+from pkvframe.bericht.dossier.feststellungen import Feststellung
+from pkvframe.bericht.dossier.teil import Teil, by_rise
+from pkvframe.bericht.settings import german
 from pkvframe.grundlagen.tabelle import Tabelle
+from pkvframe.grundlagen.woerter import spelt
 
-_ON_FIRST_PAGE = 8
+# So many rows of each table, and names in a sentence, leave room for all on one page.
+_FINDINGS, _RISES, _FACTORS, _NAMES = 4, 6, 4, 4
 
 
-def summary(findings: list[str], akte: Akte) -> list[Abschnitt]:
+def part(findings: list[Feststellung], akte: Akte) -> Teil:
     """Return the decision on one page."""
-    tag, changed = akte.dossier.stichtag, [blatt.name for blatt in akte.blaetter if blatt.neu]
-    text = "Kein Tarif wird angepasst."
-    if changed:
-        which = "der Tarife" if len(changed) > 1 else "des Tarifs"
-        when = f" zum {german(tag)}" if tag else ""
+    rises = (
+        [bestand.largest_rises(akte, _RISES), bestand.cost(akte)] if akte.wirkung else [_new_business(akte)]
+    )
+    return Teil([_open(findings, akte), *rises, _triggered(akte)], [])
+
+
+def _open(findings: list[Feststellung], akte: Akte) -> Abschnitt:
+    names, text = [blatt.name for blatt, _ in akte.renewed], "Kein Tarif wird angepasst."
+    if names:
+        which = f"{'der Tarife' if len(names) > 1 else 'des Tarifs'} {', '.join(names)}"
+        which = f"von {len(names)} der {len(akte.blaetter)} Tarife" if len(names) > _NAMES else which
+        when = f" zum {german(akte.stichtag)}" if akte.stichtag else ""
         text = (
-            f"Dem Treuhänder wird die Anpassung {which} {', '.join(changed)}{when} "
-            "zur Zustimmung vorgelegt (§ 155 Absatz 1 VAG)."
+            f"Dem Treuhänder wird die Anpassung {which}{when} zur Zustimmung vorgelegt (§ 155 Absatz 1 VAG)."
         )
-    factors = [
-        {
-            "Tarif": blatt.name,
-            "Beobachtungseinheit": einheit(faktor),
-            "Faktor": faktor.faktor,
-            "Schwelle in %": 100 * faktor.schwelle,
-            "ausgelöst": german(faktor.ausgeloest),
-        }
-        for blatt in akte.blaetter
-        for faktor in blatt.faktoren
-    ]
-    table = Tabelle.from_rows(factors, places={"Faktor": 4, "Schwelle in %": 1})
-    first, more = Tabelle({"Feststellung": findings[:_ON_FIRST_PAGE]}), len(findings) - _ON_FIRST_PAGE
-    rest = f"Weitere {more} stehen in Teil 7." if more > 0 else ""
-    return [
-        with_table("Auslösende Faktoren", table, text),
-        headline(akte) if akte.wirkung else _new_business(akte),
-        Abschnitt(titel="Offene Punkte", text=rest if findings else "Keine.", belege={"": first}),
-    ]
+    count = len(findings)
+    text += {0: " Es gibt keine offenen Punkte.", 1: " Ein Punkt ist offen."}.get(
+        count, f" {count} Punkte sind offen."
+    )
+    if count > _FINDINGS:
+        text += f" Hier stehen die {_FINDINGS} schwersten, in Teil 7 alle."
+    table = Tabelle({"Feststellung": [own.worded(_NAMES) for own in findings[:_FINDINGS]]})
+    return Abschnitt(titel="Vorlage und offene Punkte", text=text, belege={"": table})
 
 
 def _new_business(akte: Akte) -> Abschnitt:
-    rows = []
-    for blatt in akte.blaetter:
-        if blatt.neu:
-            by_age = compare(blatt.alt, blatt.neu)["unterschied_prozent"]
-            rises = [rise / 100 for rise in by_age if rise is not None] or [0.0]
-            mean, most = percent(float(np.mean(rises))), percent(max(rises))
-            rows.append({"Tarif": blatt.name, "im Mittel": mean, "höchstens": most})
     text = "Es fehlt der Bestand. Die Tabelle zeigt daher die Änderung für das Neugeschäft, über alle Eintrittsalter."
-    return with_table("Beitragsänderung", Tabelle.from_rows(rows), text)
+    return with_table("Die größten Anstiege", rises_table(by_rise(akte)[:_RISES]), text)
 
 
-def open_findings(akte: Akte) -> list[str]:
-    """Return what stands in the way of a signature, the gravest first."""
-    found = [(rank, f"{blatt.name}: {text}") for blatt in akte.blaetter for rank, text in _findings(blatt)]
-    if akte.wirkung is None:
-        found.append((1, "Es fehlt der Bestand; Wirkung und Limitierung sind nicht belegt."))
-    return [text for _, text in sorted(found, key=lambda finding: finding[0])]
-
-
-def _findings(blatt: Blatt) -> Iterator[tuple[int, str]]:
-    for befund in blatt.befunde:
-        if befund.status == "verletzt":
-            yield 0, f"{befund.norm} ist verletzt. {befund.deutsch or befund.text}."
-    kinds, neu = {faktor.art for faktor in blatt.faktoren}, blatt.neu
-    triggered = {faktor.einheit for faktor in blatt.faktoren if faktor.ausgeloest}
-    if neu and kinds and not triggered:
-        yield 0, "Kein Faktor hat ausgelöst; die Anpassung ist so nicht begründet (§ 155 Absatz 3 und 4 VAG)."
-    if triggered and not neu:
-        yield 0, "Ein Faktor hat ausgelöst, aber es liegt keine neue Fassung vor."
-    if neu and triggered:
-        table = compare(blatt.alt, neu)
-        changed, adult = table["unterschied"] != 0, table["alter"] >= blatt.alt.beginnalter
-        for ages, who, covered in (
-            (adult, "Erwachsenen", "erwachsene" in triggered),
-            (~adult, "Altersgruppen", triggered != {"erwachsene"}),
-        ):
-            if (changed & ages).any() and not covered:
-                yield 0, f"Die Beiträge der {who} ändern sich, ohne dass ein Faktor für sie ausgelöst hat."
-    if neu and blatt.abgeleitet and compare(blatt.abgeleitet.tarif, neu)["unterschied"].any():
-        yield 1, "Die neuen Beiträge sind nicht die, die aus der Herleitung folgen."
-    if "leistungen" not in kinds:
-        yield 1, "Es fehlen die Schäden für den auslösenden Faktor."
-    if "sterblichkeit" not in kinds:
-        yield 1, "Es fehlt die aktuelle Sterbetafel für den auslösenden Faktor."
-    for status, word in (("ungeprueft", "Ungeprüft"), ("hinweis", "Mit Hinweis")):
-        if norms := dict.fromkeys(b.norm for b in blatt.befunde if b.status == status):
-            yield 2, f"{word}: {', '.join(norms)}."
-
-
-def checks(findings: list[str], akte: Akte) -> list[Abschnitt]:
-    """Return the statutory checks of each new version, and the hashes of all inputs."""
-    renewed = [blatt for blatt in akte.blaetter if blatt.neu]
-    sections = [with_table(f"Prüfungen für {blatt.name}", findings_table(blatt.befunde)) for blatt in renewed]
-    if len(findings) > _ON_FIRST_PAGE:
-        sections.append(with_table("Alle offenen Punkte", Tabelle({"Feststellung": findings})))
-    text = "Aus diesen Dateien ist das Dossier berechnet."
-    return [*sections, with_table("Eingaben", file_table(akte.quellen, akte.named), text)]
+def _triggered(akte: Akte) -> Abschnitt:
+    units = [unit for _, unit in units_of(akte)]
+    due, lacking = sum(bool(unit.gruende) for unit in units), sum(not unit.leistungen for unit in units)
+    text = f"Beobachtungseinheiten: {len(units)}, davon anzupassen: {due}"
+    text += f", ohne Faktor der Leistungen: {lacking}." if lacking else "."
+    if periods := [unit.zeitraum for unit in units if unit.zeitraum]:
+        text += f" Die Frist für diese Vorlage endet am {german(min(own.vorlagefrist for own in periods))} (§ 17 KVAV)."
+    rows = [
+        {
+            "Tarif": blatt.name,
+            "Größte Abweichungen": f"{spelt(faktor.einheit)}, {spelt(faktor.art)}",
+            "Faktor": faktor.faktor,
+            "Schwelle %": 100 * faktor.schwelle,
+            "Ergebnis": verdict(unit, faktor),
+        }
+        for blatt, unit, faktor in by_deviation(akte)[:_FACTORS]
+    ]
+    return with_table(
+        "Auslösende Faktoren", Tabelle.from_rows(rows, places={"Faktor": 4, "Schwelle %": 1}), text
+    )

@@ -12,7 +12,7 @@ from pkvframe.bericht.abschnitt import Abschnitt, Kapitel
 from pkvframe.bericht.plots.diagramm import Diagramm
 from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.report.html import render_page
-from pkvframe.bericht.settings import file_table, german, remarks_table
+from pkvframe.bericht.settings import file_table, german, german_notes
 from pkvframe.errors import PkvError
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.manifest import protect_sources
@@ -147,7 +147,9 @@ def _inputs(abgleich: Abgleich) -> Abschnitt:
         stated[name] = ", ".join(f"{ours} = {theirs}" for ours, theirs in (settings[key] or {}).items())
     text += "".join(f"\n{name}: {value}." for name, value in stated.items() if value)
     tables = {
-        "Hinweise": remarks_table(abgleich.geprueft.notes, abgleich.quellen, lambda quelle: quelle.datei),
+        "Hinweise": Tabelle(
+            {"Hinweis": german_notes(abgleich.geprueft.notes, abgleich.quellen, lambda quelle: quelle.datei)}
+        ),
         "Gelesene Dateien": file_table(abgleich.quellen, lambda quelle: quelle.datei),
     }
     return Abschnitt(titel="", text=text, tabellen=tables)

@@ -28,7 +28,7 @@ from pkvframe.version import __version__
 _PAGE_WIDTH = 112
 _LONG = 24
 # Columns that hold what a file or the program says, not the document.
-_VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256")
+_VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256", "Spalte")
 # From this many characters a formula gets the whole width of the page.
 _LONG_FORMULA = 140
 _EXAMPLE_DETAIL = re.compile(r", .*| = [0-9]+")
@@ -120,9 +120,18 @@ def _layout(tabelle: Tabelle) -> dict[str, Any]:
         for name, own in tabelle.items()
     }
     numeric = [not any(isinstance(cell, str) for cell in tabelle[name].tolist()) for name in tabelle]
-    width = sum(max([1.15 * len(name), *map(len, column)]) + 2 for name, column in columns.items())
+    width = sum(
+        max([1.15 * max(map(len, name.split() or [""])), *map(len, column)]) + 2
+        for name, column in columns.items()
+    )
     count = min(3, max(1, int(_PAGE_WIDTH // width))) if len(tabelle) > _LONG and all(numeric) else 1
     rows, height = list(zip(*columns.values(), strict=True)), -(-len(tabelle) // count)
     blocks = [rows[start : start + height] for start in range(0, len(rows), height)]
     verbatim = [name in _VERBATIM for name in tabelle]
-    return {"kopf": list(tabelle), "zahl": numeric, "code": verbatim, "bloecke": blocks}
+    return {
+        "kopf": list(tabelle),
+        "zahl": numeric,
+        "code": verbatim,
+        "bloecke": blocks,
+        "voll": len(tabelle) > _LONG,
+    }
