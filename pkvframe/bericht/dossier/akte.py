@@ -82,8 +82,10 @@ class Blatt(NamedTuple):
 
     @property
     def sold(self) -> Ints:
-        """The ages at which the tariff is sold, the age groups' too."""
-        return np.arange(self.alt.mindestalter, self.alt.neugeschaeftsalter[-1] + 1)
+        """The entry ages, of the units that change if any does."""
+        ages = np.arange(self.alt.mindestalter, self.alt.neugeschaeftsalter[-1] + 1)
+        changed = [np.intersect1d(ages, own) for own in self.neu.geaendert.values()] if self.neu else []
+        return np.sort(np.concatenate(changed)) if changed else ages
 
 
 class Akte(NamedTuple):

@@ -24,9 +24,8 @@ def part(akte: Akte) -> Teil:
         own.name: premium_changes(own.alt, neu.tarif, f"Tarif {own.name}") for own, neu in akte.renewed
     }
     text = (
-        f"Monatsbeiträge des Neugeschäfts, im Tagegeld je Euro. Das Beispiel gilt für das Eintrittsalter {_AGE} oder "
-        "das nächste, das es im Tarif gibt; die Änderung läuft über alle Eintrittsalter. Jedes Alter und die Ursachen "
-        "stehen im Anhang."
+        "Monatsbeiträge des Neugeschäfts, im Tagegeld je Euro: für ein Eintrittsalter als Beispiel, und die Änderung "
+        "über alle Eintrittsalter der neu kalkulierten Einheiten. Jedes Alter und die Ursachen stehen im Anhang."
     )
     overview = with_table("Übersicht", rises_table(akte.renewed), text)
     plots = [attrs.evolve(sections[blatt.name], text="", tabellen={}) for blatt, _ in drawn(akte)]
@@ -41,7 +40,7 @@ def rises_table(renewed: list[tuple[Blatt, Fassung]]) -> Tabelle:
         both = np.intersect1d(blatt.sold, neu.tarif.alle_alter)
         age, rises = int(both[np.argmin(np.abs(both - _AGE))]), 100 * blatt.rises(both)
         old, new = (float(tarif.monatsbeitrag(age)) for tarif in (blatt.alt, neu.tarif))
-        row = {"Tarif": blatt.name, "Beispiel bisher €": old, "Beispiel neu €": new}
+        row = {"Tarif": blatt.name, "Beispielalter": age, "bisher €": old, "neu €": new}
         rows.append(
             row | {"im Mittel %": rises.mean(), "mindestens %": rises.min(), "höchstens %": rises.max()}
         )

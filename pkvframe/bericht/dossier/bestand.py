@@ -181,7 +181,10 @@ def limitierung(akte: Akte) -> Teil:
     if caps:
         text = f"Limitiert werden {total['limitiert']} von {total['anzahl']} Verträgen. "
         order = ", ".join(map(legend, caps.reihenfolge))
-        text += f"Die Mittel werden in dieser Reihenfolge eingesetzt: {order}."
+        text += f"Die Mittel werden in dieser Reihenfolge eingesetzt: {order}. "
+        text += (
+            "Beiträge der Altersgruppen sind nicht limitiert, weil sie keine Alterungsrückstellung bilden."
+        )
     if wirkung.cap is not None:
         cap = german(wirkung.cap, "%" if dossier.budget_art == "prozent" else "€")
         text += f" Die engste Grenze, die das Budget von {german(dossier.budget, '€')} trägt, ist {cap}."

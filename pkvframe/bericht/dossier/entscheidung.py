@@ -45,7 +45,7 @@ def _open(findings: list[Feststellung], akte: Akte) -> Abschnitt:
 
 
 def _new_business(akte: Akte) -> Abschnitt:
-    text = "Es fehlt der Bestand. Die Tabelle zeigt daher die Änderung für das Neugeschäft, über alle Eintrittsalter."
+    text = "Es fehlt der Bestand. Die Tabelle zeigt daher die Änderung für das Neugeschäft."
     return with_table("Die größten Anstiege", rises_table(by_rise(akte)[:_RISES]), text)
 
 

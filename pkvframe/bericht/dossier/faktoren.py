@@ -158,7 +158,7 @@ def _year_rows(blatt: Blatt, unit: Einheit, count: int) -> Iterator[dict[str, An
             "bekannt %": 100 * (schaeden.anteil_bekannt or 1.0) if year == unit.evidence.jahre[-1] else 100.0,
             "rechnungsmäßig": expected,
             "Quotient": claims / expected if expected else None,
-            "Grundkopfschaden": grund * claims / expected if expected else None,
+            "G tatsächlich": grund * claims / expected if expected else None,
         }
 
 
@@ -178,7 +178,7 @@ def _years(akte: Akte) -> Abschnitt | None:
     text = (
         "Die tatsächlichen Leistungen sind um die Risikozuschläge gemindert und um noch offene Schäden erhöht. Sie "
         "enthalten die genannte Ersparnis aus Wartezeit und Selektion; wo die Spalte leer ist, ist keine angesetzt "
-        "(§ 15 Absatz 1 KVAV). Gemeinsam beobachtete Tarife zeigen die Summen aller."
+        "(§ 15 Absatz 1 KVAV). G ist der Grundkopfschaden. Gemeinsam beobachtete Tarife zeigen die Summen aller."
     )
     for blatt in akte.blaetter:
         if stated := blatt.vergleich.angaben.umrechnung:

@@ -80,7 +80,7 @@ def _overview(akte: Akte) -> Abschnitt:
         " Die Marge ist der Abstand der neuen Werte von den ausgeglichenen Beobachtungen, zur vorsichtigen Seite und "
         "einschließlich eines steigenden Trends. Gezeigt ist die kleinste über alle Alter, für Kopfschäden (K), "
         "Sterblichkeit (q) und Storno (w); wo sie fehlt, fehlen Beobachtungen. Faktor neu ist der höchste auslösende "
-        "Faktor der Leistungen auf den neuen Grundlagen.\nDie Diagramme zeigen die Tarife mit dem größten Anstieg: roh "
+        "Faktor der Leistungen auf den neuen Grundlagen.\nDie Diagramme zeigen die gewichtigsten Änderungen: roh "
         "die Beobachtungen, effektiv die ausgeglichenen Werte. Alle Tafeln und Herleitungen stehen im Anhang."
     )
     places = dict.fromkeys(_SHORT.values(), 1) | {"Faktor neu": 4}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import NamedTuple
 
 from pkvframe.bericht.abschnitt import Abschnitt
@@ -23,5 +24,8 @@ def by_rise(akte: Akte) -> list[tuple[Blatt, Fassung]]:
 
 
 def drawn(akte: Akte) -> list[tuple[Blatt, Fassung]]:
-    """Return the few tariffs that get plots."""
-    return by_rise(akte)[:_DRAWN]
+    """Return the few tariffs that get plots: those whose rise weighs most in the portfolio, if there is one."""
+    cents: Counter[str] = Counter()
+    for name, old, new in akte.wirkung.zellen.select("tarif", "alt", "neu").rows() if akte.wirkung else ():
+        cents[name] += new - old
+    return sorted(by_rise(akte), key=lambda own: -abs(cents[own[0].alt.name]))[:_DRAWN]

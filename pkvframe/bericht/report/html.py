@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable, Sequence
+from datetime import date
 from pathlib import Path
 from traceback import walk_tb
 from typing import Any
@@ -24,9 +25,10 @@ from pkvframe.grundlagen.woerter import number, rounded_number
 from pkvframe.limits import MAX_TOML_BYTES
 from pkvframe.version import __version__
 
-# How many characters of a table fit across a page, and from how many rows it is set in several columns.
-_PAGE_WIDTH = 112
-_LONG = 24
+# Millimetres in the tight type of bericht.css: the page, a digit, a letter of a heading, and the gaps.
+_PAGE, _DIGIT, _LETTER, _CELL_GAP, _BLOCK_GAP = 174, 1.58, 1.8, 2, 4
+# With more rows a table is set in several blocks, and with more columns in tight type.
+_LONG, _WIDE = 24, 7
 # Columns that hold what a file or the program says, not the document.
 _VERBATIM = ("Schlüssel", "Herkunft", "Datei", "SHA-256", "Spalte")
 # From this many characters a formula gets the whole width of the page.
@@ -110,7 +112,15 @@ def _sides(schritt: Schritt) -> list[list[str]]:
 def _text(cell: Any, places: int) -> str:
     if isinstance(cell, float):
         return number(cell, places, german=True)
+    if isinstance(cell, int) and cell > date.max.year:  # a count, since no year is so large
+        return number(cell, 0, german=True)
     return "" if cell is None else str(cell)
+
+
+def _width(heading: str, numbers: list[str]) -> float:
+    """Return the millimetres that a column needs. A mark is half as wide as a digit."""
+    digits = max((len(text) - (text.count(".") + text.count(",")) / 2 for text in numbers), default=0)
+    return max(_DIGIT * digits, _LETTER * max(map(len, heading.split()), default=0)) + _CELL_GAP
 
 
 def _layout(tabelle: Tabelle) -> dict[str, Any]:
@@ -120,11 +130,9 @@ def _layout(tabelle: Tabelle) -> dict[str, Any]:
         for name, own in tabelle.items()
     }
     numeric = [not any(isinstance(cell, str) for cell in tabelle[name].tolist()) for name in tabelle]
-    width = sum(
-        max([1.15 * max(map(len, name.split() or [""])), *map(len, column)]) + 2
-        for name, column in columns.items()
-    )
-    count = min(3, max(1, int(_PAGE_WIDTH // width))) if len(tabelle) > _LONG and all(numeric) else 1
+    width = sum(_width(name, column) for name, column in columns.items())
+    fitting = int((_PAGE + _BLOCK_GAP) // (width + _BLOCK_GAP))
+    count = min(3, max(1, fitting)) if len(tabelle) > _LONG and all(numeric) else 1
     rows, height = list(zip(*columns.values(), strict=True)), -(-len(tabelle) // count)
     blocks = [rows[start : start + height] for start in range(0, len(rows), height)]
     verbatim = [name in _VERBATIM for name in tabelle]
@@ -134,4 +142,5 @@ def _layout(tabelle: Tabelle) -> dict[str, Any]:
         "code": verbatim,
         "bloecke": blocks,
         "voll": len(tabelle) > _LONG,
+        "eng": len(tabelle) > _LONG or len(columns) > _WIDE,
     }
