@@ -122,6 +122,10 @@ class Runner:
         texts = (text for own in sample if spelt_plainly(own.name) == SPALTE for text in as_texts(own))
         return next(filter(None, map(day_of, texts)), None)
 
+    def has_dated_ages(self) -> bool:
+        """Say whether the rows' ages follow from the day, as they do with dates of birth or a saved state."""
+        return not {"geburtsdatum", SPALTE}.isdisjoint(map(spelt_plainly, self.source.sample.columns))
+
     def pipeline(self, job: Job) -> Pipeline:
         """Return a job fitted to the file's columns."""
         source, columns = self.source, self.source.sample.columns

@@ -6,7 +6,7 @@ import argparse
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -18,12 +18,19 @@ from pkvframe.projekt.observations import Observations
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.limitierung import Limitierung
 
+if TYPE_CHECKING:
+    from pkvframe.bestand.runner import Runner
+
 # What a command requires, unless the file gives it.
 _SUPPLIED = ("bestand", "alt", "tarif", "tarife", "neue_tarife", "stichtag")
 # Keys that have a flag of their name.
 _PLAIN = ("dezimal", "altersregel", "einmalkosten", "zinsstufen", "budget_art", "unternehmenszins")
 _CAPS = ("limitierung", "limit_euro", "limit_prozent")
 _NOT_GIVEN = object()
+_PLAIN_AGES = (
+    "{} has plain ages, which are taken as those of {} here, but of {} in adjust and the dossier. So the new "
+    "premiums and their cost differ; give a geburtsdatum, or a portfolio that advance has written."
+)
 
 
 def parse(parser: argparse.ArgumentParser, arguments: list[str], datei: str) -> argparse.Namespace:
@@ -103,13 +110,15 @@ class _Defaults:
                 args.budget = dossier.budget if args.budget is None else args.budget
             return
         if getattr(args, day) is None and getattr(args, name):
-            setattr(args, day, self._saved_day(getattr(args, name)) or company.day_before)
+            setattr(args, day, self._opened(getattr(args, name)).saved_day() or company.day_before)
         # The file's own portfolio has the old premiums, so the new versions only count once it is carried on.
         moves = "bis" in args or "jahre" in args
         if not args.tarife:
             args.tarife = old + (self._dated(new) if moves or not is_own else [])
         if moves and self._passes_the_day:
             self._terms()
+            if is_own and dossier.stichtag and not self._opened(getattr(args, name)).has_dated_ages():
+                note(Assumption(_PLAIN_AGES.format(getattr(args, name), args.stichtag, dossier.stichtag)))
 
     def _take_file(self, name: str) -> bool:
         """Give the file's portfolio its own options, if no other is named, and say whether it is the one used."""
@@ -126,11 +135,11 @@ class _Defaults:
         args.namen = _as_flags({**(own.namen or {}), **stated_namen(args.namen)})
         return True
 
-    def _saved_day(self, datei: str) -> date | None:
+    def _opened(self, datei: str) -> Runner:
         from pkvframe.bestand.runner import Options, Runner
 
         namen = {**(self.company.dossier.namen or {}), **stated_namen(self.args.namen)}
-        return Runner(Path(datei), None, Options(blatt=self.args.blatt, namen=namen or None)).saved_day()
+        return Runner(Path(datei), None, Options(blatt=self.args.blatt, namen=namen or None))
 
     def _dated(self, new: list[str]) -> list[str]:
         """Return the folders of new versions that can join the old ones."""
