@@ -88,7 +88,7 @@ def remark_on_counts(records: Records, known: Collection[str], *, per_person: bo
         text = f"{count} of {len(rows)} rows have an anzahl other than 1, but each counts once; repeat them instead."
         deutsch = f"{count} von {len(rows)} Zeilen haben eine andere Anzahl als 1, zählen aber je einmal."
         note_on(records.sheet.place, Assumption(text, deutsch))
-    ours = {name: records.column(name) for name in known if records.has_exactly(name)}
+    ours = {name: records.column(name) for name in known if records._has_exactly(name)}
     others = [column for column in range(len(names)) if column not in (*ours.values(), *counts)]
     ids = [column for column in others if _PERSON.fullmatch(names[column])]
     if per_person and ids:

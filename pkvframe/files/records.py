@@ -143,7 +143,7 @@ class Records:
 
     def has(self, name: str) -> bool:
         """Say whether there is an optional column. A heading that only resembles it is an error."""
-        if not (found := self.has_exactly(name)):
+        if not (found := self._has_exactly(name)):
             with located(self.sheet.place):
                 cells.refuse_near_miss(name, set(self.headings()) - set(self._namen.values()))
             if name in self._stated:
@@ -153,7 +153,7 @@ class Records:
                 note_on(self.sheet.place, Assumption(text, deutsch))
         return found
 
-    def has_exactly(self, name: str) -> bool:
+    def _has_exactly(self, name: str) -> bool:
         """Say whether there is a column that many files lack, whatever other headings resemble it."""
         return bool(self._headings.matches(self._theirs(name)))
 
@@ -185,7 +185,7 @@ class Records:
                 raise no_row(self.sheet.place, {label: value}, {label: texts})
             self._drop([text not in wanted for text in texts])
 
-    def split(self, keys: Iterable[K]) -> dict[K, Records]:
+    def _split(self, keys: Iterable[K]) -> dict[K, Records]:
         """Return the rows apart, by a key for each."""
         parts: dict[K, Records] = {}
         for index, key in zip(self._selected, keys, strict=True):

@@ -35,7 +35,7 @@ def parts_of(records: Records) -> list[Part]:
     """Return the rows of each tariff and sex."""
     blank = [""] * len(records.lines)
     names, words = (
-        records.texts(own) if records.has_exactly(own) else blank for own in ("tarif", "geschlecht")
+        records.texts(own) if records._has_exactly(own) else blank for own in ("tarif", "geschlecht")
     )
     if any(names):
         records.require([not is_missing(name) for name in names], "tarif", "names no tariff")
@@ -43,7 +43,7 @@ def parts_of(records: Records) -> list[Part]:
     is_known = all(is_missing(word) or folded(word) in _SEXES for word in set(words))
     sexes = [_SEXES.get(folded(word)) if is_known else None for word in words]
     spelt = {folded(name): name for name in reversed(names)}
-    found = records.split([(folded(name), sex) for name, sex in zip(names, sexes, strict=True)])
+    found = records._split([(folded(name), sex) for name, sex in zip(names, sexes, strict=True)])
     for name, sex in found:
         if sex and (name, None) in found:
             raise PkvError(

@@ -68,7 +68,7 @@ def test_the_example_shows_what_adjust_and_trigger_give(cli, dossier, write, tmp
         source,
         TARIFFS / "daten/kosten.csv",
         TARIFFS / "tafeln.csv",
-        TARIFFS / "2027/zahn.toml",
+        TARIFFS / "dossier/neu/zahn.csv",
     ):
         assert hashlib.sha256(path.read_bytes()).hexdigest() in text
     assert "ist verletzt" not in text

@@ -77,11 +77,11 @@ def test_results_bad_rows_and_manifest_equal_the_local_run(job, folder, client):
 def test_a_worker_that_ends_in_mid_run_loses_nothing(folder, client, monkeypatch):
     marker, run = folder.parent / "ended", on_cluster._run
 
-    def ending_once(job, expected, *rows):
+    def ending_once(job, expected, files, *rows):
         if rows[0]["person"].min() > 60 and not marker.exists():
             marker.touch()
             os._exit(1)
-        return on_cluster._run(job, expected, *rows)
+        return on_cluster._run(job, expected, files, *rows)
 
     local = written("value", folder)
     monkeypatch.setattr(

@@ -20,7 +20,7 @@ from pkvframe.registry import registry
 
 PINNED = Path(__file__).with_name("surface.txt")
 MODULES = [
-    "pkvframe", "pkvframe.bestand", "pkvframe.herleitung", "pkvframe.testing",
+    "pkvframe", "pkvframe.bestand", "pkvframe.herleitung", "pkvframe.projekt", "pkvframe.testing",
     "pkvframe_anwartschaft", "pkvframe_option", "pkvframe_uebertragungswert", "pkvframe_retrospektiv",
 ]  # fmt: skip
 RUNS = [
