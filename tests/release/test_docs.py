@@ -49,7 +49,7 @@ def test_docstring_examples():
 
 def test_every_public_name_and_file_key_is_documented():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    modules = [*PACKAGES, "pkvframe.bestand", "pkvframe.herleitung", "pkvframe.testing"]
+    modules = [*PACKAGES, "pkvframe.bestand", "pkvframe.herleitung", "pkvframe.projekt", "pkvframe.testing"]
     names = {name for module in modules for name in importlib.import_module(module).__all__}
     classes = [
         pkv.Tarif,
