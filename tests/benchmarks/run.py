@@ -11,6 +11,7 @@ import bench_books
 import bench_files
 import bench_forecast
 import bench_in_memory
+import bench_year
 
 PARTS = {
     "in_memory": bench_in_memory.compare,
@@ -18,6 +19,7 @@ PARTS = {
     "value": bench_files.compare_value,
     "adjust": bench_files.compare_adjust,
     "advance": bench_files.compare_advance,
+    "year": bench_year.compare,
     "books": bench_books.compare,
     "memory": bench_files.compare_memory,
     "forecast": bench_forecast.compare,
