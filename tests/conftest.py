@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from insurers import Insurer
 from pkvframe.cli.main import main
 from runs import company
 from support import ROOT, Run, skip_unless_ci
@@ -74,3 +75,10 @@ def case(shared, tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path / name)
 
     return enter
+
+
+@pytest.fixture
+def insurer(tmp_path, monkeypatch):
+    """An insurer with no tariffs yet, in whose folder the commands run."""
+    monkeypatch.chdir(tmp_path)
+    return Insurer(tmp_path)

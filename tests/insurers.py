@@ -9,6 +9,7 @@ from support import TARIFFS
 
 YEARS = (2022, 2023, 2024, 2025)
 UNITS = {"kinder": range(16), "jugendliche": range(16, 21), "erwachsene": range(21, 91)}
+QUIET = dict.fromkeys(UNITS, 1.0)
 PROJECT = f"""\
 format = 1
 stichtag = 2027-01-01
