@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import pkvframe as pkv
+from pkvframe import projekt
 from support import TARIFFS
 
 EXAMPLE = TARIFFS / "dossier/anpassung.toml"
@@ -112,3 +113,16 @@ def test_what_a_treuhaender_would_stop_at_is_an_open_finding(dossier, tmp_path):
         "--set budget=150000",
     ):
         assert finding in text
+
+
+def test_notes_on_the_inputs_are_german(dossier, insurer, write):
+    insurer.observe(insurer.tariff("A"), erwachsene=1.2)
+    insurer.rows.append(("Fremd", "", 2025, 40, 1, 1.0))
+    write(
+        "bestand.csv", "tarif,eintrittsalter,alter,monatsbeitrag,zuschlagskonto\nA,30,32,600,\nA,30,70,900,\n"
+    )
+    projekt.derive(file := insurer.save(more="bestand = 'bestand.csv'"))
+    text = dossier(file).split("Vorlage an den Treuhänder")[1]
+    assert "Die Zeilen zu Fremd" in text
+    assert "Zillmerbetrag" in text
+    assert not re.findall(r"\b(?:the|and|of|rows?|with|is|are|has|no)\b", text)

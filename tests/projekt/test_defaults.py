@@ -1,0 +1,129 @@
+"""`--projekt` gives what the same flags give, and `--plugin` loads a file for any command."""
+
+import hashlib
+import json
+import shlex
+from pathlib import Path
+
+import openpyxl
+import polars as pl
+import pytest
+
+from insurers import QUIET
+from pkvframe import projekt
+from runs import save
+
+SETTINGS = """\
+bestand = "export.xlsx"
+blatt = "Bestand"
+namen = { monatsbeitrag = "BTG" }
+altersregel = "tagesgenau"
+limitierung = { prozent = "12 %" }
+einmalkosten = 15.0
+"""
+OLD = "--tarife alt --namen monatsbeitrag=BTG --altersregel tagesgenau"
+EXPORT = f"export.xlsx --blatt Bestand {OLD}"
+ADJUST = f"adjust {EXPORT} --neue-tarife neu --keep-unadjusted --stichtag 2027-01-01"
+# Each run with the file, and with flags alone.
+SAME = {
+    "value": f"value {EXPORT} --stichtag 2026-12-31",
+    "value --stichtag 2026-06-30 --altersregel jahresgenau": f"value {EXPORT} --stichtag 2026-06-30 --altersregel jahresgenau",
+    "adjust": f"{ADJUST} --limit-prozent 12% --einmalkosten 15",
+    "adjust --limit-euro 30 --einmalkosten 0": f"{ADJUST} --limit-euro 30",
+    "advance --bis 2027-12-31": f"advance {EXPORT} --tarife neu --stichtag 2026-12-31 --bis 2027-12-31 --limit-prozent 12% --einmalkosten 15",
+    "premiums A": "premiums neu/a.toml",
+    "premiums B": "premiums alt/b.toml",
+    "compare A": "compare alt/a.toml neu/a.toml",
+    "generate --anzahl 9": "generate --tarife alt --stichtag 2026-12-31 --anzahl 9",
+}
+PLUGIN = """\
+import attrs
+import pkvframe as pkv
+
+@attrs.frozen(kw_only=True)
+class MitPauschale(pkv.Tarif):
+    def stueckkosten(self, alter):
+        return super().stueckkosten(alter) + 111.0
+"""
+
+
+@pytest.fixture
+def company(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET | {"erwachsene": 1.2})
+    insurer.observe(insurer.tariff("B"), **QUIET)
+    rows = [
+        ["vertrag", "tarif", "geburtsdatum", "beginn", "BTG"],
+        ["1", "A", "1980-08-17", "2015-03-01", "590.5"],
+        ["2", "A", "1957-01-01", "2013-01-01", "990"],
+        ["3", "B", "1990-12-31", "2020-01-01", "520.25"],
+        ["4", "A", "1996-05-05", "2026-06-01", "900"],
+    ]
+    save("export.xlsx", [["nichts"], ["hier"]], "xlsx", sheets=[("Bestand", rows)])
+    projekt.derive(insurer.save(more=SETTINGS))
+    return insurer
+
+
+def written(cli, words, output="out.csv"):
+    run = cli(*shlex.split(words), "--output", output)
+    assert run.status == 0, run.err
+    return Path(output).read_bytes()
+
+
+def totals(cli, *command):
+    head, *lines = cli(*command, "--projekt", "jahr.toml", "--output", "out.csv").out.splitlines()
+    return dict(
+        zip(head.split(), next(line for line in lines if line.startswith("Summe")).split(), strict=True)
+    )
+
+
+@pytest.mark.parametrize("short", SAME)
+def test_the_file_gives_what_the_flags_give(company, cli, short):
+    assert written(cli, f"{short} --projekt jahr.toml") == written(cli, SAME[short])
+
+
+def test_adjust_advance_and_the_dossier_agree_on_a_budget_and_its_cost(company, cli):
+    company.save(more=SETTINGS.replace('limitierung = { prozent = "12 %" }', "budget = 20000"))
+    adjusted, advanced = totals(cli, "adjust"), totals(cli, "advance", "--bis", "2027-01-01")
+    assert cli("dossier", "--projekt", "jahr.toml").status == 0
+    shown = {row[1]: row[2] for row in openpyxl.load_workbook("jahr.xlsx").worksheets[0].values}
+    for name in ("limitierungskosten", "kappungskosten"):
+        assert float(adjusted[name]) == float(advanced[name]) == shown[name] > 0
+    assert 19900 < shown["limitierungskosten"] <= 20000
+
+
+def test_plain_ages_get_a_note_where_the_commands_read_them_differently(company, cli, write):
+    write("bestand.csv", "tarif,eintrittsalter,alter,monatsbeitrag\nA,30,50,600\n")
+    company.save(more="bestand = 'bestand.csv'")
+    run = cli("advance", "--projekt", "jahr.toml", "--bis", "2027-01-01", "--output", "out.csv")
+    assert "taken as those of 2026-12-31 here, but of 2027-01-01 in adjust" in run.err
+
+
+def test_no_output_replaces_the_file(company, cli):
+    before = company.file.read_bytes()
+    run = cli("adjust", "--projekt", "jahr.toml", "--save-limitierung", "jahr.toml", "--output", "out.csv")
+    assert (run.status, company.file.read_bytes()) == (2, before)
+
+
+def test_a_plugins_file_serves_a_year_and_its_hash_is_recorded(company, cli, write):
+    digest = hashlib.sha256(write("pauschal.py", PLUGIN).read_bytes()).hexdigest()
+    plain = pl.read_csv(written(cli, "premiums alt/a.toml"))["monatsbeitrag"][0]
+    Path("alt/a.toml").write_text(Path("alt/a.toml").read_text() + "klasse = 'MitPauschale'\n")
+    assert "MitPauschale" in cli("trigger", "--projekt", "jahr.toml").err
+    flags = "--projekt jahr.toml --plugin pauschal.py"
+    own = pl.read_csv(written(cli, f"premiums alt/a.toml {flags}"))["monatsbeitrag"][0]
+    assert own == pytest.approx(plain + 111 / (12 * 0.925), abs=0.01)
+    assert cli("derive", *flags.split()).status == 0
+    written(cli, f"advance --bis 2027-12-31 {flags}", "2027.csv")
+    assert written(cli, f"value 2027.csv {flags}") == written(
+        cli, f"value 2027.csv {flags} --scheduler local"
+    )
+    for name in ("neu/derive", "2027.csv", "out.csv"):
+        assert json.loads(Path(f"{name}.manifest.json").read_text())["sha256"]["pauschal.py"] == digest
+    assert digest.encode() in written(cli, f"dossier {flags}", "d.html")
+
+
+def test_no_file_can_load_a_plugin(company, cli, write):
+    write("pauschal.py", "open('gelaufen', 'w')")
+    run = cli("trigger", "--projekt", company.save(more="plugin = 'pauschal.py'"))
+    assert run.status == 2
+    assert not Path("gelaufen").exists()

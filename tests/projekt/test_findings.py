@@ -1,0 +1,121 @@
+"""A lawful adjustment has no finding, and each departure from it has its own."""
+
+from pathlib import Path
+
+import pytest
+
+import pkvframe as pkv
+from insurers import QUIET
+from pkvframe import projekt
+from pkvframe.bericht.dossier.akte import read_akte
+from pkvframe.bericht.dossier.feststellungen import open_findings
+from support import TARIFFS
+
+CHILDREN = QUIET | {"kinder": 1.2}
+PASSING = "tarif = 'A'\nvoruebergehend = ['kinder']"
+
+
+def findings(insurer, *entries, more="", edit=("", "")):
+    """Return the findings on what `derive` writes, after an edit to it."""
+    Path("bestand.csv").write_text("tarif,eintrittsalter,alter,monatsbeitrag\nA,30,50,600\n")
+    projekt.derive(file := insurer.save(*entries, more=f"bestand = 'bestand.csv'\n{more}"))
+    for path in Path("neu").glob("*.toml"):
+        text = path.read_text(encoding="utf-8")
+        assert edit[0] in text
+        path.write_text(text.replace(*edit), encoding="utf-8")
+    return [own.worded().replace("\xa0", " ") for own in open_findings(read_akte(file, [], strict=False))]
+
+
+@pytest.mark.parametrize("levels", [QUIET, CHILDREN, QUIET | {"erwachsene": 0.85, "jugendliche": 1.3}])
+def test_a_lawful_adjustment_has_none(insurer, levels):
+    insurer.observe(insurer.tariff("A"), trend=0.02, noise=0.01, **levels)
+    assert findings(insurer, more="gemeldet_am = 2026-04-30\nvorgelegt_am = 2026-10-01") == []
+
+
+def test_the_childrens_factor_does_not_cover_the_youths(insurer):
+    insurer.observe(insurer.tariff("A"), **CHILDREN)
+    found, _ = findings(insurer, edit=("bis = 20, kopfschaden = 2100.0", "bis = 20, kopfschaden = 2880.0"))
+    assert "Kein Faktor hat ausgelöst (Leistungen 1,0000" in found
+    assert (
+        f"Jugendliche: Die Beiträge ändern sich dennoch um +{(2880 + 260) / (2100 + 260) * 100 - 100:.0f},0"
+        in found
+    )
+
+
+def test_a_unit_that_has_triggered_must_change(insurer):
+    insurer.observe(insurer.tariff("A"), **CHILDREN | {"jugendliche": 1.5})
+    [found] = findings(insurer, edit=("kopfschaden = 3150.0", "kopfschaden = 2100.0"))
+    assert "bleiben unverändert. Jugendliche: Leistungen 1,5000" in found
+
+
+def test_a_passing_deviation_needs_four_periods_and_shows_them(insurer):
+    insurer.observe(insurer.tariff("A"), **CHILDREN)
+    assert findings(insurer, PASSING) == []
+    pkv.save_dossier("jahr.toml", "d.html")
+    shown = (
+        Path("d.html")
+        .read_text(encoding="utf-8")
+        .split("Vorübergehende Abweichungen</h3>")[1]
+        .split("<h3")[0]
+    )
+    assert shown.count("6.720.000,00") == 4  # 16 ages · 200 children · 1750 · 1.2
+    insurer.rows = [row for row in insurer.rows if row[2] > 2022]
+    [found] = findings(insurer, PASSING)
+    assert "es fehlen die Schäden von 2022" in found
+
+
+@pytest.mark.parametrize(
+    ("last", "more", "said"),
+    [
+        (2013, "", "2011 bis 2013 sind für eine Anpassung zum 01.01.2027 veraltet"),
+        (2024, "", "war bis zum 31.12.2025 vorzulegen"),
+        (2026, "", "2024 bis 2026 enden am 31.12.2026"),
+        (2033, "", "2031 bis 2033 enden am 31.12.2033"),
+        (2025, "gemeldet_am = 2026-05-01", "bis zum 30.04.2026 (§ 17 Absatz 1 KVAV)"),
+        (2025, "vorgelegt_am = 2027-01-01", "bis zum 31.12.2026 (§ 17 Absatz 3 KVAV)"),
+    ],
+)
+def test_periods_and_deadlines(insurer, last, more, said):
+    insurer.observe(insurer.tariff("A"), years=range(last - 2, last + 1), **CHILDREN)
+    [found] = findings(insurer, more=more)
+    assert said in found
+
+
+def test_each_unit_and_tariff_needs_observations_of_enough_persons(insurer):
+    tarif = insurer.tariff("A")
+    insurer.tariff("B")
+    insurer.observe(tarif, erwachsene=1.0)
+    insurer.observe(tarif, heads=0.8, jugendliche=1.0)
+    no_children, few, none = findings(insurer)
+    assert no_children.startswith("A: Es fehlen die Schäden für den auslösenden Faktor: Kinder")
+    assert few.startswith("A: Jugendliche: Der Faktor beruht auf 4 Versicherten")
+    assert none.startswith(
+        "B: Es fehlen die Schäden für den auslösenden Faktor: Erwachsene, Kinder, Jugendliche"
+    )
+
+
+def test_a_negative_margin(insurer):
+    insurer.observe(insurer.tariff("A"), **CHILDREN)
+    by_age, in_all = findings(
+        insurer, edit=("bis = 15, kopfschaden = 2100.0", "bis = 15, kopfschaden = 1995.0")
+    )
+    assert "in den Altern 0-15 negativ, am stärksten im Alter 0 mit −5,00 %" in by_age
+    assert "5,26 % über den neu kalkulierten" in in_all
+
+
+def test_a_violated_rule_is_told_with_its_figures(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET | {"erwachsene": 1.2})
+    [found] = findings(insurer, edit=("format = 1", "format = 1\nrechnungszins = 0.03"))
+    assert "3 %" in found
+    assert "2,6 %" in found
+
+
+def test_savings_that_the_derivation_counts_on_belong_in_the_factor(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    selektion, kosten = (
+        repr(str(TARIFFS / f"daten/{name}.csv")) for name in ("selektion", "abschlusskosten")
+    )
+    entry = f"tarif = 'A'\nherleitung = {{ selektion.datei = {selektion}, zillmersatz.datei = {kosten} }}"
+    [found] = findings(insurer, entry)
+    assert "Selektionsersparnis" in found
+    assert findings(insurer, f"{entry}\nselektion = {selektion}") == []
