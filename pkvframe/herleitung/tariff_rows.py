@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import NamedTuple
+from unicodedata import normalize
 
 from pkvframe.errors import Caveat, Note, PkvError, note_on
 from pkvframe.files.cells import GESCHLECHTER, folded, is_missing
@@ -42,7 +43,7 @@ def parts_of(records: Records) -> list[Part]:
     # Any other word may stand for a total, whose rows are then refused as repeats.
     is_known = all(is_missing(word) or folded(word) in _SEXES for word in set(words))
     sexes = [_SEXES.get(folded(word)) if is_known else None for word in words]
-    spelt = {folded(name): name for name in reversed(names)}
+    spelt = {folded(name): normalize("NFC", name) for name in dict.fromkeys(reversed(names))}
     found = records._split([(folded(name), sex) for name, sex in zip(names, sexes, strict=True)])
     for name, sex in found:
         if sex and (name, None) in found:

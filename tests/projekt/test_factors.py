@@ -81,6 +81,13 @@ def test_each_sex_has_its_own_rows(insurer):
     assert any("sterbetafel with its geschlecht" in note for note in table.notes)
 
 
+def test_a_name_fits_in_any_case_and_with_decomposed_umlauts(insurer):
+    for name in ("Grün", "B"):
+        insurer.observe(insurer.tariff(name), erwachsene=1.2)
+    insurer.rows = [(row[0].replace("ü", "u\u0308").upper(), *row[1:]) for row in insurer.rows]
+    assert set(factors(insurer.save())) == {("Grün", "erwachsene"), ("B", "erwachsene")}
+
+
 def test_rows_are_never_given_to_a_tariff_by_guess(insurer):
     for name in "AB":
         insurer.observe(insurer.tariff(name), **QUIET)
