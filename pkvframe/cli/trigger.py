@@ -22,7 +22,7 @@ from pkvframe.files.read_options import TableFile
 from pkvframe.files.records import read_records
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.herleitung.schaeden import COLUMNS, Schaeden
+from pkvframe.herleitung.schaeden import COLUMNS, Schaeden, remark_on_ranges
 from pkvframe.herleitung.steps import Selektion, savings_by_year
 from pkvframe.herleitung.tariff_rows import rows_for
 from pkvframe.pruefung import faktoren
@@ -57,6 +57,7 @@ def _sterbetafel(args: argparse.Namespace) -> Alterstafel:
 def _claims(tarif: Tarif, args: argparse.Namespace) -> Schaeden:
     parts = rows_for(read_records(_file_of_claims(args), *COLUMNS), tarif)
     schaeden = Schaeden.joined([Schaeden.of(own, tarif.endalter) for own in parts])
+    remark_on_ranges(schaeden, tarif, args.kinder_mit_jugendlichen)
     schaeden = schaeden.completed(1.0 if args.anteil_bekannt is None else args.anteil_bekannt)
     if not args.selektion:
         return schaeden
@@ -106,6 +107,8 @@ def _of_a_company(args: argparse.Namespace) -> Tabelle:
         overrides["kinder_mit_jugendlichen"] = True
     if any(reader_options(args).values()) and not (args.schaeden or args.sterbetafel):
         raise PkvError("the options for reading go with --schaeden or --sterbetafel; the file has its own")
+    if keywords(args, "altersspalte", "faktor") and not args.sterbetafel:
+        raise PkvError("--altersspalte and --faktor go with --sterbetafel; the file's table has its own")
     tabelle = factors(Company(args.projekt, args.set), args.tarif, overrides)
     steps = () if shows_all(args) else ("g_", "mittel_")
     return tabelle.select(*(name for name in tabelle if not name.startswith(steps)))

@@ -41,9 +41,10 @@ def by_unit(
     quellen: list[Quelle] = []
     tables, notes = [], []
     for name, ages in einheiten(tarif, kinder_mit_jugendlichen).items():
-        parts = (part.at(ages, tarif) for part in schaeden)
+        parts = (part.at(ages[ages >= (step.ab_alter or 0)], tarif) for part in schaeden)
         if not (own := next((part for part in parts if part.bestand.any()), None)):
             continue
+        quellen += [quelle for quelle in own.quellen if quelle not in quellen]
         with located(name):
             if name == ERWACHSENE and not relative:
                 table = step.of_claims(own, quellen)

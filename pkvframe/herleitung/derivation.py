@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -30,7 +30,7 @@ from pkvframe.grundlagen.rundung import round_commercial, round_down
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung import steps
 from pkvframe.herleitung.by_unit import by_unit, with_kopfschaeden
-from pkvframe.herleitung.schaeden import Schaeden
+from pkvframe.herleitung.schaeden import Schaeden, remark_on_ranges
 from pkvframe.herleitung.steps import Ergebnis, Step
 from pkvframe.herleitung.tariff_rows import rows_for
 from pkvframe.tarif.tarif import Tarif
@@ -46,8 +46,6 @@ _ONE_SOURCE = (
     "[kopfschaeden] takes its claims from one of its own datei, [grossschaeden] and [selbstbehalt]; "
     "those and [offene_schaeden] need it"
 )
-# Claims, and the files that they come from.
-Beobachtet: TypeAlias = tuple[list[Schaeden], list[Quelle]]
 
 
 class Abgeleitet(NamedTuple):
@@ -125,7 +123,7 @@ class Deriver:
             return schritt, None
         return _fed(schritt, self.run(feeder, *self.section(herleitung, feeder)).tabelle)
 
-    def claims(self, herleitung: Herleitung, tarif: Tarif) -> Beobachtet:
+    def claims(self, herleitung: Herleitung, tarif: Tarif) -> Schaeden:
         """Return a tariff's claims from the file that a derivation names, with those not yet known."""
         [source] = claims_sources(herleitung)
         step, fed_for = self.section(herleitung, "kopfschaeden")
@@ -133,21 +131,21 @@ class Deriver:
         if step.datei:
             records = step.records(step.datei)
             schaeden = Schaeden.joined([step.observed(own) for own in rows_for(records, tarif)])
-            quellen = [records.quelle()]
+            remark_on_ranges(schaeden, tarif, kinder_mit_jugendlichen=False)
         else:
-            sums, quellen = self.run(source, *self.section(herleitung, source)).tabelle, []
+            sums = self.run(source, *self.section(herleitung, source)).tabelle
             require({"jahr", "alter"} <= set(sums), "the persons' claims need the columns jahr and alter")
             schaeden = Schaeden.of_columns(
                 **{n: sums[n] for n in (*step.columns, "grossschaden") if n in sums}
             )
         if fed_for is not None:
             steps.remark_on_years(schaeden.jahr, fed_for)
-        return [schaeden.completed(step.anteil_bekannt)], quellen
+        return schaeden.completed(step.anteil_bekannt)
 
     def tariff(
         self,
         herleitung: Herleitung,
-        beobachtet: Beobachtet | None = None,
+        beobachtet: Sequence[Schaeden] = (),
         *,
         kinder_mit_jugendlichen: bool = False,
     ) -> Abgeleitet:
@@ -163,9 +161,9 @@ class Deriver:
                 continue
             with located(name), collected_notes() as notes:
                 require(bool(beobachtet or claims_sources(herleitung)), _ONE_SOURCE)
-                schaeden, quellen = beobachtet or self.claims(herleitung, vorlage)
+                schaeden = beobachtet or [self.claims(herleitung, vorlage)]
                 relative = not (claims_sources(herleitung) or schritt.profil)
-                table, more = by_unit(
+                table, quellen = by_unit(
                     schritt,
                     schaeden,
                     vorlage,
@@ -175,7 +173,7 @@ class Deriver:
             table.notes = tuple(caveats_first([*table.notes, *notes]))
             done[name] = (
                 attrs.evolve(schritt, anteil_bekannt=schaeden[0].anteil_bekannt or 1.0),
-                Ergebnis(table, [*quellen, *more]),
+                Ergebnis(table, quellen),
             )
             pass_on_caveats(name, done[name][1])
         tables = {name: result.tabelle for name, (_, result) in done.items()}

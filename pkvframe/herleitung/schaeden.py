@@ -8,13 +8,16 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from pkvframe.errors import Gap, located, note, require, some_of
+from pkvframe.errors import Gap, located, note, note_on, require, some_of
 from pkvframe.files.records import Records, non_negative
+from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
+from pkvframe.grundlagen.woerter import spelt
 from pkvframe.herleitung.bereiche import exposure_by_area, without_total
 from pkvframe.herleitung.einzelalter import Einzelalter
 from pkvframe.herleitung.kopfschaeden import endschaden
 from pkvframe.limits import MAX_ALTER
+from pkvframe.tarif.einheiten import einheiten
 from pkvframe.tarif.tarif import Tarif
 
 COLUMNS = ("alter", "jahr", "bestand", "schaden")
@@ -43,6 +46,7 @@ class Schaeden:
     gruppen: tuple[int, ...] = ()
     # The share of the last year's claims that was known, once the rest has been added.
     anteil_bekannt: float | None = None
+    quellen: tuple[Quelle, ...] = ()
 
     @classmethod
     def of_columns(cls, jahr: Any, alter: Any, bestand: Any, schaden: Any, **more: Any) -> Self:
@@ -70,7 +74,7 @@ class Schaeden:
         ages = Einzelalter.of(records, *keys.values(), endalter=endalter)
         columns = {name: column[ages.row] for name, column in keys.items()}
         columns |= {name: ages.spread(column) for name, column in amounts.items()}
-        return cls.of_columns(alter=ages.alter, gruppen=ages.gruppen, **columns)
+        return cls.of_columns(alter=ages.alter, gruppen=ages.gruppen, quellen=(records.quelle(),), **columns)
 
     @classmethod
     def joined(cls, parts: Sequence[Schaeden]) -> Schaeden:
@@ -84,7 +88,8 @@ class Schaeden:
         inside = {age for part in ranged for age in part.alter.tolist() if age not in part.gruppen}
         gruppen = tuple(sorted(starts - inside)) if ranged else ()
         known = min(filter(None, (part.anteil_bekannt for part in parts)), default=None)
-        return cls(**columns, gruppen=gruppen, anteil_bekannt=known)
+        quellen = tuple(dict.fromkeys(quelle for part in parts for quelle in part.quellen))
+        return cls(**columns, gruppen=gruppen, anteil_bekannt=known, quellen=quellen)
 
     @property
     def gesamt(self) -> Floats:
@@ -162,3 +167,20 @@ class Schaeden:
         whole = self.of_all_areas()
         counts = [whole.personen[whole.jahr == year].sum() for year in np.unique(whole.jahr)[-3:]]
         return float(min(counts, default=0.0)) / (_EUROS_A_PERSON if tarif.recht.je_euro else 1)
+
+
+def remark_on_ranges(schaeden: Schaeden, tarif: Tarif, kinder_mit_jugendlichen: bool) -> None:
+    """Say where a range of ages lies in two units, whose claims it cannot tell apart."""
+    for name, ages in einheiten(tarif, kinder_mit_jugendlichen).items():
+        first = int(ages[0])
+        if (
+            schaeden.gruppen
+            and first not in schaeden.gruppen
+            and np.isin([first - 1, first], schaeden.alter).all()
+        ):
+            text = f"a range of ages runs across the start of {name} at {first}, and was spread evenly; split it there."
+            deutsch = (
+                f"Eine Altersspanne der Schäden reicht über das Alter {first}, mit dem die Einheit {spelt(name)} "
+                "beginnt; die Einheiten sind nicht getrennt beobachtet (§ 15 Absatz 1 KVAV)."
+            )
+            note_on(tarif.name, Gap(text, deutsch))

@@ -13,7 +13,7 @@ from pkvframe.files.total_labels import is_total
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import file_stem
 
-_SEXES = {**GESCHLECHTER, "u": None, "unisex": None}
+_SEXES = {**GESCHLECHTER, "männer": "m", "maenner": "m", "frauen": "w", "u": None, "unisex": None}
 
 
 class Part(NamedTuple):

@@ -8,15 +8,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import attrs
+
 from pkvframe.errors import Gap, PkvError, located, note
 from pkvframe.files.document import Change, beside, changed, parse, read_document
+from pkvframe.files.drafts import protect
 from pkvframe.files.load import load_file
 from pkvframe.files.manifest import sources
+from pkvframe.files.read_options import Reading, TableFile, with_own_options
 from pkvframe.files.structure import Reader, keys_of
 from pkvframe.files.tarifwerk import read_tarifwerk
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
-from pkvframe.projekt.file import Dossier
+from pkvframe.herleitung.derivation import Herleitung
+from pkvframe.herleitung.steps import Step
+from pkvframe.projekt.file import Beobachtung, Dossier
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, valid_by
 from pkvframe.vertrag.limitierung import Limitierung
@@ -55,6 +61,16 @@ def holds_tariffs(folder: Path) -> bool:
     return folder.is_dir() and any(path.suffix.lower() == ".toml" for path in folder.iterdir())
 
 
+def _files_named(value: object) -> Iterator[Path]:
+    if isinstance(value, Path | TableFile):
+        yield with_own_options(value, Reading())[0]
+    elif isinstance(value, tuple):
+        for part in value:
+            yield from _files_named(part)
+    elif isinstance(value, Dossier | Beobachtung | Herleitung | Step):
+        yield from _files_named(attrs.astuple(value, recurse=False))
+
+
 class Company:
     """The inputs of one year. Of the `changes`, those to keys that the file lacks are left for its tariffs."""
 
@@ -68,6 +84,8 @@ class Company:
         self.quellen: list[Quelle] = [*document.origins.values(), *sources(self.dossier)]
         if isinstance(namen := document.content.get("namen"), str):
             self.record(beside(document.origin(("namen",)).datei, namen))
+        # A run need not read them all, but must not replace any.
+        protect(*filter(Path.is_file, _files_named(self.dossier)))
 
     def record(self, path: Path) -> None:
         """Add a TOML file, and those that it extends, to the inputs."""
@@ -85,6 +103,13 @@ class Company:
         reader = Reader(self.tariff_changes)
         found = [self.read(own, reader) for own in named]
         reader.require_changes_used()
+        return found
+
+    def new_folders(self) -> list[Path]:
+        """Return the folders of the new versions, for a run that cannot do without them."""
+        for folder in (found := folders(self.dossier.neue_tarife)):
+            if not folder.exists():
+                raise PkvError(f"{self.path}: neue_tarife: {folder} is no folder; derive --projekt writes it")
         return found
 
     @cached_property
@@ -162,7 +187,8 @@ def adjustment(company: Company, neu: Tarifwerk) -> tuple[Runner, Adjust]:
     from pkvframe.bestand.runner import Options, Runner
 
     dossier = company.dossier
-    assert dossier.bestand
+    if dossier.bestand is None:
+        raise PkvError(f"{company.path}: budget needs a bestand")
     terms = Terms(company.limitierung, dossier.einmalkosten, dossier.zinsstufen)
     job = Adjust(
         RowReader(company.alt, dossier.stichtag, dossier.altersregel), neu, terms, keep_unadjusted=True

@@ -26,12 +26,16 @@ from pkvframe.pruefung.fristen import Zeitraum
 from pkvframe.tarif.einheiten import ERWACHSENE, einheiten
 from pkvframe.tarif.tarif import Tarif
 
+# From this share of a year's insured, a tariff's missing year is a gap in the observation of its group.
+_WEIGHTY = 0.05
+
 
 class Evidence(NamedTuple):
-    """The claims behind a unit's factor, and the tariffs in which they were observed."""
+    """The claims behind a unit's factor, and the tariffs in which they were observed, each with its part."""
 
     schaeden: Schaeden
     tarife: list[Tarif]
+    parts: list[Schaeden]
     is_borrowed: bool
 
     @property
@@ -126,7 +130,7 @@ def _evidence(observations: Observations, tarif: Tarif, ages: Ints, least: float
                 parts.append(own)
                 tarife.append(member)
         if parts:
-            candidates.append(found := Evidence(Schaeden.joined(parts), tarife, observed is not tarif))
+            candidates.append(found := Evidence(Schaeden.joined(parts), tarife, parts, observed is not tarif))
             if found.has_years(3) and found.schaeden.fewest_persons(tarif) >= least:
                 return found
     return max(
@@ -168,6 +172,7 @@ def gaps(vergleich: Vergleich, dossier: Dossier, tag: date | None) -> Iterator[G
     for unit in units:
         if unit.evidence and unit.leistungen:
             yield from remarks_on_size(tarif, unit.name, unit.personen, angaben.mindestbestand)
+            yield from _uneven(unit.name, unit.evidence)
         elif unit.evidence:
             years = some_of(unit.evidence.jahre[-5:])
             yield Gap(
@@ -177,6 +182,22 @@ def gaps(vergleich: Vergleich, dossier: Dossier, tag: date | None) -> Iterator[G
             )
     for zeitraum in sorted({unit.zeitraum for unit in units if unit.zeitraum}):
         yield from _untimely(zeitraum, dossier, tag)
+
+
+def _uneven(einheit: str, evidence: Evidence) -> Iterator[Gap]:
+    """Yield each tariff of weight that is in the sums of some of the three years only, and so bends their trend."""
+    years, whole = evidence.jahre[-3:], evidence.schaeden
+    for member, part in zip(evidence.tarife, evidence.parts, strict=True):
+        shares = (
+            part.bestand[part.jahr == year].sum() / whole.bestand[whole.jahr == year].sum() for year in years
+        )
+        if (lacking := [year for year in years if year not in part.jahr]) and max(shares) >= _WEIGHTY:
+            yield Gap(
+                f"{label(member)} has no rows of {einheit} for {some_of(lacking)}, which bends the common trend; "
+                "add them, with a bestand of 0 if it had none.",
+                f"{spelt(einheit)}: Für {some_of(lacking)} fehlen die Schäden des mitbeobachteten Tarifs "
+                f"{label(member, german=True)}; der Trend ist dadurch verzerrt (§ 15 Absatz 2 KVAV).",
+            )
 
 
 def _untimely(zeitraum: Zeitraum, dossier: Dossier, tag: date | None) -> Iterator[Gap]:

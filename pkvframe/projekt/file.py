@@ -9,7 +9,7 @@ from typing import Literal
 
 import attrs
 
-from pkvframe.errors import PkvError, located, require
+from pkvframe.errors import located, require
 from pkvframe.files.read_options import TableFile, as_namen
 from pkvframe.grundlagen import validators
 from pkvframe.grundlagen.alter import Altersregel
@@ -98,5 +98,3 @@ class Dossier:
         if self.stichtag:
             with located("stichtag"):
                 within_calendar(self.stichtag)
-        if self.budget is not None and self.bestand is None:
-            raise PkvError("budget needs a bestand")

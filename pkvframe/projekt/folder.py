@@ -3,46 +3,67 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
 
+from pkvframe.errors import PkvError
 from pkvframe.files.document import parse, read_document
 from pkvframe.files.drafts import afterwards, unrecorded
 from pkvframe.files.output import write_text
 from pkvframe.files.text import decode, sha256
 from pkvframe.files.versions import version_of
-from pkvframe.projekt.company import Key, file_of
+from pkvframe.projekt.company import Key, file_of, key_of
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarifwerk import Tarifwerk
 
 _MARK = "# Recalculated for {tag}. A later run replaces this file, unless it was edited. Its checksum is {digest}."
+_DERIVED_FOR = re.compile(r"# Recalculated for ([0-9-]{10})\.")
 
 
 def _lines(path: Path) -> list[str]:
     return decode(path.read_bytes(), path).splitlines() if path.is_file() else []
 
 
-class Folder:
-    """Where the versions for a day are written. The `others` hold new versions too, and `old` files are none."""
+def _toml_files(folders: Sequence[Path]) -> list[Path]:
+    files = (file for folder in folders if folder.is_dir() for file in folder.iterdir())
+    return sorted(file for file in files if file.suffix.lower() == ".toml" and not file.name.startswith("."))
 
-    def __init__(self, path: Path, tag: date, others: Sequence[Path], old: Collection[Path]) -> None:
+
+def require_this_years(folders: Sequence[Path], tag: date | None, alt: Tarifwerk) -> None:
+    """Refuse a version that was derived for an earlier day, unless it is among the old ones."""
+    old = {file_of(own).resolve() for own in alt}
+    for file in _toml_files(folders):
+        derived = _DERIVED_FOR.match(next(iter(_lines(file)), ""))
+        if tag and derived and derived[1] < tag.isoformat() and file.resolve() not in old:
+            raise PkvError(
+                f"{file}: was derived for {derived[1]}, but the stichtag is {tag}; if it has come into force, "
+                "add its folder to tarife, and otherwise delete it"
+            )
+
+
+class Folder:
+    """Where the versions for a day are written. The `others` hold new versions too."""
+
+    def __init__(self, path: Path, tag: date, others: Sequence[Path], alt: Tarifwerk) -> None:
         self.path, self._tag = path, tag
+        require_this_years([path, *others], tag, alt)
         # The files of an earlier run, and the versions that the user has written or edited.
-        self._ours: set[Path] = set()
-        self.theirs: dict[Key, Path] = {}
+        self._ours = set(filter(self._is_unedited, _toml_files([path])))
         self._written: set[str] = set()
-        known = {own.resolve() for own in old}
-        for file in sorted(
-            file for folder in (path, *others) if folder.is_dir() for file in folder.iterdir()
-        ):
-            if file.suffix.lower() != ".toml" or file.name.startswith(".") or file.resolve() in known:
-                continue
-            first, *rest = _lines(file) or [""]
-            if file.parent == path and first == self._mark(rest, _lines(file.with_suffix(".csv"))):
-                self._ours.add(file)
-            else:
+        ours, old = {own.resolve() for own in self._ours}, {file_of(own).resolve(): own for own in alt}
+        if both := sorted(ours & set(old)):
+            way = "delete it, or give neue_tarife a folder that is not among tarife"
+            raise PkvError(f"{file_of(old[both[0]])}: is an input now, so it cannot be derived again; {way}")
+        self.theirs: dict[Key, Path] = {key_of(own): file_of(own) for own in alt if own.gueltig_ab == tag}
+        for file in _toml_files([path, *others]):
+            if file.resolve() not in (*ours, *old):
                 self._note_theirs(file)
+
+    def _is_unedited(self, file: Path) -> bool:
+        first, *rest = _lines(file) or [""]
+        return first == self._mark(rest, _lines(file.with_suffix(".csv")))
 
     def _note_theirs(self, file: Path) -> None:
         with unrecorded():

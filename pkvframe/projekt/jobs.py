@@ -27,9 +27,10 @@ from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import printable, record_of_steps
 from pkvframe.projekt.company import Company, file_of, folders, key_of, label, valid_on
 from pkvframe.projekt.comparison import Vergleich, compared, gaps, grouped
-from pkvframe.projekt.folder import Folder
-from pkvframe.projekt.observations import Observations
-from pkvframe.projekt.recalculation import Neukalkulation, Recalculation, premiums_differ
+from pkvframe.projekt.file import Beobachtung
+from pkvframe.projekt.folder import Folder, require_this_years
+from pkvframe.projekt.observations import Entry, Observations
+from pkvframe.projekt.recalculation import Neukalkulation, Recalculation, new_factors, premiums_differ
 from pkvframe.pruefung.check import check as check_tarif
 from pkvframe.pruefung.check import row_of_befund
 from pkvframe.pruefung.faktoren import factor_table, remarks_on_table, row_of
@@ -58,16 +59,17 @@ def trigger(datei: PathLike, *, changes: Iterable[str] = ()) -> Tabelle:
 
 
 def factors(company: Company, only: str | None = None, overrides: Mapping[str, Any] = {}) -> Tabelle:
-    """Return the same, or `only` those of one name or file. `overrides` replace the settings of every tariff."""
+    """Return the same, or `only` those of one name or file. `overrides` replace the settings of those."""
     with collected_notes() as notes:
         [company.alt] = company.read_changed(folders(company.dossier.tarife))
+        require_this_years(folders(company.dossier.neue_tarife), company.dossier.stichtag, company.alt)
         if only and Path(only).is_file():
             own = load_tarif(only, changes=company.tariff_changes)
             company.alt = Tarifwerk([own, *(other for other in company.alt if key_of(other) != key_of(own))])
             chosen = company.require_named(own.name, own.geschlecht)
         else:
             chosen = company.require_named(only) if only else company.tarife
-        observations = Observations(company, overrides)
+        observations = Observations(company, Entry(Beobachtung(**overrides), chosen))
         vergleiche = [compared(observations, tarif) for tarif in chosen]
     rows = []
     for tarif, _, units in vergleiche:
@@ -166,18 +168,8 @@ def derive(
         with collected_notes() as notes:
             observations = Observations(company)
             vergleiche = [compared(observations, tarif) for tarif in company.tarife]
-            folder = Folder(target, tag, others, [file_of(tarif) for tarif in company.alt])
-            recalculation, found = Recalculation(observations, vergleiche), []
-            for vergleich in vergleiche:
-                if (due := recalculation.due(vergleich)) and key_of(vergleich.tarif) in folder.theirs:
-                    file = folder.theirs[key_of(vergleich.tarif)]
-                    note(
-                        Caveat(
-                            f"{label(vergleich.tarif)} has a new version of your own, which was kept: {file}."
-                        )
-                    )
-                elif due:
-                    found.append((vergleich, recalculation.of(vergleich, due)))
+            folder = Folder(target, tag, others, company.alt)
+            found = list(_recalculated(observations, vergleiche, folder))
         notes += _gaps(company, vergleiche) + _on_passing(vergleiche)
         notes += grouped((label(own.tarif), text) for own, new in found for text in _remarks(own, new))
         refuse_assumptions(notes if strict else ())
@@ -190,11 +182,31 @@ def derive(
                 | {"einheiten": ", ".join(new.einheiten), "datei": str(path)}
             )
         notes += [
-            f"Removed {path}, as its tariff no longer has to change." for path in folder.remove_outdated()
+            f"Removed {path}, as no factor of its tariff calls for it now."
+            for path in folder.remove_outdated()
         ]
         save_manifest(target / "derive", "derive", {"projekt": str(datei)}, company.quellen, {"notes": notes})
     names = rows[0] if rows else ("tarif", "einheiten", "datei")
     return Tabelle({name: [row[name] for row in rows] for name in names}, notes=caveats_first(notes))
+
+
+def _recalculated(
+    observations: Observations, vergleiche: list[Vergleich], folder: Folder
+) -> Iterator[tuple[Vergleich, Neukalkulation]]:
+    """Yield the new version of each tariff that must change, unless the user has one."""
+    recalculation = Recalculation(observations, vergleiche)
+    for vergleich in vergleiche:
+        name, due = label(vergleich.tarif), recalculation.due(vergleich)
+        if due and (file := folder.theirs.get(key_of(vergleich.tarif))):
+            note(Caveat(f"{name} has a new version of your own, which was kept: {file}."))
+        elif due:
+            try:
+                new = recalculation.of(vergleich, due)
+            except PkvError as error:
+                raise PkvError("\n".join([str(error), *_gaps(observations.company, [vergleich])])) from None
+            if new.folgt and (file := folder.theirs.get(key_of(new.folgt))):
+                note(Caveat(f"{name} follows the claims of {label(new.folgt)}, but not your version {file}."))
+            yield vergleich, new
 
 
 def _remarks(vergleich: Vergleich, new: Neukalkulation) -> Iterator[str]:
@@ -208,6 +220,12 @@ def _remarks(vergleich: Vergleich, new: Neukalkulation) -> Iterator[str]:
             )
         if not changes and unit.name in new.einheiten:
             yield Caveat(f"the derivation leaves the premiums of {unit.name} as they are.")
+        elif changes:
+            for own in new_factors(new.abgeleitet.tarif, unit, vergleich.angaben, new.herleitung):
+                if own.ausgeloest:
+                    yield Caveat(
+                        f"the new version of {unit.name} triggers at once: {own.art} {own.faktor:.4f}."
+                    )
 
 
 def _record(company: Company, vergleich: Vergleich, new: Neukalkulation) -> list[str]:

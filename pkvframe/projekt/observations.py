@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 
@@ -14,8 +13,8 @@ from pkvframe.files.manifest import sources
 from pkvframe.files.read_options import TableFile
 from pkvframe.grundlagen.numeric import whole_ages
 from pkvframe.herleitung.derivation import Deriver, Herleitung, claims_sources
-from pkvframe.herleitung.schaeden import Schaeden
-from pkvframe.herleitung.steps import READING, Kopfschaeden, Selektion, Step, savings_by_year
+from pkvframe.herleitung.schaeden import Schaeden, remark_on_ranges
+from pkvframe.herleitung.steps import READING, Kopfschaeden, Selektion, Step, remark_on_years, savings_by_year
 from pkvframe.herleitung.tariff_rows import Part, parts_of, remark_on_other_name, without_totals
 from pkvframe.limits import MAX_ALTER
 from pkvframe.projekt.company import Company, Key, key_of, label
@@ -47,16 +46,16 @@ class Entry(NamedTuple):
 
 
 class Observations:
-    """All entries of a dossier file. Each file that they name is read once. `overrides` hold for every tariff."""
+    """All entries of a dossier file, and one of `overrides` before them. Each file that they name is read once."""
 
-    def __init__(self, company: Company, overrides: Mapping[str, Any] = {}) -> None:
+    def __init__(self, company: Company, overrides: Entry | None = None) -> None:
         self.company, self.deriver, self._overrides = company, Deriver(), overrides
         with located(f"{company.path}: beobachtung"):
             entries = [Entry(own, self._subjects(own)) for own in company.dossier.beobachtungen]
         self._entries = sorted(entries, key=lambda entry: entry.rank)
         self._derivations: dict[Path, Herleitung] = {}
         self._parts: dict[str, list[Part]] = {}
-        self._claims: dict[Key, Schaeden | None] = {}
+        self._claims: dict[tuple[Key, bool], Schaeden | None] = {}
 
     def _subjects(self, stated: Beobachtung) -> list[Tarif]:
         company, sex = self.company, stated.geschlecht
@@ -75,6 +74,8 @@ class Observations:
 
     def _stating(self, tarif: Tarif, key: str) -> Entry | None:
         """Return the narrowest entry that gives a tariff a setting."""
+        if (flags := self._overrides) and flags.is_for(tarif) and getattr(flags.stated, key) is not None:
+            return flags
         own = [entry for entry in self._entries_of(tarif) if getattr(entry.stated, key) is not None]
         if key == "sterbetafel":
             own = [entry for entry in own if entry.tells_the_sex(tarif)]
@@ -85,7 +86,7 @@ class Observations:
         stated = {
             key: getattr(entry.stated, key) for key in _SETTINGS if (entry := self._stating(tarif, key))
         }
-        return Beobachtung(tarif=tarif.name, **(stated | dict(self._overrides)))
+        return Beobachtung(tarif=tarif.name, **stated)
 
     def is_named(self, tarif: Tarif, key: str) -> bool:
         """Say whether a setting is stated for this tariff alone."""
@@ -114,28 +115,35 @@ class Observations:
         dossier = self.company.dossier
         return cls(dezimal=dossier.dezimal, namen=dossier.namen).of_file(datei)
 
-    def schaeden(self, tarif: Tarif) -> Schaeden | None:
-        """Return a tariff's own claims, complete and with its savings, if there are any."""
-        if key_of(tarif) not in self._claims:
-            self._claims[key_of(tarif)] = self._read(tarif, self.angaben(tarif))
-        return self._claims[key_of(tarif)]
+    def schaeden(self, tarif: Tarif, *, of_derivation: bool = False) -> Schaeden | None:
+        """Return a tariff's own claims, complete and with its savings: those to compare, or those `of_derivation`."""
+        angaben = self.angaben(tarif)
+        key = key_of(tarif), of_derivation or not angaben.schaeden
+        if key not in self._claims:
+            self._claims[key] = self._read(tarif, angaben, of_derivation=key[1])
+        return self._claims[key]
 
-    def _read(self, tarif: Tarif, angaben: Beobachtung) -> Schaeden | None:
-        herleitung, section = self.herleitung(tarif), None
+    def _read(self, tarif: Tarif, angaben: Beobachtung, *, of_derivation: bool) -> Schaeden | None:
+        herleitung, section, fed_for = self.herleitung(tarif), None, None
         # A derivation's share of claims known is that of its own file, if it names one.
-        if herleitung and herleitung.kopfschaeden and not (angaben.schaeden and claims_sources(herleitung)):
-            section = self.deriver.section(herleitung, "kopfschaeden")[0]
-        step = self.step(Kopfschaeden, angaben.schaeden) if angaben.schaeden else section
+        if herleitung and herleitung.kopfschaeden and (of_derivation or not claims_sources(herleitung)):
+            section, fed_for = self.deriver.section(herleitung, "kopfschaeden")
+        step = section if of_derivation or not angaben.schaeden else self.step(Kopfschaeden, angaben.schaeden)
         if not (step and step.datei):
             return None
-        entry = self._stating(tarif, "schaeden" if angaben.schaeden else "herleitung")
+        entry = self._stating(tarif, "herleitung" if of_derivation else "schaeden")
         if not (parts := self._rows(step, entry, tarif)):
             return None
         with located(label(tarif)):
             schaeden = Schaeden.joined([Schaeden.of(part.records, tarif.endalter) for part in parts])
             with located(step.datei):
                 whole_ages(schaeden.alter, tarif.mindestalter, MAX_ALTER, f"the tariff {tarif.name}")
-            known = angaben.anteil_bekannt or getattr(section, "anteil_bekannt", 1.0)
+            remark_on_ranges(schaeden, tarif, bool(angaben.kinder_mit_jugendlichen))
+            known = getattr(section, "anteil_bekannt", 1.0)
+            if angaben.anteil_bekannt and (known == 1 or not (of_derivation and angaben.schaeden)):
+                known = angaben.anteil_bekannt
+            elif fed_for is not None:
+                remark_on_years(schaeden.jahr, fed_for)
             schaeden = schaeden.completed(known).scaled(angaben.umrechnung or {})
             if angaben.selektion:
                 selektion = self.step(Selektion, angaben.selektion)
@@ -154,11 +162,9 @@ class Observations:
             ]
             sexes = {t.geschlecht for part in own for t in company.named(part.tarif, part.geschlecht)}
         else:
-            subjects = entry.tarife if entry else company.tarife
-            if len({own.name for own in subjects}) > 1 and not (entry and entry.stated.names):
-                raise PkvError(
-                    f"{place}: serves several tariffs, so it needs a column tarif with their names"
-                )
+            subjects = self._owners(
+                entry, f"{place}: serves several tariffs, so it needs a column tarif with their names"
+            )
             if tarif.name != subjects[0].name:
                 _remark_on_owner(place, subjects[0])
                 return []
@@ -171,8 +177,25 @@ class Observations:
             and len(sexes) > 1
             and not (entry and entry.stated.geschlecht)
         ):
-            raise PkvError(f"{place}: the tariff {tarif.name} differs by sex, so its rows need a geschlecht")
+            raise PkvError(
+                f"{place}: the tariff {tarif.name} differs by sex, so each row needs m or w as its geschlecht"
+            )
         return own
+
+    def _owners(self, entry: Entry | None, otherwise: str) -> list[Tarif]:
+        """Return the tariffs that an entry's file is for, if that names none."""
+        subjects = entry.tarife if entry else self.company.tarife
+        if len({own.name for own in subjects}) > 1 and not (entry and entry.stated.names):
+            raise PkvError(otherwise)
+        return subjects
+
+    def owner_of_persons(self, tarif: Tarif) -> Tarif:
+        """Return the tariff whose insured are those in the list of persons that a tariff's derivation reads."""
+        cause = (
+            "a list of persons' claims is that of one tariff, so its herleitung needs an entry that names it"
+        )
+        subjects = self._owners(self._stating(tarif, "herleitung"), cause)
+        return next((own for own in subjects if own is tarif and own.name == subjects[0].name), subjects[0])
 
     def _parts_of(self, step: Step) -> list[Part]:
         assert step.datei

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from pkvframe.errors import PkvError, located
-from pkvframe.grundlagen.alterstafel import Alterstafel, Quelle
+from pkvframe.errors import Caveat, PkvError, located, note_on
+from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Floats, Ints
-from pkvframe.herleitung.derivation import Abgeleitet, Beobachtet, Herleitung, claims_sources
+from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, claims_sources
 from pkvframe.herleitung.schaeden import Schaeden
 from pkvframe.herleitung.steps import Kopfschaeden
 from pkvframe.projekt.company import Key, key_of, label
-from pkvframe.projekt.comparison import Einheit, Vergleich
+from pkvframe.projekt.comparison import Einheit, Vergleich, factor_of
+from pkvframe.projekt.file import Beobachtung
 from pkvframe.projekt.observations import Observations
-from pkvframe.pruefung.faktoren import newest_rates
+from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_sterblichkeit, newest_rates
 from pkvframe.tarif.einheiten import ERWACHSENE
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarifwerk import versions
 
 # The sections that leave the age groups' premiums alone.
 _FOR_ADULTS = ("rechnungszins", "ausscheideordnung", "sterbetafel", "kosten", "selektion", "zillmersatz")
@@ -29,6 +32,7 @@ class Neukalkulation(NamedTuple):
     """A new version with its record, its units that were calculated anew, and any tariff that it follows."""
 
     abgeleitet: Abgeleitet
+    herleitung: Herleitung
     einheiten: list[str]
     folgt: Tarif | None
 
@@ -54,16 +58,29 @@ class Recalculation:
         units = vergleich.einheiten
         return [own.name for own in units if own.gruende or (own.name in inherited and not own.leistungen)]
 
-    def _claims(self, vergleich: Vergleich, unit: Einheit) -> Schaeden | None:
-        if unit.evidence and unit.leistungen:
-            schaeden = unit.evidence.schaeden
-            return (
-                None if unit.voruebergehend else schaeden.where(np.isin(schaeden.jahr, unit.evidence.jahre))
-            )
+    def _claims(self, vergleich: Vergleich, unit: Einheit, herleitung: Herleitung) -> Schaeden | None:
+        """Return the claims of the tariffs behind a unit's factor: from the derivation's own file, if that has them."""
+        tarif, observations = vergleich.tarif, self._observations
+        evidence = unit.evidence if unit.leistungen else None
+        if evidence and unit.voruebergehend:
+            return None
+        parts = []
+        for member, part in (
+            zip(evidence.tarife, evidence.parts, strict=True) if evidence else [(tarif, None)]
+        ):
+            is_its = observations.herleitung(member) == herleitung
+            named = observations.schaeden(member, of_derivation=True) if is_its else None
+            if named and (own := named.converted(member, tarif).at(unit.alter, tarif)).bestand.any():
+                parts.append(own)
+            elif part:
+                parts.append(part)
+        if parts and (evidence or not self._parent(vergleich)):
+            found = Schaeden.joined(parts)
+            return found.where(np.isin(found.jahr, found.jahr[found.bestand > 0]))
         if parent := self._parent(vergleich):
-            for own in parent.einheiten:
-                if own.name == unit.name and (claims := self._claims(parent, own)):
-                    return claims.converted(parent.tarif, vergleich.tarif).at(unit.alter, vergleich.tarif)
+            for theirs in parent.einheiten:
+                if theirs.name == unit.name and (claims := self._claims(parent, theirs, herleitung)):
+                    return claims.converted(parent.tarif, tarif).at(unit.alter, tarif)
         return None
 
     def _herleitung(self, vergleich: Vergleich) -> tuple[Herleitung, Tarif]:
@@ -76,6 +93,16 @@ class Recalculation:
             meant = self._company.named(herleitung.name or vorlage.name, vorlage.geschlecht)
             return herleitung, meant[0] if meant and not any(own is tarif for own in meant) else tarif
         return herleitung, tarif
+
+    def _vorlage(self, herleitung: Herleitung, alt: Tarif, meant: Tarif) -> Tarif:
+        """Return what a derivation starts from. Last year's file may still name last year's version."""
+        stated = herleitung.vorlage
+        if not stated or meant is not alt or stated in versions(self._company.alt, alt):
+            return alt
+        text = "the vorlage of its herleitung is not the version in force, and gives all that is not derived."
+        deutsch = "Die Herleitung geht von einer eigenen Vorlage aus, nicht von der geltenden Fassung."
+        note_on(alt.name, Caveat(text, deutsch))
+        return stated
 
     def _sterbetafel(self, vergleich: Vergleich) -> Alterstafel | None:
         """Return the newest table of a tariff, or of the one whose table it has inherited."""
@@ -91,42 +118,40 @@ class Recalculation:
         alt, units = vergleich.tarif, [unit for unit in vergleich.einheiten if unit.name in names]
         with located(f"the new version of {label(alt)}"):
             herleitung, meant = (instead, alt) if instead else self._herleitung(vergleich)
-            schaeden, quellen = self._claims_for(vergleich, units, herleitung, meant)
-            found = self._observations.deriver.tariff(
-                _fitted(herleitung, alt, meant, has_claims=bool(schaeden), for_adults=ERWACHSENE in names),
-                (schaeden, quellen) if schaeden else None,
-                kinder_mit_jugendlichen=bool(vergleich.angaben.kinder_mit_jugendlichen),
-            )
+            schaeden = self._claims_for(vergleich, units, herleitung, meant)
+            vorlage, for_adults = self._vorlage(herleitung, alt, meant), ERWACHSENE in names
+            fitted = _fitted(herleitung, vorlage, alt, has_claims=bool(schaeden), for_adults=for_adults)
+            together = bool(vergleich.angaben.kinder_mit_jugendlichen)
+            found = self._observations.deriver.tariff(fitted, schaeden, kinder_mit_jugendlichen=together)
             self._company.quellen += [q for _, result in found.schritte.values() for q in result.quellen]
-            neu = _with_own_bases(found.tarif, alt, meant) if ERWACHSENE in names else alt
-            if ERWACHSENE in names and (newest := self._sterbetafel(vergleich)):
+            neu = _with_own_bases(found.tarif, alt, meant) if for_adults else alt
+            if for_adults and (newest := self._sterbetafel(vergleich)):
                 neu = _with_newest_mortality(neu, alt, newest)
             tag = self._company.dossier.stichtag or herleitung.gueltig_ab
             gruppen = _age_groups(alt, found.tarif, units)
             neu = attrs.evolve(neu, name=alt.name, gueltig_ab=tag, altersgruppen=gruppen)
         parent = self._parent(vergleich) if any(not own.gruende for own in units) else None
-        return Neukalkulation(found._replace(tarif=neu), [own.name for own in units], parent and parent.tarif)
+        return Neukalkulation(
+            found._replace(tarif=neu), herleitung, [own.name for own in units], parent and parent.tarif
+        )
 
     def _claims_for(
         self, vergleich: Vergleich, units: list[Einheit], herleitung: Herleitung, meant: Tarif
-    ) -> Beobachtet:
-        """Return the claims of some units: those that the derivation names, and then those that were compared."""
-        alt, parts, quellen = vergleich.tarif, list[Schaeden](), list[Quelle]()
-        is_compared = (
-            claims_sources(herleitung) == ["kopfschaeden"] and not self._observations.angaben(meant).schaeden
-        )
-        if units and claims_sources(herleitung) and not is_compared:
-            [named], quellen = self._observations.deriver.claims(herleitung, meant)
-            parts.append(named.converted(meant, alt).at(np.concatenate([unit.alter for unit in units]), alt))
-        parts += filter(None, (self._claims(vergleich, unit) for unit in units))
-        return [part for part in parts if part.bestand.any()], quellen
+    ) -> list[Schaeden]:
+        """Return the claims of some units: those of any list of persons, and then those by age."""
+        alt, parts = vergleich.tarif, list[Schaeden]()
+        if units and claims_sources(herleitung) not in ([], ["kopfschaeden"]):
+            owner = meant if herleitung.vorlage else self._observations.owner_of_persons(meant)
+            named = self._observations.deriver.claims(herleitung, owner)
+            parts.append(named.converted(owner, alt).at(np.concatenate([unit.alter for unit in units]), alt))
+        parts += filter(None, (self._claims(vergleich, unit, herleitung) for unit in units))
+        return [part for part in parts if part.bestand.any()]
 
 
 def _fitted(
-    herleitung: Herleitung, alt: Tarif, meant: Tarif, *, has_claims: bool, for_adults: bool
+    herleitung: Herleitung, vorlage: Tarif, alt: Tarif, *, has_claims: bool, for_adults: bool
 ) -> Herleitung:
     """Return a derivation for one tariff, without the sections that it has no use for."""
-    vorlage = herleitung.vorlage if herleitung.vorlage and meant is alt else alt
     own: dict[str, Any] = {"vorlage": vorlage, "name": None} | dict.fromkeys(
         () if for_adults else _FOR_ADULTS
     )
@@ -181,6 +206,21 @@ def _age_groups(alt: Tarif, derived: Tarif, units: list[Einheit]) -> tuple[Any, 
     renewed = {age for unit in units for age in unit.alter.tolist()}
     pairs = zip(alt.altersgruppen, derived.altersgruppen, strict=True)
     return tuple(new if old.von in renewed else old for old, new in pairs)
+
+
+def new_factors(
+    neu: Tarif, unit: Einheit, angaben: Beobachtung, herleitung: Herleitung | None
+) -> list[AusloesenderFaktor]:
+    """Return a unit's factors on the new bases. Claims that were observed under other benefits give none."""
+    other_benefits = herleitung and (herleitung.selbstbehalt or herleitung.selbstbehalt_prozent)
+    found = []
+    # The new version may have other ages.
+    with suppress(PkvError):
+        if unit.sterblichkeit and angaben.sterbetafel:
+            found.append(faktor_sterblichkeit(neu, angaben.sterbetafel))
+        if unit.evidence and unit.leistungen and not (other_benefits or unit.voruebergehend):
+            found += filter(None, [factor_of(neu, unit.name, unit.evidence, angaben)])
+    return found
 
 
 def premiums_of(alt: Tarif, neu: Tarif, ages: Ints) -> tuple[Floats, Floats]:

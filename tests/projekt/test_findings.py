@@ -119,3 +119,18 @@ def test_savings_that_the_derivation_counts_on_belong_in_the_factor(insurer):
     [found] = findings(insurer, entry)
     assert "Selektionsersparnis" in found
     assert findings(insurer, f"{entry}\nselektion = {selektion}") == []
+
+
+def test_a_tariff_that_lacks_a_year_bends_the_trend_of_its_list(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    insurer.observe(insurer.tariff("B"), years=(2024, 2025), erwachsene=1.0)
+    [found] = findings(insurer, "tarif = ['A', 'B']")
+    assert "Für 2023 fehlen die Schäden des mitbeobachteten Tarifs B" in found
+
+
+def test_a_range_of_ages_across_two_units(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    ranges = [(*row[:3], "15-16", 400, 200 * (1750 + 2100)) for row in insurer.rows if row[3] == 15]
+    insurer.rows = [row for row in insurer.rows if row[3] not in (15, 16)] + ranges
+    [found] = findings(insurer)
+    assert "reicht über das Alter 16, mit dem die Einheit Jugendliche beginnt" in found

@@ -18,7 +18,7 @@ from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.herleitung.derivation import Abgeleitet, Herleitung
 from pkvframe.herleitung.steps import Ausscheiden
-from pkvframe.projekt.company import Company, Key, adjustment, folders, key_of, label, valid_on
+from pkvframe.projekt.company import Company, Key, adjustment, key_of, label, valid_on
 from pkvframe.projekt.comparison import Vergleich, compared
 from pkvframe.projekt.file import Dossier
 from pkvframe.projekt.observations import Observations
@@ -125,7 +125,7 @@ def read_akte(path: Path, changes: Iterable[str], *, strict: bool) -> Akte:
     """Read a dossier file and all that it names."""
     with collected_notes(strict=strict) as notes:
         company = Company(path, changes)
-        [neu] = company.read_changed(folders(company.dossier.neue_tarife))
+        [neu] = company.read_changed(company.new_folders())
         observations = Observations(company)
         vergleiche = [compared(observations, tarif) for tarif in company.tarife]
         with located(path):
@@ -192,7 +192,7 @@ class _Papers(NamedTuple):
 
 
 def _effect(company: Company, neu: Tarifwerk) -> Wirkung | None:
-    if company.dossier.bestand is None:
+    if company.dossier.bestand is None and company.dossier.budget is None:
         return None
     from pkvframe.bestand.jobs.effect import wirkung
 

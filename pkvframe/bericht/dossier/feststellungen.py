@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from pkvframe.bericht.dossier.akte import Akte, Blatt, Fassung
+from pkvframe.bericht.dossier.akte import Akte, Blatt
 from pkvframe.bericht.settings import german, german_notes, percent
-from pkvframe.errors import Gap, PkvError, some_of
+from pkvframe.errors import Gap, some_of
 from pkvframe.grundlagen.numeric import Ints, describe_ages
 from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.projekt.company import key_of, valid_on
-from pkvframe.projekt.comparison import Einheit, factor_of, gaps
-from pkvframe.projekt.recalculation import premiums_of
+from pkvframe.projekt.comparison import Einheit, gaps
+from pkvframe.projekt.recalculation import new_factors, premiums_of
 from pkvframe.pruefung.befund import PRAXIS, Befund
-from pkvframe.pruefung.faktoren import AusloesenderFaktor, faktor_sterblichkeit
+from pkvframe.pruefung.faktoren import AusloesenderFaktor
 from pkvframe.tarif.einheiten import ERWACHSENE
 
 # The gravest come first.
@@ -153,27 +152,15 @@ def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
             yield _UNLAWFUL, f"Die Marge der {grundlage.titel} ist {where}, {how} (§ 2 Absatz 3 KVAV)."
     for unit in blatt.vergleich.einheiten:
         if unit.name in neu.geaendert:
-            yield from _of_new_factors(unit.name, new_factors(blatt, neu, unit))
+            yield from _of_new_factors(
+                unit.name, new_factors(neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung)
+            )
     if neu.is_stated and neu.abgeleitet and not neu.is_as_derived:
         ages = np.concatenate(list(neu.geaendert.values()))
         derived, stated = premiums_of(neu.abgeleitet.tarif, neu.tarif, ages)
         most = german(float(round_commercial(np.abs(stated - derived).max(), neu.tarif.stellen)), "€")
         text = "Die neuen Beiträge sind nicht die, die aus der Herleitung folgen"
         yield _UNPROVEN, f"{text}; sie weichen um bis zu {most} im Monat ab."
-
-
-def new_factors(blatt: Blatt, neu: Fassung, unit: Einheit) -> list[AusloesenderFaktor]:
-    """Return a unit's factors on the new bases. Claims that were observed under other benefits give none."""
-    angaben, herleitung = blatt.vergleich.angaben, blatt.herleitung
-    other_benefits = herleitung and (herleitung.selbstbehalt or herleitung.selbstbehalt_prozent)
-    found = []
-    # The new version may have other ages.
-    with suppress(PkvError):
-        if unit.sterblichkeit and angaben.sterbetafel:
-            found.append(faktor_sterblichkeit(neu.tarif, angaben.sterbetafel))
-        if unit.evidence and unit.leistungen and not (other_benefits or unit.voruebergehend):
-            found += filter(None, [factor_of(neu.tarif, unit.name, unit.evidence, angaben)])
-    return found
 
 
 def _of_new_factors(name: str, faktoren: list[AusloesenderFaktor]) -> Iterator[tuple[int, str]]:

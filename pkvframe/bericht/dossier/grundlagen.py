@@ -9,7 +9,6 @@ import numpy as np
 
 from pkvframe.bericht.abschnitt import Abschnitt, with_table
 from pkvframe.bericht.dossier.akte import Akte, Blatt
-from pkvframe.bericht.dossier.feststellungen import new_factors
 from pkvframe.bericht.dossier.margen import KOPFSCHAEDEN, STERBLICHKEIT, STORNO, Grundlage
 from pkvframe.bericht.dossier.teil import Teil, drawn
 from pkvframe.bericht.plots.diagramm import Diagramm
@@ -17,6 +16,7 @@ from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.settings import changed_settings, german
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import Abgeleitet, settings_of
+from pkvframe.projekt.recalculation import new_factors
 
 _SHORT = {KOPFSCHAEDEN: "Marge K %", STERBLICHKEIT: "Marge q %", STORNO: "Marge w %"}
 _AXES = {STERBLICHKEIT: "Wahrscheinlichkeit (logarithmisch)", STORNO: "Wahrscheinlichkeit"}
@@ -57,9 +57,8 @@ def _overview(akte: Akte) -> Abschnitt:
     rows = []
     for blatt, neu in akte.renewed:
         units = [unit for unit in blatt.vergleich.einheiten if unit.name in neu.geaendert]
-        faktoren = [
-            own.faktor for unit in units for own in new_factors(blatt, neu, unit) if own.art == "leistungen"
-        ]
+        found = (new_factors(neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung) for unit in units)
+        faktoren = [own.faktor for each in found for own in each if own.art == "leistungen"]
         margins = {own.titel: 100 * float(np.nanmin(own.marge)) for own in neu.grundlagen if own.is_observed}
         rows.append(
             {
