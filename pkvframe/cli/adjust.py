@@ -33,14 +33,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from pkvframe.bestand import Lauf, adjust_file
+    from pkvframe.bestand.jobs.budget import described
 
     def remarks(lauf: Lauf) -> list[str]:
         if saved := args.save_limitierung:
             write_text(saved, toml_text(lauf.limitierung, Limitierung, Path(saved)))
-        if lauf.cap is None:
-            return []
-        cap = f"{100 * lauf.cap:.2f} %" if args.budget_art == "prozent" else f"{lauf.cap:.2f} euros"
-        return [f"The tightest cap that {args.budget:.2f} pays for is {cap}."]
+        return [] if lauf.cap is None else [described(lauf.cap, args.budget, args.budget_art)]
 
     settings = keywords(args, "keep_unadjusted", "budget", "budget_art", "ended", "kapitalrendite")
     alt, neu = load_tarifwerk(args.tarife), load_tarifwerk(args.neue_tarife, changes=args.set)

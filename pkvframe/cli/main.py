@@ -164,7 +164,7 @@ def _run(arguments: Sequence[str]) -> int:
             args.plugin = plugins
         for text in notes:
             show(text)
-        with listening(show):
+        with listening(show), getattr(args, "projekt_context", None) or nullcontext():
             return command.run(args) or 0
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from pkvframe.errors import Assumption, PkvError, located, note
+from pkvframe.files.document import beside, read_document
 from pkvframe.files.load import load_tarifwerk
+from pkvframe.files.manifest import implying
 from pkvframe.files.read_options import Reading, stated_namen, with_own_options
 from pkvframe.projekt.company import Company, adjustment, file_of, folders, holds_tariffs, key_of, valid_on
 from pkvframe.projekt.observations import Observations
@@ -51,7 +54,12 @@ def parse(parser: argparse.ArgumentParser, arguments: list[str], datei: str) -> 
         action.required, action.nargs = False, action.nargs if action.option_strings else "?"
     own.set_defaults(**dict.fromkeys(defaults, _NOT_GIVEN))
     args = parser.parse_args(arguments)
-    args.projekt, company = datei, Company(datei)
+    # In other commands, a key such as limitierung may be that of the contract or person that is run.
+    takes_changes = "tarife" in actions and "set" in actions
+    args.projekt, company = datei, Company(datei, args.set if takes_changes else ())
+    args.projekt_context = implying(list(company.quellen))
+    if takes_changes:
+        args.set = company.tariff_changes
     unset = [name for name in defaults if getattr(args, name) is _NOT_GIVEN]
     for name in unset:
         stated = getattr(company.dossier, name)
@@ -87,6 +95,8 @@ class _Defaults:
         elif "anzahl" in args and "tarife" in args:
             args.tarife = args.tarife or list(map(str, folders(dossier.tarife)))
             args.stichtag = args.stichtag or self.company.day_before
+        elif args.command_name in ("project", "alternatives"):
+            self._person(Path(args.person if "person" in args else args.vertrag))
         elif "a" in args and "b" in args:
             self._two_versions()
         elif isinstance(getattr(args, "tarif", None), str):
@@ -101,36 +111,42 @@ class _Defaults:
     def _portfolio(self, name: str, day: str = "stichtag") -> None:
         args, company, dossier = self.args, self.company, self.company.dossier
         is_own = self._take_file(name)
-        old, new = (list(map(str, folders(own))) for own in (dossier.tarife, dossier.neue_tarife))
+        old, tag = list(map(str, folders(dossier.tarife))), dossier.stichtag
         if "neue_tarife" in args:
-            args.tarife, args.neue_tarife = args.tarife or old, args.neue_tarife or new
-            args.stichtag, args.keep_unadjusted = args.stichtag or dossier.stichtag, True
+            args.tarife = args.tarife or old
+            args.neue_tarife = args.neue_tarife or list(map(str, company.new_folders()))
+            args.stichtag, args.keep_unadjusted = args.stichtag or tag, True
             if not self._has_caps:
                 args.limitierung = company.limitierung
                 args.budget = dossier.budget if args.budget is None else args.budget
             return
-        if getattr(args, day) is None and getattr(args, name):
+        if getattr(args, day) is None and getattr(args, "use_adjusted", False):
+            setattr(args, day, tag)
+        elif getattr(args, day) is None and getattr(args, name):
             setattr(args, day, self._opened(getattr(args, name)).saved_day() or company.day_before)
-        # The file's own portfolio has the old premiums, so the new versions only count once it is carried on.
-        moves = "bis" in args or "jahre" in args
+        moves, start = "bis" in args or "jahre" in args, getattr(args, day)
+        # Where no day tells, the file's own portfolio is the one with the old premiums.
+        is_later = start >= tag if start and tag else not is_own
         if not args.tarife:
-            args.tarife = old + (self._dated(new) if moves or not is_own else [])
+            args.tarife = old + (self._dated() if is_later or (moves and self._passes_the_day) else [])
         if moves and self._passes_the_day:
             self._terms()
-            if is_own and dossier.stichtag and not self._opened(getattr(args, name)).has_dated_ages():
-                note(Assumption(_PLAIN_AGES.format(getattr(args, name), args.stichtag, dossier.stichtag)))
+            if is_own and tag and not self._opened(getattr(args, name)).has_dated_ages():
+                note(Assumption(_PLAIN_AGES.format(getattr(args, name), args.stichtag, tag)))
 
     def _take_file(self, name: str) -> bool:
         """Give the file's portfolio its own options, if no other is named, and say whether it is the one used."""
         args, dossier = self.args, self.company.dossier
+        # Another portfolio may be one that pkvframe has written, with decimal points.
+        args.dezimal = args.dezimal if self.has_own_mark else None
         if dossier.bestand is None:
             return False
         path, own = with_own_options(dossier.bestand, Reading(blatt=dossier.blatt, dezimal=dossier.dezimal))
         if (given := getattr(args, name)) and Path(given).resolve() != path.resolve():
             return False
-        setattr(args, name, given or str(path))
+        mark = f"#dezimal={own.dezimal}" if own.dezimal and not self.has_own_mark else ""
+        setattr(args, name, f"{given or path}{mark}")
         args.blatt = own.blatt if args.blatt is None else args.blatt
-        args.dezimal = args.dezimal if self.has_own_mark else own.dezimal
         args.filter = args.filter or _as_flags(own.filter or {})
         args.namen = _as_flags({**(own.namen or {}), **stated_namen(args.namen)})
         return True
@@ -141,12 +157,14 @@ class _Defaults:
         namen = {**(self.company.dossier.namen or {}), **stated_namen(self.args.namen)}
         return Runner(Path(datei), None, Options(blatt=self.args.blatt, namen=namen or None))
 
-    def _dated(self, new: list[str]) -> list[str]:
+    def _dated(self) -> list[str]:
         """Return the folders of new versions that can join the old ones."""
         path, tag = self.company.path, self.company.dossier.stichtag
-        if missing := [folder for folder in new if not Path(folder).is_dir()]:
-            note(Assumption(f"{path}: {missing[0]} does not exist yet, so its new versions were not used."))
-        filled = [folder for folder in new if holds_tariffs(Path(folder))]
+        new = folders(self.company.dossier.neue_tarife)
+        # Where nothing has triggered, derive still leaves its manifest.
+        if missing := [folder for folder in new if not (folder.is_dir() and any(folder.iterdir()))]:
+            note(Assumption(f"{path}: {missing[0]} holds no new versions yet; derive --projekt writes them."))
+        filled = [str(folder) for folder in new if holds_tariffs(folder)]
         before = {key_of(tarif): tarif for tarif in self.company.tarife} if filled else {}
         for key, tarif in valid_on(load_tarifwerk(filled), tag).items() if filled else ():
             if tarif != before.get(key) and (tarif.gueltig_ab is None or tag not in (None, tarif.gueltig_ab)):
@@ -167,10 +185,40 @@ class _Defaults:
     def _terms(self) -> None:
         args, dossier = self.args, self.company.dossier
         if not self._has_caps:
-            args.limitierung = self.company.limitierung if dossier.budget is None else _paid_for(self.company)
+            budget = dossier.budget
+            args.limitierung = self.company.limitierung if budget is None else self._paid_for(budget)
         if "zinsstufen" not in args and (dossier.einmalkosten or dossier.zinsstufen > 1):
             way = "start from a portfolio that advance has carried past that day"
             note(Assumption(f"{self.company.path}: einmalkosten and zinsstufen were not applied; {way}."))
+
+    def _paid_for(self, budget: float) -> Limitierung | None:
+        """Return the caps with the one that the budget pays for, as `adjust` finds it with the same flags."""
+        from pkvframe.bestand.jobs.budget import described, within_budget
+
+        company, flags = self.company, vars(self.args)
+        given = {name: flags[name] for name in ("altersregel", "einmalkosten", "zinsstufen") if name in flags}
+        dossier = company.dossier = attrs.evolve(company.dossier, **given)
+        run, job = adjustment(company, company.read(company.new_folders()))
+        cap, job = within_budget(run, job, budget, dossier.budget_art)
+        assert cap is not None
+        note(f"{run.source.path}: {described(cap, budget, dossier.budget_art)}")
+        return job.terms.limitierung
+
+    # Persons
+
+    def _person(self, path: Path) -> None:
+        """Add the new versions to the Tarifwerk that a person's file names."""
+        document, company = read_document(path), self.company
+        stated = document.content.get("tarifwerk")
+        named = [stated] if isinstance(stated, str) else stated
+        if not (
+            isinstance(named, list) and all(isinstance(own, str) for own in named) and (new := self._dated())
+        ):
+            return
+        own = [str(beside(document.origin(("tarifwerk",)).datei, name)) for name in named]
+        self.args.set = [f"tarifwerk={json.dumps(own + new, ensure_ascii=False)}", *self.args.set]
+        if company.dossier.limitierung or company.dossier.budget is not None:
+            note(Assumption(f"{company.path}: its caps were not applied; a person's file states its own."))
 
     # Tariffs by their names
 
@@ -194,11 +242,10 @@ class _Defaults:
             args.b = str(file_of(neu or alt))
         if not Path(args.a).exists():
             alt, neu = self._versions(args.a)
-            is_alone = not (args.b or args.set)
-            if is_alone and neu is None:
+            if not (args.b or args.set or neu):
                 raise PkvError(f"{self.company.path}: {alt.name} has no new version to compare it with")
-            args.a = str(file_of(alt if is_alone else neu or alt))
-            args.b = str(file_of(neu)) if is_alone and neu else args.b
+            args.a = str(file_of((neu or alt) if args.b else alt))
+            args.b = args.b or (str(file_of(neu)) if neu else None)
 
     def _one_version(self) -> None:
         args = self.args
@@ -216,15 +263,6 @@ class _Defaults:
                 args.vorversion = args.vorversion or str(file_of(alt))
             if is_new or file_of(alt).resolve() == path:
                 args.neugeschaeft = args.neugeschaeft or Observations(self.company).angaben(alt).neugeschaeft
-
-
-def _paid_for(company: Company) -> Limitierung | None:
-    """Return the caps with the one that the budget pays for, as `adjust` finds it."""
-    from pkvframe.bestand.jobs.budget import within_budget
-
-    dossier = company.dossier
-    run, job = adjustment(company, company.read(folders(dossier.neue_tarife)))
-    return within_budget(run, job, dossier.budget, dossier.budget_art)[1].terms.limitierung
 
 
 def _as_flags(table: Any) -> list[str]:

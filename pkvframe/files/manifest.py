@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import attrs
@@ -15,6 +17,18 @@ from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.alterstafel import Quelle
 from pkvframe.registry import registry
 from pkvframe.version import __version__
+
+_IMPLIED: ContextVar[Sequence[Quelle]] = ContextVar("implied", default=())
+
+
+@contextmanager
+def implying(quellen: Sequence[Quelle]) -> Iterator[None]:
+    """Let each manifest written inside also record these files, from which the run's settings came."""
+    token = _IMPLIED.set(quellen)
+    try:
+        yield
+    finally:
+        _IMPLIED.reset(token)
 
 
 def sources(value: Any) -> Iterator[Quelle]:
@@ -38,7 +52,7 @@ def save_manifest(
     output: PathLike, command: str, settings: Mapping[str, Any], inputs: Any, results: Mapping[str, Any]
 ) -> None:
     """Write version, plugins, settings and the hashes of all inputs beside an output. It holds no time of day."""
-    quellen = [*sources(inputs), *plugin_sources()]
+    quellen = [*sources(inputs), *plugin_sources(), *_IMPLIED.get()]
     changes = sorted({quelle.stelle for quelle in quellen if quelle.datei == SET})
     content = {
         "format": 1,

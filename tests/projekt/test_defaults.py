@@ -11,7 +11,7 @@ import pytest
 
 from insurers import QUIET
 from pkvframe import projekt
-from runs import save
+from runs import save, snapshot
 
 SETTINGS = """\
 bestand = "export.xlsx"
@@ -31,11 +31,22 @@ SAME = {
     "adjust": f"{ADJUST} --limit-prozent 12% --einmalkosten 15",
     "adjust --limit-euro 30 --einmalkosten 0": f"{ADJUST} --limit-euro 30",
     "advance --bis 2027-12-31": f"advance {EXPORT} --tarife neu --stichtag 2026-12-31 --bis 2027-12-31 --limit-prozent 12% --einmalkosten 15",
+    "adjust --set einmalkosten=0 --set limitierung.prozent=0.05": f"{ADJUST} --limit-prozent 5%",
+    "value --stichtag 2027-03-01": f"value {EXPORT} --tarife neu --stichtag 2027-03-01",
+    "compare A --set rechnungszins=0.02": "compare alt/a.toml neu/a.toml --set rechnungszins=0.02",
     "premiums A": "premiums neu/a.toml",
     "premiums B": "premiums alt/b.toml",
     "compare A": "compare alt/a.toml neu/a.toml",
     "generate --anzahl 9": "generate --tarife alt --stichtag 2026-12-31 --anzahl 9",
 }
+PERSON = """\
+format = 1
+tarifwerk = "alt"
+geburtsdatum = 1980-08-17
+[[vertrag]]
+tarif = "A"
+beginn = 2026-01-01
+"""
 PLUGIN = """\
 import attrs
 import pkvframe as pkv
@@ -91,6 +102,55 @@ def test_adjust_advance_and_the_dossier_agree_on_a_budget_and_its_cost(company, 
     assert 19900 < shown["limitierungskosten"] <= 20000
 
 
+def test_a_budget_follows_the_flags_in_advance_as_in_adjust(company, cli):
+    company.save(more=SETTINGS.replace('limitierung = { prozent = "12 %" }', "budget = 20000"))
+    flags = ("--einmalkosten", "40")
+    adjusted, advanced = totals(cli, "adjust", *flags), totals(cli, "advance", "--bis", "2027-01-01", *flags)
+    assert 19900 < float(adjusted["limitierungskosten"]) == float(advanced["limitierungskosten"]) <= 20000
+
+
+def test_an_adjusted_portfolio_is_valued_on_the_stichtag(company, cli):
+    written(cli, "adjust --projekt jahr.toml", "angepasst.csv")
+    command = "value angepasst.csv --use-adjusted"
+    flags = f"{OLD} --tarife neu --stichtag 2027-01-01"
+    assert written(cli, f"{command} --projekt jahr.toml") == written(cli, f"{command} {flags}")
+
+
+def test_the_files_decimal_mark_is_not_forced_on_another_portfolio(company, cli, write):
+    head = "tarif;eintrittsalter;alter;monatsbeitrag\n"
+    write("eigen.csv", f"{head}A;30;50;1.200\n")
+    write("fremd.csv", f"{head}A;30;50;1200.00\n")
+    company.save(more="bestand = 'eigen.csv'\ndezimal = ','")
+    Path("jahr.toml").write_text(
+        Path("jahr.toml").read_text().replace("schaeden.csv", "schaeden.csv#dezimal=.")
+    )
+    assert totals(cli, "value") == totals(cli, "value", "fremd.csv")
+
+
+def test_a_person_meets_the_new_versions(company, cli, write):
+    write("p.toml", PERSON)
+    assert (
+        written(cli, "project p.toml --projekt jahr.toml")
+        == written(cli, "project p.toml --set \"tarifwerk=['alt', 'neu']\"")
+        != written(cli, "project p.toml")
+    )
+
+
+def test_a_flag_replaces_the_claims_of_one_tariff(company, cli):
+    lines = Path("schaeden.csv").read_text().splitlines()
+    Path("a.csv").write_text(
+        "\n".join(line[2:] if line[1] == "," else line[6:] for line in lines if line[0] != "B")
+    )
+    rows = cli("trigger", "B", "--projekt", "jahr.toml", "--schaeden", "a.csv", "--format", "csv").rows
+    assert float(rows[0]["faktor"]) == pytest.approx(1.2)
+
+
+def test_a_manifest_records_the_file(company, cli):
+    written(cli, "value --projekt jahr.toml")
+    recorded = json.loads(Path("out.csv.manifest.json").read_text())["sha256"]
+    assert recorded["jahr.toml"] == hashlib.sha256(company.file.read_bytes()).hexdigest()
+
+
 def test_plain_ages_get_a_note_where_the_commands_read_them_differently(company, cli, write):
     write("bestand.csv", "tarif,eintrittsalter,alter,monatsbeitrag\nA,30,50,600\n")
     company.save(more="bestand = 'bestand.csv'")
@@ -98,10 +158,12 @@ def test_plain_ages_get_a_note_where_the_commands_read_them_differently(company,
     assert "taken as those of 2026-12-31 here, but of 2027-01-01 in adjust" in run.err
 
 
-def test_no_output_replaces_the_file(company, cli):
-    before = company.file.read_bytes()
-    run = cli("adjust", "--projekt", "jahr.toml", "--save-limitierung", "jahr.toml", "--output", "out.csv")
-    assert (run.status, company.file.read_bytes()) == (2, before)
+@pytest.mark.parametrize(
+    "words", ["adjust --save-limitierung jahr.toml --output out.csv", "value --output schaeden.csv"]
+)
+def test_no_output_replaces_the_file_or_one_that_it_names(company, cli, words):
+    before = snapshot(".")
+    assert (cli(*words.split(), "--projekt", "jahr.toml").status, snapshot(".")) == (2, before)
 
 
 def test_a_plugins_file_serves_a_year_and_its_hash_is_recorded(company, cli, write):

@@ -164,6 +164,12 @@ def tightest(
     return steps / unit, under(with_cap(given, art, steps / unit))
 
 
+def described(cap: float, budget: float, art: str) -> str:
+    """Return the sentence that tells a cap."""
+    shown = f"{100 * cap:.2f} %" if art == "prozent" else f"{cap:.2f} euros"
+    return f"The tightest cap that {budget:.2f} pays for is {shown}."
+
+
 def within_budget(runner: Runner, job: Adjust, budget: float | None, art: Any) -> tuple[float | None, Adjust]:
     """Return the tightest cap that any budget pays for in a file, and the job with it."""
     if budget is None:
