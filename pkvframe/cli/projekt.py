@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from pkvframe.errors import Assumption, PkvError, located, note
+from pkvframe.errors import Assumption, PkvError, located, note, some_of
 from pkvframe.files.document import beside, read_document
 from pkvframe.files.load import load_tarifwerk
 from pkvframe.files.manifest import implying
@@ -19,6 +19,7 @@ from pkvframe.files.read_options import Reading, stated_namen, with_own_options
 from pkvframe.projekt.company import Company, adjustment, file_of, folders, holds_tariffs, key_of, valid_on
 from pkvframe.projekt.observations import Observations
 from pkvframe.tarif.tarif import Tarif
+from pkvframe.tarif.tarifwerk import version_days
 from pkvframe.vertrag.limitierung import Limitierung
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _SUPPLIED = ("bestand", "alt", "tarif", "tarife", "neue_tarife", "stichtag")
 # Keys that have a flag of their name.
 _PLAIN = ("dezimal", "altersregel", "einmalkosten", "zinsstufen", "budget_art", "unternehmenszins")
 _CAPS = ("limitierung", "limit_euro", "limit_prozent")
+_TERMS = ("einmalkosten", "zinsstufen")
 _NOT_GIVEN = object()
 _PLAIN_AGES = (
     "{} has plain ages, which are taken as those of {} here, but of {} in adjust and the dossier. So the new "
@@ -68,7 +70,7 @@ def parse(parser: argparse.ArgumentParser, arguments: list[str], datei: str) -> 
     if args.command_name in ("trigger", "dossier") or (args.command_name == "check" and not args.tarif):
         args.dezimal = None if "dezimal" in unset else getattr(args, "dezimal", None)
         return args
-    _Defaults(company, args, has_own_mark="dezimal" not in unset).fill()
+    _Defaults(company, args, {name: defaults[name] for name in unset}).fill()
     for action in required:
         if getattr(args, action.dest) in (None, []):
             flag = action.option_strings[0] if action.option_strings else action.metavar
@@ -78,11 +80,15 @@ def parse(parser: argparse.ArgumentParser, arguments: list[str], datei: str) -> 
 
 @attrs.define(slots=False)
 class _Defaults:
-    """Fills in what needs more than a key's value."""
+    """Fills in what needs more than a key's value. `unset` has the plain default of each flag that was left out."""
 
     company: Company
     args: argparse.Namespace
-    has_own_mark: bool
+    unset: dict[str, Any]
+
+    @property
+    def has_own_mark(self) -> bool:
+        return "dezimal" not in self.unset
 
     def fill(self) -> None:
         args, dossier = self.args, self.company.dossier
@@ -133,6 +139,8 @@ class _Defaults:
             self._terms()
             if is_own and tag and not self._opened(getattr(args, name)).has_dated_ages():
                 note(Assumption(_PLAIN_AGES.format(getattr(args, name), args.stichtag, tag)))
+        elif moves:
+            vars(args).update({name: self.unset[name] for name in _TERMS if name in self.unset})
 
     def _take_file(self, name: str) -> bool:
         """Give the file's portfolio its own options, if no other is named, and say whether it is the one used."""
@@ -184,12 +192,25 @@ class _Defaults:
 
     def _terms(self) -> None:
         args, dossier = self.args, self.company.dossier
-        if not self._has_caps:
+        has_caps = not self._has_caps and (dossier.limitierung or dossier.budget is not None)
+        if has_caps:
             budget = dossier.budget
             args.limitierung = self.company.limitierung if budget is None else self._paid_for(budget)
-        if "zinsstufen" not in args and (dossier.einmalkosten or dossier.zinsstufen > 1):
+        has_more = bool(dossier.einmalkosten or dossier.zinsstufen > 1)
+        if "zinsstufen" not in args and has_more:
             way = "start from a portfolio that advance has carried past that day"
             note(Assumption(f"{self.company.path}: einmalkosten and zinsstufen were not applied; {way}."))
+        if (has_caps or (has_more and "zinsstufen" in args)) and (days := self._other_days()):
+            also = f"its caps and terms were also applied to the versions of {some_of(days)}"
+            way = "advance past each day with that year's own file"
+            note(Assumption(f"{self.company.path}: {also}; {way}."))
+
+    def _other_days(self) -> list[date]:
+        """Return the days besides the file's stichtag on which the run takes an old tariff to a later version."""
+        args, werk, tag = self.args, self.company.alt, self.company.dossier.stichtag
+        start, end = args.stichtag or date.min, getattr(args, "bis", None) or date.max
+        days = {day for tarif in werk for day in sorted(version_days(werk, tarif))[1:]}
+        return sorted(day for day in days if tag not in (None, day) and start < day <= end)
 
     def _paid_for(self, budget: float) -> Limitierung | None:
         """Return the caps with the one that the budget pays for, as `adjust` finds it with the same flags."""

@@ -22,18 +22,20 @@ from pkvframe.files.document import SET
 from pkvframe.files.drafts import all_or_none
 from pkvframe.files.load import load_tarif
 from pkvframe.files.manifest import save_manifest
+from pkvframe.files.structure import Reader
 from pkvframe.files.text import PathLike
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import printable, record_of_steps
-from pkvframe.projekt.company import Company, file_of, folders, key_of, label, valid_on
+from pkvframe.projekt.company import Company, Key, file_of, folders, key_of, label, valid_on
 from pkvframe.projekt.comparison import Vergleich, compared, gaps, grouped
 from pkvframe.projekt.file import Beobachtung
 from pkvframe.projekt.folder import Folder, require_this_years
 from pkvframe.projekt.observations import Entry, Observations
-from pkvframe.projekt.recalculation import Neukalkulation, Recalculation, new_factors, premiums_differ
+from pkvframe.projekt.recalculation import Neukalkulation, Recalculation, new_factors
 from pkvframe.pruefung.check import check as check_tarif
 from pkvframe.pruefung.check import row_of_befund
 from pkvframe.pruefung.faktoren import factor_table, remarks_on_table, row_of
+from pkvframe.tarif.changed_units import premiums_differ
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk, versions
 
@@ -59,13 +61,16 @@ def trigger(datei: PathLike, *, changes: Iterable[str] = ()) -> Tabelle:
 
 
 def factors(company: Company, only: str | None = None, overrides: Mapping[str, Any] = {}) -> Tabelle:
-    """Return the same, or `only` those of one name or file. `overrides` replace the settings of those."""
+    """Return the same, or `only` those of one name or file. `overrides` replace the file's settings."""
     with collected_notes() as notes:
         [company.alt] = company.read_changed(folders(company.dossier.tarife))
         require_this_years(folders(company.dossier.neue_tarife), company.dossier.stichtag, company.alt)
         if only and Path(only).is_file():
             own = load_tarif(only, changes=company.tariff_changes)
-            company.alt = Tarifwerk([own, *(other for other in company.alt if key_of(other) != key_of(own))])
+            instead = _new_with(company, own) | {key_of(own): own}
+            company.alt = Tarifwerk(
+                [*instead.values(), *(t for t in company.alt if key_of(t) not in instead)]
+            )
             chosen = company.require_named(own.name, own.geschlecht)
         else:
             chosen = company.require_named(only) if only else company.tarife
@@ -88,6 +93,15 @@ def factors(company: Company, only: str | None = None, overrides: Mapping[str, A
     if not rows:
         raise PkvError("\n".join([f"{company.path}: no factor can be calculated:", *remarks]))
     return factor_table(rows, caveats_first([*remarks, *_on_deadlines(vergleiche)]))
+
+
+def _new_with(company: Company, tarif: Tarif) -> dict[Key, Tarif]:
+    """Return all new versions, if a tariff's file is one of them. It is then observed together with those."""
+    named = [folder for folder in folders(company.dossier.neue_tarife) if folder.is_dir()]
+    if file_of(tarif).resolve().parent not in map(Path.resolve, named):
+        return {}
+    neu = company.read(named, Reader(company.tariff_changes))
+    return valid_on(neu, tarif.gueltig_ab or company.dossier.stichtag)
 
 
 def _on_deadlines(vergleiche: list[Vergleich]) -> Iterator[str]:

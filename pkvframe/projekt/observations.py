@@ -23,6 +23,7 @@ from pkvframe.tarif.tarif import Tarif
 
 _SUBJECT = ("tarif", "geschlecht")
 _SETTINGS = [field.name for field in attrs.fields(Beobachtung) if field.name not in _SUBJECT]
+_BY_TARIFF: dict[str, type[Step]] = {"schaeden": Kopfschaeden, "selektion": Selektion}
 
 
 class Entry(NamedTuple):
@@ -74,12 +75,20 @@ class Observations:
 
     def _stating(self, tarif: Tarif, key: str) -> Entry | None:
         """Return the narrowest entry that gives a tariff a setting."""
-        if (flags := self._overrides) and flags.is_for(tarif) and getattr(flags.stated, key) is not None:
+        if (flags := self._overrides) and self._is_overridden(flags, tarif, key):
             return flags
         own = [entry for entry in self._entries_of(tarif) if getattr(entry.stated, key) is not None]
         if key == "sterbetafel":
             own = [entry for entry in own if entry.tells_the_sex(tarif)]
         return own[-1] if own else None
+
+    def _is_overridden(self, flags: Entry, tarif: Tarif, key: str) -> bool:
+        """Say whether a flag holds for a tariff. Only a file that names no tariff is for those chosen alone."""
+        if (stated := getattr(flags.stated, key)) is None:
+            return False
+        if flags.is_for(tarif) or key not in _BY_TARIFF:
+            return True
+        return self._names_tariffs(self._parts_of(self.step(_BY_TARIFF[key], stated)))
 
     def angaben(self, tarif: Tarif) -> Beobachtung:
         """Return a tariff's settings, from all entries that are for it."""
@@ -92,6 +101,11 @@ class Observations:
         """Say whether a setting is stated for this tariff alone."""
         entry = self._stating(tarif, key)
         return entry is not None and len(entry.stated.names) == 1
+
+    def is_for_all(self, tarif: Tarif, key: str) -> bool:
+        """Say whether a tariff has a setting from an entry that names none."""
+        entry = self._stating(tarif, key)
+        return entry is not None and not entry.stated.names
 
     def together(self, tarif: Tarif) -> list[Tarif]:
         """Return the tariffs whose claims count as a tariff's, itself included."""
@@ -155,8 +169,8 @@ class Observations:
     def _rows(self, step: Step, entry: Entry | None, tarif: Tarif) -> list[Part]:
         """Return a tariff's rows of a file. One that names no tariff of ours is that of its entry's first."""
         parts, company = self._parts_of(step), self.company
-        place, names = parts[0].records.sheet.place, {part.tarif for part in parts}
-        if len(names) > 1 or company.alt.has(parts[0].tarif):
+        place = parts[0].records.sheet.place
+        if self._names_tariffs(parts):
             own = [
                 part for part in parts if any(t is tarif for t in company.named(part.tarif, part.geschlecht))
             ]
@@ -181,6 +195,9 @@ class Observations:
                 f"{place}: the tariff {tarif.name} differs by sex, so each row needs m or w as its geschlecht"
             )
         return own
+
+    def _names_tariffs(self, parts: list[Part]) -> bool:
+        return len({part.tarif for part in parts}) > 1 or self.company.alt.has(parts[0].tarif)
 
     def _owners(self, entry: Entry | None, otherwise: str) -> list[Tarif]:
         """Return the tariffs that an entry's file is for, if that names none."""

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pkvframe.errors import Caveat, PkvError, located, note_on
+from pkvframe.errors import Caveat, Gap, PkvError, located, note_on
 from pkvframe.grundlagen.alterstafel import Alterstafel
-from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.herleitung.derivation import Abgeleitet, Herleitung, claims_sources
 from pkvframe.herleitung.schaeden import Schaeden
 from pkvframe.herleitung.steps import Kopfschaeden
@@ -72,6 +71,8 @@ class Recalculation:
             named = observations.schaeden(member, of_derivation=True) if is_its else None
             if named and (own := named.converted(member, tarif).at(unit.alter, tarif)).bestand.any():
                 parts.append(own)
+                if part and (last := int(own.jahr.max())) < (compared := int(part.jahr.max())):
+                    note_on(member.name, _ends_early(last, compared))
             elif part:
                 parts.append(part)
         if parts and (evidence or not self._parent(vergleich)):
@@ -89,6 +90,11 @@ class Recalculation:
         herleitung = self._observations.herleitung(tarif)
         if herleitung is None:
             return self._herleitung(parent) if parent else (Herleitung(), tarif)
+        # One for all tariffs gives way to that of the tariff which is followed in everything.
+        is_unobserved = not any(unit.leistungen for unit in vergleich.einheiten)
+        gives_way = is_unobserved and self._observations.is_for_all(tarif, "herleitung")
+        if parent and gives_way and (theirs := self._herleitung(parent))[0] != herleitung:
+            return theirs
         if vorlage := herleitung.vorlage:
             meant = self._company.named(herleitung.name or vorlage.name, vorlage.geschlecht)
             return herleitung, meant[0] if meant and not any(own is tarif for own in meant) else tarif
@@ -146,6 +152,13 @@ class Recalculation:
             parts.append(named.converted(owner, alt).at(np.concatenate([unit.alter for unit in units]), alt))
         parts += filter(None, (self._claims(vergleich, unit, herleitung) for unit in units))
         return [part for part in parts if part.bestand.any()]
+
+
+def _ends_early(last: int, compared: int) -> Gap:
+    return Gap(
+        f"the claims of its herleitung end in {last}, but those of its factor in {compared}.",
+        f"Die Schäden der Herleitung enden {last}, die des auslösenden Faktors {compared} (§ 155 Absatz 3 VAG).",
+    )
 
 
 def _fitted(
@@ -221,14 +234,3 @@ def new_factors(
         if unit.evidence and unit.leistungen and not (other_benefits or unit.voruebergehend):
             found += filter(None, [factor_of(neu, unit.name, unit.evidence, angaben)])
     return found
-
-
-def premiums_of(alt: Tarif, neu: Tarif, ages: Ints) -> tuple[Floats, Floats]:
-    """Return the old and the new premiums of new business, at those of some ages that both versions have."""
-    both = np.intersect1d(ages, neu.alle_alter)
-    return alt.monatsbeitrag(both) + np.zeros(len(both)), neu.monatsbeitrag(both) + np.zeros(len(both))
-
-
-def premiums_differ(alt: Tarif, neu: Tarif, ages: Ints) -> bool:
-    """Say whether any of them changes."""
-    return not np.array_equal(*premiums_of(alt, neu, ages))

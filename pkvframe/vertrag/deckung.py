@@ -170,13 +170,19 @@ def neugeschaeft(deckung: Deckung) -> Betrag:
 
 
 def within_bounds(
-    deckung: D, rueckstellung: Betrag, beitrag: Betrag, untergrenze: Betrag = 0.0, einmalkosten: Betrag = 0.0
+    deckung: D,
+    rueckstellung: Betrag,
+    beitrag: Betrag,
+    untergrenze: Betrag = 0.0,
+    einmalkosten: Betrag = 0.0,
+    exempt: Any = False,
 ) -> D:
     """Return the position at a premium that a reserve gave, raised to a floor and capped (§ 146 (2) VAG).
 
-    The company pays for the cap. What a floor leaves over goes to the second account, or is released.
+    The company pays for the cap, from which rows can be `exempt`. What a floor leaves over goes to the second account,
+    or is released.
     """
-    bounded = np.minimum(np.maximum(beitrag, untergrenze), neugeschaeft(deckung))
+    bounded = np.minimum(np.maximum(beitrag, untergrenze), choose(exempt, np.inf, neugeschaeft(deckung)))
     kosten = einmalkosten * np.maximum(bounded - deckung.tarifbeitrag, 0)
     neu = booked(deckung.evolve(tarifbeitrag=plain(bounded)), einmalkosten=kosten)
     if not anywhere(abs(bounded - beitrag) > 1e-9):

@@ -10,6 +10,7 @@ import numpy as np
 from pkvframe.errors import require
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Betrag, anywhere, choose
+from pkvframe.tarif.changed_units import untouched_ages
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.deckung import D, Deckung, within_bounds
 from pkvframe.vertrag.limitierung import Limitierung, limited
@@ -40,14 +41,19 @@ class Umstellung:
         in_group = stand.alter < stand.tarif.beginnalter
         message = "at age {} the tariff {} holds no reserve, so none can be credited to it"
         require(in_group | (stand.alter >= self.tarif.beginnalter), message, stand.alter, self.tarif.name)
-        neu = stand.evolve(tarif=self.tarif)
+        neu, untouched = stand.evolve(tarif=self.tarif), self._leaves_untouched(stand)
         if anywhere(in_group):
-            neu = neu.as_new_business(where=in_group)
+            neu = neu.as_new_business(where=in_group & np.logical_not(untouched))
         if anywhere(stand.alter >= stand.tarif.beginnalter):
-            neu = self._credited(neu, self.anrechenbar(stand.rueckstellung), in_group)
+            neu = self._credited(neu, self.anrechenbar(stand.rueckstellung), in_group, untouched)
         return limited(stand, neu, self.limitierung.hoechstbeitrag(stand)) if self.limitierung else neu
 
-    def _credited(self, ziel: D, rueckstellung: Betrag, in_group: Any) -> D:
+    def _leaves_untouched(self, stand: Deckung) -> Any:
+        """Say which rows are in a unit that is not adjusted, though others of their tariff are."""
+        ages = untouched_ages(stand.tarif, self.tarif) if self.art == "beitragsanpassung" else []
+        return np.isin(stand.alter, ages)[()] if ages else False
+
+    def _credited(self, ziel: D, rueckstellung: Betrag, in_group: Any, untouched: Any) -> D:
         """Credit the reserve. One-off costs fall only on a rise, and in an adjustment only before 45."""
         beitrag = ziel.beitrag_fuer(rueckstellung)
         kosten: Betrag = 0.0
@@ -56,7 +62,8 @@ class Umstellung:
             kosten = self.einmalkosten * (charged & (beitrag > ziel.tarifbeitrag))
             beitrag = ziel.beitrag_fuer(rueckstellung, kosten) if anywhere(kosten) else beitrag
         beitrag = choose(in_group, ziel.tarifbeitrag, beitrag)
-        return within_bounds(ziel, rueckstellung, beitrag, floor(self, ziel, rueckstellung), kosten)
+        stays = untouched & (beitrag == ziel.tarifbeitrag)
+        return within_bounds(ziel, rueckstellung, beitrag, floor(self, ziel, rueckstellung), kosten, stays)
 
 
 def floor(umstellung: Umstellung, ziel: Deckung, rueckstellung: Betrag) -> Betrag:

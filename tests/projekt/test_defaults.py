@@ -189,3 +189,21 @@ def test_no_file_can_load_a_plugin(company, cli, write):
     run = cli("trigger", "--projekt", company.save(more="plugin = 'pauschal.py'"))
     assert run.status == 2
     assert not Path("gelaufen").exists()
+
+
+def test_this_years_terms_meet_no_other_day_unsaid(company, cli):
+    second = ["--set", "stichtag=2028-01-01", "--set", "tarife=['alt', 'neu']", "--set", "neue_tarife=neu28"]
+    command = [
+        "advance",
+        "--projekt",
+        "jahr.toml",
+        *second,
+        "--stichtag",
+        "2026-12-31",
+        "--output",
+        "out.csv",
+    ]
+    assert "were also applied to the versions of 2027-01-01" in cli(*command, "--bis", "2028-01-01").err
+    assert "were also applied" not in cli(*command, "--bis", "2027-12-31").err
+    plain = f"advance {EXPORT} --tarife neu --stichtag 2026-12-31 --bis 2027-12-31"
+    assert Path("out.csv").read_bytes() == written(cli, plain)

@@ -107,3 +107,27 @@ def test_check_gives_each_version_the_rows_of_its_own_run(cli):
     alone = cli("check", "Komfort", "--projekt", file, *flags).rows
     assert [{key: row[key] for key in alone[0]} for row in rows if row["tarif"] == "Komfort"] == alone
     assert {row["status"] for row in alone} == {"ok"}
+
+
+@pytest.fixture
+def family(insurer):
+    """Two tariffs that are observed together, and one that leans on them."""
+    for name in "AB":
+        insurer.observe(insurer.tariff(name), **QUIET | {"erwachsene": 1.2})
+    insurer.tariff("Klein")
+    return insurer.save("tarif = ['A', 'B']", "tarif = 'Klein'\nstuetztarif = 'A'")
+
+
+@pytest.mark.parametrize("flag", [("--schaeden", "halb.csv"), ("--anteil-bekannt", "90%")])
+def test_a_name_only_picks_rows_whatever_the_flags(family, cli, flag):
+    pl.read_csv("schaeden.csv").with_columns(pl.col("schaden") / 2).write_csv("halb.csv")
+    command = ("--projekt", family, "--format", "csv", *flag)
+    whole = cli("trigger", *command).rows
+    assert float(whole[0]["faktor"]) != pytest.approx(1.2, abs=0.1)
+    assert [row for name in ("A", "B", "Klein") for row in cli("trigger", name, *command).rows] == whole
+
+
+def test_a_new_version_is_observed_together_with_the_other_new_ones(family, cli):
+    projekt.derive(family)
+    rows = cli("trigger", "neu/a.toml", "--projekt", family, "--format", "csv").rows
+    assert float(rows[0]["faktor"]) == pytest.approx(1.0, abs=0.001)

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import pkvframe as pkv
@@ -103,3 +104,27 @@ def test_the_examples_new_versions_are_those_that_derive_writes(tmp_path):
         assert ours.monatsbeitrag(ours.alle_alter) == pytest.approx(
             theirs.monatsbeitrag(ours.alle_alter), abs=0.011
         )
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_rows_of_the_other_units_keep_any_premium(insurer, cli, write, unit):
+    insurer.observe(insurer.tariff("A"), **QUIET | {unit: 1.2})
+    rows = [(age, paid) for age in (5, 18, 40, 60) for paid in (100.0, 2000.0)]
+    lines = "".join(f"A,{min(age, 30)},{age},{paid}\n" for age, paid in rows)
+    write("bestand.csv", f"tarif,eintrittsalter,alter,monatsbeitrag\n{lines}")
+    projekt.derive(insurer.save(more="bestand = 'bestand.csv'\neinmalkosten = 2.0"))
+    assert cli("adjust", "--projekt", "jahr.toml", "--output", "out.csv").status == 0
+    for row in pl.read_csv("out.csv").iter_rows(named=True):
+        stays = (row["monatsbeitrag_neu"], row["kappungskosten"]) == (row["monatsbeitrag"], 0)
+        assert stays == (row["alter"] not in UNITS[unit])
+
+
+def test_a_follower_takes_its_parents_derivation_before_the_one_for_all(insurer):
+    insurer.observe(insurer.tariff("Voll"), **QUIET | {"erwachsene": 1.2})
+    insurer.tariff("Halb", "leistungssatz = 0.5", extends="voll.toml")
+    file = insurer.save("tarif = 'Voll'\nherleitung = { kopfschaeden = { sicherheit = 0.02 } }")
+    general = "[[beobachtung]]\nherleitung = { kopfschaeden = {} }\nschaeden"
+    file.write_text(file.read_text().replace("[[beobachtung]]\nschaeden", general))
+    projekt.derive(file)
+    full, half = (pkv.load_tarif(f"neu/{name}.toml").kopfschaden(40) for name in ("voll", "halb"))
+    assert half == pytest.approx(full / 2)

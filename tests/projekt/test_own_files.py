@@ -87,3 +87,14 @@ def test_a_version_that_would_trigger_at_once_is_named(insurer):
     insurer.observe(insurer.tariff("A"), **RISEN)
     table = projekt.derive(insurer.save("tarif = 'A'\nherleitung = { kopfschaeden = { sicherheit = 0.25 } }"))
     assert "A: the new version of erwachsene triggers at once: leistungen 0.8000." in table.notes
+
+
+def test_claims_that_end_before_those_of_the_factor_are_named(insurer):
+    insurer.observe(alt := insurer.tariff("A"), years=range(2022, 2025), **QUIET)
+    insurer.save()
+    Path("schaeden.csv").rename("vorjahr.csv")
+    insurer.observe(alt, years=[2025], **RISEN)
+    notes = projekt.derive(
+        insurer.save(f"tarif = 'A'\n{OWN_FILE.replace('schaeden.csv', 'vorjahr.csv')}")
+    ).notes
+    assert "A: the claims of its herleitung end in 2024, but those of its factor in 2025." in notes

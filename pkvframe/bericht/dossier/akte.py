@@ -22,10 +22,11 @@ from pkvframe.projekt.company import Company, Key, adjustment, key_of, label, va
 from pkvframe.projekt.comparison import Vergleich, compared
 from pkvframe.projekt.file import Dossier
 from pkvframe.projekt.observations import Observations
-from pkvframe.projekt.recalculation import Recalculation, premiums_differ, premiums_of
+from pkvframe.projekt.recalculation import Recalculation
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import remarks_on_table
+from pkvframe.tarif.changed_units import premiums_differ, premiums_of
 from pkvframe.tarif.einheiten import ERWACHSENE, einheiten
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.tarif.tarifwerk import Tarifwerk

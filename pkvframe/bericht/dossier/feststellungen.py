@@ -15,9 +15,10 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.projekt.company import key_of, valid_on
 from pkvframe.projekt.comparison import Einheit, gaps
-from pkvframe.projekt.recalculation import new_factors, premiums_of
+from pkvframe.projekt.recalculation import new_factors
 from pkvframe.pruefung.befund import PRAXIS, Befund
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
+from pkvframe.tarif.changed_units import premiums_of
 from pkvframe.tarif.einheiten import ERWACHSENE
 
 # The gravest come first.

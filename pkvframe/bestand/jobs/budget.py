@@ -158,16 +158,19 @@ def tightest(
 
         steps = _lowest(cost, model, allowed, loosest)
         if steps > loosest:
-            raise PkvError(
-                f"the budget pays for no cap: even {art} = {loosest / unit:g} costs {cost(loosest) / 100:.2f}"
-            )
+            beside = " together with the other caps" if given else ""
+            loose = f"{_shown(loosest / unit, art)} costs {cost(loosest) / 100:.2f}{beside}"
+            raise PkvError(f"the budget pays for no cap: even one of {loose}")
     return steps / unit, under(with_cap(given, art, steps / unit))
 
 
 def described(cap: float, budget: float, art: str) -> str:
     """Return the sentence that tells a cap."""
-    shown = f"{100 * cap:.2f} %" if art == "prozent" else f"{cap:.2f} euros"
-    return f"The tightest cap that {budget:.2f} pays for is {shown}."
+    return f"The tightest cap that {budget:.2f} pays for is {_shown(cap, art)}."
+
+
+def _shown(cap: float, art: str) -> str:
+    return f"{100 * cap:.2f} %" if art == "prozent" else f"{cap:.2f} euros"
 
 
 def within_budget(runner: Runner, job: Adjust, budget: float | None, art: Any) -> tuple[float | None, Adjust]:
