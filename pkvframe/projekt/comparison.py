@@ -10,9 +10,9 @@ import numpy as np
 
 from pkvframe.errors import Gap, PkvError, located, some_of
 from pkvframe.grundlagen.numeric import Ints
-from pkvframe.grundlagen.woerter import spelt
+from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.herleitung.schaeden import Schaeden
-from pkvframe.projekt.company import key_of, label
+from pkvframe.projekt.company import Company, key_of, label
 from pkvframe.projekt.file import Beobachtung, Dossier
 from pkvframe.projekt.observations import Observations
 from pkvframe.pruefung.faktoren import (
@@ -50,7 +50,10 @@ class Evidence(NamedTuple):
 
 
 class Einheit(NamedTuple):
-    """A unit with its factors. Without three years of `evidence` it has none for claims."""
+    """A unit with its factors. Without three years of `evidence` it has none for claims.
+
+    `allein` is the factor of its own claims, if they suffice and are observed together with a stranger's.
+    """
 
     name: str
     alter: Ints
@@ -60,6 +63,7 @@ class Einheit(NamedTuple):
     personen: float
     zeitraum: Zeitraum | None
     voruebergehend: bool
+    allein: AusloesenderFaktor | None
 
     @property
     def faktoren(self) -> list[AusloesenderFaktor]:
@@ -94,17 +98,23 @@ def compared(observations: Observations, tarif: Tarif) -> Vergleich:
     for name, ages in units.items():
         if not np.any(tarif.kopfschaden(ages)):
             continue
-        evidence = _evidence(observations, tarif, ages, mindestbestand(tarif, angaben.mindestbestand))
-        leistungen = sterblichkeit = zeitraum = None
+        evidence = _evidence(
+            observations, tarif, ages, least := mindestbestand(tarif, angaben.mindestbestand)
+        )
+        leistungen = sterblichkeit = zeitraum = allein = None
         with located(label(tarif)):
             if evidence and evidence.has_years(3):
                 leistungen = factor_of(tarif, name, evidence, angaben)
                 zeitraum = Zeitraum(evidence.jahre[-1], angaben.endmonat or 12)
+                if own := _apart_from_strangers(observations.company, tarif, evidence, least):
+                    allein = factor_of(tarif, name, own, angaben)
             if name == ERWACHSENE and angaben.sterbetafel:
                 sterblichkeit = faktor_sterblichkeit(tarif, angaben.sterbetafel)
         personen = evidence.schaeden.fewest_persons(tarif) if evidence else 0.0
         passing = name in (angaben.voruebergehend or ())
-        found.append(Einheit(name, ages, evidence, leistungen, sterblichkeit, personen, zeitraum, passing))
+        found.append(
+            Einheit(name, ages, evidence, leistungen, sterblichkeit, personen, zeitraum, passing, allein)
+        )
     return Vergleich(tarif, angaben, found)
 
 
@@ -136,6 +146,24 @@ def _evidence(observations: Observations, tarif: Tarif, ages: Ints, least: float
     return max(
         candidates, key=lambda own: (own.has_years(3), own.schaeden.fewest_persons(tarif)), default=None
     )
+
+
+def _apart_from_strangers(
+    company: Company, tarif: Tarif, evidence: Evidence, least: float
+) -> Evidence | None:
+    """Return a tariff's own claims, if they suffice and none of its list is a step of the same tariff."""
+    others = [own for own in evidence.tarife if own is not tarif]
+    if evidence.is_borrowed or not others or len(others) == len(evidence.tarife):
+        return None
+    family = {key_of(own) for own in (tarif, *company.extended_by(tarif))}
+    for other in others:
+        if other.leistungssatz != tarif.leistungssatz or family & set(
+            map(key_of, (other, *company.extended_by(other)))
+        ):
+            return None
+    part = next(part for own, part in zip(evidence.tarife, evidence.parts, strict=True) if own is tarif)
+    alone = Evidence(part, [tarif], [part], False)
+    return alone if alone.has_years(3) and part.fewest_persons(tarif) >= least else None
 
 
 def _leaned_on(observations: Observations, tarif: Tarif) -> list[Tarif]:
@@ -173,6 +201,8 @@ def gaps(vergleich: Vergleich, dossier: Dossier, tag: date | None) -> Iterator[G
         if unit.evidence and unit.leistungen:
             yield from remarks_on_size(tarif, unit.name, unit.personen, angaben.mindestbestand)
             yield from _uneven(unit.name, unit.evidence)
+            if unit.allein and unit.allein.ausgeloest != unit.leistungen.ausgeloest:
+                yield _outvoted(unit.name, unit.allein.faktor, unit.leistungen.faktor)
         elif unit.evidence:
             years = some_of(unit.evidence.jahre[-5:])
             yield Gap(
@@ -182,6 +212,16 @@ def gaps(vergleich: Vergleich, dossier: Dossier, tag: date | None) -> Iterator[G
             )
     for zeitraum in sorted({unit.zeitraum for unit in units if unit.zeitraum}):
         yield from _untimely(zeitraum, dossier, tag)
+
+
+def _outvoted(einheit: str, alone: float, together: float) -> Gap:
+    allein, gemeinsam = (number(own, 4, german=True) for own in (alone, together))
+    return Gap(
+        f"{einheit} has enough insured for a factor of its own, {alone:.4f}, which decides otherwise than "
+        f"{together:.4f} of its list; observe it alone (§ 15 (1) KVAV).",
+        f"{spelt(einheit)}: Der eigene Bestand reicht für einen eigenen Faktor. Dieser ist {allein} und entscheidet "
+        f"anders als der gemeinsame von {gemeinsam} (§ 15 Absatz 1 KVAV).",
+    )
 
 
 def _uneven(einheit: str, evidence: Evidence) -> Iterator[Gap]:

@@ -8,6 +8,12 @@ from typing import NamedTuple
 from pkvframe.grundlagen import gesetz
 
 
+def effective_after(notice: date) -> date:
+    """Return the start of the second month after a notice, from which new premiums hold (§ 203 (5) VVG)."""
+    years, month = divmod(notice.month + 1, 12)
+    return date(min(notice.year + years, date.max.year), month + 1, 1)
+
+
 class Zeitraum(NamedTuple):
     """Twelve months that end with a month of a year (§ 6 (1) KVAV)."""
 
@@ -36,8 +42,8 @@ class Zeitraum(NamedTuple):
 
     @property
     def fruehestens(self) -> date:
-        """The first day of new premiums: the start of the second month after a notice (§ 203 (5) VVG)."""
-        return self._end_of_month(2) + timedelta(1)
+        """The first day of new premiums, after a notice in the month that follows the period."""
+        return effective_after(self._end_of_month(1))
 
     def spaetestens(self, vorgelegt_am: date | None) -> date:
         """Return the last day of new premiums, by convention.

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pkvframe as pkv
@@ -72,7 +73,7 @@ def test_a_passing_deviation_needs_four_periods_and_shows_them(insurer):
         (2026, "", "2024 bis 2026 enden am 31.12.2026"),
         (2033, "", "2031 bis 2033 enden am 31.12.2033"),
         (2025, "gemeldet_am = 2026-05-01", "bis zum 30.04.2026 (§ 17 Absatz 1 KVAV)"),
-        (2025, "vorgelegt_am = 2027-01-01", "bis zum 31.12.2026 (§ 17 Absatz 3 KVAV)"),
+        (2025, "vorgelegt_am = 2026-12-01", "frühestens ab 01.02.2027"),
     ],
 )
 def test_periods_and_deadlines(insurer, last, more, said):
@@ -134,3 +135,90 @@ def test_a_range_of_ages_across_two_units(insurer):
     insurer.rows = [row for row in insurer.rows if row[3] not in (15, 16)] + ranges
     [found] = findings(insurer)
     assert "reicht über das Alter 16, mit dem die Einheit Jugendliche beginnt" in found
+
+
+def test_a_derivation_that_is_handed_in_late(insurer):
+    insurer.observe(insurer.tariff("A"), **CHILDREN)
+    assert findings(insurer, more="vorgelegt_am = 2026-11-30") == []
+    _, found = findings(insurer, more="vorgelegt_am = 2027-01-01")
+    assert "bis zum 31.12.2026 (§ 17 Absatz 3 KVAV)" in found
+
+
+def own_version(text, day="2027-01-01", stem="eigen"):
+    Path("neu").mkdir(exist_ok=True)
+    head = f"format = 1\nerweitert = '../alt/a.toml'\ngueltig_ab = {day}\n"
+    Path(f"neu/{stem}.toml").write_text(head + text, encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ("", None),
+        ("zuschlagssystem.kosten.verwaltung = 600.0", "Verwaltungskosten von 130,00 € auf 600,00 €"),
+        ("varianten.anspawv.prozentsatz = 0.8", "auf 80 %"),
+        ("rechnungszins = 0.01", "Rechnungszins von 2,5 % auf 1 %"),
+        ("schwellenwert = 0.07", "Schwellenwert von 10 % auf 7 %"),
+        ("ausscheideordnung.stornotafel.faktor = 1.5", "Stornotafel"),
+        ("ausscheideordnung.sterbetafel.faktor = 0.98", None),
+        ("ausscheideordnung.sterbetafel.faktor = 0.9", "Sterbetafel (in den Altern"),
+    ],
+)
+def test_a_version_set_by_hand_may_change_what_was_observed_and_no_more(insurer, setting, said):
+    insurer.observe(alt := insurer.tariff("A"), **QUIET | {"erwachsene": 1.2})
+    own_version(f"profil.grundkopfschaden = {1.2 * alt.profil.grundkopfschaden}\n{setting}")
+    found = [text for text in findings(insurer) if "Ohne Herleitung" in text or not said]
+    assert [said in text for text in found] == ([True] if said else [])
+
+
+def test_an_anwartschaft_cannot_become_dearer_without_a_trigger(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    own_version("varianten.anspawv.prozentsatz = 0.8")
+    [found] = findings(insurer)
+    assert found.startswith("A: Kein Faktor hat ausgelöst. Dennoch ändert sich: AnspAwV: Prozentsatz")
+
+
+def test_a_derivations_own_template_bears_out_its_settings(insurer, write):
+    insurer.observe(insurer.tariff("A"), **QUIET | {"erwachsene": 1.2})
+    write("v.toml", "format = 1\nerweitert = 'alt/a.toml'\nvarianten.anspawv.prozentsatz = 0.4")
+    assert findings(insurer, "tarif = 'A'\nherleitung = { vorlage = 'v.toml', kopfschaeden = {} }") == []
+
+
+def test_a_steep_rise_at_ages_that_were_not_observed(insurer):
+    insurer.observe(alt := insurer.tariff("A"), **QUIET | {"erwachsene": 1.2})
+    ages = alt.erwachsenenalter
+    profile = (alt.kopfschaden(ages) / alt.profil.grundkopfschaden * np.where(ages > 95, 3, 1)).tolist()
+    level = f"profil.grundkopfschaden = {1.2 * alt.profil.grundkopfschaden}"
+    own_version(f"{level}\nprofil.werte = {{ ab_alter = 21, werte = {profile} }}")
+    [found] = findings(insurer)
+    assert f"in den Altern 96-{alt.endalter}, für die nichts beobachtet ist" in found
+
+
+def test_a_version_from_a_later_day(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    own_version("profil.grundkopfschaden = 9000.0", "2027-02-01")
+    [found] = findings(insurer)
+    assert "gilt erst ab 01.02.2027" in found
+
+
+def test_a_hoechstbeitrag_that_cannot_be_checked(insurer):
+    insurer.observe(insurer.tariff("A", extends=TARIFFS / "standard.toml"), erwachsene=1.0)
+    caps = "{ gueltig_ab = 2026-01-01, betrag = 800.0 }, { gueltig_ab = 2099-01-01, betrag = 5000.0 }"
+    own_version(f"hoechstbeitrag = [{caps}]")
+    assert any("Höchstbeitrag von 5.000,00 € ab 01.01.2099 ist ungeprüft" in own for own in findings(insurer))
+
+
+@pytest.mark.parametrize(("own", "count"), [("", 1), ("leistungssatz = 0.5", 0)])
+def test_only_steps_of_one_tariff_may_outvote_each_other(insurer, own, count):
+    insurer.observe(insurer.tariff("A"), **QUIET | {"erwachsene": 1.3})
+    insurer.observe(insurer.tariff("B", own), **QUIET)
+    found = findings(insurer, "tarif = ['A', 'B']")
+    assert ["ist 1,0000 und entscheidet anders als der gemeinsame von 1,1500" in t for t in found] == [
+        True
+    ] * count
+
+
+def test_claims_that_end_before_the_portfolios_ages(insurer):
+    insurer.observe(insurer.tariff("A"), **QUIET)
+    insurer.rows = [row for row in insurer.rows if row[3] <= 40]
+    [found] = findings(insurer)
+    assert "nur die Alter 21 bis 40; 1 von 1 Verträgen liegen außerhalb" in found

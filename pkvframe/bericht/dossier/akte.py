@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pkvframe.bericht.dossier.margen import Grundlage, grundlagen_of
+from pkvframe.bericht.dossier.nachweise import unproven_changes
 from pkvframe.errors import PkvError, caveats_first, collected_notes, located, note
 from pkvframe.files.document import SET
 from pkvframe.files.text import seen_from
@@ -40,6 +41,7 @@ class Fassung(NamedTuple):
     """A new version, with the ages of each unit whose premiums it changes.
 
     `abgeleitet` is what the observations give for those units: by a derivation that `is_stated`, or by default.
+    `unbelegt` are the changes that nothing bears out.
     """
 
     tarif: Tarif
@@ -48,6 +50,7 @@ class Fassung(NamedTuple):
     is_stated: bool
     grundlagen: list[Grundlage]
     befunde: list[Befund]
+    unbelegt: list[str]
 
     @property
     def is_as_derived(self) -> bool:
@@ -90,9 +93,10 @@ class Blatt(NamedTuple):
 
 
 class Akte(NamedTuple):
-    """A company with its results, and the notes on its inputs."""
+    """A company with its results, and the notes on its inputs. `neu` has all files among the new tariffs."""
 
     company: Company
+    neu: Tarifwerk
     blaetter: list[Blatt]
     wirkung: Wirkung | None
     notes: list[str]
@@ -135,7 +139,7 @@ def read_akte(path: Path, changes: Iterable[str], *, strict: bool) -> Akte:
             )
             blaetter = list(map(papers.of, vergleiche))
         wirkung = _effect(company, neu)
-    return Akte(company, blaetter, wirkung, caveats_first(notes))
+    return Akte(company, neu, blaetter, wirkung, caveats_first(notes))
 
 
 def _new_versions(company: Company, neu: Tarifwerk) -> dict[Key, Tarif]:
@@ -179,9 +183,9 @@ class _Papers(NamedTuple):
             self.observations.company.quellen += result.quellen
         zins = self.observations.company.dossier.unternehmenszins
         befunde = check(neu, vorversion=alt, unternehmenszins=zins, neugeschaeft=angaben.neugeschaeft)
-        return Fassung(
-            neu, geaendert, abgeleitet, is_stated, grundlagen_of(alt, neu, geaendert, schritte), befunde
-        )
+        grundlagen = grundlagen_of(alt, neu, geaendert, schritte)
+        unbelegt = unproven_changes(alt, neu, abgeleitet and abgeleitet.tarif, grundlagen, zins)
+        return Fassung(neu, geaendert, abgeleitet, is_stated, grundlagen, befunde, unbelegt)
 
     def _derived(
         self, vergleich: Vergleich, units: Iterable[str], instead: Herleitung | None = None, *, must: bool

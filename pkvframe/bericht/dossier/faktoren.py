@@ -14,10 +14,10 @@ from pkvframe.bericht.dossier.teil import Teil
 from pkvframe.bericht.settings import german, percent
 from pkvframe.errors import some_of
 from pkvframe.grundlagen.tabelle import Tabelle
-from pkvframe.grundlagen.woerter import spelt
+from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.projekt.company import label
 from pkvframe.projekt.comparison import Einheit, Evidence
-from pkvframe.pruefung.faktoren import AusloesenderFaktor
+from pkvframe.pruefung.faktoren import AusloesenderFaktor, mindestbestand
 from pkvframe.tarif.einheiten import ERWACHSENE
 
 _PLACES = {"Faktor": 4, "Schwelle %": 1, "Versicherte": 0, "Quotient": 4, "bekannt %": 1}
@@ -80,9 +80,23 @@ def _claims(akte: Akte) -> Abschnitt:
     text = (
         "Für jede Beobachtungseinheit steht der erforderliche Grundkopfschaden neben dem kalkulierten (§ 155 Absatz 3 "
         "VAG, § 15 KVAV). Versicherte zählt den mittleren Bestand des schwächsten der drei Jahre, auf dem der Faktor "
-        "beruht. Die einzelnen Jahre stehen im Anhang."
+        f"beruht. Die einzelnen Jahre stehen im Anhang. {_minimum(akte)}"
     )
     return with_table("Leistungen", Tabelle.from_rows(filled, places=_PLACES), text)
+
+
+def _minimum(akte: Akte) -> str:
+    """Return the sentence on how many insured were taken to suffice, which the file can lower."""
+    names: dict[int, list[str]] = {}
+    for blatt in akte.blaetter:
+        names.setdefault(mindestbestand(blatt.alt, blatt.vergleich.angaben.mindestbestand), []).append(
+            blatt.name
+        )
+    usual, *others = sorted(names, key=lambda count: -len(names[count]))
+    exceptions = "".join(
+        f"; für {', '.join(names[count])}: {number(count, 0, german=True)}" for count in others
+    )
+    return f"Als Mindestbestand einer Einheit ist angesetzt: {number(usual, 0, german=True)}{exceptions}."
 
 
 def _mortality(akte: Akte) -> Abschnitt:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from pkvframe.bericht.dossier.akte import Akte, Blatt
+from pkvframe.bericht.dossier.margen import KOPFSCHAEDEN
+from pkvframe.bericht.dossier.nachweise import unchecked_caps, unobserved_rises
 from pkvframe.bericht.settings import german, german_notes, percent
 from pkvframe.errors import Gap, some_of
 from pkvframe.grundlagen.numeric import Ints, describe_ages
@@ -18,14 +21,20 @@ from pkvframe.projekt.comparison import Einheit, gaps
 from pkvframe.projekt.recalculation import new_factors
 from pkvframe.pruefung.befund import PRAXIS, Befund
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
+from pkvframe.pruefung.fristen import effective_after
 from pkvframe.tarif.changed_units import premiums_of
 from pkvframe.tarif.einheiten import ERWACHSENE
+from pkvframe.tarif.tarifwerk import version_days
 
 # The gravest come first.
 _UNLAWFUL, _UNPROVEN, _REMARK = range(3)
 _RANKS = {"verletzt": _UNLAWFUL, "ungeprueft": _UNPROVEN, "hinweis": _REMARK}
 # New Kopfschäden may lie this far below the extrapolated ones, which depend on the profile.
 _SHORTFALL = 0.01
+# So large a share of a unit's contracts may lie outside the ages observed.
+_OUTSIDE = 0.25
+# So many changes are named in one finding.
+_CHANGES = 4
 
 
 class Feststellung(NamedTuple):
@@ -45,7 +54,14 @@ def open_findings(akte: Akte) -> list[Feststellung]:
     found: dict[tuple[int, str], list[str]] = {}
     for blatt in akte.blaetter:
         for finding in dict.fromkeys(
-            [*_of_units(blatt), *_of_evidence(blatt, akte), *_of_version(blatt, akte)]
+            [
+                *_of_units(blatt),
+                *_of_evidence(blatt, akte),
+                *_of_ages(blatt, akte),
+                *_of_version(blatt, akte),
+                *_of_proof(blatt),
+                *_of_later_versions(blatt, akte),
+            ]
         ):
             found.setdefault(finding, []).append(blatt.name)
     found |= {finding: [] for finding in _of_the_whole(akte)}
@@ -61,6 +77,13 @@ def _of_the_whole(akte: Akte) -> Iterator[tuple[int, str]]:
         yield (
             _UNPROVEN,
             "Es fehlt der Stichtag; ob Zeiträume und Fristen passen, ist ungeprüft (§§ 15, 17 KVAV).",
+        )
+    handed_in = akte.dossier.vorgelegt_am if akte.renewed else None
+    if handed_in and akte.stichtag and akte.stichtag < (first := effective_after(handed_in)):
+        text = f"Die Herleitung ist erst am {german(handed_in)} vorgelegt. Die neuen "
+        yield (
+            _UNLAWFUL,
+            f"{text}Beiträge können frühestens ab {german(first)} gelten (§ 155 Absatz 1 VAG, § 203 Absatz 5 VVG).",
         )
     gaps_in_files = [text for text in akte.notes if isinstance(text, Gap)]
     yield from ((_UNPROVEN, text) for text in german_notes(gaps_in_files, akte.company.quellen, akte.named))
@@ -104,7 +127,7 @@ def _of_units(blatt: Blatt) -> Iterator[tuple[int, str]]:
             but = (
                 "die Beiträge dieser Einheit bleiben unverändert"
                 if blatt.neu
-                else "es liegt keine neue Fassung vor"
+                else "zum Stichtag liegt keine neue Fassung vor"
             )
             yield _UNLAWFUL, f"Ein Faktor hat ausgelöst, aber {but}. {spelt(name)}: {_figures(unit.gruende)}."
         if is_waived(unit) and unit.evidence and not unit.evidence.has_years(4):
@@ -134,6 +157,56 @@ def _of_evidence(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
         yield _UNPROVEN, f"{text} (§ 15 Absatz 1 KVAV)."
 
 
+def _of_ages(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
+    """Yield where a unit's own claims leave out the ages of much of its portfolio, as a cut export does."""
+    if akte.wirkung is None:
+        return
+    cells = akte.wirkung.zellen.filter(akte.wirkung.zellen["tarif"] == blatt.alt.name)
+    ages, counts = cells["alter"].to_numpy(), cells["anzahl"].to_numpy()
+    for unit in blatt.vergleich.einheiten:
+        if unit.leistungen and unit.evidence and not unit.evidence.is_borrowed:
+            seen = unit.evidence.schaeden.alter[unit.evidence.schaeden.bestand > 0]
+            # Those observed last have aged by the stichtag.
+            inside, own = (ages >= seen.min()) & (ages <= seen.max() + 2), np.isin(ages, unit.alter)
+            if (outside := counts[own & ~inside].sum()) > _OUTSIDE * counts[own].sum():
+                text = f"{spelt(unit.name)}: Beobachtet sind nur die Alter {seen.min()} bis {seen.max()}; "
+                yield (
+                    _UNPROVEN,
+                    f"{text}{outside} von {counts[own].sum()} Verträgen liegen außerhalb (§ 15 Absatz 1 KVAV).",
+                )
+
+
+def _of_later_versions(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
+    """Yield the versions that other commands would follow after the stichtag."""
+    days = {day for werk in (akte.company.alt, akte.neu) for day in version_days(werk, blatt.alt)}
+    for day in sorted(day for day in days if day > (akte.stichtag or date.max)):
+        text = f"Eine Fassung gilt erst ab {german(day)}, nach dem Stichtag, und ist hier nicht geprüft"
+        yield _UNPROVEN, f"{text} (§ 155 Absatz 1 VAG)."
+
+
+def _of_proof(blatt: Blatt) -> Iterator[tuple[int, str]]:
+    """Yield what a new version changes with no derivation or observation behind it."""
+    if (neu := blatt.neu) is None:
+        return
+    if neu.unbelegt:
+        more = f"; und {rest} weitere im Anhang" if (rest := len(neu.unbelegt) - _CHANGES) > 0 else ""
+        changes = f"{'; '.join(neu.unbelegt[:_CHANGES])}{more}"
+        if any(unit.gruende for unit in blatt.vergleich.einheiten):
+            yield _UNPROVEN, f"Ohne Herleitung oder Nachweis ändert sich: {changes} (§ 17 Absatz 3 KVAV)."
+        elif not neu.geaendert:
+            yield (
+                _UNLAWFUL,
+                f"Kein Faktor hat ausgelöst. Dennoch ändert sich: {changes} (§ 155 Absatz 3 VAG).",
+            )
+    for cap in unchecked_caps(blatt.alt, neu.tarif):
+        text = f"Der Höchstbeitrag von {german(cap.betrag, '€')} ab {german(cap.gueltig_ab)} ist ungeprüft"
+        yield _UNPROVEN, f"{text}, denn der gesetzliche Betrag dieses Jahres ist nicht hinterlegt."
+    for own in neu.grundlagen if not neu.is_as_derived else ():
+        if own.titel == KOPFSCHAEDEN and (ages := unobserved_rises(own, blatt.alt.schwellenwert)).size:
+            text = f"Die Kopfschäden steigen in den Altern {describe_ages(ages)}, für die nichts beobachtet ist, "
+            yield _UNPROVEN, f"{text}stärker als in allen beobachteten (§ 17 Absatz 3 KVAV)."
+
+
 def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
     if (neu := blatt.neu) is None:
         return
@@ -147,9 +220,9 @@ def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
         if grundlage.short.size:
             worst = int(np.nanargmin(grundlage.marge))
             where = f"in den Altern {describe_ages(grundlage.short)} negativ"
-            how = (
-                f"am stärksten im Alter {grundlage.alter[worst]} mit {percent(float(grundlage.marge[worst]))}"
-            )
+            margin = float(grundlage.marge[worst])
+            how = f"am stärksten im Alter {grundlage.alter[worst]} mit "
+            how += percent(margin) if margin >= -1 else "weniger als −100 %"
             yield _UNLAWFUL, f"Die Marge der {grundlage.titel} ist {where}, {how} (§ 2 Absatz 3 KVAV)."
     for unit in blatt.vergleich.einheiten:
         if unit.name in neu.geaendert:

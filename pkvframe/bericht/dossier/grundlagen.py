@@ -68,7 +68,7 @@ def _overview(akte: Akte) -> Abschnitt:
                 "Zins neu %": 100 * neu.tarif.rechnungszins,
                 **{short: margins.get(titel) for titel, short in _SHORT.items()},
                 "Faktor neu": max(faktoren, default=None),
-                "Herkunft der Werte": "hergeleitet" if neu.is_as_derived else "gesetzt",
+                "Herkunft der Werte": "hergeleitet" if neu.is_as_derived and not neu.unbelegt else "gesetzt",
             }
         )
     zins = akte.dossier.unternehmenszins

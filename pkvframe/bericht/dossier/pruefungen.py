@@ -17,7 +17,8 @@ _COUNTED = {"ok": "erfüllt", "verletzt": "verletzt", "ungeprueft": "ungeprüft"
 _NOT_CHECKED = (
     "Nicht aus den Daten zu prüfen ist, ob eine Abweichung nur vorübergehend ist, ob frühere Leistungen erkennbar "
     "unzureichend kalkuliert waren (§ 155 Absatz 3 VAG), ob die Sterbetafel die zuletzt veröffentlichte ist "
-    "(§ 16 KVAV) und ob ein Stütztarif der Erstkalkulation zugrunde lag (§ 15 Absatz 4 KVAV)."
+    "(§ 16 KVAV), ob gemeinsam beobachtete Tarife Stufen eines Tarifs sind (§ 15 Absatz 1 KVAV) und ob ein "
+    "Stütztarif der Erstkalkulation zugrunde lag (§ 15 Absatz 4 KVAV)."
 )
 
 
