@@ -23,6 +23,7 @@ from pkvframe.bestand.job import ONE_AT_A_TIME, Job, Work
 from pkvframe.bestand.remarks import (
     TELLING,
     missing_columns,
+    remark_on_replaced_premiums,
     remark_on_rows,
     remark_on_unused,
     remarks_on_columns,
@@ -202,6 +203,8 @@ class Pipeline:
                 remark_on_rows(
                     work, stand, self._missing, saved=group.form is not None, entrant=job.neugeschaeft
                 )
+            if job.moves and not job.neugeschaeft:
+                remark_on_replaced_premiums(work)
         remark_on_unused(work, job, frame[self.telling])
         return work
 

@@ -12,19 +12,20 @@ import polars as pl
 from pkvframe.bestand.columns import AMOUNTS, ANZAHL, GRUND, ID, NEU, PERSON, causes_of_leaving, ids
 from pkvframe.bestand.job import Job, Work
 from pkvframe.bestand.rows import NO_BENEFIT
-from pkvframe.bestand.sums import Sums, cents
+from pkvframe.bestand.sums import Sums, cents, euros
 from pkvframe.errors import Assumption, Caveat, Note, caveats_first
 from pkvframe.files.batches.columns import Columns
 from pkvframe.files.cells import DATE_FORMS, naming_advice, spelt_plainly
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.alter import UNBEKANNT, tagnummer
+from pkvframe.grundlagen.numeric import anywhere
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.grundlagen.woerter import number
 from pkvframe.tarif.tarif import Tarif
 from pkvframe.vertrag.alterskonten import charges_zuschlag
-from pkvframe.vertrag.deckung import Konten
+from pkvframe.vertrag.deckung import Konten, neugeschaeft
 from pkvframe.vertrag.saved_state import SPALTE
-from pkvframe.vertrag.stand import Stand
+from pkvframe.vertrag.stand import AKTIV, Stand
 
 # No lawful premium is above that of new business. A yearly one typed as monthly is some ten times as much.
 _TOO_HIGH, _TOO_LOW = 2.0, 0.1
@@ -48,6 +49,12 @@ NO_ZILLMERBETRAG = Assumption(
 _NO_SOURCE = Caveat(
     "a nachlass and no saved state; the Zuschlagskonto was taken to have paid for it.",
     "Nachlass ohne gespeicherten Stand; er gilt als aus dem Zuschlagskonto bezahlt.",
+)
+_REPLACED = Caveat(
+    "a monatsbeitrag other than that of their age group or Anwartschaft. That one replaces it, at the latest with the "
+    "next age, and the difference counts as no rise.",
+    "Der Beitrag weicht von dem der Altersgruppe oder Anwartschaft ab und wird durch diesen ersetzt, spätestens mit "
+    "dem nächsten Alter; der Unterschied zählt nicht als Anstieg.",
 )
 _WEIGHTED = Assumption(
     f"an {ANZAHL} other than 1, which only forecast uses; here each row counts once.",
@@ -244,6 +251,17 @@ def remark_on_rows(
                 Assumption(f"an empty {name}, taken as 0.", f"{name} ist leer und gilt als 0."),
                 stand,
                 empty(name),
+            )
+
+
+def remark_on_replaced_premiums(work: Work) -> None:
+    """Mark the rows whose stated premium follows from the tariff alone once they are carried on, and differs."""
+    for _, stand in work.read if "monatsbeitrag" in work.werte else ():
+        is_active = stand.phase.zustand == AKTIV
+        if anywhere(is_set := np.logical_not(_is_adult(stand)) if is_active else True):
+            due = euros(stand, neugeschaeft(stand) if is_active else stand.monatsbeitrag)
+            work.note(
+                _REPLACED, stand, is_set & (np.abs(work.werte["monatsbeitrag"][stand.zeilen] - due) > 0.011)
             )
 
 

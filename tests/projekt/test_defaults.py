@@ -9,6 +9,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+import pkvframe as pkv
 from insurers import QUIET
 from pkvframe import projekt
 from runs import save, snapshot
@@ -207,3 +208,14 @@ def test_this_years_terms_meet_no_other_day_unsaid(company, cli):
     assert "were also applied" not in cli(*command, "--bis", "2027-12-31").err
     plain = f"advance {EXPORT} --tarife neu --stichtag 2026-12-31 --bis 2027-12-31"
     assert Path("out.csv").read_bytes() == written(cli, plain)
+
+
+@pytest.mark.parametrize("command", [["adjust"], ["advance", "--bis", "2027-01-01"]])
+def test_a_stated_premium_is_not_replaced_unsaid(company, cli, write, command):
+    due = pkv.load_tarif("alt/b.toml").monatsbeitrag(8)
+    rows = ["2018-03-01,2020-04-01,150,,,", f"2018-03-01,2020-04-01,{due},,,", "1986-03-01,2019-04-01,500,,,"]
+    rows.append("1986-03-01,2019-04-01,1,anspawv,39,600")
+    head = "tarif,geburtsdatum,beginn,BTG,zustand,zustand_ab,tarifbeitrag\n"
+    write("b.csv", head + "".join(f"B,{row}\n" for row in rows))
+    run = cli(*command, "b.csv", "--projekt", "jahr.toml", "--output", "out.csv")
+    assert "2 rows have a monatsbeitrag other than that of their age group or Anwartschaft" in run.out

@@ -13,6 +13,7 @@ import numpy as np
 
 from pkvframe.bestand.columns import MERKMALE, NEU, PHASE, PREMIUMS, as_tarifwerk
 from pkvframe.bestand.job import Job, Work, person_column, recorded
+from pkvframe.bestand.remarks import remark_on_replaced_premiums
 from pkvframe.bestand.rows import RowWriter
 from pkvframe.bestand.sums import Sums, add_up, cents, euros, in_euros, sums_by
 from pkvframe.errors import Assumption, Note, PkvError, require
@@ -207,6 +208,7 @@ class Adjust(Job):
         return running
 
     def calculate(self, work: Work) -> None:
+        remark_on_replaced_premiums(work)
         ledger, dated = _Changes(work, self), np.zeros(work.frame.height, dtype=bool)
         for group, stand in work.read:
             dated[stand.zeilen] = day_of(group.form) is not None
