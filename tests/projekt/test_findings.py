@@ -222,3 +222,23 @@ def test_claims_that_end_before_the_portfolios_ages(insurer):
     insurer.rows = [row for row in insurer.rows if row[3] <= 40]
     [found] = findings(insurer)
     assert "nur die Alter 21 bis 40; 1 von 1 Verträgen liegen außerhalb" in found
+
+
+def test_a_premium_without_a_reserve_takes_a_new_table_and_stays(insurer):
+    insurer.observe(insurer.tariff("A", extends=TARIFFS / "notlage.toml"), erwachsene=1.0)
+    table = f"{{ datei = {str(TARIFFS / 'tafeln.csv')!r}, spalte = 'q', faktor = 0.6 }}"
+    assert findings(insurer, f"tarif = 'A'\nsterbetafel = {table}") == []
+    assert Path("neu/a.toml").exists()
+
+
+@pytest.mark.parametrize(("unit", "count"), [("kinder", 0), ("erwachsene", 1)])
+def test_the_auz_binds_only_new_premiums_for_adults(insurer, unit, count):
+    insurer.observe(insurer.tariff("A", "rechnungszins = 0.03"), **QUIET | {unit: 1.2})
+    assert ["Unternehmenszins" in own for own in findings(insurer)] == [True] * count
+
+
+def test_a_remark_that_the_old_version_has_too_is_none(insurer):
+    closed = insurer.tariff("A", "eingefuehrt = 2005-01-01\nvarianten.uebertragungswert = false")
+    assert "hinweis" in [own.status for own in pkv.check(closed)]
+    insurer.observe(closed, **CHILDREN)
+    assert findings(insurer) == []

@@ -172,7 +172,13 @@ class _Papers(NamedTuple):
         units = einheiten(alt, bool(angaben.kinder_mit_jugendlichen))
         geaendert = {name: ages for name, ages in units.items() if premiums_differ(alt, neu, ages)}
         is_stated = self.observations.herleitung(alt) is not None
-        abgeleitet = self._derived(vergleich, geaendert, must=is_stated) if geaendert else None
+        # A new table need not move a premium.
+        has_new_table = alt.ausscheideordnung.sterbetafel != neu.ausscheideordnung.sterbetafel
+        renewed = {
+            *geaendert,
+            *([ERWACHSENE] if has_new_table and ERWACHSENE in self.recalculation.due(vergleich) else []),
+        }
+        abgeleitet = self._derived(vergleich, renewed, must=is_stated) if renewed else None
         schritte = dict(abgeleitet.schritte) if abgeleitet else {}
         if is_stated and geaendert and "kopfschaeden" not in schritte:
             plain = self._derived(vergleich, geaendert, Herleitung(), must=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pkvframe.bericht.dossier.akte import Akte, Blatt
+from pkvframe.bericht.dossier.akte import Akte, Blatt, Fassung
 from pkvframe.bericht.dossier.margen import KOPFSCHAEDEN
 from pkvframe.bericht.dossier.nachweise import unchecked_caps, unobserved_rises
 from pkvframe.bericht.settings import german, german_notes, percent
@@ -20,6 +20,7 @@ from pkvframe.projekt.company import key_of, valid_on
 from pkvframe.projekt.comparison import Einheit, gaps
 from pkvframe.projekt.recalculation import new_factors
 from pkvframe.pruefung.befund import PRAXIS, Befund
+from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
 from pkvframe.pruefung.fristen import effective_after
 from pkvframe.tarif.changed_units import premiums_of
@@ -123,11 +124,11 @@ def _of_units(blatt: Blatt) -> Iterator[tuple[int, str]]:
         elif not unit.gruende:
             yield _UNLAWFUL, f"Kein Faktor hat ausgelöst ({_figures(unit.faktoren)}). {change}"
     for name, unit in units.items():
-        if unit.gruende and name not in changed:
+        if unit.gruende and name not in changed and not _has_taken_the_table(blatt, unit):
             but = (
                 "die Beiträge dieser Einheit bleiben unverändert"
                 if blatt.neu
-                else "zum Stichtag liegt keine neue Fassung vor"
+                else "es liegt keine neue Fassung vor"
             )
             yield _UNLAWFUL, f"Ein Faktor hat ausgelöst, aber {but}. {spelt(name)}: {_figures(unit.gruende)}."
         if is_waived(unit) and unit.evidence and not unit.evidence.has_years(4):
@@ -136,6 +137,14 @@ def _of_units(blatt: Blatt) -> Iterator[tuple[int, str]]:
                 _UNPROVEN,
                 f"{text}{unit.evidence.jahre[-1] - 3}; beizufügen sind vier Jahre (§ 17 Absatz 1 KVAV).",
             )
+
+
+def _has_taken_the_table(blatt: Blatt, unit: Einheit) -> bool:
+    """Say whether a new version answers a trigger by mortality, though a premium with no reserve does not feel it."""
+    if blatt.neu is None or unit.gruende != [unit.sterblichkeit]:
+        return False
+    found = new_factors(blatt.neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung)
+    return any(own.art == "sterblichkeit" and not own.ausgeloest for own in found)
 
 
 def is_waived(unit: Einheit) -> bool:
@@ -210,7 +219,7 @@ def _of_proof(blatt: Blatt) -> Iterator[tuple[int, str]]:
 def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
     if (neu := blatt.neu) is None:
         return
-    yield from ((_RANKS[own.status], _breach(own)) for own in neu.befunde if own.status != "ok")
+    yield from ((_RANKS[own.status], _breach(own)) for own in _open_checks(blatt, neu, akte))
     if (since := neu.tarif.gueltig_ab) not in (None, akte.stichtag, blatt.alt.gueltig_ab):
         yield (
             _UNPROVEN,
@@ -235,6 +244,19 @@ def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
         most = german(float(round_commercial(np.abs(stated - derived).max(), neu.tarif.stellen)), "€")
         text = "Die neuen Beiträge sind nicht die, die aus der Herleitung folgen"
         yield _UNPROVEN, f"{text}; sie weichen um bis zu {most} im Monat ab."
+
+
+def _open_checks(blatt: Blatt, neu: Fassung, akte: Akte) -> list[Befund]:
+    """Return the checks that are not met, less those that this adjustment has no part in."""
+    found = [own for own in neu.befunde if own.status != "ok"]
+    if any(own.status == "hinweis" for own in found):
+        earlier = check(blatt.alt, neugeschaeft=blatt.vergleich.angaben.neugeschaeft)
+        found = [own for own in found if own.status != "hinweis" or own not in earlier]
+    if ERWACHSENE in neu.geaendert:
+        return found
+    # Only new premiums for adults can lower a rate to the AUZ.
+    above_the_auz = blatt.alt.rechnungszins, akte.dossier.unternehmenszins
+    return [own for own in found if (own.wert, own.grenze) != above_the_auz]
 
 
 def _of_new_factors(name: str, faktoren: list[AusloesenderFaktor]) -> Iterator[tuple[int, str]]:
