@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pkvframe.bericht.dossier.margen import Grundlage, grundlagen_of
-from pkvframe.bericht.dossier.nachweise import unproven_changes
+from pkvframe.bericht.dossier.unproven_changes import unproven_changes
 from pkvframe.errors import PkvError, caveats_first, collected_notes, located, note
 from pkvframe.files.document import SET
 from pkvframe.files.text import seen_from

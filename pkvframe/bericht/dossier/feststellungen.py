@@ -10,7 +10,7 @@ import numpy as np
 
 from pkvframe.bericht.dossier.akte import Akte, Blatt, Fassung
 from pkvframe.bericht.dossier.margen import KOPFSCHAEDEN
-from pkvframe.bericht.dossier.nachweise import unchecked_caps, unobserved_rises
+from pkvframe.bericht.dossier.unproven_changes import unchecked_caps, unobserved_rises
 from pkvframe.bericht.settings import german, german_notes, percent
 from pkvframe.errors import Gap, some_of
 from pkvframe.grundlagen.numeric import Ints, describe_ages
