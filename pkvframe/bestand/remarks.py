@@ -256,13 +256,13 @@ def remark_on_rows(
 
 def remark_on_replaced_premiums(work: Work) -> None:
     """Mark the rows whose stated premium follows from the tariff alone once they are carried on, and differs."""
-    for _, stand in work.read if "monatsbeitrag" in work.werte else ():
+    if (stated := work.werte.get("monatsbeitrag")) is None:
+        return
+    for _, stand in work.read:
         is_active = stand.phase.zustand == AKTIV
         if anywhere(is_set := np.logical_not(_is_adult(stand)) if is_active else True):
             due = euros(stand, neugeschaeft(stand) if is_active else stand.monatsbeitrag)
-            work.note(
-                _REPLACED, stand, is_set & (np.abs(work.werte["monatsbeitrag"][stand.zeilen] - due) > 0.011)
-            )
+            work.note(_REPLACED, stand, is_set & (np.abs(stated[stand.zeilen] - due) > 0.011))
 
 
 def remark_on_unused(work: Work, job: Job, frame: pl.DataFrame) -> None:

@@ -192,15 +192,15 @@ class _Defaults:
 
     def _terms(self) -> None:
         args, dossier = self.args, self.company.dossier
-        has_caps = not self._has_caps and (dossier.limitierung or dossier.budget is not None)
-        if has_caps:
+        takes_caps = not self._has_caps and (dossier.limitierung or dossier.budget is not None)
+        if takes_caps:
             budget = dossier.budget
             args.limitierung = self.company.limitierung if budget is None else self._paid_for(budget)
         has_more = bool(dossier.einmalkosten or dossier.zinsstufen > 1)
         if "zinsstufen" not in args and has_more:
             way = "start from a portfolio that advance has carried past that day"
             note(Assumption(f"{self.company.path}: einmalkosten and zinsstufen were not applied; {way}."))
-        if (has_caps or (has_more and "zinsstufen" in args)) and (days := self._other_days()):
+        if (takes_caps or (has_more and "zinsstufen" in args)) and (days := self._other_days()):
             also = f"its caps and terms were also applied to the versions of {some_of(days)}"
             way = "advance past each day with that year's own file"
             note(Assumption(f"{self.company.path}: {also}; {way}."))

@@ -71,3 +71,9 @@ RECHENGROESSEN = (
 def rechengroessen(stichtag: date | None) -> Rechengroessen | None:
     """Return the figures of a day, or the latest ones; `None` before the first."""
     return next((r for r in reversed(RECHENGROESSEN) if stichtag is None or r.gueltig_ab <= stichtag), None)
+
+
+def published_for(tag: date) -> Rechengroessen | None:
+    """Return the figures of a day only if they are those of its own year."""
+    found = rechengroessen(tag)
+    return found if found and found.gueltig_ab.year == tag.year else None

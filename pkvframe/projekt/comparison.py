@@ -48,6 +48,10 @@ class Evidence(NamedTuple):
         """Say whether the last so many years are there, in a row."""
         return len(self.jahre) >= count and self.jahre[-1] - self.jahre[-count] == count - 1
 
+    def suffices(self, tarif: Tarif, least: float) -> bool:
+        """Say whether it has the three years of a factor, each with at `least` so many insured."""
+        return self.has_years(3) and self.schaeden.fewest_persons(tarif) >= least
+
 
 class Einheit(NamedTuple):
     """A unit with its factors. Without three years of `evidence` it has none for claims.
@@ -94,13 +98,11 @@ def compared(observations: Observations, tarif: Tarif) -> Vergleich:
     if unknown and observations.is_named(tarif, "voruebergehend"):
         cause = f"{label(tarif)} has no unit {min(unknown)}, only {', '.join(units)}"
         raise PkvError(f"{observations.company.path}: beobachtung: voruebergehend: {cause}")
-    found = []
+    found, least = [], mindestbestand(tarif, angaben.mindestbestand)
     for name, ages in units.items():
         if not np.any(tarif.kopfschaden(ages)):
             continue
-        evidence = _evidence(
-            observations, tarif, ages, least := mindestbestand(tarif, angaben.mindestbestand)
-        )
+        evidence = _evidence(observations, tarif, ages, least)
         leistungen = sterblichkeit = zeitraum = allein = None
         with located(label(tarif)):
             if evidence and evidence.has_years(3):
@@ -141,7 +143,7 @@ def _evidence(observations: Observations, tarif: Tarif, ages: Ints, least: float
                 tarife.append(member)
         if parts:
             candidates.append(found := Evidence(Schaeden.joined(parts), tarife, parts, observed is not tarif))
-            if found.has_years(3) and found.schaeden.fewest_persons(tarif) >= least:
+            if found.suffices(tarif, least):
                 return found
     return max(
         candidates, key=lambda own: (own.has_years(3), own.schaeden.fewest_persons(tarif)), default=None
@@ -155,15 +157,19 @@ def _apart_from_strangers(
     others = [own for own in evidence.tarife if own is not tarif]
     if evidence.is_borrowed or not others or len(others) == len(evidence.tarife):
         return None
-    family = {key_of(own) for own in (tarif, *company.extended_by(tarif))}
-    for other in others:
-        if other.leistungssatz != tarif.leistungssatz or family & set(
-            map(key_of, (other, *company.extended_by(other)))
-        ):
-            return None
+    if any(_are_steps(company, tarif, other) for other in others):
+        return None
     part = next(part for own, part in zip(evidence.tarife, evidence.parts, strict=True) if own is tarif)
     alone = Evidence(part, [tarif], [part], False)
-    return alone if alone.has_years(3) and part.fewest_persons(tarif) >= least else None
+    return alone if alone.suffices(tarif, least) else None
+
+
+def _are_steps(company: Company, a: Tarif, b: Tarif) -> bool:
+    """Say whether two tariffs pay other shares of the claims, or their files extend one tariff."""
+    if a.leistungssatz != b.leistungssatz:
+        return True
+    ours, theirs = ({key_of(own) for own in (tarif, *company.extended_by(tarif))} for tarif in (a, b))
+    return not ours.isdisjoint(theirs)
 
 
 def _leaned_on(observations: Observations, tarif: Tarif) -> list[Tarif]:

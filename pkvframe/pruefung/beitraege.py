@@ -11,7 +11,7 @@ from pkvframe.errors import PkvError
 from pkvframe.grundlagen import gesetz
 from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.grundlagen.rundung import Rundung
-from pkvframe.grundlagen.sozialversicherung import rechengroessen
+from pkvframe.grundlagen.sozialversicherung import published_for
 from pkvframe.pruefung.befund import Befund, Pruefauftrag, Regel
 from pkvframe.tarif.altersgruppe import gruppenart
 from pkvframe.tarif.tarif import Tarif
@@ -214,7 +214,7 @@ def sozialtarife(auftrag: Pruefauftrag) -> Iterator[Befund]:
         )
         own, statutory = [], []
         for cap in tarif.hoechstbeitraege:
-            if (figures := rechengroessen(cap.gueltig_ab)) and figures.gueltig_ab.year == cap.gueltig_ab.year:
+            if figures := published_for(cap.gueltig_ab):
                 own.append(cap.betrag)
                 statutory.append(figures.hoechstbeitrag(kind))
         if own:

@@ -20,13 +20,13 @@ from pkvframe.grundlagen.numeric import Floats, Ints
 from pkvframe.herleitung.derivation import Abgeleitet, Herleitung
 from pkvframe.herleitung.steps import Ausscheiden
 from pkvframe.projekt.company import Company, Key, adjustment, key_of, label, valid_on
-from pkvframe.projekt.comparison import Vergleich, compared
+from pkvframe.projekt.comparison import Einheit, Vergleich, compared
 from pkvframe.projekt.file import Dossier
 from pkvframe.projekt.observations import Observations
-from pkvframe.projekt.recalculation import Recalculation
+from pkvframe.projekt.recalculation import Recalculation, new_factors
 from pkvframe.pruefung.befund import Befund
 from pkvframe.pruefung.check import check
-from pkvframe.pruefung.faktoren import remarks_on_table
+from pkvframe.pruefung.faktoren import AusloesenderFaktor, remarks_on_table
 from pkvframe.tarif.changed_units import premiums_differ, premiums_of
 from pkvframe.tarif.einheiten import ERWACHSENE, einheiten
 from pkvframe.tarif.tarif import Tarif
@@ -83,6 +83,10 @@ class Blatt(NamedTuple):
         """Return the shares by which the premiums of new business change at some ages."""
         old, new = premiums_of(self.alt, self.neu.tarif if self.neu else self.alt, ages)
         return new[old > 0] / old[old > 0] - 1 if (old > 0).any() else np.zeros(1)
+
+    def new_factors(self, unit: Einheit) -> list[AusloesenderFaktor]:
+        """Return a unit's factors on the bases of any new version."""
+        return new_factors(self.neu.tarif, unit, self.vergleich.angaben, self.herleitung) if self.neu else []
 
     @property
     def sold(self) -> Ints:
@@ -172,12 +176,11 @@ class _Papers(NamedTuple):
         units = einheiten(alt, bool(angaben.kinder_mit_jugendlichen))
         geaendert = {name: ages for name, ages in units.items() if premiums_differ(alt, neu, ages)}
         is_stated = self.observations.herleitung(alt) is not None
+        renewed = set(geaendert)
         # A new table need not move a premium.
         has_new_table = alt.ausscheideordnung.sterbetafel != neu.ausscheideordnung.sterbetafel
-        renewed = {
-            *geaendert,
-            *([ERWACHSENE] if has_new_table and ERWACHSENE in self.recalculation.due(vergleich) else []),
-        }
+        if has_new_table and ERWACHSENE in self.recalculation.due(vergleich):
+            renewed.add(ERWACHSENE)
         abgeleitet = self._derived(vergleich, renewed, must=is_stated) if renewed else None
         schritte = dict(abgeleitet.schritte) if abgeleitet else {}
         if is_stated and geaendert and "kopfschaeden" not in schritte:

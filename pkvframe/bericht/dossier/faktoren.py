@@ -89,9 +89,8 @@ def _minimum(akte: Akte) -> str:
     """Return the sentence on how many insured were taken to suffice, which the file can lower."""
     names: dict[int, list[str]] = {}
     for blatt in akte.blaetter:
-        names.setdefault(mindestbestand(blatt.alt, blatt.vergleich.angaben.mindestbestand), []).append(
-            blatt.name
-        )
+        least = mindestbestand(blatt.alt, blatt.vergleich.angaben.mindestbestand)
+        names.setdefault(least, []).append(blatt.name)
     usual, *others = sorted(names, key=lambda count: -len(names[count]))
     exceptions = "".join(
         f"; für {', '.join(names[count])}: {number(count, 0, german=True)}" for count in others

@@ -18,7 +18,6 @@ from pkvframe.grundlagen.rundung import round_commercial
 from pkvframe.grundlagen.woerter import number, spelt
 from pkvframe.projekt.company import key_of, valid_on
 from pkvframe.projekt.comparison import Einheit, gaps
-from pkvframe.projekt.recalculation import new_factors
 from pkvframe.pruefung.befund import PRAXIS, Befund
 from pkvframe.pruefung.check import check
 from pkvframe.pruefung.faktoren import AusloesenderFaktor
@@ -141,10 +140,9 @@ def _of_units(blatt: Blatt) -> Iterator[tuple[int, str]]:
 
 def _has_taken_the_table(blatt: Blatt, unit: Einheit) -> bool:
     """Say whether a new version answers a trigger by mortality, though a premium with no reserve does not feel it."""
-    if blatt.neu is None or unit.gruende != [unit.sterblichkeit]:
+    if unit.gruende != [unit.sterblichkeit]:
         return False
-    found = new_factors(blatt.neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung)
-    return any(own.art == "sterblichkeit" and not own.ausgeloest for own in found)
+    return any(own.art == "sterblichkeit" and not own.ausgeloest for own in blatt.new_factors(unit))
 
 
 def is_waived(unit: Einheit) -> bool:
@@ -210,7 +208,9 @@ def _of_proof(blatt: Blatt) -> Iterator[tuple[int, str]]:
     for cap in unchecked_caps(blatt.alt, neu.tarif):
         text = f"Der Höchstbeitrag von {german(cap.betrag, '€')} ab {german(cap.gueltig_ab)} ist ungeprüft"
         yield _UNPROVEN, f"{text}, denn der gesetzliche Betrag dieses Jahres ist nicht hinterlegt."
-    for own in neu.grundlagen if not neu.is_as_derived else ():
+    if neu.is_as_derived:
+        return
+    for own in neu.grundlagen:
         if own.titel == KOPFSCHAEDEN and (ages := unobserved_rises(own, blatt.alt.schwellenwert)).size:
             text = f"Die Kopfschäden steigen in den Altern {describe_ages(ages)}, für die nichts beobachtet ist, "
             yield _UNPROVEN, f"{text}stärker als in allen beobachteten (§ 17 Absatz 3 KVAV)."
@@ -235,9 +235,7 @@ def _of_version(blatt: Blatt, akte: Akte) -> Iterator[tuple[int, str]]:
             yield _UNLAWFUL, f"Die Marge der {grundlage.titel} ist {where}, {how} (§ 2 Absatz 3 KVAV)."
     for unit in blatt.vergleich.einheiten:
         if unit.name in neu.geaendert:
-            yield from _of_new_factors(
-                unit.name, new_factors(neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung)
-            )
+            yield from _of_new_factors(unit.name, blatt.new_factors(unit))
     if neu.is_stated and neu.abgeleitet and not neu.is_as_derived:
         ages = np.concatenate(list(neu.geaendert.values()))
         derived, stated = premiums_of(neu.abgeleitet.tarif, neu.tarif, ages)

@@ -16,7 +16,6 @@ from pkvframe.bericht.plots.results import legend
 from pkvframe.bericht.settings import changed_settings, german
 from pkvframe.grundlagen.tabelle import Tabelle
 from pkvframe.herleitung.derivation import Abgeleitet, settings_of
-from pkvframe.projekt.recalculation import new_factors
 
 _SHORT = {KOPFSCHAEDEN: "Marge K %", STERBLICHKEIT: "Marge q %", STORNO: "Marge w %"}
 _AXES = {STERBLICHKEIT: "Wahrscheinlichkeit (logarithmisch)", STORNO: "Wahrscheinlichkeit"}
@@ -57,8 +56,9 @@ def _overview(akte: Akte) -> Abschnitt:
     rows = []
     for blatt, neu in akte.renewed:
         units = [unit for unit in blatt.vergleich.einheiten if unit.name in neu.geaendert]
-        found = (new_factors(neu.tarif, unit, blatt.vergleich.angaben, blatt.herleitung) for unit in units)
-        faktoren = [own.faktor for each in found for own in each if own.art == "leistungen"]
+        faktoren = [
+            own.faktor for unit in units for own in blatt.new_factors(unit) if own.art == "leistungen"
+        ]
         margins = {own.titel: 100 * float(np.nanmin(own.marge)) for own in neu.grundlagen if own.is_observed}
         rows.append(
             {

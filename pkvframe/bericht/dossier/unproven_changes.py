@@ -12,7 +12,7 @@ from pkvframe.bericht.dossier.margen import KOPFSCHAEDEN, STERBLICHKEIT, STORNO,
 from pkvframe.bericht.settings import angaben_of, changed_settings
 from pkvframe.grundlagen.alterstafel import Alterstafel
 from pkvframe.grundlagen.numeric import Ints
-from pkvframe.grundlagen.sozialversicherung import RECHENGROESSEN
+from pkvframe.grundlagen.sozialversicherung import published_for
 from pkvframe.tarif.rechnungsgrundlagen import Hoechstbeitrag
 from pkvframe.tarif.tarif import Tarif
 
@@ -47,11 +47,10 @@ def unproven_changes(
 
 def unchecked_caps(alt: Tarif, neu: Tarif) -> list[Hoechstbeitrag]:
     """Return each new Höchstbeitrag of a year for which the statutory one is not known."""
-    years = {own.gueltig_ab.year for own in RECHENGROESSEN}
     return [
         cap
         for cap in neu.hoechstbeitraege
-        if cap not in alt.hoechstbeitraege and cap.gueltig_ab.year not in years
+        if cap not in alt.hoechstbeitraege and not published_for(cap.gueltig_ab)
     ]
 
 
